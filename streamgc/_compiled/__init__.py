@@ -1,0 +1,1 @@
+"""Kernels: how they are declared, compiled in child processes, cached and loaded."""

@@ -1,0 +1,62 @@
+"""Declare kernels without importing numba.
+
+A kernel's annotations are its one signature, so a child process can compile it unseen. Kernels
+and helpers run without the GIL and cannot allocate: every buffer comes from the caller's budget.
+"""
+
+from collections.abc import Callable
+from typing import Annotated, Generic, ParamSpec, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Contiguous arrays; the metadata is the element type and the number of dimensions.
+U8 = Annotated[NDArray[np.uint8], "uint8", 1]
+I32 = Annotated[NDArray[np.int32], "int32", 1]
+I64 = Annotated[NDArray[np.int64], "int64", 1]
+F32 = Annotated[NDArray[np.float32], "float32", 1]
+F64 = Annotated[NDArray[np.float64], "float64", 1]
+U8Matrix = Annotated[NDArray[np.uint8], "uint8", 2]
+I32Matrix = Annotated[NDArray[np.int32], "int32", 2]
+I64Matrix = Annotated[NDArray[np.int64], "int64", 2]
+
+P = ParamSpec("P")
+R = TypeVar("R")
+F = TypeVar("F", bound=Callable[..., object])
+
+
+class Kernel(Generic[P, R]):
+    """A compiled function that Python calls. It works once a job has loaded its package."""
+
+    def __init__(self, function: Callable[P, R]) -> None:
+        self.function = function
+        self.name = f"{function.__module__}.{function.__name__}"
+        self.compiled: Callable[P, R] | None = None
+
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
+        if self.compiled is None:
+            raise RuntimeError(f"{self.name} was called before a job loaded it")
+        return self.compiled(*args, **kwargs)
+
+
+KERNELS: dict[str, Kernel[..., object]] = {}
+# Each helper, and whether it is always inlined.
+HELPERS: dict[Callable[..., object], bool] = {}
+
+
+def kernel(function: Callable[P, R]) -> Kernel[P, R]:
+    declared = Kernel(function)
+    KERNELS[declared.name] = declared  # type: ignore[assignment]
+    return declared
+
+
+def helper(function: F) -> F:
+    """Mark a function that kernels call."""
+    HELPERS[function] = False
+    return function
+
+
+def inline(function: F) -> F:
+    """Mark a small helper that inner loops call."""
+    HELPERS[function] = True
+    return function

@@ -1,0 +1,72 @@
+"""Machine operations for kernels.
+
+The Python bodies say what each does; lowering.py maps them to single instructions.
+Words are int64 throughout, since numba turns a mix of int64 and uint64 into float64.
+"""
+
+import ctypes
+
+import numpy as np
+
+from streamgc._compiled.declare import I64, U8, inline
+
+# load_word and store_word touch eight bytes, so byte buffers end with this much spare room.
+WORD = 8
+CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64)
+_ALL = 2**64 - 1
+
+
+def count_ones(word: int) -> int:
+    return (word & _ALL).bit_count()
+
+
+def lowest_one(word: int) -> int:
+    return (word & -word).bit_length() - 1 if word else 64
+
+
+def bit_length(word: int) -> int:
+    return (word & _ALL).bit_length()
+
+
+def swap_bytes(word: int) -> int:
+    return int.from_bytes(word.to_bytes(WORD, "little", signed=True), "big", signed=True)
+
+
+def float_bits(value: float) -> int:
+    """The bits of a float32, which order as the value does when it is not negative."""
+    return int(np.float32(value).view(np.int32))
+
+
+def load_word(text: U8, at: int) -> int:
+    return int(text[at : at + WORD].view(np.int64)[0])
+
+
+def store_word(text: U8, at: int, word: int) -> None:
+    text[at : at + WORD].view(np.int64)[0] = word
+
+
+def atomic_or(words: I64, at: int, bits: int) -> None:
+    words[at] |= bits
+
+
+def call_back(address: int, argument: int) -> None:
+    """Call a CALLBACK. Passing its address, not the object, keeps the kernel cacheable."""
+    CALLBACK(address)(argument)
+
+
+@inline
+def mix(word: int) -> int:
+    """Hash a word to 63 bits, with the finaliser of Steele, Lea and Flood's SplitMix64."""
+    x = np.uint64(word) + np.uint64(0x9E3779B97F4A7C15)
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64((x ^ (x >> np.uint64(31))) >> np.uint64(1))  # type: ignore[return-value]
+
+
+@inline
+def copy_bytes(source: U8, start: int, target: U8, at: int, length: int) -> None:
+    """Copy by words: up to seven bytes after the target are overwritten."""
+    done = 0
+    while done < length:
+        store_word(target, at + done, load_word(source, start + done))
+        done += WORD

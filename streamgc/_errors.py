@@ -1,0 +1,20 @@
+"""The one error that users are meant to see."""
+
+
+class StreamgcError(Exception):
+    """A fault that the user can mend. Its message names the place, the cause and the way out."""
+
+    __module__ = "streamgc"
+
+
+def require(condition: bool, message: str) -> None:
+    if not condition:
+        raise StreamgcError(message)
+
+
+def require_whole(flag: str, value: object, least: int, most: int | None = None) -> None:
+    """Refuse an option that is not a whole number within its bounds."""
+    index = None if isinstance(value, bool) else getattr(value, "__index__", None)
+    if index is None or index() < least or (most is not None and index() > most):
+        bounds = f"of {least} or more" if most is None else f"from {least} to {most}"
+        raise StreamgcError(f"{flag} {value} is not valid. Pass a whole number {bounds}.")

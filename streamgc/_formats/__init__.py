@@ -1,0 +1,1 @@
+"""Readers. Each turns a file into batches of edges."""

@@ -1,0 +1,278 @@
+"""Kernels that turn lines of text into edges.
+
+They are given whole lines, so every loop ends at a line end, and the text has a spare word after
+its last line.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamgc._compiled.declare import F32, I64, U8, helper, inline, kernel
+from streamgc._compiled.machine import WORD, load_word, lowest_one
+from streamgc._store.batch import MOST_DIGITS, text_id
+from streamgc._store.layout import LONGEST_ID
+
+# As a delimiter, a space stands for any run of spaces and tabs.
+SPACE, TAB, LF, CR, QUOTE, COMMA, SEMICOLON = b' \t\n\r",;'
+_ZERO, _NINE, _POINT, _PLUS, _MINUS, _E = b"09.+-e"
+_BOM = 0xBFBBEF
+_LOWER_CASE = 32
+_POWERS_OF_TEN = 10.0 ** np.arange(23)
+_SMALLEST_WEIGHT = float(np.finfo(np.float32).smallest_subnormal)
+
+# What is wrong with a line.
+FINE, RAGGED, OPEN_QUOTE, EMPTY_ID, LONG_ID, NOT_A_NUMBER, NEGATIVE, TOO_LARGE = range(8)
+# Places in the tally. The last two are the fields of a ragged line, or the span of a bad weight.
+LINES, COMMENTS, TINY_WEIGHTS, DETAIL, DETAIL_STOP = range(5)
+
+
+class Layout(NamedTuple):
+    delimiter: int
+    columns: int
+    source: int
+    target: int
+    # -1 if there is none.
+    weight: int
+    # Bit c is set if a line that starts with the character c, below 64, is a comment.
+    comments: int
+
+
+@kernel
+def survey(text: U8, ends_input: bool) -> tuple[int, int, int, int]:
+    """Where the last whole line ends; and up to there, the lines, least byte and greatest."""
+    stop = len(text)
+    # A last CR may be half of a CRLF.
+    if stop and text[stop - 1] == CR and not ends_input:
+        stop -= 1
+    while stop and not _is_line_end(text[stop - 1]):
+        stop -= 1
+    if not stop:
+        return 0, 0, 0, 0
+    lines, least, greatest = 1, text[0], text[0]
+    before, after = text[: stop - 1], text[1:stop]
+    for i in range(len(before)):
+        lines += (before[i] == LF) | ((before[i] == CR) & (after[i] != LF))
+        least, greatest = min(least, after[i]), max(greatest, after[i])
+    return stop, lines, least, greatest
+
+
+@inline
+def _is_line_end(byte: int) -> bool:
+    return (byte == LF) | (byte == CR)
+
+
+@inline
+def _next_line(text: U8, at: int, stop: int) -> int:
+    """The start of the line after the one that ends at `at`."""
+    return at + 2 if text[at] == CR and at + 1 < stop and text[at + 1] == LF else at + 1
+
+
+@inline
+def _skip_padding(text: U8, at: int, delimiter: int) -> int:
+    while text[at] == SPACE or (text[at] == TAB and delimiter != TAB):
+        at += 1
+    return at
+
+
+@inline
+def _ends_field(byte: int, delimiter: int) -> bool:
+    return (byte == delimiter) | _is_line_end(byte) | ((byte == TAB) & (delimiter == SPACE))
+
+
+@helper
+def _closing_quote(text: U8, at: int, delimiter: int) -> int:
+    """The quote that closes the field which opens at `at`, or -1 if it is not well formed."""
+    at += 1
+    while not _is_line_end(text[at]):
+        if text[at] == QUOTE:
+            if text[at + 1] != QUOTE:
+                after = at + 1 if delimiter == SPACE else _skip_padding(text, at + 1, delimiter)
+                return at if _ends_field(text[after], delimiter) else -1
+            at += 1
+        at += 1
+    return -1
+
+
+@inline
+def _field(text: U8, at: int, delimiter: int) -> tuple[int, int, int]:
+    """A field's start and stop, and the place of the delimiter or line end after it.
+
+    Quotes are taken off in place. Start is -1 for a quote that does not close in a CSV file;
+    between tabs or spaces, such a quote is part of the id.
+    """
+    start = at = _skip_padding(text, at, delimiter)
+    if text[at] == QUOTE:
+        closing = _closing_quote(text, at, delimiter)
+        if closing >= 0:
+            stop, at = start, at + 1
+            while at < closing:
+                text[stop] = text[at]
+                stop += 1
+                at += 2 if text[at] == QUOTE else 1
+            at = closing + 1
+            return start, stop, at if delimiter == SPACE else _skip_padding(text, at, delimiter)
+        if delimiter != TAB and delimiter != SPACE:
+            return -1, -1, at
+    while not _ends_field(text[at], delimiter):
+        at += 1
+    stop = at
+    while stop > start and (text[stop - 1] == SPACE or text[stop - 1] == TAB):
+        stop -= 1
+    return start, stop, at
+
+
+@kernel
+def split_line(text: U8, delimiter: int, spans: I64) -> int:
+    """Put the start and stop of each field of one line into `spans`, and count the fields."""
+    at = count = 0
+    while 2 * count < len(spans):
+        start, stop, at = _field(text, at, delimiter)
+        if start < 0:
+            return 0
+        spans[2 * count], spans[2 * count + 1] = start, stop
+        count += 1
+        if _is_line_end(text[at]):
+            break
+        at += 1
+    return count
+
+
+@inline
+def _integer(text: U8, at: int) -> tuple[int, int]:
+    """The value of the digits at `at`, or -1 if they are no plain id; and where they stop.
+
+    The first eight digits are found and summed within one word.
+    """
+    word = np.uint64(load_word(text, at)) ^ np.uint64(0x3030303030303030)
+    others = ((word + np.uint64(0x7676767676767676)) | word) & np.uint64(0x8080808080808080)
+    digits = lowest_one(np.int64(others)) >> 3  # type: ignore[arg-type]
+    if digits == 0 or (digits > 1 and text[at] == _ZERO):
+        return -1, at
+    word <<= np.uint64(8 * (WORD - digits))
+    word = (word * np.uint64(10) + (word >> np.uint64(8))) & np.uint64(0x00FF00FF00FF00FF)
+    word = (word * np.uint64(100) + (word >> np.uint64(16))) & np.uint64(0x0000FFFF0000FFFF)
+    value = np.int64((word * np.uint64(10000) + (word >> np.uint64(32))) & np.uint64(0xFFFFFFFF))
+    while digits < MOST_DIGITS and _ZERO <= text[at + digits] <= _NINE:
+        value = 10 * value + text[at + digits] - _ZERO
+        digits += 1
+    return value if value < 2**31 else -1, at + digits  # type: ignore[return-value]
+
+
+@helper
+def _number(text: U8, at: int, stop: int, decimal_comma: bool) -> float:
+    """The value of a decimal number, or NaN. One that is too small to hold stays above zero."""
+    sign = -1.0 if at < stop and text[at] == _MINUS else 1.0
+    if at < stop and (text[at] == _MINUS or text[at] == _PLUS):
+        at += 1
+    mantissa = exponent = digits = 0
+    in_fraction = False
+    while at < stop:
+        byte = text[at]
+        if _ZERO <= byte <= _NINE:
+            digits += 1
+            if mantissa < 10**17:
+                mantissa = 10 * mantissa + (np.int64(byte) - _ZERO)  # type: ignore[assignment]
+                exponent -= in_fraction
+            else:
+                exponent += not in_fraction
+        elif not in_fraction and (byte == _POINT or (byte == COMMA and decimal_comma)):
+            in_fraction = True
+        else:
+            break
+        at += 1
+    if at + 1 < stop and text[at] | _LOWER_CASE == _E:
+        at += 1
+        direction, power = -1 if text[at] == _MINUS else 1, 0
+        if at + 1 < stop and (text[at] == _MINUS or text[at] == _PLUS):
+            at += 1
+        while at < stop and _ZERO <= text[at] <= _NINE:
+            power = min(10 * power + (np.int64(text[at]) - _ZERO), 10**8)  # type: ignore[assignment]
+            at += 1
+        exponent += direction * power
+    if at < stop or not digits:
+        return np.nan
+    value, exponent = float(mantissa), max(-88, min(exponent, 88))
+    while exponent:
+        step = min(abs(exponent), len(_POWERS_OF_TEN) - 1)
+        value = value * _POWERS_OF_TEN[step] if exponent > 0 else value / _POWERS_OF_TEN[step]
+        exponent += -step if exponent > 0 else step
+    return sign * value
+
+
+@kernel
+def parse_lines(
+    text: U8, at: int, stop: int, layout: Layout, ends: I64, weights: F32, tally: I64
+) -> tuple[int, int, int]:
+    """Parse until `stop`, a full batch or a bad line. Returns the place, the edges and the fault."""
+    delimiter, edges, lines, fault = layout.delimiter, 0, 0, FINE
+    is_pairs = layout.columns == 2 and layout.source == 0 and layout.weight < 0
+    while at < stop and 2 * edges < len(ends):
+        if is_pairs:
+            source, middle = _integer(text, at)
+            if source >= 0 and text[middle] == delimiter:
+                target, end = _integer(text, middle + 1)
+                if target >= 0 and _is_line_end(text[end]):
+                    ends[2 * edges], ends[2 * edges + 1] = source, target
+                    at, edges, lines = _next_line(text, end, stop), edges + 1, lines + 1
+                    continue
+        end, found, fault = _parse_line(text, at, layout, ends, weights, edges, tally)
+        if fault:
+            break
+        at, edges, lines = _next_line(text, end, stop), edges + found, lines + 1
+    tally[LINES] += lines
+    return at, edges, fault
+
+
+@helper
+def _parse_line(
+    text: U8, at: int, layout: Layout, ends: I64, weights: F32, edge: int, tally: I64
+) -> tuple[int, int, int]:
+    """Returns the line's end, whether it held an edge, and its fault."""
+    if load_word(text, at) & 0xFFFFFF == _BOM:
+        at += 3
+    first = np.int64(text[_skip_padding(text, at, SPACE)])
+    if first < 64 and layout.comments >> first & 1:
+        tally[COMMENTS] += 1
+        while not _is_line_end(text[at]):
+            at += 1
+        return at, 0, FINE
+    fields = filled = weight_start = weight_stop = 0
+    fault = FINE
+    while True:
+        start, stop, at = _field(text, at, layout.delimiter)
+        if start < 0:
+            return at, 0, OPEN_QUOTE
+        if fields == layout.source or fields == layout.target:
+            value, digits_stop = _integer(text, start)
+            if value < 0 or digits_stop != stop:
+                value = text_id(start, stop - start)
+            ends[2 * edge + (fields == layout.target)] = value
+            if not 0 < stop - start <= LONGEST_ID:
+                fault = LONG_ID if stop > start else EMPTY_ID
+        elif fields == layout.weight:
+            weight_start, weight_stop = start, stop
+        fields += 1
+        if stop > start:
+            filled = fields
+        if _is_line_end(text[at]):
+            break
+        at += 1
+    if not filled:
+        return at, 0, FINE
+    # Empty fields at the end of a line are padding, or columns that it leaves blank.
+    if not filled <= layout.columns <= (filled if layout.delimiter == SPACE else fields):
+        tally[DETAIL] = filled
+        return at, 0, RAGGED
+    if layout.weight >= 0 and not fault:
+        weight = _number(text, weight_start, weight_stop, layout.delimiter == SEMICOLON)
+        tally[DETAIL], tally[DETAIL_STOP] = weight_start, weight_stop
+        if not weight >= 0:
+            return at, 0, NEGATIVE if weight < 0 else NOT_A_NUMBER
+        if 0 < weight < _SMALLEST_WEIGHT:
+            weight = _SMALLEST_WEIGHT
+            tally[TINY_WEIGHTS] += 1
+        weights[edge] = weight
+        if weights[edge] == np.inf:
+            fault = TOO_LARGE
+    return at, 1, fault

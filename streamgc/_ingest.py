@@ -1,0 +1,209 @@
+"""From what the user names, a store or input files, to a store that a job can read."""
+
+import contextlib
+import logging
+import math
+import os
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, Literal, TypedDict, Unpack
+
+from streamgc._errors import StreamgcError, require
+from streamgc._formats.edgelist import EdgeListReader, Lines, no_edges
+from streamgc._formats.sniff import Hints
+from streamgc._formats.source import Source
+from streamgc._store.build import Builder, EdgeRules
+from streamgc._store.graph import Graph, Store, counted, describe, facts_of
+from streamgc._store.layout import is_store, write_metadata
+from streamgc._store.publish import building, check_target
+from streamgc._stream.files import StrPath
+from streamgc._stream.job import LEAST_WORK, Job, JobOptions
+
+log = logging.getLogger("streamgc")
+
+Inputs = StrPath | Sequence[StrPath]
+# After an ingest of this many seconds, the user hears how to keep its store.
+_LONG_INGEST = 5.0
+_DROPPED = {
+    "loops": "loop",
+    "repeats": "repeated edge",
+    "zero_weights": "zero weight",
+    "below_min_weight": "light edge",
+    "comment_lines": "comment line",
+}
+_BUILD_KERNELS = ("streamgc._stream", "streamgc._store", "streamgc._formats")
+
+
+class InputOptions(TypedDict, total=False):
+    directed: bool
+    weight: str | int | None
+    min_weight: float | None
+    duplicates: Literal["max", "sum"] | None
+    delimiter: str | None
+    header: bool | None
+    comments: str | None
+
+
+class IngestOptions(JobOptions, InputOptions, total=False):
+    force: bool
+
+
+class GraphOptions(IngestOptions, total=False):
+    store: StrPath | None
+
+
+def ingest(inputs: Inputs, store: StrPath, **options: Unpack[IngestOptions]) -> Graph:
+    """Turn one or more edge lists into a store at the path `store`, and open it.
+
+    `-` is standard input. docs/api.md lists the options.
+    """
+    with opened(inputs, {**options, "store": store}):
+        return Graph(store)
+
+
+def open(store: StrPath) -> Graph:
+    """Open a store. This reads only its metadata."""
+    return Graph(store)
+
+
+def info(graph: Graph | Inputs, **options: Unpack[GraphOptions]) -> dict[str, Any]:
+    """The size and kind of a graph, and what ingest left out of it."""
+    if store := _existing_store(graph, options):
+        return facts_of(store)
+    with opened(graph, options) as (_, store):
+        return facts_of(store)
+
+
+@contextlib.contextmanager
+def opened(
+    graph: Graph | Inputs,
+    options: GraphOptions,
+    kernels: Sequence[str] = (),
+    need: int = LEAST_WORK,
+    enough: int = 0,
+) -> Iterator[tuple[Job, Store]]:
+    """Start a job on a store, or on inputs, which go into a store first.
+
+    `kernels`, `need` and `enough` are those of the method that follows, as for `Job.start`.
+    """
+    store = _existing_store(graph, options)
+    job_options: Any = {k: v for k, v in options.items() if k in JobOptions.__annotations__}
+    with Job(**job_options) as job:
+        if store:
+            job.start([*_BUILD_KERNELS[:2], *kernels], need, enough=enough)
+        else:
+            assert not isinstance(graph, Graph)
+            store = _ingest(job, _paths(graph), options, kernels, need, enough)
+        yield job, store
+
+
+def _paths(inputs: Inputs) -> list[StrPath]:
+    paths = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
+    if not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise TypeError("a graph is a streamgc.Graph, a path or a list of paths")
+    require(bool(paths), "There is no input. Name a store or an edge list.")
+    return paths
+
+
+def _existing_store(graph: Graph | Inputs, options: GraphOptions) -> Store | None:
+    if unknown := options.keys() - GraphOptions.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    if not isinstance(graph, Graph):
+        stores = [path for path in _paths(graph) if path != "-" and is_store(Path(path))]
+        if not stores:
+            return None
+        require(len(_paths(graph)) == 1, f"{stores[0]} is a store. Name it alone.")
+        graph = Graph(stores[0])
+    given: dict[str, Any] = {**options, "directed": options.get("directed") or None}
+    if graph.directed:
+        del given["directed"]
+    require(given.get("store") is None, f"{graph.path} is a store already. Use it as it is.")
+    for name in InputOptions.__annotations__:
+        if given.get(name) is not None:
+            raise StreamgcError(
+                f"{graph.path} is a store, and --{name.replace('_', '-')} applies to input files. "
+                "Ingest the graph again with that option."
+            )
+    return graph._store
+
+
+def _ingest(
+    job: Job,
+    paths: list[StrPath],
+    options: GraphOptions,
+    kernels: Sequence[str],
+    need: int,
+    enough: int,
+) -> Store:
+    rules, hints = _rules(options), _hints(options)
+    kept, force = options.get("store"), options.get("force", False)
+    if kept is not None:
+        check_target(Path(kept), force)
+    require(paths.count("-") < 2, "Standard input can be read only once. Name - once.")
+    with contextlib.ExitStack() as stack:
+        sources = [stack.enter_context(contextlib.closing(Source(path))) for path in paths]
+        need = max(need, LEAST_WORK + max(source.memory for source in sources))
+        imports = [] if kept is None else ["zarr"]
+        job.start([*_BUILD_KERNELS, *kernels], need, enough=enough, imports=imports)
+        started = time.monotonic()
+        if kept is None:
+            store = _build(job, sources, hints, rules, job.scratch_path("store"))
+            if time.monotonic() - started > _LONG_INGEST:
+                log.info(
+                    "Pass --store PATH to keep this graph's store, and skip the ingest next time."
+                )
+            return store
+        with building(job, Path(kept), force) as folder:
+            write_metadata(folder, _build(job, sources, hints, rules, folder).manifest)
+        return Graph(kept)._store
+
+
+def _rules(options: InputOptions) -> EdgeRules:
+    duplicates, min_weight = options.get("duplicates") or "max", options.get("min_weight") or 0
+    require(
+        duplicates in ("max", "sum"), f"--duplicates {duplicates} is not valid. Pass max or sum."
+    )
+    require(
+        0 <= min_weight < math.inf,
+        f"--min-weight {min_weight} is not valid. Pass a number of 0 or more.",
+    )
+    return EdgeRules(bool(options.get("directed")), duplicates == "sum", min_weight)
+
+
+def _hints(options: InputOptions) -> Hints:
+    comments = options.get("comments")
+    return Hints(
+        options.get("delimiter"),
+        options.get("header"),
+        options.get("weight"),
+        Hints.comments if comments is None else comments,
+    )
+
+
+def _build(job: Job, sources: list[Source], hints: Hints, rules: EdgeRules, root: Path) -> Store:
+    builder, dropped = _read(job, sources, hints, rules)
+    store = builder.finish(root, dropped)
+    if not store.manifest.nodes:
+        raise no_edges(sources)
+    counts = store.manifest.dropped
+    left_out = [counted(counts[key], thing) for key, thing in _DROPPED.items() if counts[key]]
+    log.info(describe(store.manifest) + (f". Left out: {', '.join(left_out)}" * bool(left_out)))
+    return store
+
+
+def _read(
+    job: Job, sources: list[Source], hints: Hints, rules: EdgeRules
+) -> tuple[Builder, dict[str, int]]:
+    sizes = [source.size or 0 for source in sources]
+    unpacking = job.budget.hold(max(source.memory for source in sources))
+    with unpacking, job.phase("Reading", sum(sizes) if all(sizes) else None, "B") as advance:
+        reader = EdgeListReader(job, sources, hints, advance)
+        builder = Builder(job, rules, reader.has_weights)
+
+        def work(lane: int, lines: Lines) -> None:
+            for batch in reader.batches(lane, lines):
+                builder.add(lane, batch)
+
+        job.run(range(job.threads), reader.take, work)
+    return builder, reader.finish()

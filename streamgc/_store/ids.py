@@ -1,0 +1,34 @@
+"""Write a store's ids: their UTF-8 bytes end to end, and where each begins."""
+
+from pathlib import Path
+
+import numpy as np
+
+from streamgc._compiled.declare import I64, U8
+from streamgc._errors import require
+from streamgc._store.column import ColumnWriter
+from streamgc._store.layout import DTYPES, MOST_NODES
+
+
+class IdWriter:
+    def __init__(self, root: Path) -> None:
+        self._offsets = ColumnWriter(root, "ids/offsets", DTYPES["ids/offsets"])
+        self._text = ColumnWriter(root, "ids/text", DTYPES["ids/text"])
+        self._offsets.append(np.zeros(1, np.int64))
+        self.columns = [self._offsets, self._text]
+
+    @property
+    def count(self) -> int:
+        return self._offsets.length - 1
+
+    def append(self, text: U8, stops: I64) -> None:
+        """Add the ids that end at `stops` in `text`. This overwrites `stops`."""
+        require(
+            self.count + len(stops) <= MOST_NODES,
+            f"The graph has more than {MOST_NODES:,} nodes, the limit of a store. Split it.",
+        )
+        if len(stops):
+            text = text[: stops[-1]]
+            stops += self._text.length
+            self._text.append(text)
+            self._offsets.append(stops)

@@ -1,0 +1,145 @@
+"""Scan: the rows of a graph in order, a bounded block at a time, on all lanes.
+
+A task is a range of whole rows that fits one block, or else a single hub's row, which its lane
+gets as several blocks in turn. So a kernel needs to carry state across blocks for one row only.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamgc._compiled.declare import F32, I32, I64, inline
+from streamgc._store.column import damaged
+from streamgc._store.graph import Rows
+from streamgc._stream.job import Job
+from streamgc._stream.lanes import Lane, Result, each
+
+# Larger blocks fall out of the processor's cache and gain nothing.
+_MOST_ENTRIES = 2**18
+# A block has room for one row to this many entries.
+_ENTRIES_PER_ROW = 8
+
+
+class Block(NamedTuple):
+    """Row r is node `first + r`. `indptr` counts from the block's first entry, so for a part of
+    a hub's row it reaches outside `indices`. `weights` is empty if there are none."""
+
+    first: int
+    indptr: I64
+    indices: I32
+    weights: F32
+
+
+@inline
+def row_within(block: Block, row: int) -> tuple[int, int]:
+    """The start and stop of the row's entries that this block holds."""
+    return max(block.indptr[row], 0), min(block.indptr[row + 1], len(block.indices))
+
+
+@inline
+def row_opens(block: Block, row: int) -> bool:
+    return block.indptr[row] >= 0
+
+
+@inline
+def row_closes(block: Block, row: int) -> bool:
+    return block.indptr[row + 1] <= len(block.indices)
+
+
+class Shape(NamedTuple):
+    """The most that a block holds."""
+
+    rows: int
+    entries: int
+
+
+class Span(NamedTuple):
+    """A task: the nodes from `first` to `end`, whose entries run from `start` to `stop`."""
+
+    first: int
+    end: int
+    start: int
+    stop: int
+
+    def pieces(self, shape: Shape) -> Iterator[tuple[int, int]]:
+        """The start and stop of each of its blocks."""
+        for start in range(self.start, max(self.stop, self.start + 1), shape.entries):
+            yield start, min(self.stop, start + shape.entries)
+
+
+def block_shape(job: Job, share: float, entry_bytes: float = 0, row_bytes: float = 0) -> Shape:
+    """The blocks that fit this share of the budget, with what the caller adds for each lane."""
+    unit = 8 + entry_bytes + (16 + row_bytes) / _ENTRIES_PER_ROW
+    entries = job.budget.grant(share / job.threads, unit, most=_MOST_ENTRIES)
+    return Shape(max(1, entries // _ENTRIES_PER_ROW), entries)
+
+
+def spans(job: Job, rows: Rows, shape: Shape) -> Iterator[Span]:
+    window = job.budget.array(shape.rows + 1, np.int64)
+    first = 0
+    while first < rows.nodes:
+        indptr = window[: rows.nodes - first + 1]
+        rows.indptr.read(first, indptr)
+        if (indptr[1:] < indptr[:-1]).any():
+            raise damaged(rows.indptr.root / rows.indptr.name, "its offsets are out of order")
+        start = indptr.item(0)
+        count = max(1, int(indptr.searchsorted(start + shape.entries, "right")) - 1)
+        yield Span(first, first + count, start, indptr.item(count))
+        first += count
+
+
+class BlockReader:
+    """One lane's buffers."""
+
+    def __init__(self, job: Job, rows: Rows, shape: Shape) -> None:
+        self._job, self._rows, self._shape = job, rows, shape
+        self._indptr = job.budget.array(shape.rows + 1, np.int64)
+        self._indices = job.budget.array(shape.entries, np.int32)
+        self._weights = job.budget.array(shape.entries if rows.weights else 0, np.float32)
+
+    def indices(self, start: int, stop: int) -> I32:
+        self._job.check()
+        column, indices = self._rows.indices, self._indices[: stop - start]
+        column.read(start, indices)
+        # Kernels index with these unchecked, and another program may have written the store.
+        if indices.view(np.uint32).max(initial=0) >= self._rows.nodes:
+            raise damaged(column.root / column.name, "it names a node that does not exist")
+        return indices
+
+    def blocks(self, span: Span) -> Iterator[Block]:
+        indptr, origin = self._indptr[: span.end - span.first + 1], 0
+        self._rows.indptr.read(span.first, indptr)
+        for start, stop in span.pieces(self._shape):
+            indptr -= start - origin
+            origin = start
+            weights = self._weights[: stop - start]
+            if self._rows.weights:
+                self._rows.weights.read(start, weights)
+            yield Block(span.first, indptr, self.indices(start, stop), weights)
+
+
+def scan(
+    job: Job,
+    title: str,
+    rows: Rows,
+    shape: Shape,
+    lanes: Sequence[Lane],
+    work: Callable[[Lane, Iterator[Block]], Result],
+    commit: Callable[[Lane, Result], object] | None = None,
+) -> None:
+    """Give `work` each task's blocks, and `commit` its results in the order of the rows."""
+    readers = [BlockReader(job, rows, shape) for _ in lanes]
+
+    def run(lane: int, span: Span) -> Result:
+        result = work(lanes[lane], readers[lane].blocks(span))
+        advance(span.stop - span.start)
+        return result
+
+    with job.phase(title, rows.entries, " edges") as advance:
+        job.run(
+            range(len(lanes)),
+            each(spans(job, rows, shape)),
+            run,
+            commit and (lambda lane, result: commit(lanes[lane], result)),
+        )

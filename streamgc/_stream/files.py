@@ -1,0 +1,117 @@
+"""Files that hold work in progress: scratch, and outputs that are not yet whole."""
+
+import contextlib
+import os
+import secrets
+import tempfile
+import threading
+from collections.abc import Iterator
+from io import RawIOBase
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import platformdirs
+import psutil
+from numpy.typing import NDArray
+
+from streamgc._errors import StreamgcError
+
+StrPath = str | os.PathLike[str]
+
+
+def default_scratch() -> Path:
+    """A folder on a real disk: the usual temporary folder is often RAM."""
+    usual = Path(tempfile.gettempdir())
+    for folder in (usual, Path("/var/tmp"), platformdirs.user_cache_path().parent):
+        if os.access(folder, os.W_OK) and not _is_in_ram(folder.resolve()):
+            return folder
+    return usual
+
+
+def _is_in_ram(folder: Path) -> bool:
+    mounts = [m for m in psutil.disk_partitions(all=True) if folder.is_relative_to(m.mountpoint)]
+    nearest = max(reversed(mounts), key=lambda mount: len(mount.mountpoint), default=None)
+    return nearest is not None and nearest.fstype in ("tmpfs", "ramfs")
+
+
+def bytes_of(array: NDArray[Any]) -> memoryview:
+    """The memory of a contiguous array."""
+    return array.data.cast("B") if array.size else memoryview(bytearray())
+
+
+def read_fully(file: RawIOBase | BinaryIO, into: memoryview) -> int:
+    """Fill `into` unless the file ends first, and return the bytes read."""
+    done = 0
+    while done < len(into) and (count := file.readinto(into[done:])):  # type: ignore[union-attr]
+        done += count
+    return done
+
+
+def write_fully(file: RawIOBase, data: memoryview) -> None:
+    while data:
+        data = data[file.write(data) :]
+
+
+class ScratchFile:
+    """Arrays written and read by position, from any thread."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._file = open(path, "x+b", buffering=0)  # noqa: SIM115
+        self._lock = threading.Lock()
+        self.size = 0
+
+    def allot(self, size: int) -> int:
+        """Claim `size` bytes at the end, and return where they start."""
+        with self._lock:
+            self.size += size
+            return self.size - size
+
+    def append(self, array: NDArray[Any]) -> int:
+        start = self.allot(array.nbytes)
+        self.write(start, array)
+        return start
+
+    def write(self, start: int, array: NDArray[Any]) -> None:
+        with self._lock:
+            self._file.seek(start)
+            write_fully(self._file, bytes_of(array))
+
+    def read(self, start: int, into: NDArray[Any]) -> None:
+        with self._lock:
+            self._file.seek(start)
+            count = read_fully(self._file, bytes_of(into))
+        if count != into.nbytes:
+            raise StreamgcError(f"{self._path}: this scratch file was cut short. Run again.")
+
+    def remove(self) -> None:
+        self._file.close()
+        self._path.unlink(missing_ok=True)
+
+
+def partial_name(path: Path) -> Path:
+    """A fresh name beside `path`, on the same disk, so that a rename can publish it."""
+    return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.partial")
+
+
+@contextlib.contextmanager
+def whole_file(target: StrPath) -> Iterator[BinaryIO]:
+    """Write a file that appears under its name only when it is complete."""
+    path = Path(target)
+    # A pipe or a device cannot be replaced, and holds nothing to lose.
+    in_place = path.exists() and not path.is_file()
+    written = path if in_place else partial_name(path := path.resolve())
+    try:
+        file = open(written, "wb")  # noqa: SIM115
+    except OSError as error:
+        raise StreamgcError(
+            f"{target}: cannot write there ({error.strerror}). Choose another path."
+        ) from error
+    try:
+        with file:
+            yield file
+        if not in_place:
+            written.replace(path)
+    finally:
+        if not in_place:
+            written.unlink(missing_ok=True)

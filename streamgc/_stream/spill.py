@@ -1,0 +1,275 @@
+"""Spill: take records in any order, and return them sorted, a key range at a time.
+
+A record is a key of 63 bits, with or without a value of 31 bits. Each lane writes sorted runs
+to a file of its own. To read them back, a window slides over every run: all records up to the
+lowest window end form the next range, which a lane sorts while the others fetch theirs.
+Nothing needs to know how keys are spread, so hubs and repeats cannot overfill a buffer.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from streamgc._compiled.declare import I32, I64, I32Matrix, I64Matrix, kernel
+from streamgc._stream.files import ScratchFile
+from streamgc._stream.job import Job
+from streamgc._stream.sort import sort_records, spare_for
+
+# Longer runs sort more slowly than they save in merging.
+_LONGEST_RUN = 2**23
+# Windows of this many records make reads cheap; more would only push a range out of the cache.
+_WIDEST_WINDOW = 2**14
+# With windows narrower than this, merging in two rounds beats the many small reads of one.
+_NARROWEST_WINDOW = 512
+_NO_LIMIT = 2**63 - 1
+
+Consumer = Callable[[I64, I32], object]
+
+
+class _Run(NamedTuple):
+    file: ScratchFile
+    start: int
+    length: int
+
+    def read(self, first: int, keys: I64, values: I32) -> None:
+        self.file.read(self.start + 8 * first, keys)
+        if len(values):
+            self.file.read(self.start + 8 * self.length + 4 * first, values)
+
+    def write(self, first: int, keys: I64, values: I32) -> None:
+        self.file.write(self.start + 8 * first, keys)
+        if len(values):
+            self.file.write(self.start + 8 * self.length + 4 * first, values)
+
+
+class _Buffer:
+    def __init__(self, job: Job, records: int, with_values: bool) -> None:
+        self.keys = job.budget.array(records, np.int64)
+        self.values = job.budget.array(records * with_values, np.int32)
+        self._spare = spare_for(job.budget, records) if with_values else None
+
+    def sort(self, count: int) -> tuple[I64, I32]:
+        keys, values = self.keys[:count], self.values[:count]
+        if self._spare is None:
+            keys.sort()
+        else:
+            sort_records(keys, values, self._spare)
+        return keys, values
+
+
+class Spill:
+    """Without values, every array of values that it takes or gives is empty."""
+
+    def __init__(self, job: Job, with_values: bool) -> None:
+        self.job = job
+        self.with_values = with_values
+        self._record_bytes = 12 if with_values else 8
+        self._buffer_bytes = 24 if with_values else 8
+        self._runs: list[_Run] = []
+
+    def __len__(self) -> int:
+        return sum(run.length for run in self._runs)
+
+    def writer(self, room: int) -> "SpillWriter":
+        """A writer for one lane, with a buffer of about `room` bytes. Flush it when done."""
+        return SpillWriter(self, max(1, min(room // self._buffer_bytes, _LONGEST_RUN)))
+
+    def new_run(self, file: ScratchFile, length: int) -> _Run:
+        run = _Run(file, file.allot(length * self._record_bytes), length)
+        self._runs.append(run)
+        return run
+
+    def drain(self, title: str, consume: Consumer, prepare: Consumer | None = None) -> None:
+        """Give `consume` every record in order, and empty the spill.
+
+        `prepare` sees each batch first, on any lane, and may change it.
+        """
+        unit = self._record_bytes + self.job.threads * self._buffer_bytes
+        records = self.job.budget.grant(0.9, unit, least=4)
+        most_runs = max(2, records // _NARROWEST_WINDOW)
+        while len(self._runs) > most_runs:
+            self._merge_oldest(min(most_runs, len(self._runs) - most_runs + 1), records)
+        runs, self._runs = self._runs, []
+        self._merge(title, runs, records, consume, prepare)
+        self._remove_files(runs)
+
+    def unsorted(self, records: int) -> Iterator[tuple[I64, I32]]:
+        """Yield every record in no order, in batches that share one buffer, and empty the spill."""
+        keys = self.job.budget.array(records, np.int64)
+        values = self.job.budget.array(records * self.with_values, np.int32)
+        runs, self._runs = self._runs, []
+        for run in runs:
+            for first in range(0, run.length, records):
+                batch = keys[: run.length - first], values[: run.length - first]
+                run.read(first, *batch)
+                yield batch
+        self._remove_files(runs)
+
+    def _merge_oldest(self, count: int, records: int) -> None:
+        group, self._runs = self._runs[:count], self._runs[count:]
+        merged = self.new_run(self.job.scratch_file("runs"), sum(run.length for run in group))
+        written = 0
+
+        def append(keys: I64, values: I32) -> None:
+            nonlocal written
+            merged.write(written, keys, values)
+            written += len(keys)
+
+        self._merge("Merging runs", group, records, append, None)
+        self._remove_files(group)
+
+    def _remove_files(self, used: list[_Run]) -> None:
+        spent = {run.file for run in used} - {run.file for run in self._runs}
+        self.job.on_each(list(spent), ScratchFile.remove)
+
+    def _merge(
+        self,
+        title: str,
+        runs: list[_Run],
+        records: int,
+        consume: Consumer,
+        prepare: Consumer | None,
+    ) -> None:
+        if not runs:
+            return
+        job = self.job
+        width = min(records // len(runs), _WIDEST_WINDOW)
+        merger = _Merger(job, runs, width, self.with_values)
+        lanes = [_Buffer(job, len(runs) * width, self.with_values) for _ in range(job.threads)]
+
+        def work(lane: _Buffer, count: int) -> tuple[I64, I32]:
+            batch = lane.sort(count)
+            if prepare:
+                prepare(*batch)
+            return batch
+
+        def commit(_: _Buffer, batch: tuple[I64, I32]) -> None:
+            consume(*batch)
+            advance(len(batch[0]))
+
+        with job.phase(title, sum(run.length for run in runs), " records") as advance:
+            job.run(lanes, merger.take, work, commit)
+
+
+class SpillWriter:
+    def __init__(self, spill: Spill, records: int) -> None:
+        self._spill = spill
+        self._buffer = _Buffer(spill.job, records, spill.with_values)
+        self._file: ScratchFile | None = None
+        self._count = 0
+
+    def add(self, keys: I64, values: I32 | None = None) -> None:
+        buffer, done = self._buffer, 0
+        while done < len(keys):
+            size = min(len(keys) - done, len(buffer.keys) - self._count)
+            buffer.keys[self._count : self._count + size] = keys[done : done + size]
+            if values is not None and len(values):
+                buffer.values[self._count : self._count + size] = values[done : done + size]
+            done += size
+            self._count += size
+            if self._count == len(buffer.keys):
+                self.flush()
+
+    def flush(self) -> None:
+        if self._count:
+            self._file = self._file or self._spill.job.scratch_file("runs")
+            self._spill.new_run(self._file, self._count).write(0, *self._buffer.sort(self._count))
+            self._count = 0
+
+
+class _Windows(NamedTuple):
+    """Row r holds the next records of run r, from head[r] to tail[r]."""
+
+    keys: I64Matrix
+    values: I32Matrix
+    head: I64
+    tail: I64
+    unread: I64
+
+
+class _Merger:
+    def __init__(self, job: Job, runs: list[_Run], width: int, with_values: bool) -> None:
+        self._runs = runs
+        self._windows = _Windows(
+            job.budget.array((len(runs), width), np.int64),
+            job.budget.array((len(runs), width * with_values), np.int32),
+            *job.budget.array((3, len(runs)), np.int64),
+        )
+        self._windows.unread[:] = [run.length for run in runs]
+        self._hungry = job.budget.array(len(runs), np.int64)
+
+    def take(self, lane: _Buffer) -> int | None:
+        """Put the next key range into the lane's buffer, unsorted, and return its size."""
+        windows, count = self._windows, 0
+        width = windows.keys.shape[1]
+        while count <= len(lane.keys) // 2:
+            for number in self._hungry[: _make_room(windows, self._hungry)].tolist():
+                run = self._runs[number]
+                start, unread = windows.tail.item(number), windows.unread.item(number)
+                stop = min(width, start + unread)
+                keys, values = windows.keys[number, start:stop], windows.values[number, start:stop]
+                run.read(run.length - unread, keys, values)
+                windows.tail[number], windows.unread[number] = stop, unread - len(keys)
+            taken = _take_range(windows, lane.keys[count:], lane.values[count:], self._hungry)
+            if not taken:
+                break
+            count += taken
+        return count or None
+
+
+@kernel
+def _make_room(windows: _Windows, hungry: I64) -> int:
+    """List the windows that are half empty, and move what they hold to their front."""
+    count = 0
+    for run in range(len(hungry)):
+        head, left = windows.head[run], windows.tail[run] - windows.head[run]
+        if windows.unread[run] and 2 * left <= windows.keys.shape[1]:
+            for i in range(left):
+                windows.keys[run, i] = windows.keys[run, head + i]
+                if windows.values.shape[1]:
+                    windows.values[run, i] = windows.values[run, head + i]
+            windows.head[run], windows.tail[run] = 0, left
+            hungry[count] = run
+            count += 1
+    return count
+
+
+@kernel
+def _take_range(windows: _Windows, keys: I64, values: I32, cuts: I64) -> int:
+    """Move out every record that no unread one precedes; or none, if they would not fit."""
+    with_values = windows.values.shape[1] > 0
+    last_key = last_value = _NO_LIMIT
+    for run in range(len(cuts)):
+        if windows.unread[run]:
+            key = windows.keys[run, windows.tail[run] - 1]
+            value = windows.values[run, windows.tail[run] - 1] if with_values else 0
+            if key < last_key or (key == last_key and value < last_value):
+                last_key, last_value = key, value
+    total = 0
+    for run in range(len(cuts)):
+        low, high = windows.head[run], windows.tail[run]
+        while low < high:
+            middle = (low + high) >> 1
+            key = windows.keys[run, middle]
+            value = windows.values[run, middle] if with_values else 0
+            if key < last_key or (key == last_key and value <= last_value):
+                low = middle + 1
+            else:
+                high = middle
+        cuts[run] = low
+        total += low - windows.head[run]
+    if total > len(keys):
+        return 0
+    count = 0
+    for run in range(len(cuts)):
+        head, cut = windows.head[run], cuts[run]
+        source, target = windows.keys[run][head:cut], keys[count:]
+        for i in range(len(source)):
+            target[i] = source[i]
+        if with_values:
+            for i in range(cut - head):
+                values[count + i] = windows.values[run, head + i]
+        windows.head[run] = cut
+        count += cut - head
+    return count

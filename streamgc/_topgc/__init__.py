@@ -1,0 +1,1 @@
+"""TopGC: prune, hash, refine, select."""
