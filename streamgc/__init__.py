@@ -1,3 +1,28 @@
+"""Find clusters in graphs that are larger than RAM, under a hard memory cap.
+
+The names in `__all__` are the whole public interface. The library prints only when asked to
+(`progress=True`); its notes and warnings go to the logger named "streamgc".
+"""
+
+import logging as _logging
+
+from streamgc._cluster import Cluster
+from streamgc._errors import StreamgcError
+from streamgc._generate import generate
+from streamgc._ingest import info, ingest, open
+from streamgc._store.graph import Graph
+from streamgc._topgc.top import top_clusters
+
 __version__ = "0.1.0"
-from streamgc._ingest import ingest, info, open
-import streamgc._store.gather, streamgc._store.undirected
+__all__ = [
+    "Cluster",
+    "Graph",
+    "StreamgcError",
+    "generate",
+    "info",
+    "ingest",
+    "open",
+    "top_clusters",
+]
+
+_logging.getLogger(__name__).addHandler(_logging.NullHandler())

@@ -1,6 +1,7 @@
 """A graph on disk, as users hold it and as methods see it."""
 
 import itertools
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -42,9 +43,8 @@ class Store:
         self._offsets = manifest.column(root, "ids/offsets")
         self._text = manifest.column(root, "ids/text")
 
-    def ids_of(self, nodes: list[int]) -> list[str]:
+    def ids_of(self, nodes: list[int]) -> Iterator[str]:
         """The ids of ascending nodes. Nodes that lie close together share their reads."""
-        ids = []
         for _, group in itertools.groupby(nodes, lambda node: node // 16):
             near = list(group)
             first = near[0]
@@ -54,8 +54,7 @@ class Store:
             text = self._text.slice(offsets[0], offsets[-1]).tobytes()
             for node in near:
                 start, stop = offsets[node - first : node - first + 2]
-                ids.append(text[start - offsets[0] : stop - offsets[0]].decode())
-        return ids
+                yield text[start - offsets[0] : stop - offsets[0]].decode()
 
 
 class Graph:

@@ -1,11 +1,15 @@
 """Files that hold work in progress: scratch, and outputs that are not yet whole."""
 
+import bz2
 import contextlib
+import gzip
+import lzma
 import os
 import secrets
+import sys
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from io import RawIOBase
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -17,6 +21,12 @@ from numpy.typing import NDArray
 from streamgc._errors import StreamgcError
 
 StrPath = str | os.PathLike[str]
+# Fast settings, whose memory fits any budget.
+_PACKERS: dict[str, Callable[[BinaryIO], Any]] = {
+    ".gz": lambda file: gzip.GzipFile("", "wb", 1, file, mtime=0),
+    ".bz2": lambda file: bz2.BZ2File(file, "wb", compresslevel=5),
+    ".xz": lambda file: lzma.LZMAFile(file, "wb", preset=0),
+}
 
 
 def default_scratch() -> Path:
@@ -95,7 +105,19 @@ def partial_name(path: Path) -> Path:
 
 
 @contextlib.contextmanager
-def whole_file(target: StrPath) -> Iterator[BinaryIO]:
+def opened_for_writing(path: StrPath) -> Iterator[BinaryIO]:
+    """Standard output for `-`; or else a file, compressed if its extension says so."""
+    if path == "-":
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+        return
+    pack = _PACKERS.get(os.path.splitext(path)[1].lower(), contextlib.nullcontext)
+    with _whole_file(path) as file, pack(file) as packed:
+        yield packed
+
+
+@contextlib.contextmanager
+def _whole_file(target: StrPath) -> Iterator[BinaryIO]:
     """Write a file that appears under its name only when it is complete."""
     path = Path(target)
     # A pipe or a device cannot be replaced, and holds nothing to lose.

@@ -1,0 +1,146 @@
+"""The commands. Each is one call of the Python API."""
+
+import contextlib
+import inspect
+import json
+import logging
+import os
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import click
+import psutil
+
+import streamgc
+from streamgc._cli.options import graph_options, input_options, output_options, shared_options
+from streamgc._cli.output import cluster_writer
+from streamgc._compiled.loader import peak_memory
+from streamgc._errors import require
+from streamgc._generate import MODELS
+from streamgc._stream.job import ProcessCap
+from streamgc._stream.sizes import format_size
+
+log = logging.getLogger("streamgc")
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(streamgc.__version__, prog_name="streamgc")
+def cli() -> None:
+    """Find clusters in graphs that are larger than RAM, under a hard memory cap."""
+
+
+@contextlib.contextmanager
+def _running(options: dict[str, Any], *unused: str) -> Iterator[dict[str, Any]]:
+    """Turn the shared flags into the API's options, and end with a summary."""
+    started = time.monotonic() - psutil.Process().cpu_times().user
+    quiet, cap = options.pop("quiet"), ProcessCap(options["memory"] or "")
+    log.setLevel(logging.WARNING if quiet else logging.INFO)
+    given = {k: v for k, v in options.items() if v is not None and k not in unused}
+    yield given | {"memory": cap, "progress": not quiet}
+    peak = format_size(max(peak_memory(), cap.peak_with_children))
+    log.info(f"Done in {time.monotonic() - started:.1f} s, with a peak memory of {peak}.")
+
+
+def _top_option(flag: str, text: str, **settings: Any) -> Callable[[Any], Any]:
+    """An option whose default is that of `top_clusters`."""
+    name = flag.split("/")[0].lstrip("-").replace("-", "_")
+    default = inspect.signature(streamgc.top_clusters).parameters[name].default
+    return click.option(flag, default=default, help=text, **settings)
+
+
+@cli.command()
+@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
+@click.option("-o", "--output", metavar="STORE", required=True, help="The store to write.")
+@input_options
+@shared_options
+def ingest(inputs: tuple[str, ...], output: str, **options: Any) -> None:
+    """Turn edge lists into a store, which later commands read at once.
+
+    INPUT is plain, gz, bz2 or xz; - is standard input.
+
+    Example: streamgc ingest edges.tsv.gz -o graph.zarr
+    """
+    with _running(options, "seed") as given:
+        streamgc.ingest(inputs, output, **given)
+
+
+@cli.command()
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@graph_options
+@shared_options
+def info(graph: tuple[str, ...], as_json: bool, **options: Any) -> None:
+    """Print the size and kind of a graph.
+
+    GRAPH is a store or edge lists.
+
+    Example: streamgc info graph.zarr --json
+    """
+    with _running(options, "seed") as given:
+        facts = streamgc.info(graph, **given)
+        click.echo(json.dumps(facts) if as_json else "\n".join(_fact_lines(facts)))
+
+
+def _fact_lines(facts: dict[str, Any], prefix: str = "") -> Iterator[str]:
+    for key, value in facts.items():
+        name = prefix + key.replace("_", " ")
+        if isinstance(value, dict):
+            yield from _fact_lines(value, f"{name}: ")
+        elif isinstance(value, bool):
+            yield f"{name:27}{'yes' if value else 'no'}"
+        else:
+            yield f"{name:27}{value:{',.12g' if key == 'total_weight' else ',.7g' if isinstance(value, float) else ','}}"
+
+
+@cli.command()
+@_top_option("-k", "How many clusters.")
+@_top_option("--min-size", "Fewest members.  [default: 5]", type=int)
+@_top_option("--max-size", "Most members.")
+@_top_option("--overlap", "Share of the smaller cluster that two may have in common.")
+@_top_option("--keep", "Nodes that survive pruning (the paper's p).")
+@output_options
+@graph_options
+@shared_options
+@_top_option("--keep-share", "Keep no more than this share of all nodes.")
+@_top_option("--prune", "The pruning score.", type=click.Choice(["sketch", "minhash"]))
+@_top_option("--refine/--no-refine", "Improve clusters on the true score.")
+@_top_option("--minhashes", "The paper's m.  [default: from the mean degree]", type=int)
+@_top_option("--signatures", "The paper's w.  [default: 2 m]", type=int)
+@_top_option("--signature-length", "The paper's l.  [default: twice the mean degree]", type=int)
+@_top_option("--trials", "Neighbourhoods drawn for each node of a weighted graph.")
+def top(
+    graph: tuple[str, ...], output: str | None, output_format: str | None, **options: Any
+) -> None:
+    """Print the k best dense clusters, best first.
+
+    GRAPH is a store or edge lists; - is standard input.
+
+    Example: streamgc top edges.tsv.gz -k 100 --memory 256MiB
+    """
+    if output and os.path.isfile(output):
+        is_input = any(os.path.exists(path) and os.path.samefile(path, output) for path in graph)
+        require(not is_input, f"{output} is both input and output. Pass another file as -o.")
+    with _running(options) as given, cluster_writer(output, output_format) as write:
+        write(streamgc.top_clusters(graph, **given))
+
+
+@cli.command()
+@click.argument("model", type=click.Choice(MODELS))
+@click.option(
+    "-o", "--output", metavar="FILE", required=True, help="The edge list; - is standard output."
+)
+@click.option("--nodes", type=int, help="[default: 100000]")
+@click.option("--edges", type=int, help="Random edges, for rmat and planted.  [default: 10 a node]")
+@click.option("--cave-size", type=int, help="For caveman.  [default: 10]")
+@click.option("--cliques", type=int, help="For planted.  [default: 50]")
+@click.option("--min-size", type=int, help="The smallest planted clique.  [default: 12]")
+@click.option("--max-size", type=int, help="The largest planted clique.  [default: 20]")
+@click.option("--truth", metavar="FILE", help="Where caves or cliques go.  [default: FILE.truth]")
+@shared_options
+def generate(model: Any, output: str, **options: Any) -> None:
+    """Write a seeded test graph as an edge list.
+
+    Example: streamgc generate planted -o demo.tsv --nodes 1000000
+    """
+    with _running(options, "force") as given:
+        streamgc.generate(model, output, **given)

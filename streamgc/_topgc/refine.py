@@ -1,0 +1,226 @@
+"""Refinement: improve a start on the true score, within the overlap that taken clusters allow.
+
+The cluster swings a few members above and below its best size. On the way up the node with the
+most pull joins, on the way down the member with the least leaves, so a swing tries additions,
+drops and swaps, and crosses shallow dips. Swings go on until they bring nothing.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from streamgc._compiled.declare import F64, I32, I64, helper, inline, kernel
+from streamgc._compiled.machine import mix
+from streamgc._store.fetch import Fetcher, Pages, strength
+from streamgc._stream.job import Job
+from streamgc._topgc.frontier import (
+    INSIDE,
+    MEMBER,
+    PLACES,
+    SIZE,
+    Frontier,
+    clear,
+    is_connected,
+    new_frontier,
+    toggle,
+    track,
+)
+from streamgc._topgc.overlap import Taken, count_shared, first_link, shares_too_much
+from streamgc._topgc.settings import Settings
+
+# How many members a swing goes past the best size.
+_SWING = 3
+# Places in the best cluster's counts.
+_BEST_SIZE, _BEST_INSIDE = range(2)
+
+
+class Found(NamedTuple):
+    """`score` takes the graph's largest weight as 1. `digest` tells equal clusters."""
+
+    score: float
+    conductance: float
+    digest: int
+    members: I32
+
+
+class _Best(NamedTuple):
+    min_size: int
+    max_size: int
+    # The integer of the largest weight.
+    unit: int
+    counts: I64
+    score: F64
+    places: I32
+
+
+class Refiner:
+    """One lane's search state."""
+
+    def __init__(self, job: Job, settings: Settings, max_weight: float, volume: float) -> None:
+        most = settings.max_size + _SWING
+        unit = min(2**50, 2**62 // most**2)
+        self._volume = volume
+        self._frontier = new_frontier(job.budget, most, unit / max_weight)
+        self._best = _Best(
+            settings.min_size,
+            settings.max_size,
+            unit,
+            job.budget.array(2, np.int64),
+            job.budget.array(1, np.float64),
+            job.budget.array(most, np.int32),
+        )
+        self._members = job.budget.array(most, np.int32)
+
+    def search(self, fetcher: Fetcher, taken: Taken, start: I32, refine: bool) -> Found | None:
+        """The best valid cluster near `start`; without `refine`, `start` itself if it is valid."""
+        frontier, best = self._frontier, self._best
+        size, volume, digest = _search(
+            frontier, fetcher.pages, taken, best, start, refine, self._members
+        )
+        fetcher.check()
+        if not size:
+            return None
+        cut = volume - 2 * best.counts.item(_BEST_INSIDE) / frontier.scale
+        # Less than this is what rounding leaves of no cut at all.
+        has_cut = cut > volume * 1e-12 + size**2 / frontier.scale
+        conductance = cut / max(cut, min(volume, self._volume - volume)) if has_cut else 0.0
+        return Found(best.score.item(0), conductance, digest, self._members[:size].copy())
+
+
+@kernel
+def _search(
+    frontier: Frontier,
+    pages: Pages,
+    taken: Taken,
+    best: _Best,
+    start: I32,
+    refine: bool,
+    members: I32,
+) -> tuple[int, float, int]:
+    """Returns the size (0 if nothing valid was met), volume and digest of the best `members`."""
+    clear(frontier)
+    best.counts[_BEST_SIZE], best.score[0] = 0, 0.0
+    # At first, overlap is judged as if the cluster will grow back to the size of its start.
+    aim = max(len(start), best.min_size)
+    for node in start:
+        if not shares_too_much(taken, first_link(taken, np.int64(node)), 1, aim):
+            _move(frontier, pages, taken, track(frontier, pages, np.int64(node)))
+    if refine or frontier.counts[SIZE] == len(start):
+        _consider(frontier, pages, taken, best)
+    direction, idle = 1, 0
+    while refine and idle < 2 and best.score[0] < math.sqrt(best.max_size):
+        before = best.score[0]
+        for reach in (direction * _SWING, -direction * _SWING, 0):
+            _swing(frontier, pages, taken, best, aim, reach)
+        _return_to_best(frontier, pages, taken, best)
+        aim, direction = best.min_size, -direction
+        idle = 0 if best.score[0] > before else idle + 1
+    for place in frontier.members[: frontier.counts[SIZE]]:
+        count_shared(taken, first_link(taken, np.int64(frontier.nodes[place])), -1)
+    size, volume, digest = best.counts[_BEST_SIZE], 0.0, 0
+    # In ascending order, so that the same members always sum to the same volume.
+    for i in range(size):
+        node, at = frontier.nodes[best.places[i]], i
+        while at and members[at - 1] > node:
+            members[at] = members[at - 1]
+            at -= 1
+        members[at] = node
+    for node in members[:size]:
+        volume += strength(pages, np.int64(node))
+        digest ^= mix(np.int64(node))
+    return size, volume, digest
+
+
+@helper
+def _move(frontier: Frontier, pages: Pages, taken: Taken, place: int) -> None:
+    toggle(frontier, pages, place)
+    change = 1 if frontier.flags[place] & MEMBER else -1
+    count_shared(taken, first_link(taken, np.int64(frontier.nodes[place])), change)
+
+
+@helper
+def _swing(
+    frontier: Frontier, pages: Pages, taken: Taken, best: _Best, aim: int, reach: int
+) -> None:
+    """Move one way until the size is `reach` from the best size, which may move along."""
+    is_rising = frontier.counts[SIZE] < (best.counts[_BEST_SIZE] or aim) + reach
+    while True:
+        size = frontier.counts[SIZE]
+        goal = max(1, (best.counts[_BEST_SIZE] or aim) + reach)
+        if size >= goal if is_rising else size <= goal:
+            return
+        if is_rising:
+            place = _strongest(frontier, taken, min(max(size + 1, aim), best.max_size))
+        else:
+            place = _weakest(frontier, taken, min(size, best.max_size))
+        if place < 0:
+            return
+        _move(frontier, pages, taken, place)
+        _consider(frontier, pages, taken, best)
+
+
+@inline
+def _overlaps(frontier: Frontier, taken: Taken, place: int, more: int, size: int) -> bool:
+    return shares_too_much(taken, first_link(taken, np.int64(frontier.nodes[place])), more, size)
+
+
+@helper
+def _strongest(frontier: Frontier, taken: Taken, size: int) -> int:
+    """The outsider with the most pull that may join. Of equals, the one that moved longest ago."""
+    chosen, most, oldest = -1, 1, 2**31
+    pulls = frontier.pulls[: frontier.counts[PLACES]]
+    for place in range(len(pulls)):
+        if (
+            pulls[place] >= most
+            and (pulls[place] > most or frontier.moved[place] < oldest)
+            and not frontier.flags[place] & MEMBER
+            and not _overlaps(frontier, taken, place, 1, size)
+        ):
+            chosen, most, oldest = place, pulls[place], frontier.moved[place]
+    return chosen
+
+
+@helper
+def _weakest(frontier: Frontier, taken: Taken, size: int) -> int:
+    """The member with the least pull, from among those that overlap too much if there are any."""
+    chosen, least, oldest = -1, 2**62, 0
+    for i in range(frontier.counts[SIZE]):
+        place = np.int64(frontier.members[i])
+        pull = frontier.pulls[place] - (2**62 if _overlaps(frontier, taken, place, 0, size) else 0)
+        if pull < least or (pull == least and frontier.moved[place] < oldest):
+            chosen, least, oldest = place, pull, frontier.moved[place]
+    return chosen
+
+
+@helper
+def _consider(frontier: Frontier, pages: Pages, taken: Taken, best: _Best) -> None:
+    size, inside = frontier.counts[SIZE], frontier.counts[INSIDE]
+    if not best.min_size <= size <= best.max_size:
+        return
+    score = math.sqrt(size) * (inside / (size * (size - 1) // 2 * best.unit))
+    if score <= best.score[0]:
+        return
+    for place in frontier.members[:size]:
+        if _overlaps(frontier, taken, np.int64(place), 0, size):
+            return
+    if is_connected(frontier, pages, best.unit):
+        best.score[0], best.counts[_BEST_SIZE], best.counts[_BEST_INSIDE] = score, size, inside
+        for i in range(size):
+            best.places[i] = frontier.members[i]
+
+
+@helper
+def _return_to_best(frontier: Frontier, pages: Pages, taken: Taken, best: _Best) -> None:
+    places = best.places[: best.counts[_BEST_SIZE]]
+    if not len(places):
+        return
+    for i in range(frontier.counts[SIZE] - 1, -1, -1):
+        member, belongs = frontier.members[i], False
+        for place in places:
+            belongs |= place == member
+        if not belongs:
+            _move(frontier, pages, taken, np.int64(member))
+    for place in places:
+        if not frontier.flags[place] & MEMBER:
+            _move(frontier, pages, taken, np.int64(place))

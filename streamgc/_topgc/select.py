@@ -1,0 +1,162 @@
+"""Selection: take the best candidates, one at a time, so that none overlaps too much.
+
+Work is done only when it may matter. A kept node is refined only if its estimate comes near the
+best waiting candidate, and a candidate that overlaps a taken cluster is regrown only when it is
+next in line. Batches have fixed sizes, so that the result does not depend on the threads.
+"""
+
+import heapq
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamgc._compiled.declare import I32
+from streamgc._store.fetch import Fetcher
+from streamgc._store.graph import Rows
+from streamgc._stream.job import Job
+from streamgc._stream.lanes import each
+from streamgc._topgc.buckets import tenths_in
+from streamgc._topgc.heap import Ranked, estimate_in
+from streamgc._topgc.overlap import TakenClusters
+from streamgc._topgc.refine import Found, Refiner
+from streamgc._topgc.settings import Settings
+
+# An estimate sees only a node's shortlist, and refinement often ends this much higher.
+_OPTIMISM = 1.15
+# This many starts for each cluster asked for are refined whatever their estimates.
+_STARTS_PER_CLUSTER = 4
+_STARTS_AT_ONCE = 128
+_REGROWN_AT_ONCE = 32
+# What Python holds for a waiting candidate; and for a result, and each of its members.
+CANDIDATE_BYTES = 320
+CLUSTER_BYTES = 800
+MEMBER_BYTES = 200
+
+
+class _Waiting(NamedTuple):
+    """Sorts best first. Its members lie in a scratch file, since there may be many."""
+
+    negative_score: float
+    conductance: float
+    digest: int
+    at: int
+    size: int
+
+
+class Selection:
+    def __init__(
+        self, job: Job, rows: Rows, settings: Settings, max_weight: float, volume: float
+    ) -> None:
+        self._job, self._settings = job, settings
+        lanes = range(job.threads)
+        self._refiners = [Refiner(job, settings, max_weight, volume) for _ in lanes]
+        self._taken = TakenClusters(job.budget, job.threads, settings.overlap)
+        spare = max(0, job.budget.free - held_bytes(settings))
+        room = job.budget.grant(0.9 / job.threads, most=spare // job.threads)
+        self._fetchers = [Fetcher(job, rows, room) for _ in lanes]
+        self._file = job.scratch_file("candidates")
+        self._queue: list[_Waiting] = []
+        # The digests of waiting and taken clusters.
+        self._known: set[int] = set()
+        self.chosen: list[Found] = []
+
+    def choose_buckets(self, buckets: Ranked) -> None:
+        """As published: lower the threshold on buckets a tenth at a time until k clusters stand."""
+        ranks = range(len(buckets.keys))
+        with self._job.phase("Scoring buckets", len(ranks), " buckets") as advance:
+            for _, tier in itertools.groupby(ranks, lambda r: tenths_in(buckets.keys.item(r))):
+                while batch := list(itertools.islice(tier, _STARTS_AT_ONCE)):
+                    self._search([buckets.set_at(rank) for rank in batch])
+                    advance(len(batch))
+                while self._queue and not self._is_done():
+                    self._take_or_set_aside([])
+                if self._is_done():
+                    break
+
+    def choose_refined(self, buckets: Ranked, kept: Ranked, has_estimates: bool) -> None:
+        settings, started = self._settings, 0
+        highest = math.sqrt(settings.max_size)
+
+        def is_worth_starting() -> bool:
+            if started >= len(kept.keys):
+                return False
+            if not self._queue or not has_estimates or started < _STARTS_PER_CLUSTER * settings.k:
+                return True
+            hope = min(_OPTIMISM * estimate_in(kept.keys.item(started)), highest)
+            return hope > -self._queue[0].negative_score
+
+        with self._job.phase("Refining", settings.k, " clusters") as advance:
+            for first in range(0, len(buckets.keys), _STARTS_AT_ONCE):
+                self._start(buckets, first)
+            while not self._is_done():
+                before = len(self.chosen)
+                if is_worth_starting():
+                    self._start(kept, started)
+                    started += _STARTS_AT_ONCE
+                elif self._queue:
+                    self._take_or_regrow()
+                else:
+                    break
+                advance(len(self.chosen) - before)
+
+    def _is_done(self) -> bool:
+        return len(self.chosen) == self._settings.k
+
+    def _start(self, starts: Ranked, first: int) -> None:
+        ranks = range(first, min(first + _STARTS_AT_ONCE, len(starts.keys)))
+        self._search([starts.set_at(rank) for rank in ranks])
+
+    def _take_or_regrow(self) -> None:
+        overlapping: list[I32] = []
+        while self._queue and len(overlapping) < _REGROWN_AT_ONCE:
+            if not self._take_or_set_aside(overlapping):
+                break
+        self._search(overlapping)
+
+    def _take_or_set_aside(self, overlapping: list[I32]) -> bool:
+        """Set the best candidate aside if it overlaps, and say so. Otherwise take it, unless
+        those set aside before might regrow into something better."""
+        best = self._queue[0]
+        members = np.empty(best.size, np.int32)
+        self._file.read(best.at, members)
+        is_allowed = self._taken.allow(members)
+        if is_allowed and overlapping:
+            return False
+        heapq.heappop(self._queue)
+        self._job.budget.draw(-CANDIDATE_BYTES)
+        if is_allowed:
+            self._job.budget.draw(CLUSTER_BYTES + MEMBER_BYTES * best.size)
+            self._taken.add(members)
+            self.chosen.append(Found(-best.negative_score, best.conductance, best.digest, members))
+        else:
+            self._known.remove(best.digest)
+            overlapping.append(members)
+        return not is_allowed
+
+    def _search(self, starts: Sequence[I32]) -> None:
+        results: list[Found | None] = [None] * len(starts)
+
+        def work(lane: int, number: int) -> None:
+            results[number] = self._refiners[lane].search(
+                self._fetchers[lane], self._taken.views[lane], starts[number], self._settings.refine
+            )
+
+        lanes = range(min(self._job.threads, len(starts)))
+        self._job.run(lanes, each(range(len(starts))), work)
+        for score, conductance, digest, members in filter(None, results):
+            if digest not in self._known:
+                self._job.budget.draw(CANDIDATE_BYTES)
+                self._known.add(digest)
+                at = self._file.append(members)
+                heapq.heappush(self._queue, _Waiting(-score, conductance, digest, at, len(members)))
+
+
+def held_bytes(settings: Settings) -> int:
+    """What a selection holds in Python objects, short of a great many very large clusters."""
+    clusters = min(settings.k, settings.keep)
+    members = min(settings.max_size, 64)
+    candidates = settings.keep + (_STARTS_PER_CLUSTER * clusters if settings.refine else 2**16)
+    return candidates * CANDIDATE_BYTES + clusters * (CLUSTER_BYTES + members * MEMBER_BYTES)

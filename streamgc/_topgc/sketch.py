@@ -1,0 +1,255 @@
+"""The default pruning: estimate the best cluster in each node's shortlist, from sketches.
+
+Each shortlist is summed up in a Bloom filter of three words. A node gathers the filters of the
+nodes on its list, which tell it how those are linked to each other. It then peels that small
+graph, weakest member first, and notes the best score on the way, with the members that had it.
+
+Filters carry no weights, so a link between two neighbours is taken to weigh as much as the
+lighter of their edges to the node.
+"""
+
+import math
+import threading
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from streamgc._compiled.declare import F64, I32, I64, U8, helper, inline, kernel
+from streamgc._compiled.machine import WORD, count_ones, load_word, lowest_one
+from streamgc._store.column import Column, ColumnWriter
+from streamgc._store.gather import Far, gather, gather_shape
+from streamgc._store.graph import Rows
+from streamgc._store.scan import Block
+from streamgc._stream.job import Job
+from streamgc._topgc.heap import (
+    Heap,
+    Ranked,
+    end_set,
+    estimate_in,
+    new_heap,
+    node_key,
+    offer,
+    ranked,
+)
+from streamgc._topgc.settings import Settings
+from streamgc._topgc.shortlist import degree_classes, shortlist_shape, shortlists
+
+# With a list this long, 6% of absent links seem present. Longer lists soon look like cliques.
+LIST_LENGTH = 32
+_WORDS = 3
+_WIDTH = _WORDS * WORD
+
+
+class _Rule(NamedTuple):
+    salt: int
+    min_size: int
+    max_size: int
+    # The best score that each number of links among the neighbours allows, at full weight.
+    ceilings: F64
+    max_weight: float
+
+
+class _Workspace(NamedTuple):
+    """One item for each neighbour on the list at hand."""
+
+    first_bits: I64
+    second_bits: I64
+    third_bits: I64
+    links: I64
+    weights: F64
+    strengths: F64
+
+
+def seed_width(settings: Settings) -> int:
+    return min(settings.max_size, LIST_LENGTH + 1)
+
+
+def prune_by_sketch(job: Job, rows: Rows, settings: Settings, max_weight: float) -> Ranked:
+    """The best nodes of an undirected graph, each with the members of its estimated cluster."""
+    salt = int(np.random.SeedSequence(settings.seed).generate_state(1)[0])
+    classes = degree_classes(job, rows)
+    lists, sketches = _sketch_shortlists(job, rows, classes, salt)
+    heap = new_heap(job.budget, settings.keep, seed_width(settings))
+    rule = _Rule(salt, settings.min_size, settings.max_size, _ceilings(settings), max_weight)
+    shape = gather_shape(job, _WIDTH, row_bytes=17)
+    shape = shape._replace(entries=max(shape.entries, LIST_LENGTH))
+    lanes = [_Lane(job, shape.rows) for _ in range(job.threads)]
+    lock = threading.Lock()
+
+    def work(lane: _Lane, blocks: Iterator[tuple[Block, Far]]) -> None:
+        for block, far in blocks:
+            own_classes = lane.classes[: len(block.indptr) - 1]
+            classes.read(block.first, own_classes)
+            # A stale floor only lets through what the heap then turns down.
+            floor = estimate_in(max(0, heap.keys.item(0)))
+            _estimate(block, far, own_classes, rule, floor, lane.workspace, lane.keys, lane.masks)
+            with lock:
+                _offer_seeds(block, lane.keys, lane.masks, heap)
+
+    gather(job, "Scoring neighbourhoods", lists, sketches, shape, lanes, work)
+    job.on_each([*filter(None, lists), sketches, classes], Column.remove)
+    return ranked(heap)
+
+
+class _Lane:
+    def __init__(self, job: Job, rows: int) -> None:
+        self.keys, self.masks = job.budget.array((2, rows), np.int64)
+        self.classes = job.budget.array(rows, np.uint8)
+        self.workspace = _Workspace(
+            *job.budget.array((4, LIST_LENGTH), np.int64),
+            *job.budget.array((2, LIST_LENGTH), np.float64),
+        )
+
+
+def _sketch_shortlists(job: Job, rows: Rows, classes: Column, salt: int) -> tuple[Rows, Column]:
+    shape = shortlist_shape(job, _WIDTH)
+    words = job.budget.array((job.threads, shape.rows * _WORDS), np.int64)
+    table = ColumnWriter(job.scratch_path("sketches"), "words", np.int64)
+
+    def summarise(lane: int, lists: Block) -> I64:
+        sketches = words[lane, : _WORDS * (len(lists.indptr) - 1)]
+        _sketch(lists.indptr, lists.indices, salt, sketches)
+        return sketches
+
+    return shortlists(job, rows, LIST_LENGTH, shape, classes, (summarise, table)), table.close()
+
+
+def _ceilings(settings: Settings) -> F64:
+    links = np.arange(LIST_LENGTH * (LIST_LENGTH - 1) // 2 + 1)
+    best = np.zeros(len(links))
+    for others in range(1, seed_width(settings)):
+        size = max(others + 1, settings.min_size)
+        edges = size - 1 + np.minimum(links, others * (others - 1) // 2)
+        best = np.maximum(best, 2 * edges / (math.sqrt(size) * (size - 1)))
+    # A hair above, so that rounding never rules out a node that the heap would have taken.
+    return best * (1 + 1e-6)
+
+
+@inline
+def _bits(node: int, salt: int) -> tuple[int, int, int]:
+    """The node's bit in each word of a filter."""
+    x = np.uint64(node ^ salt) * np.uint64(0x9E3779B97F4A7C15)
+    x = (x ^ (x >> np.uint64(32))) * np.uint64(0xBF58476D1CE4E5B9)
+    high = np.int64(x >> np.uint64(46))
+    return 1 << (high & 63), 1 << (high >> 6 & 63), 1 << (high >> 12)  # type: ignore[return-value]
+
+
+@kernel
+def _sketch(indptr: I64, indices: I32, salt: int, sketches: I64) -> None:
+    for row in range(len(indptr) - 1):
+        first = second = third = 0
+        for node in indices[indptr[row] : indptr[row + 1]]:
+            one, two, three = _bits(node, salt)
+            first, second, third = first | one, second | two, third | three
+        at = _WORDS * row
+        sketches[at], sketches[at + 1], sketches[at + 2] = first, second, third
+
+
+@kernel
+def _estimate(
+    lists: Block,
+    far: Far,
+    classes: U8,
+    rule: _Rule,
+    floor: float,
+    space: _Workspace,
+    keys: I64,
+    masks: I64,
+) -> None:
+    """Give each row a key, or -1 if it cannot reach `floor`, and a mask of its best neighbours."""
+    for row in range(len(classes)):
+        keys[row] = -1
+        start = lists.indptr[row]
+        count = lists.indptr[row + 1] - start
+        heaviest = 0.0
+        for i in range(count):
+            one, two, three = _bits(lists.indices[start + i], rule.salt)
+            space.first_bits[i], space.second_bits[i], space.third_bits[i] = one, two, three
+            weight = lists.weights[start + i] if len(lists.weights) else 1.0
+            space.weights[i] = weight / rule.max_weight
+            heaviest = max(heaviest, space.weights[i])
+        links = _find_links(far, start, count, space)
+        if count and heaviest * rule.ceilings[links] >= floor:
+            estimate, masks[row] = _peel(count, rule, space)
+            # Of equal estimates, a node of low degree is likelier to be in a separate cluster.
+            keys[row] = node_key(estimate, 255 - classes[row], lists.first + row)
+
+
+@inline
+def _find_links(far: Far, start: int, count: int, space: _Workspace) -> int:
+    """Mask, for each neighbour, the later ones that its filter holds. Returns how many in all."""
+    total = 0
+    for i in range(count):
+        at = _WIDTH * far.places[start + i]
+        first, second = load_word(far.values, at), load_word(far.values, at + WORD)
+        third, links = load_word(far.values, at + 2 * WORD), 0
+        # A loop of fixed length over all places becomes a few vector instructions.
+        for j in range(LIST_LENGTH):
+            missing = (
+                (space.first_bits[j] & ~first)
+                | (space.second_bits[j] & ~second)
+                | (space.third_bits[j] & ~third)
+            )
+            links |= (missing == 0) << j
+        space.links[i] = links & ((1 << count) - (2 << i))
+        total += count_ones(space.links[i])
+    return total
+
+
+@helper
+def _peel(count: int, rule: _Rule, space: _Workspace) -> tuple[float, int]:
+    links, weights, strengths = space.links, space.weights, space.strengths
+    spokes = inner = 0.0
+    for i in range(count):
+        strengths[i] = weights[i]
+        spokes += weights[i]
+    for i in range(count - 1, -1, -1):
+        later = links[i]
+        while later:
+            j = lowest_one(later)
+            later &= later - 1
+            links[j] |= 1 << i
+            weight = min(weights[i], weights[j])
+            strengths[i] += weight
+            strengths[j] += weight
+            inner += weight
+    best, best_mask, alive = 0.0, 1, (1 << count) - 1
+    for others in range(count, 0, -1):
+        if others < rule.max_size:
+            # A set that is too small counts as filled up, each newcomer with one average edge.
+            size = max(others + 1, rule.min_size)
+            total = inner + spokes * (size - 1) / others
+            score = 2 * total / (math.sqrt(size) * (size - 1))
+            if score > best:
+                best, best_mask = score, alive
+            if others < rule.min_size:
+                break
+        weakest, least = 0, np.inf
+        for i in range(count):
+            if strengths[i] <= least:
+                weakest, least = i, strengths[i]
+        alive ^= 1 << weakest
+        strengths[weakest] = np.inf
+        spokes -= weights[weakest]
+        linked = links[weakest] & alive
+        while linked:
+            j = lowest_one(linked)
+            linked &= linked - 1
+            weight = min(weights[weakest], weights[j])
+            strengths[j] -= weight
+            inner -= weight
+    return best, best_mask
+
+
+@kernel
+def _offer_seeds(lists: Block, keys: I64, masks: I64, heap: Heap) -> None:
+    for row in range(len(lists.indptr) - 1):
+        place = offer(heap, keys[row])
+        if place >= 0:
+            heap.sets[place, 0], size, mask = lists.first + row, 1, masks[row]
+            while mask:
+                heap.sets[place, size] = lists.indices[lists.indptr[row] + lowest_one(mask)]
+                size += 1
+                mask &= mask - 1
+            end_set(heap, place, size)

@@ -1,0 +1,148 @@
+"""TopGC: the k best dense clusters of a graph.
+
+A streaming pass keeps the most promising nodes, MinHash groups them into buckets, and buckets
+and kept nodes are refined on the true score. For c members, that score is sqrt(c) times their
+mean weight over ordered pairs.
+
+Macropol and Singh, "Scalable Discovery of Best Clusters on Large Graphs", VLDB 2010.
+"""
+
+import logging
+import math
+from dataclasses import replace
+from typing import Literal, Unpack
+
+from streamgc._cluster import Cluster
+from streamgc._ingest import GraphOptions, Inputs, opened
+from streamgc._store.graph import Graph, Store, counted
+from streamgc._store.layout import MOST_NODES
+from streamgc._store.undirected import undirected_rows
+from streamgc._stream.job import LEAST_WORK, Job
+from streamgc._stream.sizes import MIB
+from streamgc._topgc.buckets import POOL_MEMBERS, best_buckets
+from streamgc._topgc.hashprune import prune_by_minhash
+from streamgc._topgc.minhash import draw_scheme
+from streamgc._topgc.refine import Found
+from streamgc._topgc.select import Selection, held_bytes
+from streamgc._topgc.settings import DEFAULT_MIN_SIZE, Settings
+from streamgc._topgc.sketch import prune_by_sketch, seed_width
+
+log = logging.getLogger("streamgc")
+
+_DEFAULT_KEEP = 50_000
+# Beside its heaps and candidates, the last phase needs this much for frontiers and pages.
+_SEARCH_BYTES = 10 * MIB
+
+
+def top_clusters(
+    graph: Graph | Inputs,
+    k: int = 50,
+    *,
+    min_size: int | None = None,
+    max_size: int = 20,
+    overlap: float = 0.2,
+    keep: int = _DEFAULT_KEEP,
+    keep_share: float = 1.0,
+    prune: Literal["sketch", "minhash"] = "sketch",
+    refine: bool = True,
+    minhashes: int | None = None,
+    signatures: int | None = None,
+    signature_length: int | None = None,
+    trials: int = 4,
+    seed: int = 0,
+    **options: Unpack[GraphOptions],
+) -> list[Cluster]:
+    """The k best dense clusters of a store or of edge lists, best first.
+
+    `min_size` is 5, or `max_size` if that is less. docs/top.md explains the other options, and
+    docs/api.md those that all functions share.
+    """
+    asked = Settings(
+        k=k,
+        min_size=min(DEFAULT_MIN_SIZE, max_size) if min_size is None else min_size,
+        max_size=max_size,
+        overlap=overlap,
+        keep=keep,
+        keep_share=keep_share,
+        prune=prune,
+        refine=bool(refine),
+        minhashes=minhashes,
+        signatures=signatures,
+        signature_length=signature_length,
+        trials=trials,
+        seed=seed,
+    )
+    asked.check()
+    # Options far above the usual may yet fit, if the graph turns out to be small.
+    usual = replace(asked, k=min(k, 1000), keep=min(keep, _DEFAULT_KEEP))
+    need, enough = (_need(settings.fitted(MOST_NODES)) for settings in (usual, asked))
+    with opened(graph, options, ["streamgc._topgc"], need, enough) as (job, store):
+        settings = asked.fitted(store.manifest.nodes)
+        job.require(_need(settings), "these values of -k and --keep")
+        clusters = _named(job, store, _find(job, store, settings))
+    _tell_limits(clusters, settings, store.manifest.nodes)
+    return clusters
+
+
+def _need(settings: Settings) -> int:
+    heaps = settings.keep * (12 + 4 * seed_width(settings))
+    heaps += 4 * min(POOL_MEMBERS, 4 * settings.k * settings.max_size if settings.refine else 2**30)
+    return max(LEAST_WORK, heaps + held_bytes(settings) + _SEARCH_BYTES)
+
+
+def _find(job: Job, store: Store, settings: Settings) -> list[Found]:
+    manifest, rows = store.manifest, store.rows
+    if not manifest.edges or settings.min_size > settings.max_size:
+        return []
+    # The score counts both directions alike, so it is the same on the undirected form.
+    undirected = undirected_rows(job, rows) if manifest.directed else rows
+    volume = manifest.total_weight * (1 if manifest.directed else 2)
+    scheme = draw_scheme(rows, settings, manifest.max_weight)
+    if settings.prune == "sketch":
+        kept = prune_by_sketch(job, undirected, settings, manifest.max_weight)
+    else:
+        kept = prune_by_minhash(job, rows, settings, scheme)
+    buckets = best_buckets(job, rows, kept, settings, scheme)
+    selection = Selection(job, undirected, settings, manifest.max_weight, volume)
+    if settings.refine:
+        selection.choose_refined(buckets, kept, has_estimates=settings.prune == "sketch")
+    else:
+        selection.choose_buckets(buckets)
+    return sorted(
+        selection.chosen, key=lambda found: (-found.score, found.conductance, found.members[0])
+    )
+
+
+def _named(job: Job, store: Store, chosen: list[Found]) -> list[Cluster]:
+    # Weights count as they are, unless the largest is above 1.
+    scale = min(1.0, store.manifest.max_weight)
+    clusters = []
+    for found in chosen:
+        members = []
+        for member in store.ids_of(found.members.tolist()):
+            job.budget.draw(len(member) * (1 if member.isascii() else 4))
+            members.append(member)
+        score = found.score * scale
+        density = score / math.sqrt(len(members))
+        clusters.append(
+            Cluster(
+                members=tuple(members), score=score, density=density, conductance=found.conductance
+            )
+        )
+    return clusters
+
+
+def _tell_limits(clusters: list[Cluster], settings: Settings, nodes: int) -> None:
+    full = sum(cluster.size == settings.max_size < nodes for cluster in clusters)
+    if full:
+        log.warning(
+            f"{counted(full, 'cluster')} reached the size limit of {settings.max_size}. "
+            "Raise --max-size to let them grow."
+        )
+    if len(clusters) < settings.k:
+        advice = "A lower --min-size or a higher --overlap may give more."
+        if settings.max_size < 2:
+            advice = "A cluster needs at least two nodes."
+        elif settings.keep < nodes:
+            advice = "A lower --min-size, or a higher --overlap or --keep, may give more."
+        log.warning(f"Found {counted(len(clusters), 'cluster')}, not {settings.k:,}. {advice}")
