@@ -44,10 +44,6 @@ class _Grouping(NamedTuple):
     recent: I64
 
 
-def tenths_in(key: int) -> int:
-    return key >> _TENTHS
-
-
 def best_buckets(job: Job, rows: Rows, kept: Ranked, settings: Settings, scheme: Scheme) -> Ranked:
     nodes = _nodes_to_hash(job, kept, settings.keep)
     spill, place_bits = Spill(job, with_values=False), len(nodes).bit_length()

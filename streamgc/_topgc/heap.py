@@ -59,6 +59,12 @@ def node_key(estimate: float, tie_break: int, node: int) -> int:
     return high << _NODE_BITS | (2**_NODE_BITS - 1 - node)
 
 
+@inline
+def rough_estimate(key: int) -> int:
+    """The same for keys whose estimates are within a few hundredths of each other."""
+    return key >> (_NODE_BITS + _TIE_BITS + 10)
+
+
 def estimate_in(key: int) -> float:
     return float(np.int32(key >> (_NODE_BITS + _TIE_BITS) << _TIE_BITS).view(np.float32))
 

@@ -11,8 +11,6 @@ from streamgc._compiled.declare import I32, helper, inline, kernel
 from streamgc._compiled.machine import mix
 from streamgc._stream.budget import Budget
 
-NO_LINK = 0
-
 
 class Taken(NamedTuple):
     """A link is one membership. The table leads to a node's first link, and that to its next."""

@@ -101,13 +101,17 @@ def _search(
     """Returns the size (0 if nothing valid was met), volume and digest of the best `members`."""
     clear(frontier)
     best.counts[_BEST_SIZE], best.score[0] = 0, 0.0
-    # At first, overlap is judged as if the cluster will grow back to the size of its start.
-    aim = max(len(start), best.min_size)
+    aim, borrowed = max(len(start), best.min_size), 0
     for node in start:
-        if not shares_too_much(taken, first_link(taken, np.int64(node)), 1, aim):
+        borrowed += first_link(taken, np.int64(node)) > 0
+    # A start that is mostly new keeps as many taken nodes as it may. One that is mostly taken
+    # regrows from its new members alone, or it would be stitched from other clusters' hubs.
+    may_borrow = borrowed <= max(0.5, taken.overlap) * len(start)
+    for node in start:
+        link = first_link(taken, np.int64(node))
+        if not link or (may_borrow and not shares_too_much(taken, link, 1, aim)):
             _move(frontier, pages, taken, track(frontier, pages, np.int64(node)))
-    if refine or frontier.counts[SIZE] == len(start):
-        _consider(frontier, pages, taken, best)
+    _consider(frontier, pages, taken, best)
     direction, idle = 1, 0
     while refine and idle < 2 and best.score[0] < math.sqrt(best.max_size):
         before = best.score[0]
@@ -151,7 +155,7 @@ def _swing(
         if size >= goal if is_rising else size <= goal:
             return
         if is_rising:
-            place = _strongest(frontier, taken, min(max(size + 1, aim), best.max_size))
+            place = _strongest(frontier, taken)
         else:
             place = _weakest(frontier, taken, min(size, best.max_size))
         if place < 0:
@@ -161,13 +165,13 @@ def _swing(
 
 
 @inline
-def _overlaps(frontier: Frontier, taken: Taken, place: int, more: int, size: int) -> bool:
-    return shares_too_much(taken, first_link(taken, np.int64(frontier.nodes[place])), more, size)
+def _overlaps(frontier: Frontier, taken: Taken, place: int, size: int) -> bool:
+    return shares_too_much(taken, first_link(taken, np.int64(frontier.nodes[place])), 0, size)
 
 
 @helper
-def _strongest(frontier: Frontier, taken: Taken, size: int) -> int:
-    """The outsider with the most pull that may join. Of equals, the one that moved longest ago."""
+def _strongest(frontier: Frontier, taken: Taken) -> int:
+    """The free node with the most pull. Of equals, the one that moved longest ago."""
     chosen, most, oldest = -1, 1, 2**31
     pulls = frontier.pulls[: frontier.counts[PLACES]]
     for place in range(len(pulls)):
@@ -175,7 +179,7 @@ def _strongest(frontier: Frontier, taken: Taken, size: int) -> int:
             pulls[place] >= most
             and (pulls[place] > most or frontier.moved[place] < oldest)
             and not frontier.flags[place] & MEMBER
-            and not _overlaps(frontier, taken, place, 1, size)
+            and not first_link(taken, np.int64(frontier.nodes[place]))
         ):
             chosen, most, oldest = place, pulls[place], frontier.moved[place]
     return chosen
@@ -187,7 +191,7 @@ def _weakest(frontier: Frontier, taken: Taken, size: int) -> int:
     chosen, least, oldest = -1, 2**62, 0
     for i in range(frontier.counts[SIZE]):
         place = np.int64(frontier.members[i])
-        pull = frontier.pulls[place] - (2**62 if _overlaps(frontier, taken, place, 0, size) else 0)
+        pull = frontier.pulls[place] - (2**62 if _overlaps(frontier, taken, place, size) else 0)
         if pull < least or (pull == least and frontier.moved[place] < oldest):
             chosen, least, oldest = place, pull, frontier.moved[place]
     return chosen
@@ -202,7 +206,7 @@ def _consider(frontier: Frontier, pages: Pages, taken: Taken, best: _Best) -> No
     if score <= best.score[0]:
         return
     for place in frontier.members[:size]:
-        if _overlaps(frontier, taken, np.int64(place), 0, size):
+        if _overlaps(frontier, taken, np.int64(place), size):
             return
     if is_connected(frontier, pages, best.unit):
         best.score[0], best.counts[_BEST_SIZE], best.counts[_BEST_INSIDE] = score, size, inside

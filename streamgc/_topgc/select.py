@@ -6,7 +6,6 @@ next in line. Batches have fixed sizes, so that the result does not depend on th
 """
 
 import heapq
-import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -18,7 +17,6 @@ from streamgc._store.fetch import Fetcher
 from streamgc._store.graph import Rows
 from streamgc._stream.job import Job
 from streamgc._stream.lanes import each
-from streamgc._topgc.buckets import tenths_in
 from streamgc._topgc.heap import Ranked, estimate_in
 from streamgc._topgc.overlap import TakenClusters
 from streamgc._topgc.refine import Found, Refiner
@@ -64,17 +62,13 @@ class Selection:
         self.chosen: list[Found] = []
 
     def choose_buckets(self, buckets: Ranked) -> None:
-        """As published: lower the threshold on buckets a tenth at a time until k clusters stand."""
-        ranks = range(len(buckets.keys))
-        with self._job.phase("Scoring buckets", len(ranks), " buckets") as advance:
-            for _, tier in itertools.groupby(ranks, lambda r: tenths_in(buckets.keys.item(r))):
-                while batch := list(itertools.islice(tier, _STARTS_AT_ONCE)):
-                    self._search([buckets.set_at(rank) for rank in batch])
-                    advance(len(batch))
-                while self._queue and not self._is_done():
-                    self._take_or_set_aside([])
-                if self._is_done():
-                    break
+        """As published: a bucket stands as it is, and is lost if it overlaps a better one."""
+        with self._job.phase("Scoring buckets", len(buckets.keys), " buckets") as advance:
+            for first in range(0, len(buckets.keys), _STARTS_AT_ONCE):
+                self._start(buckets, first)
+                advance(min(_STARTS_AT_ONCE, len(buckets.keys) - first))
+        while self._queue and not self._is_done():
+            self._take_or_set_aside([])
 
     def choose_refined(self, buckets: Ranked, kept: Ranked, has_estimates: bool) -> None:
         settings, started = self._settings, 0

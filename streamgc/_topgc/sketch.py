@@ -9,14 +9,13 @@ lighter of their edges to the node.
 """
 
 import math
-import threading
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from streamgc._compiled.declare import F64, I32, I64, U8, helper, inline, kernel
-from streamgc._compiled.machine import WORD, count_ones, load_word, lowest_one
+from streamgc._compiled.machine import WORD, bit_length, count_ones, load_word, lowest_one, mix
 from streamgc._store.column import Column, ColumnWriter
 from streamgc._store.gather import Far, gather, gather_shape
 from streamgc._store.graph import Rows
@@ -31,6 +30,7 @@ from streamgc._topgc.heap import (
     node_key,
     offer,
     ranked,
+    rough_estimate,
 )
 from streamgc._topgc.settings import Settings
 from streamgc._topgc.shortlist import degree_classes, shortlist_shape, shortlists
@@ -39,6 +39,7 @@ from streamgc._topgc.shortlist import degree_classes, shortlist_shape, shortlist
 LIST_LENGTH = 32
 _WORDS = 3
 _WIDTH = _WORDS * WORD
+_CROWDS = 2**15
 
 
 class _Rule(NamedTuple):
@@ -48,6 +49,17 @@ class _Rule(NamedTuple):
     # The best score that each number of links among the neighbours allows, at full weight.
     ceilings: F64
     max_weight: float
+
+
+class _Crowds(NamedTuple):
+    """Counts kept sets that agree in their middle member, their highest, and their estimate.
+
+    A million pages that link to one menu all see the same cluster, and would fill the heap.
+    """
+
+    limit: int
+    tags: I64
+    sizes: I64
 
 
 class _Workspace(NamedTuple):
@@ -75,19 +87,23 @@ def prune_by_sketch(job: Job, rows: Rows, settings: Settings, max_weight: float)
     shape = gather_shape(job, _WIDTH, row_bytes=17)
     shape = shape._replace(entries=max(shape.entries, LIST_LENGTH))
     lanes = [_Lane(job, shape.rows) for _ in range(job.threads)]
-    lock = threading.Lock()
+    crowds = _Crowds(
+        min(max(settings.k, LIST_LENGTH), settings.keep), *job.budget.array((2, _CROWDS), np.int64)
+    )
 
-    def work(lane: _Lane, blocks: Iterator[tuple[Block, Far]]) -> None:
-        for block, far in blocks:
-            own_classes = lane.classes[: len(block.indptr) - 1]
-            classes.read(block.first, own_classes)
-            # A stale floor only lets through what the heap then turns down.
-            floor = estimate_in(max(0, heap.keys.item(0)))
-            _estimate(block, far, own_classes, rule, floor, lane.workspace, lane.keys, lane.masks)
-            with lock:
-                _offer_seeds(block, lane.keys, lane.masks, heap)
+    def work(lane: _Lane, blocks: Iterator[tuple[Block, Far]]) -> Block:
+        [(block, far)] = blocks
+        own_classes = lane.classes[: len(block.indptr) - 1]
+        classes.read(block.first, own_classes)
+        # A stale floor only lets through what the heap then turns down.
+        floor = estimate_in(max(0, heap.keys.item(0)))
+        _estimate(block, far, own_classes, rule, floor, lane.workspace, lane.keys, lane.masks)
+        return block
 
-    gather(job, "Scoring neighbourhoods", lists, sketches, shape, lanes, work)
+    def commit(lane: _Lane, block: Block) -> None:
+        _offer_seeds(block, lane.keys, lane.masks, crowds, heap)
+
+    gather(job, "Scoring neighbourhoods", lists, sketches, shape, lanes, work, commit)
     job.on_each([*filter(None, lists), sketches, classes], Column.remove)
     return ranked(heap)
 
@@ -243,13 +259,25 @@ def _peel(count: int, rule: _Rule, space: _Workspace) -> tuple[float, int]:
 
 
 @kernel
-def _offer_seeds(lists: Block, keys: I64, masks: I64, heap: Heap) -> None:
+def _offer_seeds(lists: Block, keys: I64, masks: I64, crowds: _Crowds, heap: Heap) -> None:
     for row in range(len(lists.indptr) - 1):
+        if keys[row] <= heap.keys[0]:
+            continue
+        neighbours, mask = lists.indices[lists.indptr[row] :], masks[row]
+        upper = mask
+        for _ in range((count_ones(mask) - 1) // 2):
+            upper &= upper - 1
+        middle, last = neighbours[lowest_one(upper)], neighbours[bit_length(mask) - 1]
+        tag = mix(mix(rough_estimate(keys[row]) << 31 | middle) ^ last)
+        slot = tag % len(crowds.tags)
+        crowds.sizes[slot] = crowds.sizes[slot] + 1 if crowds.tags[slot] == tag else 1
+        crowds.tags[slot] = tag
+        if crowds.sizes[slot] > crowds.limit:
+            continue
         place = offer(heap, keys[row])
-        if place >= 0:
-            heap.sets[place, 0], size, mask = lists.first + row, 1, masks[row]
-            while mask:
-                heap.sets[place, size] = lists.indices[lists.indptr[row] + lowest_one(mask)]
-                size += 1
-                mask &= mask - 1
-            end_set(heap, place, size)
+        heap.sets[place, 0], size = lists.first + row, 1
+        while mask:
+            heap.sets[place, size] = neighbours[lowest_one(mask)]
+            size += 1
+            mask &= mask - 1
+        end_set(heap, place, size)
