@@ -9,6 +9,7 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import lower_builtin, register_jitable, type_callable
 
 from streamgc._compiled import machine
@@ -91,6 +92,14 @@ def _call(builder: Any, address: Any, argument: Any) -> None:
     builder.call(builder.inttoptr(address, pointer), [argument])
 
 
+def _prefetch(builder: Any, address: Any) -> None:
+    pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    # For reading, into all caches, as data.
+    builder.call(function, [builder.inttoptr(address, pointer), number(0), number(3), number(1)])
+
+
 _ZERO_IS_DEFINED = ir.IntType(1)(0)
 _lower(machine.count_ones, lambda b, word: b.ctpop(word))
 _lower(machine.lowest_one, lambda b, word: b.cttz(word, _ZERO_IS_DEFINED))
@@ -103,4 +112,5 @@ _lower(
     machine.atomic_or,
     lambda b, data, at, bits: b.atomic_rmw("or", b.gep(data, [at]), bits, "monotonic"),
 )
+_lower(machine.prefetch, _prefetch)
 _lower(machine.call_back, _call)

@@ -5,13 +5,17 @@ Words are int64 throughout, since numba turns a mix of int64 and uint64 into flo
 """
 
 import ctypes
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamgc._compiled.declare import I64, U8, inline
 
 # load_word and store_word touch eight bytes, so byte buffers end with this much spare room.
 WORD = 8
+# How many steps ahead a loop with random reads prefetches.
+AHEAD = 24
 CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64)
 _ALL = 2**64 - 1
 
@@ -45,6 +49,10 @@ def store_word(text: U8, at: int, word: int) -> None:
     text[at : at + WORD].view(np.int64)[0] = word
 
 
+def prefetch(address: int) -> None:
+    """Start loading memory that will soon be read. Any address is harmless."""
+
+
 def atomic_or(words: I64, at: int, bits: int) -> None:
     words[at] |= bits
 
@@ -52,6 +60,11 @@ def atomic_or(words: I64, at: int, bits: int) -> None:
 def call_back(address: int, argument: int) -> None:
     """Call a CALLBACK. Passing its address, not the object, keeps the kernel cacheable."""
     CALLBACK(address)(argument)
+
+
+@inline
+def prefetch_item(array: NDArray[Any], at: int) -> None:
+    prefetch(np.int64(array.ctypes.data) + at * array.itemsize)  # type: ignore[arg-type]
 
 
 @inline

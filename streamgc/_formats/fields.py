@@ -110,6 +110,8 @@ def _field(text: U8, at: int, delimiter: int) -> tuple[int, int, int]:
                 text[stop] = text[at]
                 stop += 1
                 at += 2 if text[at] == QUOTE else 1
+            # Otherwise a digit left behind would seem to lengthen an integer.
+            text[stop] = QUOTE
             at = closing + 1
             return start, stop, at if delimiter == SPACE else _skip_padding(text, at, delimiter)
         if delimiter != TAB and delimiter != SPACE:

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._compiled.declare import I32, I64, U8, kernel
-from streamgc._compiled.machine import WORD, copy_bytes
+from streamgc._compiled.machine import AHEAD, WORD, copy_bytes, prefetch_item
 from streamgc._store.column import Column
 from streamgc._store.graph import Rows
 from streamgc._store.scan import Block, BlockReader, Shape, Span, block_shape, scan, spans
@@ -217,4 +217,8 @@ def _find_places(indices: I32, scale: int, cursors: I64, places: I32) -> None:
 @kernel
 def _look_up(requests: I32, first: int, table: U8, width: int, answers: U8) -> None:
     for i in range(len(requests)):
+        if i + AHEAD < len(requests):
+            coming = (requests[i + AHEAD] - first) * width
+            prefetch_item(table, coming)
+            prefetch_item(table, coming + width - 1)
         copy_bytes(table, (requests[i] - first) * width, answers, i * width, width)

@@ -12,7 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._compiled.declare import I32, I64, U8, helper, inline, kernel
-from streamgc._compiled.machine import WORD, copy_bytes, load_word, mix, store_word, swap_bytes
+from streamgc._compiled.machine import (
+    AHEAD,
+    WORD,
+    copy_bytes,
+    load_word,
+    mix,
+    prefetch_item,
+    store_word,
+    swap_bytes,
+)
 from streamgc._store.batch import LOW_HALF, MOST_EDGES, EdgeBatch, text_span, write_integer
 from streamgc._store.layout import LONGEST_ID
 from streamgc._stream.files import ScratchFile
@@ -72,6 +81,7 @@ class SegmentWriter:
         self._order, self._stops, self._depths = budget.array((3, ids), np.int32)
         self._spare = spare_for(budget, ids)
         self._numbers = budget.array(2 * MOST_EDGES, np.int32)
+        self._digests = budget.array(2 * MOST_EDGES, np.int64)
         self._output = budget.array(2 * LONGEST_ID, np.uint8)
         self._runs, self._ends, self._weights, self._orders = (
             job.scratch_file(purpose) for purpose in ("ids", "ends", "weights", "order")
@@ -80,13 +90,16 @@ class SegmentWriter:
         self.segments: list[Segment] = []
 
     def add(self, batch: EdgeBatch) -> None:
-        ends, weights = batch.ends, batch.weights
+        ends, weights, digests = batch.ends, batch.weights, self._digests
+        _hash_ids(ends, batch.text, self._output, digests)
         while len(ends):
-            edges, self._ids = _intern(ends, batch.text, self._table, self._ids, self._numbers)
+            edges, self._ids = _intern(
+                ends, digests, batch.text, self._table, self._ids, self._numbers
+            )
             self._ends.append(self._numbers[: 2 * edges])
             self._weights.append(weights[:edges])
             self._edges += edges
-            ends, weights = ends[2 * edges :], weights[edges:]
+            ends, digests, weights = ends[2 * edges :], digests[2 * edges :], weights[edges:]
             if len(ends):
                 self.flush()
 
@@ -131,24 +144,43 @@ def id_key(text: U8, start: int, length: int, depth: int) -> int:
     return key if depth else length << 8 * FIRST_KEY_BYTES | key >> 16
 
 
+@inline
+def _place(end: int, source: U8, text: U8, at: int) -> int:
+    """Put an id's bytes at `at`, and return their length."""
+    if end >= 0:
+        return write_integer(end, text, at) - at
+    start, length = text_span(end)
+    copy_bytes(source, start, text, at, length)
+    return length
+
+
+@inline
+def _home(digest: int, slots: I64) -> int:
+    return (digest & LOW_HALF) * len(slots) >> 32
+
+
 @kernel
-def _intern(ends: I64, source: U8, table: _Table, ids: int, numbers: I32) -> tuple[int, int]:
+def _hash_ids(ends: I64, source: U8, spare: U8, digests: I64) -> None:
+    for i in range(len(ends)):
+        digest = length = _place(ends[i], source, spare, 0)
+        for done in range(0, length, WORD):
+            digest = mix(digest ^ _word(spare, done, length - done))
+        digests[i] = digest
+
+
+@kernel
+def _intern(
+    ends: I64, digests: I64, source: U8, table: _Table, ids: int, numbers: I32
+) -> tuple[int, int]:
     """Number the ends of as many edges as fit. Returns those edges, and the ids now held."""
     slots, starts, text = table
     for i in range(len(ends)):
-        free = starts[ids]
+        free, digest = starts[ids], digests[i]
         if i % 2 == 0 and (ids + 2 >= len(starts) or free + 2 * (LONGEST_ID + WORD) > len(text)):
             return i // 2, ids
+        prefetch_item(slots, _home(digests[min(i + AHEAD, len(ends) - 1)], slots))
         # The id is put where it would go if it were new.
-        if ends[i] >= 0:
-            length = write_integer(ends[i], text, free) - free
-        else:
-            start, length = text_span(ends[i])
-            copy_bytes(source, start, text, free, length)
-        digest = length
-        for done in range(0, length, WORD):
-            digest = mix(digest ^ _word(text, free + done, length - done))
-        slot = (digest & LOW_HALF) * len(slots) >> 32
+        length, slot = _place(ends[i], source, text, free), _home(digest, slots)
         while slots[slot]:
             number = (slots[slot] & LOW_HALF) - 1
             if slots[slot] >> 32 == digest >> 32 and _same(table, number, free, length):
@@ -174,6 +206,13 @@ def _same(table: _Table, number: int, other: int, length: int) -> bool:
     return True
 
 
+@inline
+def _prefetch_ids(table: _Table, order: I32, i: int) -> None:
+    if i + 2 * AHEAD < len(order):
+        prefetch_item(table.starts, order[i + 2 * AHEAD])
+        prefetch_item(table.text, table.starts[order[i + AHEAD]])
+
+
 @kernel
 def _sort_ids(table: _Table, order: I32, stops: I32, depths: I32, spare: Spare) -> None:
     """Sort key by key. A group of ids that tie so far has its stop and depth at its start."""
@@ -187,6 +226,7 @@ def _sort_ids(table: _Table, order: I32, stops: I32, depths: I32, spare: Spare) 
             first += 1
             continue
         for i in range(first, stop):
+            _prefetch_ids(table, order, i)
             start = starts[order[i]]
             keys[i] = id_key(table.text, start, starts[order[i] + 1] - start, depth)
         sort_span(keys, order, first, stop, spare)
@@ -202,6 +242,7 @@ def _sort_ids(table: _Table, order: I32, stops: I32, depths: I32, spare: Spare) 
 def _write_run(table: _Table, order: I32, output: U8) -> tuple[int, int]:
     at = 0
     for i in range(len(order)):
+        _prefetch_ids(table, order, i)
         start = table.starts[order[i]]
         length = table.starts[order[i] + 1] - start
         if at + HEADER + length + WORD > len(output):

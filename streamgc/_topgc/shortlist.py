@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._compiled.declare import F32, I64, U8, helper, inline, kernel
-from streamgc._compiled.machine import bit_length, float_bits
+from streamgc._compiled.machine import AHEAD, bit_length, float_bits, prefetch_item
 from streamgc._store.batch import LOW_HALF
 from streamgc._store.column import Column, ColumnWriter
 from streamgc._store.gather import Far, gather, gather_shape
@@ -136,7 +136,7 @@ def _merit(rank: int, weight: float) -> int:
 def _shorten(block: Block, classes: Far, picks: _Picks, lists: Block) -> None:
     ranks, weights, length = picks.ranks, picks.weights, len(picks.ranks) // 2
     is_oriented, is_weighted, size = len(classes.values) > 0, len(block.weights) > 0, 0
-    lists.indptr[0] = 0
+    lists.indptr[0], last = 0, len(block.indices) - 1
     for row in range(len(block.indptr) - 1):
         count, floor = (0, -1) if row_opens(block, row) else (picks.state[0], picks.state[1])
         degree = block.indptr[row + 1] - block.indptr[row]
@@ -145,6 +145,7 @@ def _shorten(block: Block, classes: Far, picks: _Picks, lists: Block) -> None:
         for entry in range(start, stop):
             rank = np.int64(block.indices[entry])
             if is_oriented:
+                prefetch_item(classes.values, classes.places[min(entry + AHEAD, last)])
                 rank |= np.int64(classes.values[classes.places[entry]]) << 32
             weight = block.weights[entry] if is_weighted else np.float32(1)
             # Half of all neighbours pass, so a branch here would be mispredicted all the time.

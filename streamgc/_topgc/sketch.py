@@ -15,7 +15,16 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._compiled.declare import F64, I32, I64, U8, helper, inline, kernel
-from streamgc._compiled.machine import WORD, bit_length, count_ones, load_word, lowest_one, mix
+from streamgc._compiled.machine import (
+    AHEAD,
+    WORD,
+    bit_length,
+    count_ones,
+    load_word,
+    lowest_one,
+    mix,
+    prefetch_item,
+)
 from streamgc._store.column import Column, ColumnWriter
 from streamgc._store.gather import Far, gather, gather_shape
 from streamgc._store.graph import Rows
@@ -197,6 +206,7 @@ def _find_links(far: Far, start: int, count: int, space: _Workspace) -> int:
     """Mask, for each neighbour, the later ones that its filter holds. Returns how many in all."""
     total = 0
     for i in range(count):
+        prefetch_item(far.values, _WIDTH * far.places[min(start + i + AHEAD, len(far.places) - 1)])
         at = _WIDTH * far.places[start + i]
         first, second = load_word(far.values, at), load_word(far.values, at + WORD)
         third, links = load_word(far.values, at + 2 * WORD), 0

@@ -1,0 +1,89 @@
+"""Run a command, and measure from outside what it and its children take. Linux only."""
+
+import contextlib
+import os
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+_POLL_SECONDS = 0.01
+_WATCH_SECONDS = 0.1
+
+
+@dataclass
+class Run:
+    code: int
+    out: str
+    err: str
+    seconds: float
+    peak_bytes: int
+    read_calls: int
+    moved_bytes: int
+    disk_read_bytes: int
+
+
+def _fields(path: str) -> dict[str, int]:
+    with contextlib.suppress(OSError):
+        pairs = (line.split() for line in Path(path).read_text().splitlines())
+        return {p[0].rstrip(":"): int(p[1]) for p in pairs if len(p) > 1 and p[1].isdigit()}
+    return {}
+
+
+def _memory(pid: int) -> int:
+    """The larger of the process's own peak, and its present size plus its children's peaks."""
+    children = []
+    for path in Path(f"/proc/{pid}/task").glob("*/children"):
+        with contextlib.suppress(OSError):
+            children += map(int, path.read_text().split())
+    status = _fields(f"/proc/{pid}/status")
+    together = 1024 * status.get("VmRSS", 0) + sum(map(_memory, children))
+    return max(together, 1024 * status.get("VmHWM", 0))
+
+
+def measure(
+    command: Sequence[object],
+    watch: Callable[[], object] | None = None,
+    env: Mapping[str, str] | None = None,
+) -> Run:
+    """`watch` is called again and again while the command runs."""
+    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
+        started, peak, running = time.perf_counter(), 0, True
+        child = subprocess.Popen(
+            list(map(str, command)), stdout=out, stderr=err, env={**os.environ, **(env or {})}
+        )
+
+        def keep_watching() -> None:
+            while watch and running:
+                watch()
+                time.sleep(_WATCH_SECONDS)
+
+        with ThreadPoolExecutor(1) as pool:
+            watching = pool.submit(keep_watching)
+            try:
+                # The child is not reaped yet, so its counters can still be read.
+                while not os.waitid(os.P_PID, child.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT):
+                    peak = max(peak, _memory(child.pid))
+                    time.sleep(_POLL_SECONDS)
+                seconds = time.perf_counter() - started
+            finally:
+                running = False
+            watching.result()
+        io = _fields(f"/proc/{child.pid}/io")
+        code = child.wait()
+        out.seek(0)
+        err.seek(0)
+        moved = io.get("rchar", 0) + io.get("wchar", 0)
+        return Run(
+            code,
+            out.read(),
+            err.read(),
+            seconds,
+            peak,
+            io.get("syscr", 0),
+            moved,
+            io.get("read_bytes", 0),
+        )

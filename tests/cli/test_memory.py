@@ -1,0 +1,98 @@
+"""The cap holds in a fresh process, measured from outside."""
+
+import lzma
+import re
+import sys
+
+import numpy as np
+import pytest
+
+import streamgc
+from scripts.measure import measure
+from tests.conftest import write
+from tests.reference import clique
+from tests.topgc.test_top import PRESET
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+TOP = [sys.executable, "-m", "streamgc", "top"]
+
+
+def least_cap(command, env=None):
+    refused = measure([*command, "--memory", "50MiB"], env=env)
+    assert refused.code == 2
+    return int(
+        re.fullmatch(r"--memory 50MiB is too small: .* Pass (\d+)MiB or more.\n", refused.err)[1]
+    )
+
+
+def run_at_least_cap(*arguments, env=None):
+    command = [*TOP, *arguments]
+    cap = least_cap(command, env)
+    done = measure([*command, "--memory", f"{cap}MiB"], env=env)
+    assert done.code == 0, done.err
+    assert done.peak_bytes <= cap * 2**20
+    return cap, done.out
+
+
+@pytest.fixture(scope="module")
+def planted(tmp_path_factory):
+    path = tmp_path_factory.mktemp("memory") / "planted.tsv"
+    streamgc.generate("planted", path, nodes=1_500_000, edges=4_000_000)
+    return path
+
+
+def test_the_cap_that_is_named_holds_and_changes_nothing(planted):
+    cap, output = run_at_least_cap(planted, "--threads", 8)
+    assert cap <= 256
+    assert output == measure([*TOP, planted, "--memory", "2GiB", "--threads", 1]).out
+    assert sorted(output.splitlines()) == sorted(
+        planted.with_suffix(".tsv.truth").read_text().splitlines()
+    )
+
+
+def test_text_ids_weights_and_directions(planted, tmp_path):
+    text = planted.read_bytes().replace(b"\t", b",https://example.org/").replace(b"\n", b",0.5\n")
+    path = write(tmp_path / "text.csv", text)
+    _, output = run_at_least_cap(path, "--directed", "--store", tmp_path / "store")
+    assert len(output.splitlines()) == 50
+
+
+def test_the_paper_s_preset(tmp_path):
+    streamgc.generate("caveman", tmp_path / "caves", nodes=100_000)
+    path = write(tmp_path / "weighted", (tmp_path / "caves").read_text().replace("\n", "\t0.9\n"))
+    assert len(run_at_least_cap(path, "--config", PRESET)[1].splitlines()) == 50
+
+
+def test_many_clusters(tmp_path):
+    streamgc.generate("caveman", tmp_path / "caves", nodes=200_000)
+    _, output = run_at_least_cap(tmp_path / "caves", "-k", 20_000, "--keep", 200_000)
+    assert len(output.splitlines()) == 20_000
+
+
+def test_a_hub_whose_row_exceeds_the_buffers(tmp_path):
+    path = write(tmp_path / "star", clique(range(8)))
+    with path.open("a") as file:
+        for leaves in np.array_split(np.arange(8, 9_000_000), 90):
+            file.write("0\t" + "\n0\t".join(map(str, leaves.tolist())) + "\n")
+    assert run_at_least_cap(path, "-k", 1)[1] == "0\t1\t2\t3\t4\t5\t6\t7\n"
+
+
+def test_an_xz_file_with_a_large_dictionary(planted, tmp_path):
+    settings = {"id": lzma.FILTER_LZMA2, "preset": 0, "dict_size": 2**26}
+    run_at_least_cap(
+        write(tmp_path / "xz", lzma.compress(planted.read_bytes(), filters=[settings]))
+    )
+
+
+def test_the_first_run_which_compiles(planted, tmp_path):
+    cap, _ = run_at_least_cap(planted, env={"STREAMGC_CACHE": str(tmp_path)})
+    assert cap * 2**20 <= 256 * 10**6
+
+
+def test_in_a_host_program_the_cap_bounds_what_is_added(planted):
+    host = "import sys, streamgc; ballast = b'x' * 300 * 2**20"
+    job = "; assert len(streamgc.top_clusters(sys.argv[1], memory='220MiB')) == 50"
+    idle = measure([sys.executable, "-c", host + "; import time; time.sleep(0.1)"])
+    done = measure([sys.executable, "-c", host + job, planted])
+    assert done.code == 0, done.err
+    assert done.peak_bytes - idle.peak_bytes <= 220 * 2**20

@@ -1,0 +1,77 @@
+import contextlib
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import streamgc
+from streamgc._formats import edgelist
+from streamgc._store import column
+from streamgc._stream.budget import Budget
+from streamgc._stream.job import Job
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+@contextlib.contextmanager
+def started_job(threads=2):
+    with Job(memory="1GiB", threads=threads) as job:
+        job.start(["streamgc"])
+        yield job
+
+
+@contextlib.contextmanager
+def tiny_buffers(ceiling=512):
+    """Make a small graph take the paths of a large one: many runs, slices, blocks and chunks."""
+    with pytest.MonkeyPatch.context() as patch:
+        if ceiling:
+            patch.setattr(Budget, "ceiling", ceiling)
+            patch.setattr(column, "CHUNK_BYTES", column.PAGE_BYTES)
+            patch.setattr(edgelist, "BLOCK_BYTES", max(ceiling, 256))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _kernels():
+    with started_job():
+        pass
+
+
+@pytest.fixture
+def job():
+    with started_job() as job:
+        yield job
+
+
+@pytest.fixture
+def ingest(tmp_path):
+    """Ingest text, bytes or a list of edges."""
+
+    def run(content, name="edges.txt", **options):
+        path = write(tmp_path / name, content)
+        return streamgc.ingest(path, tmp_path / "graph.zarr", force=True, **options)
+
+    return run
+
+
+def write(path, content):
+    if not isinstance(content, str | bytes):
+        content = "".join("\t".join(map(str, edge)) + "\n" for edge in content)
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def real_data(name):
+    if not (SHARED_DATA / name).exists():
+        pytest.skip(f"{name} is public data that the project does not ship")
+    return SHARED_DATA / name

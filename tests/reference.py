@@ -1,0 +1,110 @@
+"""Plain versions of what the kernels do. They import nothing from streamgc."""
+
+import itertools
+import math
+import random
+
+import networkx as nx
+import numpy as np
+import zarr
+from scipy import sparse
+
+
+def read_store(path):
+    """The ids and matrix of a store, by zarr-python alone."""
+    group = zarr.open_group(path, mode="r")
+    text, offsets = group["ids/text"][:].tobytes(), group["ids/offsets"][:]
+    ids = [text[start:stop].decode() for start, stop in itertools.pairwise(offsets)]
+    arrays = group["data"][:], group["indices"][:], group["indptr"][:]
+    return ids, sparse.csr_array(arrays, shape=tuple(group.attrs["shape"]))
+
+
+def stored_edges(graph):
+    """{(source, target): weight}, with an undirected edge once, its lower id first."""
+    ids, matrix = read_store(graph.path)
+    entries = matrix.tocoo()
+    return {
+        (ids[row], ids[column]): _shortest(weight)
+        for row, column, weight in zip(entries.row, entries.col, entries.data, strict=True)
+        if graph.directed or row < column
+    }
+
+
+def _shortest(weight):
+    """The shortest decimal that gives this float32."""
+    return float(str(weight))
+
+
+def expected_store(edges, directed=False, duplicates="max", min_weight=0):
+    names = {str(end) for edge in edges for end in edge[:2]}
+    ids = sorted(names, key=lambda name: (len(name.encode()), name.encode()))
+    number = {name: place for place, name in enumerate(ids)}
+    repeats = {}
+    for source, target, *weight in edges:
+        pair = number[str(source)], number[str(target)]
+        if pair[0] != pair[1] and weight != [0]:
+            for key in [pair] if directed else [pair, pair[::-1]]:
+                repeats.setdefault(key, []).append(float(np.float32(weight[0] if weight else 1)))
+    matrix = sparse.dok_array((len(ids), len(ids)), dtype=np.float32)
+    for key, weights in repeats.items():
+        weight = np.float32(math.fsum(weights) if duplicates == "sum" else max(weights))
+        if weight >= np.float32(min_weight):
+            matrix[key] = weight
+    return ids, matrix.tocsr().sorted_indices()
+
+
+def assert_same_store(path, expected):
+    (ids, matrix), (expected_ids, expected_matrix) = read_store(path), expected
+    assert ids == expected_ids
+    for name in ("indptr", "indices", "data"):
+        np.testing.assert_array_equal(getattr(matrix, name), getattr(expected_matrix, name))
+
+
+def files_of(folder):
+    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
+def clique(nodes, *weight):
+    return [(a, b, *weight) for a, b in itertools.combinations(nodes, 2)]
+
+
+def clumpy_edges(seed, nodes=120, weighted=False):
+    """Overlapping dense groups, random edges and a hub."""
+    rng = random.Random(seed)
+    pairs = [(rng.randrange(nodes), rng.randrange(nodes)) for _ in range(2 * nodes)]
+    pairs += [(0, node) for node in range(0, nodes, 2)]
+    for _ in range(nodes // 10):
+        group = rng.sample(range(nodes), rng.randint(4, 12))
+        pairs += [pair for pair in itertools.permutations(group, 2) if rng.random() < 0.7]
+    return [(*pair, rng.randint(1, 100) / 100) for pair in pairs] if weighted else pairs
+
+
+class Scorer:
+    """The figures of a cluster, from a dense matrix."""
+
+    def __init__(self, edges, directed=False):
+        ids, matrix = expected_store(edges, directed)
+        self.number = {name: place for place, name in enumerate(ids)}
+        self.matrix = matrix.toarray().astype(float)
+        self.matrix /= max(1, self.matrix.max())
+
+    def _inside(self, members):
+        nodes = [self.number[member] for member in members]
+        return self.matrix[np.ix_(nodes, nodes)]
+
+    def score(self, members):
+        size = len(members)
+        return math.sqrt(size) * self._inside(members).sum() / (size * (size - 1))
+
+    def is_connected(self, members):
+        return nx.is_connected(nx.from_numpy_array(self._inside(members)))
+
+    def conductance(self, members):
+        graph = nx.from_numpy_array(self.matrix + self.matrix.T)
+        nodes = [self.number[member] for member in members]
+        has_cut = nx.cut_size(graph, nodes, weight="weight")
+        return nx.conductance(graph, nodes, weight="weight") if has_cut else 0
+
+
+def overlap(one, other):
+    return len(set(one) & set(other)) / min(len(one), len(other))

@@ -1,0 +1,98 @@
+"""Scan, gather and fetch, against scipy."""
+
+import numpy as np
+import pytest
+
+from streamgc import StreamgcError
+from streamgc._compiled import loader
+from streamgc._compiled.declare import F64, kernel
+from streamgc._store.column import ColumnWriter
+from streamgc._store.fetch import Fetcher, Pages, row_start, strength, weight_in_row
+from streamgc._store.gather import gather, gather_shape
+from streamgc._store.scan import block_shape, scan
+from streamgc._store.undirected import undirected_rows
+from tests.conftest import started_job, tiny_buffers
+from tests.reference import clumpy_edges, read_store
+
+
+@pytest.fixture(params=[False, True], ids=["unweighted", "weighted"])
+def graph(ingest, request):
+    weight = (0.5,) * request.param
+    edges = clumpy_edges(3, 300, request.param) + [(i, i, *weight) for i in range(300, 340)]
+    return ingest(edges + [(7, i, *weight) for i in range(400, 2000)], directed=True)
+
+
+@pytest.mark.parametrize("ceiling", [100, 3000, None])
+def test_scan_gives_every_entry_once_in_order(graph, ceiling):
+    def work(_, blocks):
+        entries = []
+        for block in blocks:
+            assert len(block.indices) <= shape.entries
+            counts = np.diff(block.indptr.clip(0, len(block.indices)))
+            rows = block.first + np.repeat(np.arange(len(counts)), counts)
+            weights = block.weights if graph.weighted else np.ones(len(rows))
+            entries += zip(rows, block.indices, weights, strict=True)
+        return entries
+
+    seen = []
+    with tiny_buffers(ceiling), started_job(3) as job:
+        shape = block_shape(job, 0.5)
+        scan(job, "", graph._store.rows, shape, range(3), work, lambda _, part: seen.extend(part))
+    matrix = read_store(graph.path)[1].tocoo()
+    assert seen == list(zip(matrix.row, matrix.col, matrix.data, strict=True))
+
+
+@pytest.mark.parametrize("width", [1, 4, 24, 35])
+@pytest.mark.parametrize("ceiling", [1500, None])
+def test_gather_gives_the_far_end_s_value(graph, width, ceiling):
+    def work(_, blocks):
+        paths.update(path.name.split("-")[0] for path in job.scratch.iterdir())
+        return [far.values.reshape(-1, width)[far.places] for _, far in blocks]
+
+    values = np.random.default_rng(0).integers(0, 256, (graph.nodes, width), np.uint8)
+    seen, paths = [], set()
+    with tiny_buffers(ceiling), started_job(3) as job:
+        table = ColumnWriter(job.scratch_path("table"), "values", np.uint8)
+        table.append(values)
+        shape, rows = gather_shape(job, width), graph._store.rows
+        gather(job, "", rows, table.close(), shape, range(3), work, lambda _, v: seen.extend(v))
+    assert ("answers" in paths) == (ceiling is not None)
+    np.testing.assert_array_equal(np.concatenate(seen), values[read_store(graph.path)[1].indices])
+
+
+@kernel
+def dense_row(pages: Pages, node: int, row: F64) -> float:
+    start, stop = row_start(pages, node), row_start(pages, node + 1)
+    for other in range(len(row)):
+        row[other] = weight_in_row(pages, start, stop, other)
+    return strength(pages, node)
+
+
+@pytest.mark.parametrize("room", [0, 20_000, 10**7])
+def test_fetch_gives_rows_through_any_cache(job, graph, room):
+    loader.load(loader.unloaded([__name__]), job.scratch)
+    matrix, row = read_store(graph.path)[1].toarray().astype(float), np.zeros(graph.nodes)
+    fetcher = Fetcher(job, graph._store.rows, room)
+    for node in [7, 0, 7, 310, graph.nodes - 1, 150]:
+        assert dense_row(fetcher.pages, node, row) == pytest.approx(matrix[node].sum())
+        np.testing.assert_array_equal(row, matrix[node])
+    fetcher.check()
+
+
+def test_a_failed_fetch_reaches_the_caller(job, graph):
+    loader.load(loader.unloaded([__name__]), job.scratch)
+    (graph.path / "indices" / "c" / "0").unlink()
+    fetcher = Fetcher(job, graph._store.rows, 10**6)
+    dense_row(fetcher.pages, 7, np.zeros(5))
+    with pytest.raises(StreamgcError, match="missing"):
+        fetcher.check()
+
+
+@pytest.mark.parametrize("ceiling", [3000, None])
+def test_undirected_form_is_the_mean_of_both_directions(graph, ceiling):
+    matrix = read_store(graph.path)[1]
+    expected = ((matrix + matrix.T) / 2).tocsr().sorted_indices()
+    with tiny_buffers(ceiling), started_job() as job:
+        arrays = [part.slice(0, part.length) for part in undirected_rows(job, graph._store.rows)]
+    for array, name in zip(arrays, ("indptr", "indices", "data"), strict=True):
+        np.testing.assert_array_equal(array, getattr(expected, name))
