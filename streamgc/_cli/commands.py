@@ -15,7 +15,7 @@ import psutil
 import streamgc
 from streamgc._cli.options import graph_options, input_options, output_options, shared_options
 from streamgc._cli.output import cluster_writer
-from streamgc._compiled.loader import peak_memory
+from streamgc._compiled.resident import peak_memory
 from streamgc._errors import require
 from streamgc._generate import MODELS
 from streamgc._stream.job import ProcessCap

@@ -18,7 +18,7 @@ from types import FunctionType
 
 import platformdirs
 
-from streamgc._compiled.declare import Kernel
+from streamgc._compiled.declare import HELPERS, Kernel
 
 _HERE = Path(__file__).parent
 
@@ -42,6 +42,12 @@ def folder_of(kernel: Kernel[..., object], root: Path) -> Path:
 def is_compiled(kernel: Kernel[..., object], root: Path) -> bool:
     # numba writes the index first and the code last, each by a rename.
     return {".nbi", ".nbc"} <= {path.suffix for path in folder_of(kernel, root).glob("*/*")}
+
+
+def functions_in(kernel: Kernel[..., object]) -> int:
+    seen: set[object] = set()
+    list(_reached(kernel.function, seen))
+    return sum(item in HELPERS for item in seen)
 
 
 def remove_stale(kernel: Kernel[..., object], root: Path) -> None:

@@ -39,6 +39,14 @@ class Kernel(Generic[P, R]):
         return self.compiled(*args, **kwargs)
 
 
+class Native(Kernel[P, R]):
+    """A compiled function that kernels reach by its address, with `machine.call`."""
+
+    @property
+    def address(self) -> int:
+        return self.compiled.address  # type: ignore[union-attr]
+
+
 KERNELS: dict[str, Kernel[..., object]] = {}
 # Each helper, and whether it is always inlined.
 HELPERS: dict[Callable[..., object], bool] = {}
@@ -46,6 +54,12 @@ HELPERS: dict[Callable[..., object], bool] = {}
 
 def kernel(function: Callable[P, R]) -> Kernel[P, R]:
     declared = Kernel(function)
+    KERNELS[declared.name] = declared  # type: ignore[assignment]
+    return declared
+
+
+def native(function: Callable[P, R]) -> Native[P, R]:
+    declared = Native(function)
     KERNELS[declared.name] = declared  # type: ignore[assignment]
     return declared
 

@@ -12,18 +12,19 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-import psutil
-
 from streamgc._compiled import cache
 from streamgc._compiled.declare import KERNELS, Kernel
+from streamgc._compiled.resident import peak_memory, release_code, resident_memory
 
-# The most that a compiling child takes; a test measures it.
-COMPILER_BYTES = 204 * 2**20
-# The largest kernel adds less than this, so a child may start another one up to here.
-_ONE_KERNEL_BYTES = 52 * 2**20
+_MIB = 2**20
+# The most that a fresh child takes for any one kernel; a test measures it.
+COMPILER_BYTES = 214 * _MIB
+# While it compiles, a child maps this much library code, and grows with each function.
+_CODE_BYTES = 120 * _MIB if sys.platform == "linux" else 0
+_KERNEL_BYTES, _FUNCTION_BYTES = 12 * _MIB, 2 * _MIB
 _CHILD = (
-    "import sys; sys.path[:0] = [sys.argv[1]]; "
-    "from streamgc._compiled.loader import serve; serve(sys.argv[2], sys.argv[3:])"
+    "import sys; sys.path[:0] = [sys.argv[1]]; from streamgc._compiled.loader import serve; "
+    "serve(sys.argv[2], int(sys.argv[3]), sys.argv[4:])"
 )
 
 
@@ -36,26 +37,30 @@ def unloaded(packages: Sequence[str]) -> list[Kernel[..., object]]:
     ]
 
 
-def load(kernels: Sequence[Kernel[..., object]], root: Path) -> None:
+def load(kernels: Sequence[Kernel[..., object]], root: Path) -> int:
+    """Returns the resident memory at its highest, before LLVM's code was given back."""
     from streamgc._compiled import lowering
 
+    release_code("llvmlite")
     for kernel in kernels:
         lowering.build(kernel, cache.folder_of(kernel, root))
+    highest = resident_memory()
+    release_code("llvmlite")
+    return highest
 
 
 def compile_in_child(
-    kernels: Sequence[Kernel[..., object]], root: Path, done: Callable[[int], None]
+    kernels: Sequence[Kernel[..., object]], root: Path, room: int, done: Callable[[int], None]
 ) -> None:
-    """Compile the first few kernels. `done` hears the child's peak memory after each."""
-    names = [kernel.name for kernel in kernels]
+    """Compile the first few kernels within `room` bytes. `done` hears the peak after each."""
     command = [sys.executable, "-P", "-c", _CHILD, str(Path(__file__).parents[2]), str(root)]
     with subprocess.Popen(
-        command + names,
+        [*command, str(room), *(kernel.name for kernel in kernels)],
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
-        env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "1"},
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
     ) as child:
         complaints = []
         try:
@@ -71,16 +76,19 @@ def compile_in_child(
         raise RuntimeError(f"compiling into {root} failed:\n{''.join(complaints)}")
 
 
-def serve(root: str, names: Sequence[str]) -> None:
+def serve(root: str, room: int, names: Sequence[str]) -> None:
     """The child's side of compile_in_child."""
     with without_scipy():
         for name in names:
             importlib.import_module(name.rpartition(".")[0])
-            cache.remove_stale(KERNELS[name], Path(root))
-            load([KERNELS[name]], Path(root))
-            print(peak_memory(), flush=True)
-            if psutil.Process().memory_info().rss + _ONE_KERNEL_BYTES > COMPILER_BYTES:
+            kernel = KERNELS[name]
+            release_code("")
+            growth = _KERNEL_BYTES + _FUNCTION_BYTES * cache.functions_in(kernel)
+            if name != names[0] and resident_memory() + _CODE_BYTES + growth > room:
                 break
+            cache.remove_stale(kernel, Path(root))
+            load([kernel], Path(root))
+            print(peak_memory(), flush=True)
 
 
 @contextlib.contextmanager
@@ -94,18 +102,3 @@ def without_scipy() -> Iterator[None]:
     finally:
         if hide:
             del sys.modules["scipy"]
-
-
-def peak_memory() -> int:
-    """This process's highest resident memory so far."""
-    # Linux first, because there ru_maxrss is inherited from the parent.
-    with contextlib.suppress(OSError), open("/proc/self/status") as lines:
-        for line in lines:
-            if line.startswith("VmHWM:"):
-                return int(line.split()[1]) * 1024
-    if sys.platform == "win32":
-        return psutil.Process().memory_info().peak_wset
-    import resource
-
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit

@@ -13,7 +13,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, register_jitable, type_callable
 
 from streamgc._compiled import machine
-from streamgc._compiled.declare import HELPERS, Kernel
+from streamgc._compiled.declare import HELPERS, Kernel, Native
 
 # Without numba's runtime a kernel cannot allocate, and passing arrays costs no reference counts.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -32,7 +32,11 @@ def build(kernel: Kernel[..., object], folder: Path) -> None:
     numba.config.CACHE_DIR, numba.config.DISABLE_JIT = str(folder), False
     try:
         signature = tuple(_parameter_types(kernel.function))
-        compile_ = numba.njit([signature], cache=True, nogil=True, **_OPTIONS)
+        if isinstance(kernel, Native):
+            options = _OPTIONS | {"no_cfunc_wrapper": False}
+            compile_ = numba.cfunc(types.int64(*signature), cache=True, **options)
+        else:
+            compile_ = numba.njit([signature], cache=True, nogil=True, **_OPTIONS)
         kernel.compiled = compile_(kernel.function)
     finally:
         numba.config.CACHE_DIR, numba.config.DISABLE_JIT = before
@@ -73,6 +77,13 @@ def _lower(function: Callable[..., object], emit: Callable[..., Any]) -> None:
             for kind, value in zip(parameters, values, strict=True)
         ]
         value = emit(builder, *arguments)
+        if isinstance(result, types.Array):
+            array, one = context.make_array(result)(context, builder), _INT64(1)
+            data, *shape = value
+            context.populate_array(
+                array, data=data, shape=shape, strides=[one], itemsize=one, meminfo=None
+            )
+            return array._getvalue()
         return context.get_dummy_value() if result == types.none else value
 
     lower_builtin(function, *parameters)(generate)
@@ -87,9 +98,14 @@ def _float_bits(builder: Any, value: Any) -> Any:
     return builder.sext(builder.bitcast(narrow, ir.IntType(32)), _INT64)
 
 
-def _call(builder: Any, address: Any, argument: Any) -> None:
-    pointer = ir.FunctionType(ir.VoidType(), [_INT64]).as_pointer()
-    builder.call(builder.inttoptr(address, pointer), [argument])
+def _as_float(builder: Any, bits: Any) -> Any:
+    narrow = builder.bitcast(builder.trunc(bits, ir.IntType(32)), ir.FloatType())
+    return builder.fpext(narrow, ir.DoubleType())
+
+
+def _call(builder: Any, address: Any, *arguments: Any) -> Any:
+    pointer = ir.FunctionType(_INT64, [_INT64] * len(arguments)).as_pointer()
+    return builder.call(builder.inttoptr(address, pointer), arguments)
 
 
 def _prefetch(builder: Any, address: Any) -> None:
@@ -113,4 +129,6 @@ _lower(
     lambda b, data, at, bits: b.atomic_rmw("or", b.gep(data, [at]), bits, "monotonic"),
 )
 _lower(machine.prefetch, _prefetch)
-_lower(machine.call_back, _call)
+_lower(machine.as_float, _as_float)
+_lower(machine.bytes_at, lambda b, at, size: (b.inttoptr(at, ir.IntType(8).as_pointer()), size))
+_lower(machine.call, _call)

@@ -16,7 +16,7 @@ from streamgc._compiled.declare import I64, U8, inline
 WORD = 8
 # How many steps ahead a loop with random reads prefetches.
 AHEAD = 24
-CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64)
+CALLBACK = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 5)
 _ALL = 2**64 - 1
 
 
@@ -41,6 +41,14 @@ def float_bits(value: float) -> int:
     return int(np.float32(value).view(np.int32))
 
 
+def as_float(bits: int) -> float:
+    return float(np.int32(bits).view(np.float32))
+
+
+def bytes_at(address: int, size: int) -> U8:
+    return np.frombuffer((ctypes.c_uint8 * size).from_address(address), np.uint8)
+
+
 def load_word(text: U8, at: int) -> int:
     return int(text[at : at + WORD].view(np.int64)[0])
 
@@ -57,14 +65,23 @@ def atomic_or(words: I64, at: int, bits: int) -> None:
     words[at] |= bits
 
 
-def call_back(address: int, argument: int) -> None:
-    """Call a CALLBACK. Passing its address, not the object, keeps the kernel cacheable."""
-    CALLBACK(address)(argument)
+def call(address: int, first: int, second: int, third: int, fourth: int) -> int:
+    """Call a C function of up to four words. An address, unlike an object, can be cached."""
+    return CALLBACK(address)(first, second, third, fourth)
+
+
+def callback_address(callback: Any) -> int:
+    return ctypes.cast(callback, ctypes.c_void_p).value or 0
+
+
+@inline
+def address_of(array: NDArray[Any]) -> int:
+    return int(np.int64(array.ctypes.data))
 
 
 @inline
 def prefetch_item(array: NDArray[Any], at: int) -> None:
-    prefetch(np.int64(array.ctypes.data) + at * array.itemsize)  # type: ignore[arg-type]
+    prefetch(address_of(array) + at * array.itemsize)
 
 
 @inline

@@ -17,6 +17,7 @@ from typing import Self, TypedDict
 
 from streamgc._compiled import cache, loader
 from streamgc._compiled.declare import Kernel
+from streamgc._compiled.resident import peak_memory, release_code, resident_memory
 from streamgc._errors import StreamgcError, require_whole
 from streamgc._stream import sizes
 from streamgc._stream.budget import Budget
@@ -35,6 +36,10 @@ _HEADROOM = 10 * MIB
 _LANE_BYTES = 10 * MIB
 # Each thread keeps a few files open, and a laptop may allow only 256.
 _MOST_THREADS = 32
+# What this process adds while it waits for the compiler: progress, threads, code paged back in.
+_WAITING_BYTES = 7 * MIB
+# More than Python takes with every kernel loaded, for advice given before that can be measured.
+_LOADED_BYTES = 180 * MIB
 # Two runs differ a little in their baseline, so a cap that we name has this much to spare.
 _ADVICE_MARGIN = 4 * MIB
 # The default cap never falls below the one that the benchmarks use.
@@ -76,7 +81,8 @@ class Job:
             self._cap = sizes.parse_size(memory)
         else:
             self._cap = max(sizes.available_memory() // 4, _LEAST_DEFAULT)
-        self._host_bytes = 0 if isinstance(memory, ProcessCap) else sizes.resident_memory()
+        self._owns_process = isinstance(memory, ProcessCap)
+        self._host_bytes = 0 if self._owns_process else resident_memory()
         self._scratch_parent = scratch
         self._progress = progress
         self._names = itertools.count()
@@ -120,20 +126,22 @@ class Job:
         is the most that it can be, and the refusal names a cap for that.
         """
         enough = max(need, enough)
+        loading = 0
         if kernels := loader.unloaded(packages):
             root = cache.writable_root() or self.scratch / "kernels"
             if missing := [kernel for kernel in kernels if not cache.is_compiled(kernel, root)]:
                 self._compile(missing, root, enough)
-            ours = isinstance(self._memory, ProcessCap)
-            with loader.without_scipy() if ours else contextlib.nullcontext():
-                loader.load(kernels, root)
+            with loader.without_scipy() if self._owns_process else contextlib.nullcontext():
+                loading = loader.load(kernels, root) - self._host_bytes
+            if self._owns_process:
+                loading = peak_memory()
         for name in [*imports, *(["tqdm"] if self._progress else [])]:
             importlib.import_module(name)
         used = self._used()
         room = self._cap - used - _HEADROOM
-        if room < need:
-            cause = f"Python and its libraries take {sizes.format_size(used)} here"
-            raise self._too_small(cause, used + _HEADROOM + enough)
+        if room < need or loading > self._cap:
+            cause = f"Python and its libraries take {sizes.format_size(max(used, loading))} here"
+            raise self._too_small(cause, max(loading, used + _HEADROOM + enough))
         self.threads = min(self.threads, 1 + (room - need + LEAST_WORK // 2) // _LANE_BYTES)
         self.budget = Budget(room - self.threads * MIB)
 
@@ -144,7 +152,7 @@ class Job:
             raise self._too_small(cause, self._cap - self.budget.free + need)
 
     def _used(self) -> int:
-        return max(0, sizes.resident_memory() - self._host_bytes)
+        return max(0, resident_memory() - self._host_bytes)
 
     def _too_small(self, cause: str, works: int) -> StreamgcError:
         cap = self._memory if self._chosen else f"{self._cap // MIB}MiB (the default here)"
@@ -152,11 +160,12 @@ class Job:
         return StreamgcError(f"--memory {cap} is too small: {cause}. Pass {advice}MiB or more.")
 
     def _compile(self, kernels: list[Kernel[..., object]], root: Path, enough: int) -> None:
-        used = self._used() + 2 * MIB  # the progress library is still to come
+        if self._owns_process:
+            release_code("")
+        used = self._used() + _WAITING_BYTES
         children = min(self.threads, (self._cap - used) // loader.COMPILER_BYTES)
         if children < 1:
-            # Loaded kernels take less than the compiler does, by more than a usual job needs.
-            works = used + loader.COMPILER_BYTES + max(0, enough - 2 * LEAST_WORK)
+            works = max(used + loader.COMPILER_BYTES, _LOADED_BYTES + _HEADROOM + enough)
             raise self._too_small("the first run compiles its kernels, which takes more", works)
         log.info("Compiling kernels for this machine. Only the first run waits for this.")
         peaks = [0] * children
@@ -169,7 +178,7 @@ class Job:
 
             share = kernels[child::children]
             while share := [kernel for kernel in share if not cache.is_compiled(kernel, root)]:
-                loader.compile_in_child(share, root, done)
+                loader.compile_in_child(share, root, (self._cap - used) // children, done)
 
         with self.phase("Compiling", len(kernels), " kernels") as advance:
             self.on_each(range(children), compile_share)

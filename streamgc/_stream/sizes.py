@@ -35,10 +35,6 @@ def format_size(size: float) -> str:
     return f"{size / MIB:.0f} MiB" if size >= MIB else f"{math.ceil(size / KIB)} KiB"
 
 
-def resident_memory() -> int:
-    return psutil.Process().memory_info().rss
-
-
 def available_memory() -> int:
     """What the machine has free, within any container's limit."""
     limits = _control_values("memory.max", "memory/memory.limit_in_bytes")

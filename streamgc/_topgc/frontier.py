@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._compiled.declare import I32, I64, U8, helper, inline
-from streamgc._store.fetch import Pages, neighbour_at, row_start, weight_at, weight_in_row
+from streamgc._store.fetch import Pages, neighbour_at, row_span, weight_at, weight_in_row
 from streamgc._stream.budget import Budget
 
 # A row up to this long is admitted whole; of a longer one, only the first few neighbours.
@@ -76,7 +76,7 @@ def _slot(frontier: Frontier, node: int) -> int:
 @helper
 def weight_between(frontier: Frontier, pages: Pages, place: int, other: int) -> int:
     node = np.int64(frontier.nodes[place])
-    start, stop = row_start(pages, node), row_start(pages, node + 1)
+    start, stop = row_span(pages, node)
     return _integer(frontier, weight_in_row(pages, start, stop, np.int64(frontier.nodes[other])))
 
 
@@ -108,7 +108,7 @@ def track(frontier: Frontier, pages: Pages, node: int) -> int:
 def toggle(frontier: Frontier, pages: Pages, place: int) -> None:
     """Let a node join, or a member leave."""
     counts, node = frontier.counts, np.int64(frontier.nodes[place])
-    start, stop = row_start(pages, node), row_start(pages, node + 1)
+    start, stop = row_span(pages, node)
     sign = -1 if frontier.flags[place] & MEMBER else 1
     counts[INSIDE] += sign * frontier.pulls[place]
     counts[CLOCK] += 1
@@ -121,7 +121,7 @@ def toggle(frontier: Frontier, pages: Pages, place: int) -> None:
         frontier.flags[place] |= _ADMITTED
     if frontier.flags[place] & _ADMITTED:
         for entry in range(start, stop):
-            other = np.int64(neighbour_at(pages, entry))
+            other = neighbour_at(pages, entry)
             # After a failed read, rows may differ from one visit to the next.
             if counts[PLACES] + len(frontier.members) <= len(frontier.nodes):
                 other = track(frontier, pages, other)
@@ -129,11 +129,11 @@ def toggle(frontier: Frontier, pages: Pages, place: int) -> None:
         return
     if sign > 0:
         for entry in range(start, min(stop, start + min(room, _HUB_ADMITS))):
-            track(frontier, pages, np.int64(neighbour_at(pages, entry)))
+            track(frontier, pages, neighbour_at(pages, entry))
     counts[HUBS] = _list_or_unlist(frontier.hubs, counts[HUBS], place, sign)
     if stop - start < _SEARCH_COST * counts[PLACES]:
         for entry in range(start, stop):
-            found = frontier.table[_slot(frontier, np.int64(neighbour_at(pages, entry)))]
+            found = frontier.table[_slot(frontier, neighbour_at(pages, entry))]
             if found:
                 frontier.pulls[found - 1] += sign * _integer(frontier, weight_at(pages, entry))
     else:

@@ -26,6 +26,9 @@ from streamgc._topgc.settings import Settings
 _OPTIMISM = 1.15
 # This many starts for each cluster asked for are refined whatever their estimates.
 _STARTS_PER_CLUSTER = 4
+# Optimism ends after this many starts in a row that did not beat the best waiting candidate.
+# Without that, a graph of many equal clusters would have every kept node refined.
+_PATIENCE = 2048
 _STARTS_AT_ONCE = 128
 _REGROWN_AT_ONCE = 32
 # What Python holds for a waiting candidate; and for a result, and each of its members.
@@ -71,7 +74,7 @@ class Selection:
             self._take_or_set_aside([])
 
     def choose_refined(self, buckets: Ranked, kept: Ranked, has_estimates: bool) -> None:
-        settings, started = self._settings, 0
+        settings, started, in_vain = self._settings, 0, 0
         highest = math.sqrt(settings.max_size)
 
         def is_worth_starting() -> bool:
@@ -79,8 +82,9 @@ class Selection:
                 return False
             if not self._queue or not has_estimates or started < _STARTS_PER_CLUSTER * settings.k:
                 return True
-            hope = min(_OPTIMISM * estimate_in(kept.keys.item(started)), highest)
-            return hope > -self._queue[0].negative_score
+            optimism = _OPTIMISM if in_vain < _PATIENCE else 1
+            hope = min(optimism * estimate_in(kept.keys.item(started)), highest)
+            return hope > self._best_waiting()
 
         with self._job.phase("Refining", settings.k, " clusters") as advance:
             for first in range(0, len(buckets.keys), _STARTS_AT_ONCE):
@@ -88,13 +92,18 @@ class Selection:
             while not self._is_done():
                 before = len(self.chosen)
                 if is_worth_starting():
+                    best = self._best_waiting()
                     self._start(kept, started)
+                    in_vain = 0 if self._best_waiting() > best else in_vain + _STARTS_AT_ONCE
                     started += _STARTS_AT_ONCE
                 elif self._queue:
                     self._take_or_regrow()
                 else:
                     break
                 advance(len(self.chosen) - before)
+
+    def _best_waiting(self) -> float:
+        return -self._queue[0].negative_score if self._queue else 0
 
     def _is_done(self) -> bool:
         return len(self.chosen) == self._settings.k

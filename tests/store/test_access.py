@@ -1,24 +1,33 @@
 """Scan, gather and fetch, against scipy."""
 
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from streamgc import StreamgcError
 from streamgc._compiled import loader
 from streamgc._compiled.declare import F64, kernel
-from streamgc._store.column import ColumnWriter
-from streamgc._store.fetch import Fetcher, Pages, row_start, strength, weight_in_row
+from streamgc._store.column import Column, ColumnWriter
+from streamgc._store.fetch import FIXED_BYTES, Fetcher, Pages, row_span, strength, weight_in_row
 from streamgc._store.gather import gather, gather_shape
 from streamgc._store.scan import block_shape, scan
 from streamgc._store.undirected import undirected_rows
 from tests.conftest import started_job, tiny_buffers
 from tests.reference import clumpy_edges, read_store
+from tests.store.test_format import cut, flip
 
 
 @pytest.fixture(params=[False, True], ids=["unweighted", "weighted"])
-def graph(ingest, request):
-    weight = (0.5,) * request.param
-    edges = clumpy_edges(3, 300, request.param) + [(i, i, *weight) for i in range(300, 340)]
+def weighted(request):
+    return request.param
+
+
+@pytest.fixture
+def graph(ingest, weighted):
+    weight = (0.5,) * weighted
+    edges = clumpy_edges(3, 300, weighted) + [(i, i, *weight) for i in range(300, 340)]
     return ingest(edges + [(7, i, *weight) for i in range(400, 2000)], directed=True)
 
 
@@ -62,14 +71,24 @@ def test_gather_gives_the_far_end_s_value(graph, width, ceiling):
 
 @kernel
 def dense_row(pages: Pages, node: int, row: F64) -> float:
-    start, stop = row_start(pages, node), row_start(pages, node + 1)
+    start, stop = row_span(pages, node)
     for other in range(len(row)):
         row[other] = weight_in_row(pages, start, stop, other)
     return strength(pages, node)
 
 
-@pytest.mark.parametrize("room", [0, 20_000, 10**7])
-def test_fetch_gives_rows_through_any_cache(job, graph, room):
+@pytest.mark.parametrize("room", [0, FIXED_BYTES + 20_000, 10**7])
+@pytest.mark.parametrize("chunk_pages", [1, 2, 1024])
+@pytest.mark.parametrize("reader", ["native", "python"])
+def test_fetch_gives_rows_through_any_cache(
+    job, request, monkeypatch, room, chunk_pages, reader, weighted
+):
+    monkeypatch.setattr("streamgc._store.column.CHUNK_BYTES", 4096 * chunk_pages)
+    graph = request.getfixturevalue("graph")
+    if reader == "native" and sys.platform != "win32":
+        monkeypatch.setattr(Column, "read_bytes", None)
+    else:
+        monkeypatch.setattr("streamgc._store.pageread.prepare", lambda *_: False)
     loader.load(loader.unloaded([__name__]), job.scratch)
     matrix, row = read_store(graph.path)[1].toarray().astype(float), np.zeros(graph.nodes)
     fetcher = Fetcher(job, graph._store.rows, room)
@@ -79,12 +98,14 @@ def test_fetch_gives_rows_through_any_cache(job, graph, room):
     fetcher.check()
 
 
-def test_a_failed_fetch_reaches_the_caller(job, graph):
+@pytest.mark.parametrize("damage", [flip, cut, Path.unlink])
+@pytest.mark.parametrize("array", ["indptr", "checksums/indices"])
+def test_a_failed_fetch_reaches_the_caller(job, graph, array, damage):
     loader.load(loader.unloaded([__name__]), job.scratch)
-    (graph.path / "indices" / "c" / "0").unlink()
+    damage(graph.path / array / "c" / "0")
     fetcher = Fetcher(job, graph._store.rows, 10**6)
     dense_row(fetcher.pages, 7, np.zeros(5))
-    with pytest.raises(StreamgcError, match="missing"):
+    with pytest.raises(StreamgcError, match="damaged"):
         fetcher.check()
 
 

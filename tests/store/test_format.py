@@ -90,7 +90,7 @@ def test_a_damaged_chunk_is_named(chunked, array, damage):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"nodes": 700', '"nodes": 701', "does not match its checksum"),
+        ('"directed": false', '"directed": true', "does not match its checksum"),
         ('"format_version": 1', '"format_version": 2', "format version 2.*Upgrade"),
         ("{", "", "missing or unreadable"),
     ],

@@ -1,0 +1,49 @@
+"""This process's resident memory: its peak, and giving back library code that is done with."""
+
+import contextlib
+import ctypes
+import mmap
+import sys
+
+import psutil
+
+
+def resident_memory() -> int:
+    return psutil.Process().memory_info().rss
+
+
+def peak_memory() -> int:
+    # Linux first, because there ru_maxrss is inherited from the parent.
+    with contextlib.suppress(OSError), open("/proc/self/status") as lines:
+        for line in lines:
+            if line.startswith("VmHWM:"):
+                return int(line.split()[1]) * 1024
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset
+    import resource
+
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+
+
+def release_code(name: str) -> None:
+    """Unmap the unchanged pages of libraries with `name` in their path. Linux only.
+
+    A page that is needed again comes back from its file. LLVM alone leaves 70 to 110 MiB mapped,
+    depending on how the page cache happens to hold it, and a loaded kernel needs none of that.
+    """
+    if sys.platform != "linux":
+        return
+    advise = ctypes.CDLL(None).madvise
+    advise.argtypes = [ctypes.c_size_t, ctypes.c_size_t, ctypes.c_int]
+    spans, mapping = [], [""]
+    with contextlib.suppress(OSError), open("/proc/self/smaps", errors="replace") as lines:
+        for line in lines:
+            if not line[0].isupper():
+                mapping = line.split(maxsplit=5)
+            elif line.startswith("Anonymous:") and line.split()[1] == "0":
+                is_library = ".so" in mapping[-1] and name in mapping[-1]
+                if is_library and mapping[1] in ("r--p", "r-xp"):
+                    spans.append([int(end, 16) for end in mapping[0].split("-")])
+    for start, stop in spans:
+        advise(start, stop - start, mmap.MADV_DONTNEED)
