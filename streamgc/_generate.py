@@ -115,7 +115,7 @@ def _caveman(nodes: int, size: int) -> tuple[list[_Part], Iterator[I64]]:
 def _planted(
     nodes: int, edges: int, count: int | None, least: int | None, most: int | None, salt: int
 ) -> tuple[list[_Part], Iterator[I64]]:
-    """Disjoint cliques among random edges. Each has a stretch of `most` ids, which are scattered."""
+    """Disjoint cliques among random edges. Each has a stretch of `most` ids, scattered."""
     if most is None:
         most = max(20, least or 0)
     if least is None:

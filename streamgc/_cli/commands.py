@@ -89,7 +89,7 @@ def _fact_lines(facts: dict[str, Any], prefix: str = "") -> Iterator[str]:
         elif isinstance(value, bool):
             yield f"{name:27}{'yes' if value else 'no'}"
         else:
-            yield f"{name:27}{value:{',.12g' if key == 'total_weight' else ',.7g' if isinstance(value, float) else ','}}"
+            yield f"{name:27}{value:,.7g}" if isinstance(value, float) else f"{name:27}{value:,}"
 
 
 @cli.command()

@@ -60,7 +60,7 @@ def remove_stale(kernel: Kernel[..., object], root: Path) -> None:
 @functools.cache
 def _version(kernel: Kernel[..., object]) -> str:
     libraries = [importlib.util.find_spec(name) for name in ("numba", "llvmlite", "numpy")]
-    files = [kernel.function.__code__.co_filename, _HERE / "lowering.py"]
+    files = [kernel.function.__code__.co_filename, str(_HERE / "lowering.py")]
     files += [spec.origin for spec in libraries if spec and spec.origin]
     return _digest([*map(_stamp, files), *_reached(kernel.function, set())])
 

@@ -1,7 +1,8 @@
 """Declare kernels without importing numba.
 
-A kernel's annotations are its one signature, so a child process can compile it unseen. Kernels
-and helpers run without the GIL and cannot allocate: every buffer comes from the caller's budget.
+A function's annotations are its one signature: `int` is int64 and `float` is float64. So a child
+process can compile it unseen. Kernels and helpers run without the GIL and cannot allocate: every
+buffer comes from the caller's budget.
 """
 
 from collections.abc import Callable

@@ -5,6 +5,7 @@ before this process imports numba. Each child quits when it has grown, and a fre
 """
 
 import contextlib
+import gc
 import importlib
 import os
 import subprocess
@@ -18,7 +19,7 @@ from streamgc._compiled.resident import peak_memory, release_code, resident_memo
 
 _MIB = 2**20
 # The most that a fresh child takes for any one kernel; a test measures it.
-COMPILER_BYTES = 214 * _MIB
+COMPILER_BYTES = 208 * _MIB
 # While it compiles, a child maps this much library code, and grows with each function.
 _CODE_BYTES = 120 * _MIB if sys.platform == "linux" else 0
 _KERNEL_BYTES, _FUNCTION_BYTES = 12 * _MIB, 2 * _MIB
@@ -78,10 +79,15 @@ def compile_in_child(
 
 def serve(root: str, room: int, names: Sequence[str]) -> None:
     """The child's side of compile_in_child."""
+    # The compiler leaves much cyclic garbage. Frozen objects make frequent collections cheap.
+    gc.set_threshold(700, 2, 1)
     with without_scipy():
+        importlib.import_module("streamgc._compiled.lowering")
         for name in names:
             importlib.import_module(name.rpartition(".")[0])
             kernel = KERNELS[name]
+            gc.collect()
+            gc.freeze()
             release_code("")
             growth = _KERNEL_BYTES + _FUNCTION_BYTES * cache.functions_in(kernel)
             if name != names[0] and resident_memory() + _CODE_BYTES + growth > room:

@@ -1,5 +1,6 @@
 """Hand declared kernels to numba. The only module that imports it."""
 
+import functools
 import inspect
 import typing
 from collections.abc import Callable, Sequence
@@ -10,73 +11,113 @@ import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import lower_builtin, register_jitable, type_callable
+from numba.extending import lower_builtin, type_callable
 
 from streamgc._compiled import machine
 from streamgc._compiled.declare import HELPERS, Kernel, Native
 
 # Without numba's runtime a kernel cannot allocate, and passing arrays costs no reference counts.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
-_INT64 = ir.IntType(64)
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_SCALARS = {
+    int: types.int64,
+    typing.SupportsInt: types.int64,
+    float: types.float64,
+    bool: types.boolean,
+    None: types.none,
+}
+_INT64, _BYTES = ir.IntType(64), ir.IntType(8).as_pointer()
 _registered: set[Callable[..., object]] = set()
 
 
 def build(kernel: Kernel[..., object], folder: Path) -> None:
     """Load the kernel from its cache folder, compiling it into there if it is missing."""
     for function in HELPERS.keys() - _registered:
-        register_jitable(forceinline=HELPERS[function], **_OPTIONS)(function)
+        _register_helper(function)
         _registered.add(function)
-    # numba reads these settings while it wraps the function; a host program keeps its own.
+    # numba reads these settings while it wraps a function; a host program keeps its own.
     before = numba.config.CACHE_DIR, numba.config.DISABLE_JIT
     numba.config.CACHE_DIR, numba.config.DISABLE_JIT = str(folder), False
     try:
-        signature = tuple(_parameter_types(kernel.function))
+        signature = _signature(kernel.function)
         if isinstance(kernel, Native):
-            options = _OPTIONS | {"no_cfunc_wrapper": False}
-            compile_ = numba.cfunc(types.int64(*signature), cache=True, **options)
+            compile_ = numba.cfunc(signature, cache=True, **_OPTIONS)
         else:
-            compile_ = numba.njit([signature], cache=True, nogil=True, **_OPTIONS)
+            compile_ = numba.njit(
+                signature, cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS
+            )
         kernel.compiled = compile_(kernel.function)
     finally:
         numba.config.CACHE_DIR, numba.config.DISABLE_JIT = before
 
 
-def _parameter_types(function: Callable[..., object]) -> list[Any]:
-    return [_numba_type(p.annotation) for p in inspect.signature(function).parameters.values()]
+def _signature(function: Callable[..., object]) -> Any:
+    *parameters, result = map(_numba_type, function.__annotations__.values())
+    return result(*parameters)
 
 
+@functools.cache
 def _numba_type(annotation: Any) -> Any:
-    if annotation is None:
-        return types.none
+    if annotation in _SCALARS:
+        return _SCALARS[annotation]
     if typing.get_origin(annotation) is typing.Annotated:
         element, dimensions = annotation.__metadata__
         return types.Array(getattr(types, element), dimensions, "C")
-    if annotation in _SCALARS:
-        return _SCALARS[annotation]
-    fields = [_numba_type(field) for field in annotation.__annotations__.values()]
+    if typing.get_origin(annotation) is tuple:
+        return types.BaseTuple.from_types(list(map(_numba_type, typing.get_args(annotation))))
+    fields = list(map(_numba_type, annotation.__annotations__.values()))
     return types.BaseTuple.from_types(fields, annotation)
 
 
-def _lower(function: Callable[..., object], emit: Callable[..., Any]) -> None:
-    """Compile calls of `function` to what `emit(builder, *arguments)` writes."""
-    parameters = _parameter_types(function)
-    result = _numba_type(function.__annotations__["return"])
+def _register(
+    function: Callable[..., object], signature_for: Callable[..., Any], generate: Callable[..., Any]
+) -> None:
+    """Teach numba a function. Arguments are cast to the signature that it is given."""
 
-    def typer(*_: Any) -> Any:
-        return result(*parameters)
+    def typer(*kinds: Any) -> Any:
+        return signature_for(*kinds)
 
     typer.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
     type_callable(function)(lambda _: typer)
+    lower_builtin(function, types.VarArg(types.Any))(generate)
 
-    def generate(context: Any, builder: Any, _: Any, values: Sequence[Any]) -> Any:
+
+def _register_helper(function: Callable[..., object]) -> None:
+    """Compile it once, for its annotations. numba's way is once for each kind of caller."""
+
+    @functools.cache
+    def compiled() -> Any:
+        wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+        options = _OPTIONS | wrappers | {"forceinline": HELPERS[function]}
+        return numba.njit(_signature(function), **options)(function)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+        [result] = compiled().overloads.values()
+        context.add_linking_libs([result.library])
+        return context.call_internal(builder, result.fndesc, signature, values)
+
+    _register(function, lambda *_: compiled().nopython_signatures[0], generate)
+
+
+def _lower(function: Callable[..., object], emit: Callable[..., Any]) -> None:
+    """Compile calls to what `emit(builder, *arguments)` writes. An array comes as its pointer."""
+
+    def signature_for(*kinds: Any) -> Any:
+        *parameters, result = function.__annotations__.values()
+        return _numba_type(result)(
+            *(
+                kind if parameter == machine.AnyArray else _numba_type(parameter)
+                for kind, parameter in zip(kinds, parameters, strict=True)
+            )
+        )
+
+    def generate(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
         arguments = [
             context.make_array(kind)(context, builder, value).data
             if isinstance(kind, types.Array)
             else value
-            for kind, value in zip(parameters, values, strict=True)
+            for kind, value in zip(signature.args, values, strict=True)
         ]
-        value = emit(builder, *arguments)
+        value, result = emit(builder, *arguments), signature.return_type
         if isinstance(result, types.Array):
             array, one = context.make_array(result)(context, builder), _INT64(1)
             data, *shape = value
@@ -86,7 +127,7 @@ def _lower(function: Callable[..., object], emit: Callable[..., Any]) -> None:
             return array._getvalue()
         return context.get_dummy_value() if result == types.none else value
 
-    lower_builtin(function, *parameters)(generate)
+    _register(function, signature_for, generate)
 
 
 def _word_at(builder: Any, data: Any, at: Any) -> Any:
@@ -108,27 +149,30 @@ def _call(builder: Any, address: Any, *arguments: Any) -> Any:
     return builder.call(builder.inttoptr(address, pointer), arguments)
 
 
-def _prefetch(builder: Any, address: Any) -> None:
-    pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
-    kind = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
+def _prefetch(builder: Any, data: Any, at: Any) -> None:
+    number = ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [_BYTES, number, number, number])
     function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
     # For reading, into all caches, as data.
-    builder.call(function, [builder.inttoptr(address, pointer), number(0), number(3), number(1)])
+    place = builder.bitcast(builder.gep(data, [at]), _BYTES)
+    builder.call(function, [place, number(0), number(3), number(1)])
 
 
 _ZERO_IS_DEFINED = ir.IntType(1)(0)
+_lower(machine.wide, lambda _, value: value)
 _lower(machine.count_ones, lambda b, word: b.ctpop(word))
 _lower(machine.lowest_one, lambda b, word: b.cttz(word, _ZERO_IS_DEFINED))
 _lower(machine.bit_length, lambda b, word: b.sub(_INT64(64), b.ctlz(word, _ZERO_IS_DEFINED)))
 _lower(machine.swap_bytes, lambda b, word: b.bswap(word))
 _lower(machine.float_bits, _float_bits)
+_lower(machine.as_float, _as_float)
 _lower(machine.load_word, lambda b, data, at: b.load(_word_at(b, data, at), align=1))
 _lower(machine.store_word, lambda b, data, at, word: b.store(word, _word_at(b, data, at), align=1))
 _lower(
     machine.atomic_or,
     lambda b, data, at, bits: b.atomic_rmw("or", b.gep(data, [at]), bits, "monotonic"),
 )
+_lower(machine.address_of, lambda b, data: b.ptrtoint(data, _INT64))
+_lower(machine.bytes_at, lambda b, at, size: (b.inttoptr(at, _BYTES), size))
 _lower(machine.prefetch, _prefetch)
-_lower(machine.as_float, _as_float)
-_lower(machine.bytes_at, lambda b, at, size: (b.inttoptr(at, ir.IntType(8).as_pointer()), size))
 _lower(machine.call, _call)

@@ -5,7 +5,7 @@ Words are int64 throughout, since numba turns a mix of int64 and uint64 into flo
 """
 
 import ctypes
-from typing import Any
+from typing import Any, SupportsInt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,13 @@ WORD = 8
 # How many steps ahead a loop with random reads prefetches.
 AHEAD = 24
 CALLBACK = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 5)
+AnyArray = NDArray[Any]
 _ALL = 2**64 - 1
+
+
+def wide(value: SupportsInt) -> int:
+    """Any integer as an int64."""
+    return int(value)
 
 
 def count_ones(word: int) -> int:
@@ -46,7 +52,7 @@ def as_float(bits: int) -> float:
 
 
 def bytes_at(address: int, size: int) -> U8:
-    return np.frombuffer((ctypes.c_uint8 * size).from_address(address), np.uint8)
+    return np.ctypeslib.as_array((ctypes.c_uint8 * size).from_address(address))
 
 
 def load_word(text: U8, at: int) -> int:
@@ -57,8 +63,12 @@ def store_word(text: U8, at: int, word: int) -> None:
     text[at : at + WORD].view(np.int64)[0] = word
 
 
-def prefetch(address: int) -> None:
-    """Start loading memory that will soon be read. Any address is harmless."""
+def address_of(array: AnyArray) -> int:
+    return array.ctypes.data
+
+
+def prefetch(array: AnyArray, at: int) -> None:
+    """Start loading an item that will soon be read. Any place is harmless."""
 
 
 def atomic_or(words: I64, at: int, bits: int) -> None:
@@ -75,22 +85,12 @@ def callback_address(callback: Any) -> int:
 
 
 @inline
-def address_of(array: NDArray[Any]) -> int:
-    return int(np.int64(array.ctypes.data))
-
-
-@inline
-def prefetch_item(array: NDArray[Any], at: int) -> None:
-    prefetch(address_of(array) + at * array.itemsize)
-
-
-@inline
 def mix(word: int) -> int:
     """Hash a word to 63 bits, with the finaliser of Steele, Lea and Flood's SplitMix64."""
     x = np.uint64(word) + np.uint64(0x9E3779B97F4A7C15)
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64((x ^ (x >> np.uint64(31))) >> np.uint64(1))  # type: ignore[return-value]
+    return wide((x ^ (x >> np.uint64(31))) >> np.uint64(1))
 
 
 @inline

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._compiled.declare import F32, I64, U8, helper, inline, kernel
-from streamgc._compiled.machine import WORD, load_word, lowest_one
+from streamgc._compiled.machine import WORD, load_word, lowest_one, wide
 from streamgc._store.batch import MOST_DIGITS, text_id
 from streamgc._store.layout import LONGEST_ID
 
@@ -148,17 +148,17 @@ def _integer(text: U8, at: int) -> tuple[int, int]:
     """
     word = np.uint64(load_word(text, at)) ^ np.uint64(0x3030303030303030)
     others = ((word + np.uint64(0x7676767676767676)) | word) & np.uint64(0x8080808080808080)
-    digits = lowest_one(np.int64(others)) >> 3  # type: ignore[arg-type]
+    digits = lowest_one(wide(others)) >> 3
     if digits == 0 or (digits > 1 and text[at] == _ZERO):
         return -1, at
     word <<= np.uint64(8 * (WORD - digits))
     word = (word * np.uint64(10) + (word >> np.uint64(8))) & np.uint64(0x00FF00FF00FF00FF)
     word = (word * np.uint64(100) + (word >> np.uint64(16))) & np.uint64(0x0000FFFF0000FFFF)
-    value = np.int64((word * np.uint64(10000) + (word >> np.uint64(32))) & np.uint64(0xFFFFFFFF))
+    value = wide((word * np.uint64(10000) + (word >> np.uint64(32))) & np.uint64(0xFFFFFFFF))
     while digits < MOST_DIGITS and _ZERO <= text[at + digits] <= _NINE:
         value = 10 * value + text[at + digits] - _ZERO
         digits += 1
-    return value if value < 2**31 else -1, at + digits  # type: ignore[return-value]
+    return value if value < 2**31 else -1, at + digits
 
 
 @helper
@@ -174,7 +174,7 @@ def _number(text: U8, at: int, stop: int, decimal_comma: bool) -> float:
         if _ZERO <= byte <= _NINE:
             digits += 1
             if mantissa < 10**17:
-                mantissa = 10 * mantissa + (np.int64(byte) - _ZERO)  # type: ignore[assignment]
+                mantissa = 10 * mantissa + (wide(byte) - _ZERO)
                 exponent -= in_fraction
             else:
                 exponent += not in_fraction
@@ -189,7 +189,7 @@ def _number(text: U8, at: int, stop: int, decimal_comma: bool) -> float:
         if at + 1 < stop and (text[at] == _MINUS or text[at] == _PLUS):
             at += 1
         while at < stop and _ZERO <= text[at] <= _NINE:
-            power = min(10 * power + (np.int64(text[at]) - _ZERO), 10**8)  # type: ignore[assignment]
+            power = min(10 * power + (wide(text[at]) - _ZERO), 10**8)
             at += 1
         exponent += direction * power
     if at < stop or not digits:
@@ -206,7 +206,7 @@ def _number(text: U8, at: int, stop: int, decimal_comma: bool) -> float:
 def parse_lines(
     text: U8, at: int, stop: int, layout: Layout, ends: I64, weights: F32, tally: I64
 ) -> tuple[int, int, int]:
-    """Parse until `stop`, a full batch or a bad line. Returns the place, the edges and the fault."""
+    """Parse until `stop`, a full batch or a bad line. Returns the place, edges and fault."""
     delimiter, edges, lines, fault = layout.delimiter, 0, 0, FINE
     is_pairs = layout.columns == 2 and layout.source == 0 and layout.weight < 0
     while at < stop and 2 * edges < len(ends):
@@ -233,7 +233,7 @@ def _parse_line(
     """Returns the line's end, whether it held an edge, and its fault."""
     if load_word(text, at) & 0xFFFFFF == _BOM:
         at += 3
-    first = np.int64(text[_skip_padding(text, at, SPACE)])
+    first = wide(text[_skip_padding(text, at, SPACE)])
     if first < 64 and layout.comments >> first & 1:
         tally[COMMENTS] += 1
         while not _is_line_end(text[at]):

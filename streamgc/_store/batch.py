@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._compiled.declare import F32, I32, I64, U8, helper, inline, kernel
-from streamgc._compiled.machine import float_bits
+from streamgc._compiled.machine import float_bits, wide
 from streamgc._stream.budget import Budget
 from streamgc._stream.spill import SpillWriter
 
@@ -48,7 +48,7 @@ def write_integer(value: int, text: U8, at: int) -> int:
         stop, power = stop + 1, power * 10
     for place in range(stop - 1, at - 1, -1):
         text[place] = ord("0") + np.uint64(value) % np.uint64(10)
-        value = np.int64(np.uint64(value) // np.uint64(10))  # type: ignore[assignment]
+        value = wide(np.uint64(value) // np.uint64(10))
     return stop
 
 
@@ -73,7 +73,7 @@ def _pack(ends: I64, weights: F32, directed: bool, keys: I64, values: I32) -> tu
     count = loops = zeros = 0
     for edge in range(len(ends) // 2):
         source, target = ends[2 * edge], ends[2 * edge + 1]
-        weight = weights[edge] if len(weights) else np.float32(1)
+        weight = weights[edge] if len(weights) else 1.0
         if source == target:
             loops += 1
         elif weight == 0:

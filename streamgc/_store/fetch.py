@@ -10,7 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._compiled.declare import I32, I64, helper, inline
-from streamgc._compiled.machine import CALLBACK, address_of, as_float, call, callback_address, mix
+from streamgc._compiled.machine import (
+    CALLBACK,
+    address_of,
+    as_float,
+    call,
+    callback_address,
+    mix,
+    wide,
+)
 from streamgc._store import pageread
 from streamgc._store.batch import LOW_HALF
 from streamgc._store.column import PAGE_BYTES, Column
@@ -112,7 +120,7 @@ def row_span(pages: Pages, node: int) -> tuple[int, int]:
 
 @inline
 def neighbour_at(pages: Pages, entry: int) -> int:
-    return np.int64(pages.items[_place(pages, pages.first_indices, entry)])  # type: ignore[return-value]
+    return wide(pages.items[_place(pages, pages.first_indices, entry)])
 
 
 @inline

@@ -4,9 +4,10 @@ Repeats arrive in order of weight, so their sum is the same in any line order an
 """
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamgc._compiled.declare import F32, F64, I32, I64, kernel
 from streamgc._errors import require
@@ -67,7 +68,11 @@ class RowWriter:
         state, weights = self._state, values.view(np.float32)
         while len(keys):
             used, rows, entries = _fold(keys, weights, state)
-            parts = state.indptr[:rows], state.indices[:entries], state.weights[:entries]
+            parts: list[NDArray[Any]] = [
+                state.indptr[:rows],
+                state.indices[:entries],
+                state.weights[:entries],
+            ]
             for column, part in zip(self.columns, parts, strict=False):
                 column.append(part)
             keys, weights = keys[used:], weights[used:]

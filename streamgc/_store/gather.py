@@ -17,10 +17,19 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._compiled.declare import I32, I64, U8, kernel
-from streamgc._compiled.machine import AHEAD, WORD, copy_bytes, prefetch_item
+from streamgc._compiled.machine import AHEAD, WORD, copy_bytes, prefetch
 from streamgc._store.column import Column
 from streamgc._store.graph import Rows
-from streamgc._store.scan import Block, BlockReader, Shape, Span, block_shape, scan, spans
+from streamgc._store.scan import (
+    Block,
+    BlockReader,
+    Shape,
+    Span,
+    block_shape,
+    by_number,
+    scan,
+    spans,
+)
 from streamgc._stream.job import Job
 from streamgc._stream.lanes import Lane, Result, each
 from streamgc._stream.progress import Advance
@@ -122,10 +131,9 @@ class _SlicedGather:
             return result
 
         numbers = range(len(lanes))
-        in_order = commit and (lambda lane, result: commit(lanes[lane], result))
         for tasks in self._rounds():
             self._exchange([piece for _, pieces in tasks for piece in pieces])
-            self._job.run(numbers, each(tasks), visit, in_order)
+            self._job.run(numbers, each(tasks), visit, by_number(lanes, commit))
             tasks.clear()
         self._job.on_each(self._requests + self._answers, lambda file: file.remove())
 
@@ -219,6 +227,6 @@ def _look_up(requests: I32, first: int, table: U8, width: int, answers: U8) -> N
     for i in range(len(requests)):
         if i + AHEAD < len(requests):
             coming = (requests[i + AHEAD] - first) * width
-            prefetch_item(table, coming)
-            prefetch_item(table, coming + width - 1)
+            prefetch(table, coming)
+            prefetch(table, coming + width - 1)
         copy_bytes(table, (requests[i] - first) * width, answers, i * width, width)

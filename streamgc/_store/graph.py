@@ -93,7 +93,8 @@ class Graph:
 def describe(manifest: Manifest) -> str:
     direction = "directed" if manifest.directed else "undirected"
     weight = "weighted" if manifest.weighted else "unweighted"
-    return f"{counted(manifest.nodes, 'node')}, {counted(manifest.edges, 'edge')}, {direction}, {weight}"
+    sizes = counted(manifest.nodes, "node"), counted(manifest.edges, "edge")
+    return ", ".join([*sizes, direction, weight])
 
 
 def counted(count: int, thing: str) -> str:

@@ -22,6 +22,7 @@ from streamgc._compiled.machine import (
     callback_address,
     load_word,
     store_word,
+    wide,
 )
 from streamgc._store.batch import LOW_HALF, write_integer
 from streamgc._store.column import CHECKSUMS, PAGE_BYTES, Column
@@ -102,11 +103,11 @@ def _read(block: U8, path: int, chunk: int, offset: int, size: int, into: int) -
     block[write_integer(chunk, block, path + WORD + load_word(block, path))] = 0
     start = address_of(block)
     # C returns an int, which fills only half of the word.
-    file = np.int32(call(_word(block, 0, _OPEN), start + path + WORD, os.O_RDONLY, 0, 0))
+    file = wide(np.int32(call(_word(block, 0, _OPEN), start + path + WORD, os.O_RDONLY, 0, 0)))
     if file < 0:
         return -1
-    count = call(_word(block, 0, _PREAD), np.int64(file), start + into, size, offset)  # type: ignore[arg-type]
-    call(_word(block, 0, _CLOSE), np.int64(file), 0, 0, 0)  # type: ignore[arg-type]
+    count = call(_word(block, 0, _PREAD), file, start + into, size, offset)
+    call(_word(block, 0, _CLOSE), file, 0, 0, 0)
     return count
 
 

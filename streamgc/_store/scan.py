@@ -119,6 +119,15 @@ class BlockReader:
             yield Block(span.first, indptr, self.indices(start, stop), weights)
 
 
+def by_number(
+    lanes: Sequence[Lane], commit: Callable[[Lane, Result], object] | None
+) -> Callable[[int, Result], object] | None:
+    """The same commit stage, for lanes that go by their numbers."""
+    if commit is None:
+        return None
+    return lambda number, result: commit(lanes[number], result)
+
+
 def scan(
     job: Job,
     title: str,
@@ -141,5 +150,5 @@ def scan(
             range(len(lanes)),
             each(spans(job, rows, shape)),
             run,
-            commit and (lambda lane, result: commit(lanes[lane], result)),
+            by_number(lanes, commit),
         )

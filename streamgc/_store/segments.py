@@ -18,9 +18,10 @@ from streamgc._compiled.machine import (
     copy_bytes,
     load_word,
     mix,
-    prefetch_item,
+    prefetch,
     store_word,
     swap_bytes,
+    wide,
 )
 from streamgc._store.batch import LOW_HALF, MOST_EDGES, EdgeBatch, text_span, write_integer
 from streamgc._store.layout import LONGEST_ID
@@ -178,7 +179,7 @@ def _intern(
         free, digest = starts[ids], digests[i]
         if i % 2 == 0 and (ids + 2 >= len(starts) or free + 2 * (LONGEST_ID + WORD) > len(text)):
             return i // 2, ids
-        prefetch_item(slots, _home(digests[min(i + AHEAD, len(ends) - 1)], slots))
+        prefetch(slots, _home(digests[min(i + AHEAD, len(ends) - 1)], slots))
         # The id is put where it would go if it were new.
         length, slot = _place(ends[i], source, text, free), _home(digest, slots)
         while slots[slot]:
@@ -209,8 +210,8 @@ def _same(table: _Table, number: int, other: int, length: int) -> bool:
 @inline
 def _prefetch_ids(table: _Table, order: I32, i: int) -> None:
     if i + 2 * AHEAD < len(order):
-        prefetch_item(table.starts, order[i + 2 * AHEAD])
-        prefetch_item(table.text, table.starts[order[i + AHEAD]])
+        prefetch(table.starts, order[i + 2 * AHEAD])
+        prefetch(table.text, table.starts[order[i + AHEAD]])
 
 
 @kernel
@@ -221,7 +222,7 @@ def _sort_ids(table: _Table, order: I32, stops: I32, depths: I32, spare: Spare) 
         order[number] = number
     stops[0], depths[0], first = len(order), 0, 0
     while first < len(order):
-        stop, depth = np.int64(stops[first]), np.int64(depths[first])
+        stop, depth = wide(stops[first]), wide(depths[first])
         if stop - first == 1:
             first += 1
             continue

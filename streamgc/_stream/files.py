@@ -25,7 +25,7 @@ StrPath = str | os.PathLike[str]
 _PACKERS: dict[str, Callable[[BinaryIO], Any]] = {
     ".gz": lambda file: gzip.GzipFile("", "wb", 1, file, mtime=0),
     ".bz2": lambda file: bz2.BZ2File(file, "wb", compresslevel=5),
-    ".xz": lambda file: lzma.LZMAFile(file, "wb", preset=0),
+    ".xz": lambda file: lzma.LZMAFile(file, "wb", preset=0),  # noqa: SIM115
 }
 
 

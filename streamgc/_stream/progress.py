@@ -37,7 +37,7 @@ def phase(title: str, total: int | None, unit: str, shown: bool) -> Iterator[Adv
             due = elapsed + _SECONDS_BETWEEN_LINES
             line = tqdm.format_meter(
                 done,
-                total,
+                total or 0,
                 elapsed,
                 prefix=title,
                 unit=unit,

@@ -33,7 +33,7 @@ _DIGEST, _LAST, _COUNT, _FLAGGED = range(4)
 
 
 class _Grouping(NamedTuple):
-    """A record is a signature's digest, a bit that is 0 if the node is in it, and a node's place."""
+    """A record is a signature's digest, a bit that is 0 if the node is in it, and its place."""
 
     place_bits: int
     min_size: int

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._compiled.declare import I32, I64, U8, helper, inline
+from streamgc._compiled.machine import wide
 from streamgc._store.fetch import Pages, neighbour_at, row_span, weight_at, weight_in_row
 from streamgc._stream.budget import Budget
 
@@ -75,9 +76,9 @@ def _slot(frontier: Frontier, node: int) -> int:
 
 @helper
 def weight_between(frontier: Frontier, pages: Pages, place: int, other: int) -> int:
-    node = np.int64(frontier.nodes[place])
+    node = wide(frontier.nodes[place])
     start, stop = row_span(pages, node)
-    return _integer(frontier, weight_in_row(pages, start, stop, np.int64(frontier.nodes[other])))
+    return _integer(frontier, weight_in_row(pages, start, stop, frontier.nodes[other]))
 
 
 @helper
@@ -100,14 +101,14 @@ def track(frontier: Frontier, pages: Pages, node: int) -> int:
     frontier.pulls[place] = frontier.flags[place] = frontier.moved[place] = 0
     # Any other member would have admitted it already.
     for i in range(frontier.counts[HUBS]):
-        frontier.pulls[place] += weight_between(frontier, pages, np.int64(frontier.hubs[i]), place)
+        frontier.pulls[place] += weight_between(frontier, pages, frontier.hubs[i], place)
     return place
 
 
 @helper
 def toggle(frontier: Frontier, pages: Pages, place: int) -> None:
     """Let a node join, or a member leave."""
-    counts, node = frontier.counts, np.int64(frontier.nodes[place])
+    counts, node = frontier.counts, wide(frontier.nodes[place])
     start, stop = row_span(pages, node)
     sign = -1 if frontier.flags[place] & MEMBER else 1
     counts[INSIDE] += sign * frontier.pulls[place]
@@ -166,7 +167,7 @@ def is_connected(frontier: Frontier, pages: Pages, unit: int) -> bool:
     done, reached = 0, 1
     while done < reached < len(members):
         for i in range(reached, len(members)):
-            if weight_between(frontier, pages, np.int64(members[done]), np.int64(members[i])):
+            if weight_between(frontier, pages, members[done], members[i]):
                 members[i], members[reached] = members[reached], members[i]
                 reached += 1
         done += 1

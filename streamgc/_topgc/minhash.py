@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._compiled.declare import F64, I32, I64, I64Matrix, helper, inline, kernel
-from streamgc._compiled.machine import mix
+from streamgc._compiled.machine import mix, wide
 from streamgc._store.graph import Rows
 from streamgc._store.scan import Block, row_closes, row_opens, row_within
 from streamgc._stream.budget import Budget
@@ -105,7 +105,7 @@ def sign(block: Block, nodes: I32, scheme: Scheme, minima: Minima, signatures: I
     """
     hashes, least = minima.hashes, minima.least
     for number in range(len(nodes)):
-        node = np.int64(nodes[number])
+        node = wide(nodes[number])
         row = node - block.first
         if row_opens(block, row):
             _hash_all(scheme, node, hashes)
@@ -115,7 +115,7 @@ def sign(block: Block, nodes: I32, scheme: Scheme, minima: Minima, signatures: I
                     least[trial, i] = hashes[i]
         start, stop = row_within(block, row)
         for entry in range(start, stop):
-            _hash_all(scheme, np.int64(block.indices[entry]), hashes)
+            _hash_all(scheme, block.indices[entry], hashes)
             for trial in range(scheme.trials):
                 if not len(block.weights) or block.weights[entry] >= minima.thresholds[trial]:
                     own = least[trial]

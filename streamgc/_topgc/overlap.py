@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._compiled.declare import I32, helper, inline, kernel
-from streamgc._compiled.machine import mix
+from streamgc._compiled.machine import mix, wide
 from streamgc._stream.budget import Budget
 
 
@@ -62,7 +62,7 @@ def _slot(taken: Taken, node: int) -> int:
 
 @inline
 def first_link(taken: Taken, node: int) -> int:
-    return np.int64(taken.table[_slot(taken, node)])  # type: ignore[return-value]
+    return wide(taken.table[_slot(taken, node)])
 
 
 @helper
@@ -88,7 +88,7 @@ def shares_too_much(taken: Taken, link: int, more: int, size: int) -> bool:
 def _link(taken: Taken, members: I32, cluster: int, link: int) -> int:
     taken.sizes[cluster] = len(members)
     for node in members:
-        slot = _slot(taken, np.int64(node))
+        slot = _slot(taken, node)
         taken.nodes[link], taken.clusters[link] = node, cluster
         taken.following[link], taken.table[slot] = taken.table[slot], link
         link += 1
@@ -99,9 +99,9 @@ def _link(taken: Taken, members: I32, cluster: int, link: int) -> int:
 def _allows(taken: Taken, members: I32) -> bool:
     allowed = True
     for node in members:
-        link = first_link(taken, np.int64(node))
+        link = first_link(taken, node)
         allowed &= not shares_too_much(taken, link, 1, len(members))
         count_shared(taken, link, 1)
     for node in members:
-        count_shared(taken, first_link(taken, np.int64(node)), -1)
+        count_shared(taken, first_link(taken, node), -1)
     return allowed

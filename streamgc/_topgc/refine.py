@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._compiled.declare import F64, I32, I64, helper, inline, kernel
-from streamgc._compiled.machine import mix
+from streamgc._compiled.machine import mix, wide
 from streamgc._store.fetch import Fetcher, Pages, strength
 from streamgc._stream.job import Job
 from streamgc._topgc.frontier import (
@@ -103,14 +103,14 @@ def _search(
     best.counts[_BEST_SIZE], best.score[0] = 0, 0.0
     aim, borrowed = max(len(start), best.min_size), 0
     for node in start:
-        borrowed += first_link(taken, np.int64(node)) > 0
+        borrowed += first_link(taken, node) > 0
     # A start that is mostly new keeps as many taken nodes as it may. One that is mostly taken
     # regrows from its new members alone, or it would be stitched from other clusters' hubs.
     may_borrow = borrowed <= max(0.5, taken.overlap) * len(start)
     for node in start:
-        link = first_link(taken, np.int64(node))
+        link = first_link(taken, node)
         if not link or (may_borrow and not shares_too_much(taken, link, 1, aim)):
-            _move(frontier, pages, taken, track(frontier, pages, np.int64(node)))
+            _move(frontier, pages, taken, track(frontier, pages, node))
     _consider(frontier, pages, taken, best)
     direction, idle = 1, 0
     while refine and idle < 2 and best.score[0] < math.sqrt(best.max_size):
@@ -121,7 +121,7 @@ def _search(
         aim, direction = best.min_size, -direction
         idle = 0 if best.score[0] > before else idle + 1
     for place in frontier.members[: frontier.counts[SIZE]]:
-        count_shared(taken, first_link(taken, np.int64(frontier.nodes[place])), -1)
+        count_shared(taken, first_link(taken, frontier.nodes[place]), -1)
     size, volume, digest = best.counts[_BEST_SIZE], 0.0, 0
     # In ascending order, so that the same members always sum to the same volume.
     for i in range(size):
@@ -131,8 +131,8 @@ def _search(
             at -= 1
         members[at] = node
     for node in members[:size]:
-        volume += strength(pages, np.int64(node))
-        digest ^= mix(np.int64(node))
+        volume += strength(pages, node)
+        digest ^= mix(node)
     return size, volume, digest
 
 
@@ -140,7 +140,7 @@ def _search(
 def _move(frontier: Frontier, pages: Pages, taken: Taken, place: int) -> None:
     toggle(frontier, pages, place)
     change = 1 if frontier.flags[place] & MEMBER else -1
-    count_shared(taken, first_link(taken, np.int64(frontier.nodes[place])), change)
+    count_shared(taken, first_link(taken, frontier.nodes[place]), change)
 
 
 @helper
@@ -166,7 +166,7 @@ def _swing(
 
 @inline
 def _overlaps(frontier: Frontier, taken: Taken, place: int, size: int) -> bool:
-    return shares_too_much(taken, first_link(taken, np.int64(frontier.nodes[place])), 0, size)
+    return shares_too_much(taken, first_link(taken, frontier.nodes[place]), 0, size)
 
 
 @helper
@@ -179,7 +179,7 @@ def _strongest(frontier: Frontier, taken: Taken) -> int:
             pulls[place] >= most
             and (pulls[place] > most or frontier.moved[place] < oldest)
             and not frontier.flags[place] & MEMBER
-            and not first_link(taken, np.int64(frontier.nodes[place]))
+            and not first_link(taken, frontier.nodes[place])
         ):
             chosen, most, oldest = place, pulls[place], frontier.moved[place]
     return chosen
@@ -190,7 +190,7 @@ def _weakest(frontier: Frontier, taken: Taken, size: int) -> int:
     """The member with the least pull, from among those that overlap too much if there are any."""
     chosen, least, oldest = -1, 2**62, 0
     for i in range(frontier.counts[SIZE]):
-        place = np.int64(frontier.members[i])
+        place = wide(frontier.members[i])
         pull = frontier.pulls[place] - (2**62 if _overlaps(frontier, taken, place, size) else 0)
         if pull < least or (pull == least and frontier.moved[place] < oldest):
             chosen, least, oldest = place, pull, frontier.moved[place]
@@ -206,7 +206,7 @@ def _consider(frontier: Frontier, pages: Pages, taken: Taken, best: _Best) -> No
     if score <= best.score[0]:
         return
     for place in frontier.members[:size]:
-        if _overlaps(frontier, taken, np.int64(place), size):
+        if _overlaps(frontier, taken, place, size):
             return
     if is_connected(frontier, pages, best.unit):
         best.score[0], best.counts[_BEST_SIZE], best.counts[_BEST_INSIDE] = score, size, inside
@@ -224,7 +224,7 @@ def _return_to_best(frontier: Frontier, pages: Pages, taken: Taken, best: _Best)
         for place in places:
             belongs |= place == member
         if not belongs:
-            _move(frontier, pages, taken, np.int64(member))
+            _move(frontier, pages, taken, member)
     for place in places:
         if not frontier.flags[place] & MEMBER:
-            _move(frontier, pages, taken, np.int64(place))
+            _move(frontier, pages, taken, place)

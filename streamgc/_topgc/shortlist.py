@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._compiled.declare import F32, I64, U8, helper, inline, kernel
-from streamgc._compiled.machine import AHEAD, bit_length, float_bits, prefetch_item
+from streamgc._compiled.machine import AHEAD, bit_length, float_bits, prefetch, wide
 from streamgc._store.batch import LOW_HALF
 from streamgc._store.column import Column, ColumnWriter
 from streamgc._store.gather import Far, gather, gather_shape
@@ -93,7 +93,7 @@ def shortlists(
     classes: Column | None = None,
     summary: tuple[Callable[[int, Block], I64], ColumnWriter] | None = None,
 ) -> Rows:
-    """Lists come in ascending rank. `summary` makes table rows of a lane's lists, and takes them."""
+    """Lists come in ascending rank. `summary` turns a lane's lists into rows for a table."""
     root = job.scratch_path("shortlists")
     indptr, indices = (
         ColumnWriter(root, "indptr", np.int64),
@@ -143,11 +143,11 @@ def _shorten(block: Block, classes: Far, picks: _Picks, lists: Block) -> None:
         own = degree_class(degree) << 32 | block.first + row if is_oriented else -1
         start, stop = row_within(block, row)
         for entry in range(start, stop):
-            rank = np.int64(block.indices[entry])
+            rank = wide(block.indices[entry])
             if is_oriented:
-                prefetch_item(classes.values, classes.places[min(entry + AHEAD, last)])
-                rank |= np.int64(classes.values[classes.places[entry]]) << 32
-            weight = block.weights[entry] if is_weighted else np.float32(1)
+                prefetch(classes.values, classes.places[min(entry + AHEAD, last)])
+                rank |= wide(classes.values[classes.places[entry]]) << 32
+            weight = block.weights[entry] if is_weighted else 1.0
             # Half of all neighbours pass, so a branch here would be mispredicted all the time.
             ranks[count], weights[count] = rank, weight
             count += (rank > own) & (_merit(rank, weight) > floor)

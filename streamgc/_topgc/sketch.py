@@ -23,7 +23,8 @@ from streamgc._compiled.machine import (
     load_word,
     lowest_one,
     mix,
-    prefetch_item,
+    prefetch,
+    wide,
 )
 from streamgc._store.column import Column, ColumnWriter
 from streamgc._store.gather import Far, gather, gather_shape
@@ -156,8 +157,8 @@ def _bits(node: int, salt: int) -> tuple[int, int, int]:
     """The node's bit in each word of a filter."""
     x = np.uint64(node ^ salt) * np.uint64(0x9E3779B97F4A7C15)
     x = (x ^ (x >> np.uint64(32))) * np.uint64(0xBF58476D1CE4E5B9)
-    high = np.int64(x >> np.uint64(46))
-    return 1 << (high & 63), 1 << (high >> 6 & 63), 1 << (high >> 12)  # type: ignore[return-value]
+    high = wide(x >> np.uint64(46))
+    return 1 << (high & 63), 1 << (high >> 6 & 63), 1 << (high >> 12)
 
 
 @kernel
@@ -206,7 +207,7 @@ def _find_links(far: Far, start: int, count: int, space: _Workspace) -> int:
     """Mask, for each neighbour, the later ones that its filter holds. Returns how many in all."""
     total = 0
     for i in range(count):
-        prefetch_item(far.values, _WIDTH * far.places[min(start + i + AHEAD, len(far.places) - 1)])
+        prefetch(far.values, _WIDTH * far.places[min(start + i + AHEAD, len(far.places) - 1)])
         at = _WIDTH * far.places[start + i]
         first, second = load_word(far.values, at), load_word(far.values, at + WORD)
         third, links = load_word(far.values, at + 2 * WORD), 0

@@ -1,0 +1,96 @@
+"""What the benchmarks share: their options, their graphs, and the table that they print."""
+
+import argparse
+import json
+import statistics
+import sys
+import tempfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from measure import Run, measure
+
+MIB = 2**20
+STREAMGC = [sys.executable, "-m", "streamgc"]
+PEERS = [sys.executable, Path(__file__).with_name("peers.py")]
+CONFIGS = Path(__file__).parents[1] / "configs"
+# Nodes and edge lines. "large" has the size of LiveJournal.
+SIZES = {
+    "medium": (480_000, 6_900_000),
+    "large": (4_800_000, 69_000_000),
+    "huge": (48_000_000, 690_000_000),
+}
+
+
+class Bench:
+    def __init__(self, options: argparse.Namespace, work: Path) -> None:
+        self.options, self.work = options, work
+
+    def real(self, name: str) -> Path:
+        if not self.options.data:
+            sys.exit("This part reads public graphs. Pass their folder as --data.")
+        return self.options.data / name
+
+    def planted(self, size: str) -> Path:
+        """The edge list, made on first use. Its cliques are in the same name plus .truth."""
+        path = self.work / f"{size}.tsv"
+        if not path.exists():
+            own = [*STREAMGC, "generate", "planted", "-o"]
+            command = [sys.executable, self.options.generator] if self.options.generator else own
+            nodes, edges = SIZES[size]
+            run([*command, path, "--nodes", nodes, "--edges", edges])
+        return path
+
+    def repeat(self, *commands: Sequence[object]) -> list[Run]:
+        """Run the commands in turn, several times. Each gives its median run and worst peak."""
+        rounds = [[run(command) for command in commands] for _ in range(self.options.repeats)]
+        typical = []
+        for runs in zip(*rounds, strict=True):
+            median = statistics.median_low(one.seconds for one in runs)
+            typical.append(next(one for one in runs if one.seconds == median))
+            typical[-1].peak_bytes = max(one.peak_bytes for one in runs)
+        return typical
+
+
+def run(command: Sequence[object], **options: object) -> Run:
+    done = measure(command, **options)
+    if done.code:
+        sys.exit(f"{' '.join(map(str, command))} failed:\n{done.err}")
+    return done
+
+
+def peer(*arguments: object) -> tuple[dict, Run]:
+    """A peer's own figures, and its run."""
+    done = run([*PEERS, *arguments])
+    return json.loads(done.out), done
+
+
+def brief(done: Run) -> str:
+    return f"{done.seconds:.1f} s, {done.peak_bytes / MIB:,.0f} MiB"
+
+
+def row(what: str, measured: str, target: str = "", is_met: bool | None = None) -> None:
+    verdict = {True: "met", False: "MISSED", None: ""}[is_met]
+    print(f"| {what} | {measured} | {target} | {verdict} |", flush=True)
+
+
+def main(description: str, parts: Sequence[Callable[[Bench], None]]) -> None:
+    by_name = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(by_name)}; default: all")
+    parser.add_argument("--data", type=Path, help="the folder of public graphs")
+    parser.add_argument(
+        "--generator",
+        help="a script to call as SCRIPT OUT --nodes N --edges M, in place of streamgc generate",
+    )
+    parser.add_argument("--work", type=Path, help="keep generated graphs here, and reuse them")
+    parser.add_argument("--repeats", type=int, default=3)
+    options = parser.parse_args()
+    if unknown := set(options.parts) - by_name.keys():
+        parser.error(f"there is no part {min(unknown)}")
+    print("| What | Measured | Target | |\n|---|---|---|---|")
+    with tempfile.TemporaryDirectory(dir="/var/tmp") as temporary:
+        bench = Bench(options, options.work or Path(temporary))
+        bench.work.mkdir(parents=True, exist_ok=True)
+        for name in options.parts or by_name:
+            by_name[name](bench)

@@ -1,0 +1,207 @@
+"""Measure ingest and top beside their peers. Needs the bench extra, and mcl on the PATH."""
+
+import contextlib
+import gzip
+import itertools
+import math
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from bench import CONFIGS, MIB, STREAMGC, Bench, brief, main, peer, row, run
+from measure import Run
+
+import streamgc
+
+CAP = 256
+SLASHDOT = "soc-Slashdot0902.txt.gz"
+# The mean score of 50 disjoint clusters, grown greedily from every node with the graph in RAM.
+GREEDY = [
+    ("collins2007.txt", False, 2.92),
+    ("ca-GrQc.txt", False, 3.16),
+    (SLASHDOT, False, 2.88),
+    (SLASHDOT, True, 2.77),
+    ("com-dblp.ungraph.txt.gz", False, 4.47),
+]
+
+
+def top(*arguments: object) -> list[object]:
+    return [*STREAMGC, "top", *arguments, "--memory", f"{CAP}MiB"]
+
+
+def memory_row(what: str, done: Run) -> None:
+    row(what, brief(done), f"{CAP} MiB", done.peak_bytes <= CAP * MIB)
+
+
+def sets_in(text: str) -> list[set[str]]:
+    return [set(line.split()) for line in text.splitlines()]
+
+
+def cliques_row(what: str, edges: Path, done: Run) -> None:
+    hidden, found = sets_in(Path(f"{edges}.truth").read_text()), sets_in(done.out)
+    inside = sum(any(clique <= cluster for cluster in found) for clique in hidden)
+    exact = sum(clique in found for clique in hidden)
+    row(what, f"{inside} inside a cluster, {exact} exactly", "all 50", inside == len(hidden))
+
+
+def files_under(folder: Path) -> Iterator[str]:
+    return (os.path.join(parent, name) for parent, _, names in os.walk(folder) for name in names)
+
+
+def first_run(bench: Bench) -> None:
+    with tempfile.TemporaryDirectory() as cache:
+        done = run(top(bench.planted("large")), env={"STREAMGC_CACHE": cache})
+    memory_row('"large", on a first run that compiles', done)
+    run(top(bench.planted("medium")))
+
+
+def large(bench: Bench) -> None:
+    edges = bench.planted("large")
+    two, one = bench.repeat(top(edges, "--threads", 2), top(edges, "--threads", 1))
+    memory_row('Text to clusters, "large"', two)
+    cliques_row('Hidden cliques of "large"', edges, two)
+    ratio = one.seconds / two.seconds
+    row("Two threads against one", f"{ratio:.2f} times ({brief(one)})", "1.6", ratio >= 1.6)
+    row("Their outputs", "same" if one.out == two.out else "differ", "same", one.out == two.out)
+    figures, theirs = peer("networkit_plm", edges)
+    ratio = (figures["load"] + figures["cluster"]) / two.seconds
+    detail = (
+        f"{figures['load']:.0f} s + {figures['cluster']:.0f} s, {theirs.peak_bytes / MIB:,.0f} MiB"
+    )
+    row("Against NetworKit's load + PLM", f"{ratio:.1f} times ({detail})", "5", ratio >= 5)
+
+
+def ingest(bench: Bench) -> None:
+    edges, store = bench.planted("large"), bench.work / "ingested.zarr"
+    [ours] = bench.repeat(
+        [*STREAMGC, "ingest", edges, "-o", store, "--force", "--memory", f"{CAP}MiB"]
+    )
+    shutil.rmtree(store)
+    memory_row('Ingest of "large", synced to disk', ours)
+    with tempfile.TemporaryDirectory(dir=bench.work) as folder:
+        figures, theirs = peer("duckdb_sort", edges, folder)
+    ratio = figures["seconds"] / ours.seconds
+    row("Against DuckDB's sort in 200 MB", f"{ratio:.1f} times ({brief(theirs)})", "2", ratio >= 2)
+
+
+def disk(bench: Bench) -> None:
+    edges, peak = bench.planted("large"), 0
+
+    def watch_size() -> None:
+        nonlocal peak
+        with contextlib.suppress(OSError):
+            peak = max(peak, sum(512 * os.stat(path).st_blocks for path in files_under(scratch)))
+
+    def drop_from_cache() -> None:
+        for path in [edges, *files_under(scratch)]:
+            with contextlib.suppress(OSError), open(path, "rb") as file:
+                # Only pages that have been written out can be dropped.
+                os.fdatasync(file)
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+    with tempfile.TemporaryDirectory(dir=bench.work) as scratch:
+        done = run(top(edges, "--scratch", scratch), watch=watch_size)
+        drop_from_cache()
+        cold = run(top(edges, "--scratch", scratch), watch=drop_from_cache)
+    store = streamgc.info(edges)["bytes"]
+    row('Read calls, "large"', f"{done.read_calls:,}", "500,000", done.read_calls <= 500_000)
+    ratio = done.moved_bytes / store
+    row(
+        "Bytes read and written",
+        f"{ratio:.1f} times the store of {store / MIB:.0f} MiB",
+        "20",
+        ratio <= 20,
+    )
+    ratio = peak / edges.stat().st_size
+    row("Peak scratch, with the store", f"{ratio:.1f} times the text", "3", ratio <= 3)
+    detail = f"{brief(cold)}; {cold.disk_read_bytes / MIB:,.0f} MiB came from the disk"
+    row("With its files dropped from the page cache all along", detail)
+
+
+def hard_shapes(bench: Bench) -> None:
+    path = bench.work / "shape.tsv"
+    with bench.planted("large").open("rb") as source, path.open("wb") as target:
+        while lines := source.read(2**24) + source.readline():
+            target.write(b"n" + lines[:-1].replace(b"\t", b"\tn").replace(b"\n", b"\nn") + b"\n")
+    memory_row('"large" with text ids', run(top(path)))
+    leaves, step = 70_000_000, 10**6
+    with path.open("w") as target:
+        for first in range(1, leaves, step):
+            target.write("0\t" + "\n0\t".join(map(str, range(first, first + step))) + "\n")
+    memory_row(f"A star whose hub's row is {4 * leaves / MIB:.0f} MiB", run(top(path)))
+    path.unlink()
+
+
+def huge(bench: Bench) -> None:
+    [small] = bench.repeat(top(bench.planted("large")))
+    edges = bench.planted("huge")
+    done = run(top(edges))
+    edges.unlink()
+    memory_row('Text to clusters, "huge"', done)
+    ratio = done.seconds / small.seconds
+    row('Against the time of "large"', f"{ratio:.1f} times ({brief(small)})", "15", ratio <= 15)
+    cliques_row('Hidden cliques of "huge"', edges, done)
+
+
+def edges_in(path: Path) -> Iterator[list[str]]:
+    with (gzip.open if path.suffix == ".gz" else open)(path, "rt") as lines:
+        yield from (line.split() for line in lines if not line.startswith("#"))
+
+
+def mean_score(path: Path, directed: bool, clusters: list[set[str]]) -> float:
+    """Of the best 50, from the file itself. A missing cluster counts 0."""
+    weights = {}
+    for source, target, *weight in edges_in(path):
+        weights[source, target] = float(weight[0]) if weight else 1
+        if not directed:
+            weights[target, source] = weights[source, target]
+    scores = [
+        sum(weights.get(pair, 0) for pair in itertools.permutations(members, 2))
+        / (math.sqrt(len(members)) * (len(members) - 1))
+        for members in clusters
+        if 5 <= len(members) <= 20
+    ]
+    return sum(sorted(scores)[-50:]) / 50
+
+
+def quality(bench: Bench) -> None:
+    def score(name: str, directed: bool, *flags: object) -> float:
+        done = run(top(bench.real(name), *["--directed"] * directed, *flags))
+        return mean_score(bench.real(name), directed, sets_in(done.out))
+
+    preset = ["--config", CONFIGS / "topgc-paper.toml"]
+    for name, directed, greedy in GREEDY:
+        ours, title = score(name, directed), name.split(".")[0] + ", directed" * directed
+        others = (
+            f"disjoint {score(name, directed, '--overlap', 0):.2f}; "
+            f"paper's preset {score(name, directed, *preset):.2f}, "
+            f"with l = 3 {score(name, directed, *preset, '--signature-length', 3):.2f}"
+        )
+        row(
+            f"Mean score, {title}",
+            f"{ours:.2f} ({others})",
+            f"98% of {greedy}",
+            ours >= 0.98 * greedy,
+        )
+    complexes = sets_in(bench.real("CYC_complexes.txt").read_text())
+    clusters = sets_in(run(top(bench.real("collins2007.txt"))).out)
+    pure = sum(any(10 * len(c & known) >= 9 * len(c) for known in complexes) for c in clusters)
+    row("Clusters of collins2007 that are 90% one complex", f"{pure} of 50", "28", pure >= 28)
+
+
+def slashdot(bench: Bench) -> None:
+    path, plain = bench.real(SLASHDOT), bench.work / "slashdot.abc"
+    plain.write_text("".join("\t".join(edge) + "\n" for edge in edges_in(path)))
+    [ours] = bench.repeat(top(path))
+    theirs = run(["mcl", plain, "--abc", "-te", os.cpu_count(), "-o", "-"])
+    plain.unlink()
+    memory_row("Text to clusters, Slashdot", ours)
+    ratio = theirs.seconds / ours.seconds
+    detail = f"{brief(theirs)}, mean score {mean_score(path, False, sets_in(theirs.out)):.2f}"
+    row("Against mcl", f"{ratio:.0f} times ({detail})", "15", ratio >= 15)
+
+
+if __name__ == "__main__":
+    main(__doc__, [first_run, large, ingest, disk, hard_shapes, huge, quality, slashdot])

@@ -1,0 +1,37 @@
+"""The tools that benchmarks compare with, each in a process of its own. Prints figures as JSON."""
+
+import json
+import sys
+import time
+
+
+def networkit_plm(edges: str) -> dict:
+    import networkit
+
+    started = time.perf_counter()
+    graph = networkit.graphio.EdgeListReader("\t", 0).read(edges)
+    loaded = time.perf_counter()
+    networkit.community.PLM(graph).run()
+    return {"load": loaded - started, "cluster": time.perf_counter() - loaded}
+
+
+def duckdb_sort(edges: str, folder: str) -> dict:
+    """Read, symmetrise and sort, under a limit of 200 MB."""
+    import duckdb
+
+    settings = {
+        "memory_limit": "200MB",
+        "temp_directory": folder,
+        "preserve_insertion_order": False,
+    }
+    database = duckdb.connect(config=settings)
+    database.execute("SET enable_progress_bar = false")
+    started = time.perf_counter()
+    text = database.read_csv(edges, sep="\t", header=False, columns={"u": "INT", "v": "INT"})
+    both = text.filter("u <> v").project("unnest([u, v]) AS u, unnest([v, u]) AS v")
+    both.order("u, v").write_parquet(f"{folder}/sorted.parquet", compression="uncompressed")
+    return {"seconds": time.perf_counter() - started}
+
+
+if __name__ == "__main__":
+    print(json.dumps(globals()[sys.argv[1]](*sys.argv[2:])))
