@@ -10,6 +10,7 @@ from streamgc._cluster import Cluster
 from streamgc._errors import StreamgcError
 from streamgc._generate import generate
 from streamgc._ingest import info, ingest, open
+from streamgc._local.crawl import local_cluster, local_clusters
 from streamgc._store.graph import Graph
 from streamgc._topgc.top import top_clusters
 
@@ -21,6 +22,8 @@ __all__ = [
     "generate",
     "info",
     "ingest",
+    "local_cluster",
+    "local_clusters",
     "open",
     "top_clusters",
 ]

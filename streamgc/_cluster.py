@@ -1,19 +1,34 @@
 """What the methods return."""
 
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Cluster:
-    """A set of nodes with its figures, which docs/top.md defines."""
+    """A set of nodes with its figures. Those that its method does not give are None.
+
+    The ids of a store are strings; those of a graph in memory are its own objects.
+    """
 
     __module__ = "streamgc"
 
-    members: tuple[str, ...]
-    score: float
+    members: tuple[Any, ...]
     density: float
     conductance: float
+    # From top_clusters.
+    score: float | None = None
+    # From local_cluster.
+    fitness: float | None = None
+    starts: tuple[Any, ...] | None = None
+    rows_read: int | None = None
+    stopped_because: str | None = None
 
     @property
     def size(self) -> int:
         return len(self.members)
+
+    @property
+    def start(self) -> Any:
+        """The first of the starts."""
+        return self.starts[0] if self.starts else None

@@ -91,7 +91,7 @@ def opened(
     job_options: Any = {k: v for k, v in options.items() if k in JobOptions.__annotations__}
     with Job(**job_options) as job:
         if store:
-            job.start([*_BUILD_KERNELS[:2], *kernels], need, enough=enough)
+            job.start(kernels, need, enough=enough)
         else:
             assert not isinstance(graph, Graph)
             store = _ingest(job, _paths(graph), options, kernels, need, enough)

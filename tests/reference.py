@@ -108,3 +108,42 @@ class Scorer:
 
 def overlap(one, other):
     return len(set(one) & set(other)) / min(len(one), len(other))
+
+
+def local_figures(matrix, nodes, directed):
+    """The density, cut over volume, and Virtanen's fitness of some rows of a dense matrix."""
+    nodes = list(nodes)
+    inside, volume = matrix[np.ix_(nodes, nodes)].sum(), matrix[nodes].sum()
+    if not inside:
+        return 0, float(volume > 0), 0
+    density, cut = inside / (len(nodes) * (len(nodes) - 1)), volume - inside
+    edges = inside if directed else inside / 2
+    return density, cut / volume, density * edges / (edges + cut)
+
+
+def is_reached(matrix, starts, nodes):
+    """Whether the starts reach all these nodes without leaving them."""
+    reached = set(starts)
+    while more := {b for a in reached for b in nodes if matrix[a, b]} - reached:
+        reached |= more
+    return reached == set(nodes)
+
+
+def best_fitness(matrix, starts, max_size, directed):
+    others = [node for node in range(len(matrix)) if node not in starts]
+    sets = (
+        [*starts, *extra]
+        for count in range(max_size - len(starts) + 1)
+        for extra in itertools.combinations(others, count)
+    )
+    return max(local_figures(matrix, s, directed)[2] for s in sets if is_reached(matrix, starts, s))
+
+
+def random_graph(seed, nodes, chance, weighted=False, directed=False):
+    """The edges, with a loop for each node so that all exist, and the dense matrix."""
+    rng = random.Random(seed)
+    pairs = (itertools.permutations if directed else itertools.combinations)(range(nodes), 2)
+    edges = [pair for pair in pairs if rng.random() < chance] + [(i, i) for i in range(nodes)]
+    if weighted:
+        edges = [(*pair, round(rng.uniform(0.1, 5), 4)) for pair in edges]
+    return edges, expected_store(edges, directed)[1].toarray().astype(float)

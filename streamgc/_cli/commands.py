@@ -1,27 +1,18 @@
 """The commands. Each is one call of the Python API."""
 
-import contextlib
 import inspect
 import json
-import logging
-import os
-import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import click
-import psutil
 
 import streamgc
+from streamgc._cli.local import local
 from streamgc._cli.options import graph_options, input_options, output_options, shared_options
 from streamgc._cli.output import cluster_writer
-from streamgc._compiled.resident import peak_memory
-from streamgc._errors import require
+from streamgc._cli.running import refuse_overwriting, running
 from streamgc._generate import MODELS
-from streamgc._stream.job import ProcessCap
-from streamgc._stream.sizes import format_size
-
-log = logging.getLogger("streamgc")
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -30,16 +21,7 @@ def cli() -> None:
     """Find clusters in graphs that are larger than RAM, under a hard memory cap."""
 
 
-@contextlib.contextmanager
-def _running(options: dict[str, Any], *unused: str) -> Iterator[dict[str, Any]]:
-    """Turn the shared flags into the API's options, and end with a summary."""
-    started = time.monotonic() - psutil.Process().cpu_times().user
-    quiet, cap = options.pop("quiet"), ProcessCap(options["memory"] or "")
-    log.setLevel(logging.WARNING if quiet else logging.INFO)
-    given = {k: v for k, v in options.items() if v is not None and k not in unused}
-    yield given | {"memory": cap, "progress": not quiet}
-    peak = format_size(max(peak_memory(), cap.peak_with_children))
-    log.info(f"Done in {time.monotonic() - started:.1f} s, with a peak memory of {peak}.")
+cli.add_command(local)
 
 
 def _top_option(flag: str, text: str, **settings: Any) -> Callable[[Any], Any]:
@@ -61,7 +43,7 @@ def ingest(inputs: tuple[str, ...], output: str, **options: Any) -> None:
 
     Example: streamgc ingest edges.tsv.gz -o graph.zarr
     """
-    with _running(options, "seed") as given:
+    with running(options, "seed") as given:
         streamgc.ingest(inputs, output, **given)
 
 
@@ -76,7 +58,7 @@ def info(graph: tuple[str, ...], as_json: bool, **options: Any) -> None:
 
     Example: streamgc info graph.zarr --json
     """
-    with _running(options, "seed") as given:
+    with running(options, "seed") as given:
         facts = streamgc.info(graph, **given)
         click.echo(json.dumps(facts) if as_json else "\n".join(_fact_lines(facts)))
 
@@ -117,10 +99,9 @@ def top(
 
     Example: streamgc top edges.tsv.gz -k 100 --memory 256MiB
     """
-    if output and os.path.isfile(output):
-        is_input = any(os.path.exists(path) and os.path.samefile(path, output) for path in graph)
-        require(not is_input, f"{output} is both input and output. Pass another file as -o.")
-    with _running(options) as given, cluster_writer(output, output_format) as write:
+    refuse_overwriting(output, graph)
+    figures = ("score", "density", "conductance")
+    with running(options) as given, cluster_writer(output, output_format, figures) as write:
         write(streamgc.top_clusters(graph, **given))
 
 
@@ -142,5 +123,5 @@ def generate(model: Any, output: str, **options: Any) -> None:
 
     Example: streamgc generate planted -o demo.tsv --nodes 1000000
     """
-    with _running(options, "force") as given:
+    with running(options, "force") as given:
         streamgc.generate(model, output, **given)

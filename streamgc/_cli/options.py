@@ -115,11 +115,12 @@ input_options = _together(
     ),
 )
 
-graph_options = _together(
-    click.argument("graph", nargs=-1, required=True),
+store_options = _together(
     click.option("--store", metavar="PATH", help="Keep the store made from an input here."),
     input_options,
 )
+
+graph_options = _together(click.argument("graph", nargs=-1, required=True), store_options)
 
 output_options = _together(
     click.option("-o", "--output", metavar="FILE", help="[default: standard output]"),

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -61,7 +62,7 @@ def _numba_type(annotation: Any) -> Any:
         return _SCALARS[annotation]
     if typing.get_origin(annotation) is typing.Annotated:
         element, dimensions = annotation.__metadata__
-        return types.Array(getattr(types, element), dimensions, "C")
+        return types.Array(numba.from_dtype(np.dtype(element)), dimensions, "C")
     if typing.get_origin(annotation) is tuple:
         return types.BaseTuple.from_types(list(map(_numba_type, typing.get_args(annotation))))
     fields = list(map(_numba_type, annotation.__annotations__.values()))

@@ -49,6 +49,11 @@ class Pages(NamedTuple):
     block: int
 
 
+def no_pages() -> Pages:
+    """For a kernel that gets its rows another way."""
+    return Pages(np.zeros(0, np.int64), np.zeros(0, np.int32), 0, 0, 0, 0)
+
+
 class Fetcher:
     """Owns one lane's `pages`. Call `check` after each kernel that used them."""
 
@@ -121,6 +126,12 @@ def row_span(pages: Pages, node: int) -> tuple[int, int]:
 @inline
 def neighbour_at(pages: Pages, entry: int) -> int:
     return wide(pages.items[_place(pages, pages.first_indices, entry)])
+
+
+@inline
+def byte_at(pages: Pages, entry: int) -> int:
+    """An entry of rows that hold bytes."""
+    return neighbour_at(pages, entry >> 2) >> 8 * (entry & 3) & 255
 
 
 @inline

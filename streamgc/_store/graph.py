@@ -1,12 +1,11 @@
 """A graph on disk, as users hold it and as methods see it."""
 
-import itertools
-from collections.abc import Iterator
+import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from streamgc._store.column import Column, damaged
-from streamgc._store.layout import LONGEST_ID, Manifest, read_manifest
+from streamgc._store.column import Column
+from streamgc._store.layout import Manifest, read_manifest
 from streamgc._stream.files import StrPath
 
 
@@ -40,21 +39,10 @@ class Store:
             manifest.column(root, "indices"),
             manifest.column(root, "data") if manifest.weighted else None,
         )
-        self._offsets = manifest.column(root, "ids/offsets")
-        self._text = manifest.column(root, "ids/text")
-
-    def ids_of(self, nodes: list[int]) -> Iterator[str]:
-        """The ids of ascending nodes. Nodes that lie close together share their reads."""
-        for _, group in itertools.groupby(nodes, lambda node: node // 16):
-            near = list(group)
-            first = near[0]
-            offsets = self._offsets.slice(first, near[-1] + 2).tolist()
-            if not 0 < offsets[-1] - offsets[0] <= 16 * LONGEST_ID:
-                raise damaged(self.root / "ids", "its offsets are out of order")
-            text = self._text.slice(offsets[0], offsets[-1]).tobytes()
-            for node in near:
-                start, stop = offsets[node - first : node - first + 2]
-                yield text[start - offsets[0] : stop - offsets[0]].decode()
+        # The ids are rows too: of bytes.
+        self.ids = Rows(
+            manifest.column(root, "ids/offsets"), manifest.column(root, "ids/text"), None
+        )
 
 
 class Graph:
@@ -63,11 +51,19 @@ class Graph:
     __module__ = "streamgc"
 
     def __init__(self, path: StrPath) -> None:
-        self._store = Store(Path(path).absolute(), read_manifest(Path(path)))
+        self._opened = _stamp(Path(path)), Store(Path(path).absolute(), read_manifest(Path(path)))
+
+    @property
+    def _store(self) -> Store:
+        """The store as it is now: an ingest with --force may have replaced it."""
+        stamp, store = self._opened
+        if (now := _stamp(store.root)) != stamp:
+            self._opened = now, Store(store.root, read_manifest(store.root))
+        return self._opened[1]
 
     @property
     def path(self) -> Path:
-        return self._store.root
+        return self._opened[1].root
 
     @property
     def nodes(self) -> int:
@@ -88,6 +84,14 @@ class Graph:
 
     def __repr__(self) -> str:
         return f"<streamgc.Graph {str(self.path)!r}: {describe(self._store.manifest)}>"
+
+
+def _stamp(root: Path) -> tuple[int, int] | None:
+    try:
+        status = os.stat(f"{root}/zarr.json")
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns
 
 
 def describe(manifest: Manifest) -> str:

@@ -34,10 +34,12 @@ _RECORDS, _RECORD = 8 * WORD, 8 * WORD
 # A path is its length, then the folder's name, with room for a chunk's number.
 _PATHS, _PATH = 512, PAGE_BYTES + 32
 _TABLES = 7 * PAGE_BYTES
-_SUM_TAGS, _SUM_SLOTS = _TABLES + WORD * 8 * 256, 256
-_SUMS = _SUM_TAGS + PAGE_BYTES
-_SUMS_PER_PAGE = PAGE_BYTES // 4
-SLOTS_START = _SUMS + (_SUM_SLOTS + 1) * PAGE_BYTES
+# Checksums are read and kept in parts of this many bytes, which cover a MiB of data.
+_PART_BYTES, _SUM_SLOTS = 1024, 512
+_SUMS_PER_PART = _PART_BYTES // 4
+_SUM_TAGS = _TABLES + WORD * 8 * 256
+_SUMS = _SUM_TAGS + WORD * _SUM_SLOTS
+SLOTS_START = _SUMS + _SUM_SLOTS * _PART_BYTES + PAGE_BYTES
 
 
 def prepare(block: U8, columns: list[tuple[int, Column]], fallback: int) -> bool:
@@ -118,13 +120,13 @@ def _checksum(block: U8, record: int, chunk: int, page: int) -> int:
     if page < 0:
         start = path + WORD + load_word(block, path)
         return _crc(block, start, write_integer(chunk, block, start), _word(block, record, _SEED))
-    part, place = divmod(page, _SUMS_PER_PAGE)
+    part, place = divmod(page, _SUMS_PER_PART)
     first = _word(block, record, _FIRST_PAGE) + chunk * _word(block, 0, _CHUNK_PAGES)
-    tag = first + part * _SUMS_PER_PAGE + 1
-    slot = (tag // _SUMS_PER_PAGE + record // _RECORD) % _SUM_SLOTS
-    at = _SUMS + slot * PAGE_BYTES
+    tag = first + part * _SUMS_PER_PART + 1
+    slot = (tag // _SUMS_PER_PART + record // _RECORD) % _SUM_SLOTS
+    at = _SUMS + slot * _PART_BYTES
     if _word(block, _SUM_TAGS, slot) != tag:
-        count = _read(block, path, chunk, part * PAGE_BYTES, PAGE_BYTES, at)
+        count = _read(block, path, chunk, part * _PART_BYTES, _PART_BYTES, at)
         store_word(block, _SUM_TAGS + WORD * slot, tag if count > 0 else 0)
         if count <= 0:
             return -1

@@ -22,7 +22,7 @@ from streamgc._errors import StreamgcError
 
 StrPath = str | os.PathLike[str]
 # Fast settings, whose memory fits any budget.
-_PACKERS: dict[str, Callable[[BinaryIO], Any]] = {
+PACKERS: dict[str, Callable[[BinaryIO], Any]] = {
     ".gz": lambda file: gzip.GzipFile("", "wb", 1, file, mtime=0),
     ".bz2": lambda file: bz2.BZ2File(file, "wb", compresslevel=5),
     ".xz": lambda file: lzma.LZMAFile(file, "wb", preset=0),  # noqa: SIM115
@@ -111,7 +111,7 @@ def opened_for_writing(path: StrPath) -> Iterator[BinaryIO]:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
         return
-    pack = _PACKERS.get(os.path.splitext(path)[1].lower(), contextlib.nullcontext)
+    pack = PACKERS.get(os.path.splitext(path)[1].lower(), contextlib.nullcontext)
     with _whole_file(path) as file, pack(file) as packed:
         yield packed
 

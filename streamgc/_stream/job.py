@@ -84,6 +84,8 @@ class Job:
         self._owns_process = isinstance(memory, ProcessCap)
         self._host_bytes = 0 if self._owns_process else resident_memory()
         self._scratch_parent = scratch
+        self._scratch: Path | None = None
+        self._scratch_lock = threading.Lock()
         self._progress = progress
         self._names = itertools.count()
         self._files: weakref.WeakSet[ScratchFile] = weakref.WeakSet()
@@ -91,25 +93,37 @@ class Job:
         self.budget = Budget(0)
 
     def __enter__(self) -> Self:
-        parent = Path(self._scratch_parent or default_scratch())
-        try:
-            parent.mkdir(parents=True, exist_ok=True)
-            self.scratch = Path(tempfile.mkdtemp(prefix="streamgc-", dir=parent)).absolute()
-        except OSError as error:
-            raise StreamgcError(
-                f"{parent}: cannot put scratch files there ({error.strerror}). "
-                "Pass another folder as --scratch."
-            ) from error
+        # A folder that the user named is tried at once; the default only if the job needs it.
+        if self._scratch_parent:
+            self.scratch_path("trial")
         return self
+
+    @property
+    def scratch(self) -> Path:
+        with self._scratch_lock:
+            if self._scratch is None:
+                parent = Path(self._scratch_parent or default_scratch())
+                try:
+                    parent.mkdir(parents=True, exist_ok=True)
+                    self._scratch = Path(
+                        tempfile.mkdtemp(prefix="streamgc-", dir=parent)
+                    ).absolute()
+                except OSError as error:
+                    raise StreamgcError(
+                        f"{parent}: cannot put scratch files there ({error.strerror}). "
+                        "Pass another folder as --scratch."
+                    ) from error
+            return self._scratch
 
     def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
         for file in list(self._files):
             file.remove()
-        shutil.rmtree(self.scratch, ignore_errors=True)
+        if self._scratch:
+            shutil.rmtree(self._scratch, ignore_errors=True)
         if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise StreamgcError(
                 f"The disk is full ({error.strerror}). Free some space, or move the output or "
-                f"--scratch (now {self.scratch.parent}) to a larger disk."
+                f"--scratch (now {self._scratch_parent or default_scratch()}) to a larger disk."
             ) from error
 
     def start(

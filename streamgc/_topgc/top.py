@@ -16,6 +16,7 @@ from streamgc._cluster import Cluster
 from streamgc._ingest import GraphOptions, Inputs, opened
 from streamgc._store.graph import Graph, Store, counted
 from streamgc._store.layout import MOST_NODES
+from streamgc._store.lookup import IdReader
 from streamgc._store.undirected import undirected_rows
 from streamgc._stream.job import LEAST_WORK, Job
 from streamgc._stream.sizes import MIB
@@ -29,6 +30,7 @@ from streamgc._topgc.sketch import prune_by_sketch, seed_width
 
 log = logging.getLogger("streamgc")
 
+_KERNELS = ("streamgc._topgc", "streamgc._stream", "streamgc._store")
 _DEFAULT_KEEP = 50_000
 # Beside its heaps and candidates, the last phase needs this much for frontiers and pages.
 _SEARCH_BYTES = 10 * MIB
@@ -76,7 +78,7 @@ def top_clusters(
     # Options far above the usual may yet fit, if the graph turns out to be small.
     usual = replace(asked, k=min(k, 1000), keep=min(keep, _DEFAULT_KEEP))
     need, enough = (_need(settings.fitted(MOST_NODES)) for settings in (usual, asked))
-    with opened(graph, options, ["streamgc._topgc"], need, enough) as (job, store):
+    with opened(graph, options, _KERNELS, need, enough) as (job, store):
         settings = asked.fitted(store.manifest.nodes)
         job.require(_need(settings), "these values of -k and --keep")
         clusters = _named(job, store, _find(job, store, settings))
@@ -116,10 +118,10 @@ def _find(job: Job, store: Store, settings: Settings) -> list[Found]:
 def _named(job: Job, store: Store, chosen: list[Found]) -> list[Cluster]:
     # Weights count as they are, unless the largest is above 1.
     scale = min(1.0, store.manifest.max_weight)
-    clusters = []
+    clusters, ids = [], IdReader(job, store, job.budget.grant(0.2))
     for found in chosen:
         members = []
-        for member in store.ids_of(found.members.tolist()):
+        for member in ids.ids_of(found.members):
             job.budget.draw(len(member) * (1 if member.isascii() else 4))
             members.append(member)
         score = found.score * scale

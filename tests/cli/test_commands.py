@@ -27,15 +27,6 @@ def edges(tmp_path, monkeypatch):
     return write(tmp_path / "edges.tsv", TWO_CLIQUES)
 
 
-@pytest.fixture
-def output_of(capfd):
-    def output(*arguments):
-        assert run(list(map(str, arguments))) == 0
-        return capfd.readouterr().out
-
-    return output
-
-
 def test_the_whole_job_from_standard_input(edges, tmp_path):
     done = subprocess.run(
         [*COMMAND, "top", "-", "--scratch", "scratch"],

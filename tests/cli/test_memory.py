@@ -9,12 +9,15 @@ import pytest
 
 import streamgc
 from scripts.measure import measure
+from streamgc._compiled import loader
+from streamgc._compiled.declare import KERNELS
 from tests.conftest import write
 from tests.reference import clique
 from tests.topgc.test_top import PRESET
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-TOP = [sys.executable, "-m", "streamgc", "top"]
+STREAMGC = [sys.executable, "-m", "streamgc"]
+TOP = [*STREAMGC, "top"]
 
 
 def least_cap(command, env=None):
@@ -25,8 +28,8 @@ def least_cap(command, env=None):
     )
 
 
-def run_at_least_cap(*arguments, env=None):
-    command = [*TOP, *arguments]
+def run_at_least_cap(*arguments, env=None, name="top"):
+    command = [*STREAMGC, name, *arguments]
     cap = least_cap(command, env)
     done = measure([*command, "--memory", f"{cap}MiB"], env=env)
     assert done.code == 0, done.err
@@ -74,7 +77,17 @@ def test_a_hub_whose_row_exceeds_the_buffers(tmp_path):
     with path.open("a") as file:
         for leaves in np.array_split(np.arange(8, 9_000_000), 90):
             file.write("0\t" + "\n0\t".join(map(str, leaves.tolist())) + "\n")
-    assert run_at_least_cap(path, "-k", 1)[1] == "0\t1\t2\t3\t4\t5\t6\t7\n"
+    store = tmp_path / "store"
+    assert run_at_least_cap(path, "-k", 1, "--store", store)[1] == "0\t1\t2\t3\t4\t5\t6\t7\n"
+    starts = write(tmp_path / "starts", "0\n1\n99\n")
+    for method in ("anneal", "modified-nibble", "pagerank"):
+        _, output = run_at_least_cap(store, "--starts", starts, "--method", method, name="local")
+        assert output.splitlines()[1] == "1\t2\t3\t4\t5\t6\t7"
+
+
+def test_many_searches(planted):
+    _, output = run_at_least_cap(planted, "--sample", 3000, "--method", "nibble", name="local")
+    assert len(output.splitlines()) == 3000
 
 
 def test_an_xz_file_with_a_large_dictionary(planted, tmp_path):
@@ -87,6 +100,14 @@ def test_an_xz_file_with_a_large_dictionary(planted, tmp_path):
 def test_the_first_run_which_compiles(planted, tmp_path):
     cap, _ = run_at_least_cap(planted, env={"STREAMGC_CACHE": str(tmp_path)})
     assert cap * 2**20 <= 256 * 10**6
+
+
+@pytest.mark.parametrize("name", ["_local.modified_nibble", "_local.exact", "_local.nibble"])
+def test_the_largest_kernels_compile_within_their_room(name, tmp_path):
+    peaks = []
+    kernels = [kernel for key, kernel in KERNELS.items() if key.startswith(f"streamgc.{name}.")]
+    loader.compile_in_child(kernels, tmp_path, 0, peaks.append)
+    assert 0 < peaks[0] <= loader.COMPILER_BYTES
 
 
 def test_in_a_host_program_the_cap_bounds_what_is_added(planted):

@@ -1,0 +1,36 @@
+"""What every command does around its one call of the API."""
+
+import contextlib
+import logging
+import os
+import time
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import psutil
+
+from streamgc._compiled.resident import peak_memory
+from streamgc._errors import require
+from streamgc._stream.job import ProcessCap
+from streamgc._stream.sizes import format_size
+
+log = logging.getLogger("streamgc")
+
+
+@contextlib.contextmanager
+def running(options: dict[str, Any], *unused: str) -> Iterator[dict[str, Any]]:
+    """Turn the shared flags into the API's options, and end with a summary."""
+    # Starting Python took about as long as it kept the processor busy.
+    started = time.monotonic() - psutil.Process().cpu_times().user
+    quiet, cap = options.pop("quiet"), ProcessCap(options["memory"] or "")
+    log.setLevel(logging.WARNING if quiet else logging.INFO)
+    given = {k: v for k, v in options.items() if v is not None and k not in unused}
+    yield given | {"memory": cap, "progress": not quiet}
+    peak = format_size(max(peak_memory(), cap.peak_with_children))
+    log.info(f"Done in {time.monotonic() - started:.1f} s, with a peak memory of {peak}.")
+
+
+def refuse_overwriting(output: str | None, inputs: Iterable[str]) -> None:
+    if output and os.path.isfile(output):
+        is_input = any(os.path.exists(path) and os.path.samefile(path, output) for path in inputs)
+        require(not is_input, f"{output} is both input and output. Pass another file as -o.")

@@ -1,0 +1,1 @@
+"""Crawlers: the cluster around a start, from only the rows near it."""

@@ -1,0 +1,106 @@
+"""Graphs that a host program holds, as functions from a node to its neighbours.
+
+Neither networkx nor scipy is imported here: whoever passes their objects has done so.
+"""
+
+import functools
+import logging
+import numbers
+import sys
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from streamgc._errors import require, require_whole
+from streamgc._local.live import LiveGraph
+from streamgc._local.search import Extent
+
+log = logging.getLogger("streamgc")
+
+_ENTRIES_AT_ONCE = 2**16
+
+
+def live_graph(
+    graph: Any, directed: bool | None, weight: Any, weighted: bool, batch_size: int | None
+) -> tuple[LiveGraph, Sequence[Hashable] | Any] | None:
+    """The graph and its nodes, which a function does not have; or None for a store or files."""
+    networkx, sparse = sys.modules.get("networkx"), sys.modules.get("scipy.sparse")
+    if networkx and isinstance(graph, networkx.Graph):
+        return _from_networkx(graph, directed, weight or "weight"), graph
+    if sparse and sparse.issparse(graph):
+        return _from_matrix(graph, directed, weight != "none"), range(graph.shape[0])
+    if not callable(graph):
+        return None
+    if batch_size is not None:
+        require_whole("batch_size", batch_size, 1)
+    return LiveGraph(graph, bool(directed), weighted, batch_size), None
+
+
+def _from_networkx(graph: Any, directed: bool | None, weight: str) -> LiveGraph:
+    is_directed = graph.is_directed() if directed is None else directed
+    sides = [graph.adj] + ([graph.pred] if graph.is_directed() and not is_directed else [])
+    is_multigraph = graph.is_multigraph()
+
+    def weight_of(attributes: Any) -> Any:
+        return 1 if weight == "none" else attributes.get(weight, 1)
+
+    def neighbours(node: Hashable) -> Iterator[tuple[Hashable, Any]]:
+        for side in sides:
+            for neighbour, edges in side[node].items():
+                for attributes in edges.values() if is_multigraph else (edges,):
+                    yield neighbour, weight_of(attributes)
+
+    @functools.cache
+    def max_weight() -> float:
+        return float(np.float32(max((weight_of(a) for *_, a in graph.edges(data=True)), default=0)))
+
+    return LiveGraph(
+        neighbours, is_directed, True, None, graph.__contains__, max_weight, Extent(len(graph) or 1)
+    )
+
+
+def _from_matrix(matrix: Any, directed: bool | None, has_weights: bool) -> LiveGraph:
+    is_square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1]
+    require(is_square, f"The matrix has the shape {matrix.shape}. Pass a square one.")
+    matrix = matrix.tocsr()
+    if not matrix.has_canonical_format:
+        # In scipy, repeated entries mean their sum.
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+    if directed is None and (directed := not _is_symmetric(matrix)):
+        log.info("The matrix is not symmetric, so it is read as a directed graph.")
+
+    def neighbours(node: int) -> Iterator[tuple[int, float]]:
+        start, stop = matrix.indptr[node : node + 2].tolist()
+        for at in range(start, stop, _ENTRIES_AT_ONCE):
+            part = slice(at, min(stop, at + _ENTRIES_AT_ONCE))
+            weights = matrix.data[part] if has_weights else matrix.data[part] != 0
+            yield from zip(matrix.indices[part].tolist(), weights.tolist(), strict=True)
+
+    def has_node(node: Hashable) -> bool:
+        return isinstance(node, numbers.Integral) and 0 <= int(node) < matrix.shape[0]
+
+    @functools.cache
+    def max_weight() -> float:
+        return float(np.float32(matrix.data.max(initial=0))) if has_weights else 1.0
+
+    extent = Extent(matrix.shape[0] or 1, matrix.nnz)
+    return LiveGraph(neighbours, bool(directed), True, None, has_node, max_weight, extent)
+
+
+def _is_symmetric(matrix: Any) -> bool:
+    """Whether hashes of the entries add up to the same with rows and columns swapped."""
+    difference = 0
+    for start in range(0, matrix.nnz, _ENTRIES_AT_ONCE):
+        stop = min(matrix.nnz, start + _ENTRIES_AT_ONCE)
+        entries = np.arange(start, stop, dtype=matrix.indptr.dtype)
+        rows = (matrix.indptr.searchsorted(entries, "right") - 1).astype(np.uint64)
+        columns = matrix.indices[start:stop].astype(np.uint64)
+        weights = matrix.data[start:stop].astype(np.float32).view(np.uint32)
+        for sign, key in ((1, rows << 32 | columns), (-1, columns << 32 | rows)):
+            key *= 0x9E3779B97F4A7C15
+            key ^= key >> 29
+            key *= 0xBF58476D1CE4E5B9
+            difference += sign * int(((key ^ key >> 32) * weights).sum())
+    return difference % 2**64 == 0

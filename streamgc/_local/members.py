@@ -1,0 +1,133 @@
+"""The cluster at hand: nodes join and leave, and its sums follow. The starts never leave.
+
+Nothing here assumes that rows are symmetric.
+"""
+
+from streamgc._compiled.declare import I32, helper, inline, kernel
+from streamgc._local.view import (
+    FINISHED,
+    ISOLATED,
+    TOO_LARGE,
+    UNKNOWN,
+    View,
+    loaded,
+    place_of,
+)
+
+# A change smaller than this share is rounding, not progress.
+NOISE = 1e-12
+
+
+@inline
+def fitness(view: View, size: int, inside: float, volume: float) -> float:
+    """Virtanen's local density times relative density. `inside` counts an undirected edge twice."""
+    if size < 2 or inside <= 0:
+        return 0.0
+    edges = inside if view.state[0].is_directed else inside / 2
+    return inside / (size * (size - 1)) * edges / (edges + max(0.0, volume - inside))
+
+
+@inline
+def own_fitness(view: View) -> float:
+    state = view.state[0]
+    return fitness(view, state.size, state.inside, state.volume)
+
+
+@inline
+def conductance(view: View) -> float:
+    """Cut over volume, since a crawler cannot know the volume of the rest."""
+    state = view.state[0]
+    cut = state.volume - state.inside
+    return cut / state.volume if cut > NOISE * state.volume else 0.0
+
+
+@inline
+def is_member(view: View, place: int) -> bool:
+    return view.places[place].position != UNKNOWN
+
+
+@helper
+def weight_with_members(view: View, place: int) -> float:
+    """What a loaded node adds to `inside`: its edges from the members, and to them."""
+    own = view.places[place]
+    total = own.pull
+    for entry in range(own.first, own.stop):
+        if is_member(view, view.targets[entry]):
+            total += view.weights[entry]
+    return total
+
+
+@helper
+def toggle(view: View, place: int) -> None:
+    """Let a loaded node join at the end, or a member leave. The last member takes its position."""
+    state, own = view.state[0], view.places[place]
+    sign = -1 if is_member(view, place) else 1
+    state.inside += sign * weight_with_members(view, place)
+    state.volume += sign * own.strength
+    state.size += sign
+    if sign > 0:
+        view.members[state.size - 1], own.position = place, state.size - 1
+    else:
+        last = view.members[state.size]
+        view.members[own.position], view.places[last].position = last, own.position
+        own.position = UNKNOWN
+    for entry in range(own.first, own.stop):
+        target = view.places[view.targets[entry]]
+        target.links += sign
+        target.pull = target.pull + sign * view.weights[entry] if target.links else 0.0
+
+
+@helper
+def become(view: View, places: I32) -> None:
+    """Make these the members, the starts first, with sums that are free of drift."""
+    state = view.state[0]
+    while state.size:
+        toggle(view, view.members[state.size - 1])
+    state.inside = state.volume = 0.0
+    for place in places:
+        toggle(view, place)
+
+
+@helper
+def keep_as_best(view: View, value: float) -> None:
+    state = view.state[0]
+    state.best_size, state.best_value = state.size, value
+    for i in range(state.size):
+        view.best[i] = view.members[i]
+
+
+@kernel
+def begin(view: View, starts: I32) -> int:
+    """Forget the last search, and make these distinct nodes the cluster at hand and the best."""
+    state = view.state[0]
+    for place in range(state.places):
+        view.table[view.places[place].slot] = 0
+    state.places = state.entries = state.rows = state.limit = state.answer = 0
+    state.size = state.last_mark = 0
+    state.inside = state.volume = 0.0
+    state.starts = len(starts)
+    for node in starts:
+        place_of(view, node)
+    for place in range(len(starts)):
+        if not loaded(view, place):
+            return TOO_LARGE
+        toggle(view, place)
+    keep_as_best(view, 0.0)
+    return FINISHED if state.volume else ISOLATED
+
+
+@kernel
+def end(view: View) -> tuple[int, float, float, float, int, int]:
+    """List the best cluster's nodes, by discovery, in `queue`.
+
+    Returns its size, density, conductance and fitness; the rows read; and any limit that was met.
+    """
+    state, size = view.state[0], 0
+    become(view, view.best[: state.best_size])
+    for place in range(state.places):
+        if is_member(view, place):
+            view.best[size], view.queue[size] = place, view.places[place].node
+            size += 1
+    become(view, view.best[:size])
+    density = state.inside / (size * (size - 1)) if size > 1 else 0.0
+    return size, density, conductance(view), own_fitness(view), state.rows, state.limit

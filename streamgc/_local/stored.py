@@ -1,0 +1,50 @@
+"""A store as a crawler's source."""
+
+import numbers
+from collections.abc import Hashable, Sequence
+
+from streamgc._compiled.declare import I32
+from streamgc._errors import StreamgcError
+from streamgc._formats.sniff import shown
+from streamgc._local.view import View
+from streamgc._store.fetch import Fetcher
+from streamgc._store.graph import Store
+from streamgc._store.lookup import IdReader
+from streamgc._stream.job import Job
+
+FETCH_KERNELS = ("streamgc._store.lookup", "streamgc._store.pageread")
+
+
+class StoredSource:
+    def __init__(self, job: Job, store: Store, room: int) -> None:
+        self._manifest = store.manifest
+        self.ids = IdReader(job, store, room // 3)
+        self._fetcher = Fetcher(job, store.rows, room - room // 3)
+        self.pages, self.is_directed = self._fetcher.pages, store.manifest.directed
+
+    def attach(self, view: View) -> None:
+        """Kernels read a store by themselves."""
+
+    def nodes_of(self, starts: Sequence[Hashable]) -> list[int]:
+        nodes = []
+        for start in starts:
+            if not isinstance(start, str | numbers.Integral):
+                raise TypeError(f"the ids of a store are text or integers, not {start!r}")
+            node = self.ids.find(str(start))
+            if node is None:
+                raise no_such_node(shown(str(start)))
+            nodes.append(node)
+        return nodes
+
+    def ids_of(self, nodes: I32) -> tuple[Hashable, ...]:
+        return tuple(self.ids.ids_of(nodes))
+
+    def max_weight(self) -> float:
+        return self._manifest.max_weight
+
+    def check(self) -> None:
+        self._fetcher.check()
+
+
+def no_such_node(name: str) -> StreamgcError:
+    return StreamgcError(f"There is no node {name} in the graph. Pass an id as the graph has it.")

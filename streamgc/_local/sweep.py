@@ -1,0 +1,97 @@
+"""Sweep: the prefix of a ranking that has the lowest conductance.
+
+Takes nodes in falling order of probability / strength, and tracks cut and volume as each joins,
+so one pass over their rows scores every prefix. The starts come first, and a node that no member
+links to yet waits until one does, so every piece of a prefix holds a start.
+
+Cut over volume tends to fall for ever as whole clusters join, down to 0 for a component. So the
+sweep may stop at the first clear dip: once conductance has risen by a given factor above it.
+
+Spielman and Teng, "Nearly-linear time algorithms for graph partitioning", STOC 2004.
+"""
+
+import numpy as np
+
+from streamgc._compiled.declare import I32, helper
+from streamgc._local.members import NOISE, conductance, is_member, toggle
+from streamgc._local.ranking import arrange, take_first
+from streamgc._local.view import UNKNOWN, View, loaded, new_mark, open_all, opened
+
+
+@helper
+def sweep(view: View, active: I32, rise: float, with_abandoned: bool) -> float:
+    """Make the best prefix of `active` the cluster at hand, and return its conductance.
+
+    Nodes count only if they have mass. This reorders `active`, and uses `queue`.
+    """
+    state, waiting = view.state[0], new_mark(view)
+    _shrink_to(view, state.starts)
+    open_all(view, active)
+    for place in active:
+        own = view.places[place]
+        # A page without links can only lower the cut.
+        own.rank = own.mass / own.strength if own.strength else np.inf
+        if own.degree == UNKNOWN or not own.mass:
+            own.rank = -1.0
+    arrange(view.places, active)
+    best, best_size, left, ready, checked = np.inf, state.starts, len(active), 0, 0
+    while True:
+        while checked < state.size:
+            member = view.places[view.members[checked]]
+            for entry in range(member.first, member.stop):
+                target = view.targets[entry]
+                if view.places[target].mark == waiting:
+                    view.places[target].mark, view.queue[ready] = 0, target
+                    ready += 1
+            if with_abandoned and not add_abandoned(view, view.members[checked]):
+                _shrink_to(view, best_size)
+                return conductance(view)
+            checked += 1
+        if conductance(view) < best * (1 - NOISE):
+            best, best_size = conductance(view), state.size
+        if state.size >= state.max_size or (rise and conductance(view) > best * rise):
+            break
+        if ready:
+            ready -= 1
+            place = view.queue[ready]
+        elif left and view.places[active[0]].rank >= 0:
+            place = take_first(view.places, active[:left])
+            left -= 1
+        else:
+            break
+        if not view.places[place].links:
+            view.places[place].mark = waiting
+        elif not is_member(view, place) and loaded(view, place):
+            toggle(view, place)
+    _shrink_to(view, best_size)
+    return best
+
+
+@helper
+def _shrink_to(view: View, size: int) -> None:
+    while view.state[0].size > size:
+        toggle(view, view.members[view.state[0].size - 1])
+
+
+@helper
+def add_abandoned(view: View, member: int) -> bool:
+    """Add the member's neighbours that have no neighbour outside. False if there was no room."""
+    state, own = view.state[0], view.places[member]
+    open_all(view, view.targets[own.first : own.stop])
+    for entry in range(own.first, own.stop):
+        place = view.targets[entry]
+        other = view.places[place]
+        if is_member(view, place) or not opened(view, place):
+            continue
+        if other.degree > (state.size if state.is_directed else other.links):
+            continue
+        if not loaded(view, place):
+            continue
+        inside = 0
+        for its in range(other.first, other.stop):
+            inside += is_member(view, view.targets[its])
+        if inside == other.degree:
+            if state.size >= state.max_size:
+                return False
+            toggle(view, place)
+    return True

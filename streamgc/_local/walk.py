@@ -1,0 +1,56 @@
+"""A lazy random walk over the view. The active nodes are the first few of `listed`."""
+
+from streamgc._compiled.declare import helper
+from streamgc._local.view import View, loaded, open_all
+
+
+@helper
+def start_walk(view: View) -> int:
+    """List the starts, with equal shares of the probability pending. Returns how many."""
+    starts = view.state[0].starts
+    for place in range(starts):
+        view.listed[place], view.places[place].is_listed = place, 1
+        view.places[place].pending = 1 / starts
+    return starts
+
+
+@helper
+def spread(view: View, place: int, amount: float, active: int, bound: int) -> tuple[float, int]:
+    """Share `amount` among the node's neighbours by weight, as pending.
+
+    No more than `bound` nodes become active. Returns what could not be sent, and the active count.
+    """
+    if not loaded(view, place):
+        return amount, active
+    own, sent = view.places[place], 0.0
+    for entry in range(own.first, own.stop):
+        target = view.places[view.targets[entry]]
+        if not target.is_listed:
+            if active >= bound:
+                continue
+            view.listed[active], target.is_listed = view.targets[entry], 1
+            active += 1
+        target.pending += amount * view.weights[entry] / own.strength
+        sent += view.weights[entry]
+    return amount * max(0.0, 1 - sent / own.strength) if sent else amount, active
+
+
+@helper
+def settle(view: View, active: int) -> None:
+    """What was pending becomes the nodes' mass."""
+    for place in view.listed[:active]:
+        own = view.places[place]
+        own.mass, own.pending = own.pending, 0.0
+
+
+@helper
+def step(view: View, share: float, active: int, bound: int) -> int:
+    """Every active node spreads this share of its mass. Returns the new active count."""
+    spreading = view.listed[:active]
+    open_all(view, spreading)
+    for place in spreading:
+        own = view.places[place]
+        unsent, active = spread(view, place, share * own.mass, active, bound)
+        own.pending += (1 - share) * own.mass + unsent
+    settle(view, active)
+    return active

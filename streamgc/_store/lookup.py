@@ -1,0 +1,90 @@
+"""From ids to nodes and back, through a page cache: ids are never all loaded."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from streamgc._compiled.declare import I32, I64, U8, helper, kernel
+from streamgc._store.column import damaged
+from streamgc._store.fetch import Fetcher, Pages, byte_at, row_span
+from streamgc._store.graph import Store
+from streamgc._store.layout import LONGEST_ID
+from streamgc._stream.job import Job
+
+_IDS_AT_ONCE = 1024
+
+
+class IdReader:
+    """For one thread at a time."""
+
+    def __init__(self, job: Job, store: Store, room: int) -> None:
+        self._root, self._nodes = store.root, store.rows.nodes
+        self._text = job.budget.array(LONGEST_ID, np.uint8)
+        self._stops = job.budget.array(_IDS_AT_ONCE, np.int64)
+        self._fetcher = Fetcher(job, store.ids, room - 2 * LONGEST_ID)
+
+    def find(self, name: str) -> int | None:
+        text = name.encode(errors="surrogatepass")
+        if not 0 < len(text) <= LONGEST_ID:
+            return None
+        self._text.data[: len(text)] = text
+        # Where ids count from 0 or 1, an id is next to its own number: no need for a long search.
+        guess = int(text) if text.isdigit() and len(text) <= 10 else -1
+        node = _find(self._fetcher.pages, self._nodes, self._text[: len(text)], guess)
+        self._fetcher.check()
+        return node if node >= 0 else None
+
+    def ids_of(self, nodes: I32) -> Iterator[str]:
+        while len(nodes):
+            count = _copy_ids(self._fetcher.pages, nodes, self._text, self._stops)
+            self._fetcher.check()
+            if not count:
+                raise damaged(self._root / "ids", "its offsets are out of order")
+            stops = self._stops[:count].tolist()
+            text = self._text[: stops[-1]].tobytes()
+            yield from [text[a:b].decode() for a, b in zip([0, *stops], stops, strict=False)]
+            nodes = nodes[count:]
+
+
+@helper
+def _compare(pages: Pages, node: int, text: U8) -> int:
+    """Below 0 if the node's id comes before the text: by length, then by bytes."""
+    start, stop = row_span(pages, node)
+    if stop - start != len(text):
+        return stop - start - len(text)
+    for i in range(len(text)):
+        if byte_at(pages, start + i) != text[i]:
+            return byte_at(pages, start + i) - text[i]
+    return 0
+
+
+@kernel
+def _find(pages: Pages, nodes: int, text: U8, guess: int) -> int:
+    low, high, guesses = 0, nodes, 2
+    while low < high:
+        middle = (low + high) >> 1
+        if guesses and low <= guess <= high:
+            middle, guesses = min(guess, high - 1), guesses - 1
+        order = _compare(pages, middle, text)
+        if order == 0:
+            return middle
+        if order < 0:
+            low = middle + 1
+        else:
+            high = middle
+    return -1
+
+
+@kernel
+def _copy_ids(pages: Pages, nodes: I32, text: U8, stops: I64) -> int:
+    """Copy as many ids as fit, and return how many."""
+    at = 0
+    for i in range(min(len(nodes), len(stops))):
+        start, stop = row_span(pages, nodes[i])
+        if not 0 < stop - start <= len(text) - at:
+            return i
+        for byte in range(start, stop):
+            text[at] = byte_at(pages, byte)
+            at += 1
+        stops[i] = at
+    return min(len(nodes), len(stops))

@@ -1,0 +1,1 @@
+METHODS = ["anneal", "exact", "modified-nibble", "nibble", "pagerank"]
