@@ -1,16 +1,18 @@
 """What the benchmarks share: their options, their graphs, and the table that they print."""
 
 import argparse
+import gzip
 import json
 import statistics
 import sys
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from measure import Run, measure
 
 MIB = 2**20
+CAP = 256
 STREAMGC = [sys.executable, "-m", "streamgc"]
 PEERS = [sys.executable, Path(__file__).with_name("peers.py")]
 CONFIGS = Path(__file__).parents[1] / "configs"
@@ -72,6 +74,15 @@ def brief(done: Run) -> str:
 def row(what: str, measured: str, target: str = "", is_met: bool | None = None) -> None:
     verdict = {True: "met", False: "MISSED", None: ""}[is_met]
     print(f"| {what} | {measured} | {target} | {verdict} |", flush=True)
+
+
+def memory_row(what: str, done: Run) -> None:
+    row(what, brief(done), f"{CAP} MiB", done.peak_bytes <= CAP * MIB)
+
+
+def edges_in(path: Path) -> Iterator[list[str]]:
+    with (gzip.open if path.suffix == ".gz" else open)(path, "rt") as lines:
+        yield from (line.split() for line in lines if not line.startswith("#"))
 
 
 def main(description: str, parts: Sequence[Callable[[Bench], None]]) -> None:

@@ -1,7 +1,6 @@
 """Measure ingest and top beside their peers. Needs the bench extra, and mcl on the PATH."""
 
 import contextlib
-import gzip
 import itertools
 import math
 import os
@@ -10,12 +9,24 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from bench import CONFIGS, MIB, STREAMGC, Bench, brief, main, peer, row, run
+from bench import (
+    CAP,
+    CONFIGS,
+    MIB,
+    STREAMGC,
+    Bench,
+    brief,
+    edges_in,
+    main,
+    memory_row,
+    peer,
+    row,
+    run,
+)
 from measure import Run
 
 import streamgc
 
-CAP = 256
 SLASHDOT = "soc-Slashdot0902.txt.gz"
 # The mean score of 50 disjoint clusters, grown greedily from every node with the graph in RAM.
 GREEDY = [
@@ -29,10 +40,6 @@ GREEDY = [
 
 def top(*arguments: object) -> list[object]:
     return [*STREAMGC, "top", *arguments, "--memory", f"{CAP}MiB"]
-
-
-def memory_row(what: str, done: Run) -> None:
-    row(what, brief(done), f"{CAP} MiB", done.peak_bytes <= CAP * MIB)
 
 
 def sets_in(text: str) -> list[set[str]]:
@@ -65,7 +72,7 @@ def large(bench: Bench) -> None:
     ratio = one.seconds / two.seconds
     row("Two threads against one", f"{ratio:.2f} times ({brief(one)})", "1.6", ratio >= 1.6)
     row("Their outputs", "same" if one.out == two.out else "differ", "same", one.out == two.out)
-    figures, theirs = peer("networkit_plm", edges)
+    figures, theirs = peer("networkit_load", edges, "plm")
     ratio = (figures["load"] + figures["cluster"]) / two.seconds
     detail = (
         f"{figures['load']:.0f} s + {figures['cluster']:.0f} s, {theirs.peak_bytes / MIB:,.0f} MiB"
@@ -143,11 +150,6 @@ def huge(bench: Bench) -> None:
     ratio = done.seconds / small.seconds
     row('Against the time of "large"', f"{ratio:.1f} times ({brief(small)})", "15", ratio <= 15)
     cliques_row('Hidden cliques of "huge"', edges, done)
-
-
-def edges_in(path: Path) -> Iterator[list[str]]:
-    with (gzip.open if path.suffix == ".gz" else open)(path, "rt") as lines:
-        yield from (line.split() for line in lines if not line.startswith("#"))
 
 
 def mean_score(path: Path, directed: bool, clusters: list[set[str]]) -> float:

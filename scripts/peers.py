@@ -5,13 +5,15 @@ import sys
 import time
 
 
-def networkit_plm(edges: str) -> dict:
+def networkit_load(edges: str, then: str = "") -> dict:
+    """Load an edge list, and with `then` set to plm, cluster it."""
     import networkit
 
     started = time.perf_counter()
     graph = networkit.graphio.EdgeListReader("\t", 0).read(edges)
     loaded = time.perf_counter()
-    networkit.community.PLM(graph).run()
+    if then == "plm":
+        networkit.community.PLM(graph).run()
     return {"load": loaded - started, "cluster": time.perf_counter() - loaded}
 
 

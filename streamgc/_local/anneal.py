@@ -16,8 +16,9 @@ from streamgc._local.members import NOISE, become, is_member, keep_as_best, own_
 from streamgc._local.view import UNKNOWN, View
 
 STEPS_PER_RESTART = 10
-# The share of fitness that a step may typically lose, at the first step and at the last.
-_HOT, _COLD = 0.15, 0.02
+# The share of fitness that a step may typically lose: at the start of the first restart, of the
+# last, and at the end of each. Cool restarts polish the first cluster, and hot ones leave it.
+_WARM, _HOT, _COLD = 0.1, 1.5, 0.02
 # Draws for an edge that leaves the cluster, before a step gives up.
 _TRIES = 8
 
@@ -47,10 +48,10 @@ def anneal(view: View, restarts: int, salt: int) -> None:
     first = view.listed[: state.best_size]
     for i in range(len(first)):
         first[i] = view.best[i]
-    cooling = (_COLD / _HOT) ** (1 / steps)
     for restart in range(restarts):
         become(view, first)
-        value, temperature = own_fitness(view), _HOT
+        temperature = _WARM * (_HOT / _WARM) ** (restart / restarts)
+        value, cooling = own_fitness(view), (_COLD / temperature) ** (1 / steps)
         for number in range(restart * steps, (restart + 1) * steps):
             random = mix(salt ^ mix(number))
             chance = ((random & 2**31 - 1) + 1) / 2**31

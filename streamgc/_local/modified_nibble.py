@@ -7,15 +7,15 @@ steps of each batch (H4), their limit (H5), the bound on active nodes (H6), what
 Rose Catherine K., "Graph Clustering for Keyword Search", IIT Bombay.
 """
 
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
-
-import numpy as np
 
 from streamgc._compiled.declare import helper, kernel
 from streamgc._local.members import NOISE, become, conductance, keep_as_best
 from streamgc._local.sweep import add_abandoned, sweep
 from streamgc._local.view import ACTIVE_LIMIT, NO_IMPROVEMENT, STEP_LIMIT, View
-from streamgc._local.walk import settle, spread, start_walk, step
+from streamgc._local.walk import spread, start_walk, step
 
 
 class Heuristics(NamedTuple):
@@ -34,39 +34,53 @@ class Heuristics(NamedTuple):
     rise: float
 
 
-@kernel
 def modified_nibble(view: View, rules: Heuristics) -> int:
-    state, active = view.state[0], start_walk(view)
-    if not rules.single_spreads:
-        settle(view, active)
-    state.best_value = np.inf
-    steps, batch, growth, stop = 0, 0, rules.a, STEP_LIMIT
-    while steps < rules.max_steps:
-        goal = int(min(rules.a + batch * rules.d + growth, rules.max_steps))
-        # A batch of single spreads counts as one step.
-        goal = steps + 1 if rules.single_spreads else max(goal, steps + 1)
-        batch, growth, is_full = batch + 1, growth * rules.r, False
-        while steps < goal and not is_full:
-            if rules.single_spreads:
-                active = _spread_singly(view, rules, active)
-            else:
-                active = step(view, rules.spread_probability, active, rules.active_bound)
-            steps += 1
-            is_full = rules.stops_at_bound and active >= rules.active_bound
-        value = sweep(view, view.listed[:active], rules.rise, rules.is_aware_of_abandoned)
-        if value >= state.best_value * (1 - NOISE):
-            stop = ACTIVE_LIMIT if is_full else NO_IMPROVEMENT
-            break
-        keep_as_best(view, value)
-        if is_full:
+    active, best, stop = start_walk(view, not rules.single_spreads), math.inf, STEP_LIMIT
+    for steps in _batches(rules):
+        active = _walk(view, rules, active, steps)
+        value = sweep(view, active, rules.rise, rules.is_aware_of_abandoned)
+        if rules.stops_at_bound and active >= rules.active_bound:
             stop = ACTIVE_LIMIT
             break
+        if value >= best * (1 - NOISE):
+            stop = NO_IMPROVEMENT
+            break
+        best = value
     if rules.adds_abandoned_after:
-        become(view, view.best[: state.best_size])
-        for member in view.best[: state.best_size]:
-            add_abandoned(view, member)
-        keep_as_best(view, conductance(view))
+        _adopt_abandoned(view)
     return stop
+
+
+def _batches(rules: Heuristics) -> Iterator[int]:
+    """The steps of each batch. A batch of single spreads counts as one step."""
+    done, line, growth = 0, rules.a, rules.a
+    while done < rules.max_steps:
+        steps = (
+            1 if rules.single_spreads else max(1, int(min(line + growth, rules.max_steps)) - done)
+        )
+        yield steps
+        done, line, growth = done + steps, line + rules.d, growth * rules.r
+
+
+@kernel
+def _walk(view: View, rules: Heuristics, active: int, steps: int) -> int:
+    for _ in range(steps):
+        if rules.single_spreads:
+            active = _spread_singly(view, rules, active)
+        else:
+            active = step(view, rules.spread_probability, active, rules.active_bound)
+        if rules.stops_at_bound and active >= rules.active_bound:
+            break
+    return active
+
+
+@kernel
+def _adopt_abandoned(view: View) -> None:
+    best = view.best[: view.state[0].best_size]
+    become(view, best)
+    for member in best:
+        add_abandoned(view, member)
+    keep_as_best(view, conductance(view))
 
 
 @helper

@@ -10,39 +10,32 @@ Andersen and Lang, "Communities from seed sets", WWW 2006. Both as Rose Catherin
 
 import math
 
-import numpy as np
-
-from streamgc._compiled.declare import helper, kernel
+from streamgc._compiled.declare import kernel
 from streamgc._local.members import NOISE, keep_as_best
 from streamgc._local.sweep import sweep
 from streamgc._local.view import STEP_LIMIT, TARGET_REACHED, WALK_VANISHED, View, open_all
-from streamgc._local.walk import settle, start_walk, step
+from streamgc._local.walk import start_walk, step
 
 
-@kernel
 def nibble(view: View, target: float, epsilon: float, max_steps: int, rise: float) -> int:
-    state, active = view.state[0], start_walk(view)
-    settle(view, active)
-    state.best_value = np.inf
+    active = start_walk(view, True)
     for steps in range(1, max_steps + 1):
-        active = _truncate(view, step(view, 0.5, active, len(view.listed)), epsilon)
+        active = _truncated_step(view, active, epsilon)
         if not active:
             return WALK_VANISHED
         # After one step, all neighbours of like degree tie, inside the cluster or not.
         if steps == 1 < max_steps:
             continue
-        value = sweep(view, view.listed[:active], rise, False)
-        if value <= target and _is_supported(view, value, target, epsilon, steps):
-            keep_as_best(view, value)
+        value = sweep(view, active, rise, False)
+        if value <= target and _accept(view, value, target, epsilon, steps):
             return TARGET_REACHED
-        if value < state.best_value * (1 - NOISE):
-            keep_as_best(view, value)
     return STEP_LIMIT
 
 
-@helper
-def _truncate(view: View, active: int, epsilon: float) -> int:
-    """Zero the mass that is below epsilon for each neighbour, and return how many stay active."""
+@kernel
+def _truncated_step(view: View, active: int, epsilon: float) -> int:
+    """Step, zero the mass that is below epsilon for each neighbour, and count what stays active."""
+    active = step(view, 0.5, active, len(view.listed))
     # The first round needs no degrees, which spares most rows.
     for knows_degrees in (False, True):
         kept = 0
@@ -59,14 +52,19 @@ def _truncate(view: View, active: int, epsilon: float) -> int:
     return active
 
 
-@helper
-def _is_supported(view: View, value: float, target: float, epsilon: float, steps: int) -> bool:
+@kernel
+def _accept(view: View, value: float, target: float, epsilon: float, steps: int) -> bool:
+    """Make the cluster at hand the answer, if the walk supports it."""
     state = view.state[0]
     if state.starts == 1:
         # The paper's gamma is the target over a logarithm of the graph's size, unknown here.
         last = view.places[view.members[state.size - 1]]
-        return last.mass * state.volume >= last.strength * target / math.log(1 / epsilon)
-    held = 0.0
-    for place in view.members[: state.size]:
-        held += view.places[place].mass
-    return 1 - held <= value * steps + NOISE
+        is_supported = last.mass * state.volume >= last.strength * target / math.log(1 / epsilon)
+    else:
+        held = 0.0
+        for place in view.members[: state.size]:
+            held += view.places[place].mass
+        is_supported = 1 - held <= value * steps + NOISE
+    if is_supported:
+        keep_as_best(view, value)
+    return is_supported

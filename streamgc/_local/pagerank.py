@@ -7,16 +7,22 @@ Andersen, Chung and Lang, "Local graph partitioning using PageRank vectors", FOC
 """
 
 from streamgc._compiled.declare import kernel
-from streamgc._local.members import keep_as_best
 from streamgc._local.sweep import sweep
 from streamgc._local.view import FINISHED, View, loaded, open_all
 from streamgc._local.walk import start_walk
 
 
-@kernel
 def pagerank(view: View, alpha: float, epsilon: float, rise: float) -> int:
-    """`pending` is the residual. Nodes that may have to push are listed, a round at a time."""
-    count = start_walk(view)
+    sweep(view, _push(view, start_walk(view, False), alpha, epsilon), rise, False)
+    return FINISHED
+
+
+@kernel
+def _push(view: View, count: int, alpha: float, epsilon: float) -> int:
+    """`pending` is the residual. Nodes that may have to push are listed, a round at a time.
+
+    In the end, those with mass are listed, and their count is returned.
+    """
     current, following = view.listed, view.queue
     while count:
         open_all(view, current[:count])
@@ -46,5 +52,4 @@ def pagerank(view: View, alpha: float, epsilon: float, rise: float) -> int:
         if view.places[place].mass:
             view.listed[count] = place
             count += 1
-    keep_as_best(view, sweep(view, view.listed[:count], rise, False))
-    return FINISHED
+    return count

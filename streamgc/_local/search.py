@@ -23,9 +23,9 @@ from streamgc._stream.budget import Budget
 _MODULES = {
     "anneal": ("descent", "anneal"),
     "exact": ("descent", "exact"),
-    "modified-nibble": ("modified_nibble",),
-    "nibble": ("nibble",),
-    "pagerank": ("pagerank",),
+    "modified-nibble": ("walk", "sweep", "modified_nibble"),
+    "nibble": ("walk", "sweep", "nibble"),
+    "pagerank": ("walk", "sweep", "pagerank"),
 }
 
 

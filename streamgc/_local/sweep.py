@@ -12,18 +12,25 @@ Spielman and Teng, "Nearly-linear time algorithms for graph partitioning", STOC 
 
 import numpy as np
 
-from streamgc._compiled.declare import I32, helper
-from streamgc._local.members import NOISE, conductance, is_member, toggle
+from streamgc._compiled.declare import I32, helper, kernel
+from streamgc._local.members import NOISE, conductance, is_member, keep_as_best, toggle
 from streamgc._local.ranking import arrange, take_first
 from streamgc._local.view import UNKNOWN, View, loaded, new_mark, open_all, opened
 
 
-@helper
-def sweep(view: View, active: I32, rise: float, with_abandoned: bool) -> float:
-    """Make the best prefix of `active` the cluster at hand, and return its conductance.
+@kernel
+def sweep(view: View, count: int, rise: float, with_abandoned: bool) -> float:
+    """Rank the first few of `listed` that have mass, which reorders them. Make the best prefix
+    the cluster at hand, and the best if it is. Returns its conductance."""
+    state = view.state[0]
+    _shrink_to(view, _best_prefix(view, view.listed[:count], rise, with_abandoned))
+    if conductance(view) < state.best_value * (1 - NOISE):
+        keep_as_best(view, conductance(view))
+    return conductance(view)
 
-    Nodes count only if they have mass. This reorders `active`, and uses `queue`.
-    """
+
+@helper
+def _best_prefix(view: View, active: I32, rise: float, with_abandoned: bool) -> int:
     state, waiting = view.state[0], new_mark(view)
     _shrink_to(view, state.starts)
     open_all(view, active)
@@ -44,8 +51,7 @@ def sweep(view: View, active: I32, rise: float, with_abandoned: bool) -> float:
                     view.places[target].mark, view.queue[ready] = 0, target
                     ready += 1
             if with_abandoned and not add_abandoned(view, view.members[checked]):
-                _shrink_to(view, best_size)
-                return conductance(view)
+                return best_size
             checked += 1
         if conductance(view) < best * (1 - NOISE):
             best, best_size = conductance(view), state.size
@@ -63,8 +69,7 @@ def sweep(view: View, active: I32, rise: float, with_abandoned: bool) -> float:
             view.places[place].mark = waiting
         elif not is_member(view, place) and loaded(view, place):
             toggle(view, place)
-    _shrink_to(view, best_size)
-    return best
+    return best_size
 
 
 @helper

@@ -1,17 +1,22 @@
 """A lazy random walk over the view. The active nodes are the first few of `listed`."""
 
-from streamgc._compiled.declare import helper
+import numpy as np
+
+from streamgc._compiled.declare import helper, kernel
 from streamgc._local.view import View, loaded, open_all
 
 
-@helper
-def start_walk(view: View) -> int:
-    """List the starts, with equal shares of the probability pending. Returns how many."""
-    starts = view.state[0].starts
-    for place in range(starts):
+@kernel
+def start_walk(view: View, as_mass: bool) -> int:
+    """List the starts, with equal shares of the probability, and return how many there are."""
+    state = view.state[0]
+    state.best_value = np.inf
+    for place in range(state.starts):
         view.listed[place], view.places[place].is_listed = place, 1
-        view.places[place].pending = 1 / starts
-    return starts
+        view.places[place].pending = 1 / state.starts
+    if as_mass:
+        _settle(view, state.starts)
+    return state.starts
 
 
 @helper
@@ -36,7 +41,7 @@ def spread(view: View, place: int, amount: float, active: int, bound: int) -> tu
 
 
 @helper
-def settle(view: View, active: int) -> None:
+def _settle(view: View, active: int) -> None:
     """What was pending becomes the nodes' mass."""
     for place in view.listed[:active]:
         own = view.places[place]
@@ -52,5 +57,5 @@ def step(view: View, share: float, active: int, bound: int) -> int:
         own = view.places[place]
         unsent, active = spread(view, place, share * own.mass, active, bound)
         own.pending += (1 - share) * own.mass + unsent
-    settle(view, active)
+    _settle(view, active)
     return active

@@ -9,7 +9,7 @@ import pytest
 
 import streamgc
 from scripts.measure import measure
-from streamgc._compiled import loader
+from streamgc._compiled import cache, loader
 from streamgc._compiled.declare import KERNELS
 from tests.conftest import write
 from tests.reference import clique
@@ -102,12 +102,12 @@ def test_the_first_run_which_compiles(planted, tmp_path):
     assert cap * 2**20 <= 256 * 10**6
 
 
-@pytest.mark.parametrize("name", ["_local.modified_nibble", "_local.exact", "_local.nibble"])
-def test_the_largest_kernels_compile_within_their_room(name, tmp_path):
+def test_the_largest_kernels_compile_within_their_room(tmp_path):
     peaks = []
-    kernels = [kernel for key, kernel in KERNELS.items() if key.startswith(f"streamgc.{name}.")]
-    loader.compile_in_child(kernels, tmp_path, 0, peaks.append)
-    assert 0 < peaks[0] <= loader.COMPILER_BYTES
+    for kernel in sorted(KERNELS.values(), key=cache.functions_in)[-3:]:
+        loader.compile_in_child([kernel], tmp_path, 0, peaks.append)
+    assert len(peaks) == 3
+    assert max(peaks) <= loader.COMPILER_BYTES
 
 
 def test_in_a_host_program_the_cap_bounds_what_is_added(planted):

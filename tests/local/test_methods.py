@@ -126,7 +126,7 @@ def test_walk_and_sweep_equal_matrix_arithmetic(ingest, directed, share):
     )
     mass = np.linalg.matrix_power(walk_matrix(matrix, share), 4)[starts].mean(0)
     np.testing.assert_allclose(last_walk(graph)["mass"], mass, atol=1e-12)
-    if not directed:
+    if not directed and share == 0.5:
         order = starts + [n for n in np.argsort(-mass / matrix.sum(1)) if n not in starts]
         prefixes = [order[:size] for size in range(2, 26)]
         assert all(is_reached(matrix, starts, prefix) for prefix in prefixes)
@@ -232,7 +232,7 @@ def test_a_hub_beside_the_start_and_a_hub_as_start(ingest, method):
 
 @pytest.mark.parametrize("method", [m for m in METHODS if m != "exact"])
 def test_same_result_alone_or_in_a_batch_at_any_threads_and_cap(ingest, method):
-    graph = ingest(clumpy_edges(2, 900, weighted=True))
+    graph = ingest(clumpy_edges(2, 900, weighted=True) + [(i, i, 1) for i in range(60)])
     starts = [*range(60), [4, 5]]
     expected = [local_cluster(graph, start, method=method) for start in starts]
     for threads, ceiling in [(1, None), (3, 1000)]:

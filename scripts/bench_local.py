@@ -1,0 +1,157 @@
+"""Measure the crawlers beside NetworKit. Needs the bench extra."""
+
+import contextlib
+import functools
+import shutil
+import statistics
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import networkit
+import psutil
+from bench import CAP, STREAMGC, Bench, brief, edges_in, main, memory_row, peer, row, run
+
+import streamgc
+
+CASES = {
+    "com-dblp": "com-dblp.ungraph.txt.gz",
+    "amazon-1.90": "amazon-1.90.ungraph.txt",
+    "collins2007": "collins2007.txt",
+}
+FAST_METHODS = ["anneal", "modified-nibble", "nibble", "pagerank"]
+Search = Callable[[str], set[str]]
+
+
+def stored(bench: Bench, edges: Path) -> streamgc.Graph:
+    path = bench.work / f"{edges.name}.zarr"
+    return streamgc.open(path) if path.exists() else streamgc.ingest(edges, path)
+
+
+@functools.cache
+def in_networkit(edges: Path) -> tuple[networkit.Graph, dict[str, int]]:
+    lines, numbers = list(edges_in(edges)), {}
+    for line in lines:
+        for name in line[:2]:
+            numbers.setdefault(name, len(numbers))
+    graph = networkit.Graph(len(numbers), weighted=len(lines[0]) > 2)
+    for source, target, *weight in lines:
+        graph.addEdge(numbers[source], numbers[target], *map(float, weight), checkMultiEdge=True)
+    return graph, numbers
+
+
+def cases_of(bench: Bench, name: str) -> list[list[str]]:
+    return list(edges_in(bench.real(f"{name}.cases.tsv")))
+
+
+def f1(bench: Bench) -> None:
+    def report(title: str, searcher: Callable[[Path], Search], target: float = 0) -> None:
+        means, refused = [], 0
+        for name, file in CASES.items():
+            search, cases, scores = searcher(bench.real(file)), cases_of(bench, name), []
+            for start, *truth in cases:
+                with contextlib.suppress(streamgc.StreamgcError):
+                    found = search(start)
+                    scores.append(2 * len(found & set(truth)) / (len(found) + len(set(truth))))
+            refused += len(cases) - len(scores)
+            means.append(sum(scores) / len(cases))
+        mean, each = statistics.mean(means), ", ".join(f"{value:.3f}" for value in means)
+        text = f"{mean:.3f} ({each})" + f"; {refused} refusals count 0" * bool(refused)
+        row(f"Mean F1, {title}", text, *((str(target), mean >= target) if target else ()))
+
+    def ours(**options: object) -> Callable[[Path], Search]:
+        def searcher(edges: Path) -> Search:
+            graph = stored(bench, edges)
+            return lambda start: set(streamgc.local_cluster(graph, start, **options).members)
+
+        return searcher
+
+    def theirs(method: Callable, *settings: float) -> Callable[[Path], Search]:
+        def searcher(edges: Path) -> Search:
+            graph, numbers = in_networkit(edges)
+            names, finder = list(numbers), method(graph, *settings)
+            return lambda start: {names[n] for n in finder.expandOneCommunity(numbers[start])}
+
+        return searcher
+
+    report("anneal", ours(), 0.76)
+    for seed in (1, 2):
+        report(f"anneal, --seed {seed}", ours(seed=seed))
+    report("anneal, --restarts 25", ours(restarts=25))
+    for method in FAST_METHODS[1:]:
+        report(method, ours(method=method))
+    report("exact, --max-size 6", ours(method="exact", max_size=6))
+    report("NetworKit's LocalTightnessExpansion", theirs(networkit.scd.LocalTightnessExpansion))
+    report(
+        "NetworKit's PageRankNibble (0.1, 1e-3)", theirs(networkit.scd.PageRankNibble, 0.1, 1e-3)
+    )
+
+
+def query_time(bench: Bench) -> None:
+    edges, starts = bench.real(CASES["com-dblp"]), [c[0] for c in cases_of(bench, "com-dblp")]
+    path, (loaded, numbers) = stored(bench, edges).path, in_networkit(edges)
+    networkit.setNumberOfThreads(1)
+    nibble = networkit.scd.PageRankNibble(loaded, 0.1, 1e-4)
+    equal = {"method": "pagerank", "alpha": 0.1, "epsilon": 1e-4, "rise": 0, "max_size": 65536}
+
+    def ours(options: dict) -> Callable[[str], object]:
+        # Opened anew, so that each round begins with an empty cache.
+        graph = streamgc.open(path)
+        return lambda start: streamgc.local_cluster(graph, start, **options)
+
+    def seconds(make: Callable[[], Callable[[str], object]]) -> float:
+        rounds = []
+        for _ in range(2 + bench.options.repeats):
+            search, started = make(), time.perf_counter()
+            for start in starts:
+                search(start)
+            rounds.append((time.perf_counter() - started) / len(starts))
+        return statistics.median(rounds)
+
+    base = seconds(lambda: lambda start: nibble.expandOneCommunity(numbers[start]))
+    row("A query on com-dblp, NetworKit's PageRankNibble", f"{base * 1000:.2f} ms")
+    for name, options, most in [("pagerank", equal, 3), ("anneal", {}, 10)]:
+        own = seconds(functools.partial(ours, options))
+        text = f"{own * 1000:.2f} ms, {own / base:.2f} times that"
+        row(f"The same, {name} from the store", text, str(most), own <= most * base)
+
+
+def large(bench: Bench) -> None:
+    edges = bench.planted("large")
+    local = [*STREAMGC, "local", stored(bench, edges).path, "--memory", f"{CAP}MiB"]
+    start = Path(f"{edges}.truth").read_text().split()[0]
+    run([*local, start])
+    [first] = bench.repeat([*local, start])
+    ratio = (load := peer("networkit_load", edges)[0]["load"]) / first.seconds
+    text = f"{ratio:.0f} times sooner ({brief(first)}; NetworKit loads in {load:.0f} s)"
+    row('Command start to first answer, "large"', text, "30", ratio >= 30)
+    for method in FAST_METHODS:
+        memory_row(
+            f'10,000 starts on "large", {method}',
+            run([*local, "--sample", 10_000, "--method", method]),
+        )
+
+
+def bytes_read(bench: Bench) -> None:
+    counts = []
+    for edges in (10**5, 10**8):
+        text, nodes = bench.work / "caves.tsv", edges // 46 * 10
+        streamgc.generate("caveman", text, nodes=nodes, cave_size=10, truth="/dev/null")
+        path = streamgc.ingest(text, bench.work / "caves.zarr", force=True).path
+        streamgc.local_cluster(path, 0)
+        each = []
+        for start in range(1, nodes, nodes // 20):
+            before = psutil.Process().io_counters().read_chars
+            cave = streamgc.local_cluster(streamgc.open(path), start, memory="1GiB")
+            each.append(psutil.Process().io_counters().read_chars - before)
+            assert {int(member) // 10 for member in cave.members} == {start // 10}
+        counts.append(statistics.mean(each))
+        text.unlink()
+        shutil.rmtree(path)
+    small, big = counts
+    text = f"{big / small:.2f} times ({small / 1024:.0f} KiB and {big / 1024:.0f} KiB)"
+    row("Bytes read for one cave, 10^8 edges against 10^5", text, "2", big <= 2 * small)
+
+
+if __name__ == "__main__":
+    main(__doc__, [f1, query_time, large, bytes_read])
