@@ -3,6 +3,7 @@
 import argparse
 import gzip
 import json
+import os
 import statistics
 import sys
 import tempfile
@@ -41,6 +42,8 @@ class Bench:
             command = [sys.executable, self.options.generator] if self.options.generator else own
             nodes, edges = SIZES[size]
             run([*command, path, "--nodes", nodes, "--edges", edges])
+            # Or the first run would compete with writing it out.
+            os.sync()
         return path
 
     def repeat(self, *commands: Sequence[object]) -> list[Run]:

@@ -35,8 +35,8 @@ from streamgc._stream.lanes import Lane, Result, each
 from streamgc._stream.progress import Advance
 
 # Each round reads the whole table, so it brings this many times as many bytes of answers.
-# More would save little reading, and cost scratch space.
-_ANSWERS_PER_TABLE = 3
+# More would save little reading, and make the system write the answers out to the disk.
+_ANSWERS_PER_TABLE = 1.5
 # What a round keeps in Python objects for each block.
 _BLOCK_BYTES = 400
 
