@@ -1,7 +1,8 @@
 """A cluster that changes a member at a time, with the nodes around it and their pull.
 
-A node's pull is its summed weight to the members, kept exact in integers. The frontier is bounded:
-a hub admits only a few of its neighbours, and its row is searched for the others, not read.
+A node's pull is its summed weight to the members, kept exact in integers. Neighbours are admitted
+until the frontier is full. It then narrows to those with the most pull, for whom a hub's row can
+be searched instead of read.
 """
 
 from typing import NamedTuple
@@ -13,17 +14,16 @@ from streamgc._compiled.machine import wide
 from streamgc._store.fetch import Pages, neighbour_at, row_span, weight_at, weight_in_row
 from streamgc._stream.budget import Budget
 
-# A row up to this long is admitted whole; of a longer one, only the first few neighbours.
-_WHOLE_ROW = 4096
-_HUB_ADMITS = 256
-# The nodes around a cluster that are tracked, beside its members.
-_NEARBY = 2**15
+# The nodes around a cluster that are admitted; and that stay, beside twice its size limit.
+_ADMITTED, _NARROWED = 2**14, 256
+# With fewer members, pull says too little about who should stay.
+_MEMBERS_TO_NARROW = 4
 # Searching a row for one node costs about as much as reading this many of its entries.
 _SEARCH_COST = 16
-# Places in the counts.
-PLACES, SIZE, INSIDE, HUBS, CLOCK = range(5)
-# What is known of a place.
-MEMBER, _ADMITTED = 1, 2
+# Places in the counts. WORK is the entries read, or their like.
+PLACES, LIVE, SIZE, INSIDE, CLOCK, WORK = range(6)
+# When a start's node is said to have moved, before it has.
+PINNED = -1
 
 
 class Frontier(NamedTuple):
@@ -36,27 +36,28 @@ class Frontier(NamedTuple):
     slots: I32
     nodes: I32
     pulls: I64
-    flags: U8
-    # When the node last joined or left.
+    is_member: U8
+    # When the node last joined or left, or 0.
     moved: I32
-    # The places of the members, and of those among them whose rows were not admitted whole.
     members: I32
-    hubs: I32
+    # The places whose pulls are kept up.
+    live: I32
 
 
 def new_frontier(budget: Budget, most_members: int, scale: float) -> Frontier:
-    places = _NEARBY + 2 * most_members
-    slots, nodes, moved = budget.array((3, places), np.int32)
+    places = _ADMITTED + 2 * most_members
+    slots, nodes, moved, live = budget.array((4, places), np.int32)
     return Frontier(
         scale,
-        budget.array(5, np.int64),
-        budget.array(1 << (3 * places // 2).bit_length(), np.int32),
+        budget.array(6, np.int64),
+        budget.array(1 << (2 * places).bit_length(), np.int32),
         slots,
         nodes,
         budget.array(places, np.int64),
         budget.array(places, np.uint8),
         moved,
-        *budget.array((2, most_members), np.int32),
+        budget.array(most_members, np.int32),
+        live,
     )
 
 
@@ -90,68 +91,81 @@ def clear(frontier: Frontier) -> None:
 
 
 @inline
-def track(frontier: Frontier, pages: Pages, node: int) -> int:
-    """The node's place, which is new if it had none."""
+def track(frontier: Frontier, node: int) -> int:
+    """The node's place. A new one has no pull: any member would have admitted it already."""
     slot = _slot(frontier, node)
     if frontier.table[slot]:
         return frontier.table[slot] - 1
     place = frontier.counts[PLACES]
-    frontier.counts[PLACES] += 1
+    frontier.counts[PLACES] = frontier.counts[LIVE] = place + 1
     frontier.table[slot], frontier.slots[place], frontier.nodes[place] = place + 1, slot, node
-    frontier.pulls[place] = frontier.flags[place] = frontier.moved[place] = 0
-    # Any other member would have admitted it already.
-    for i in range(frontier.counts[HUBS]):
-        frontier.pulls[place] += weight_between(frontier, pages, frontier.hubs[i], place)
+    frontier.pulls[place] = frontier.is_member[place] = frontier.moved[place] = 0
+    frontier.live[place] = place
     return place
 
 
 @helper
 def toggle(frontier: Frontier, pages: Pages, place: int) -> None:
-    """Let a node join, or a member leave."""
-    counts, node = frontier.counts, wide(frontier.nodes[place])
-    start, stop = row_span(pages, node)
-    sign = -1 if frontier.flags[place] & MEMBER else 1
+    """Let a live node join, or a member leave."""
+    counts, most = frontier.counts, len(frontier.nodes)
+    start, stop = row_span(pages, frontier.nodes[place])
+    sign = -1 if frontier.is_member[place] else 1
     counts[INSIDE] += sign * frontier.pulls[place]
     counts[CLOCK] += 1
-    frontier.moved[place] = counts[CLOCK]
-    frontier.flags[place] ^= MEMBER
-    counts[SIZE] = _list_or_unlist(frontier.members, counts[SIZE], place, sign)
-    # Room stays for the nodes of a start, which are tracked whatever else is.
-    room = max(0, len(frontier.nodes) - len(frontier.members) - counts[PLACES])
-    if sign > 0 and stop - start <= min(room, _WHOLE_ROW):
-        frontier.flags[place] |= _ADMITTED
-    if frontier.flags[place] & _ADMITTED:
-        for entry in range(start, stop):
-            other = neighbour_at(pages, entry)
-            # After a failed read, rows may differ from one visit to the next.
-            if counts[PLACES] + len(frontier.members) <= len(frontier.nodes):
-                other = track(frontier, pages, other)
-                frontier.pulls[other] += sign * _integer(frontier, weight_at(pages, entry))
-        return
-    if sign > 0:
-        for entry in range(start, min(stop, start + min(room, _HUB_ADMITS))):
-            track(frontier, pages, neighbour_at(pages, entry))
-    counts[HUBS] = _list_or_unlist(frontier.hubs, counts[HUBS], place, sign)
-    if stop - start < _SEARCH_COST * counts[PLACES]:
+    frontier.moved[place], frontier.is_member[place] = counts[CLOCK], sign > 0
+    at = counts[SIZE] if sign > 0 else 0
+    while sign < 0 and frontier.members[at] != place:
+        at += 1
+    counts[SIZE] += sign
+    frontier.members[at] = place if sign > 0 else frontier.members[counts[SIZE]]
+    counts[WORK] += min(
+        stop - start, _SEARCH_COST * most, _SEARCH_COST * max(counts[LIVE], most - counts[PLACES])
+    )
+    while start < stop and counts[PLACES] < most:
+        other = track(frontier, neighbour_at(pages, start))
+        frontier.pulls[other] += sign * _integer(frontier, weight_at(pages, start))
+        start += 1
+    if stop - start < _SEARCH_COST * counts[LIVE]:
         for entry in range(start, stop):
             found = frontier.table[_slot(frontier, neighbour_at(pages, entry))]
             if found:
                 frontier.pulls[found - 1] += sign * _integer(frontier, weight_at(pages, entry))
     else:
-        for other in range(counts[PLACES]):
-            frontier.pulls[other] += sign * weight_between(frontier, pages, place, other)
+        for other in frontier.live[: counts[LIVE]]:
+            weight = weight_in_row(pages, start, stop, frontier.nodes[other])
+            frontier.pulls[other] += sign * _integer(frontier, weight)
+    if counts[LIVE] == most and counts[SIZE] >= _MEMBERS_TO_NARROW:
+        _narrow(
+            frontier.pulls,
+            frontier.moved,
+            frontier.live,
+            counts,
+            _NARROWED + 2 * len(frontier.members),
+        )
 
 
 @helper
-def _list_or_unlist(places: I32, count: int, place: int, sign: int) -> int:
-    if sign > 0:
-        places[count] = place
-        return count + 1
-    for i in range(count):
-        if places[i] == place:
-            places[i] = places[count - 1]
-            break
-    return count - 1
+def _narrow(pulls: I64, moved: I32, live: I32, counts: I64, wanted: int) -> None:
+    """Keep what has moved or is pinned, and about `wanted` others of the most pull."""
+    low, high, above = 0, 0, 0
+    for pull in pulls:
+        high = max(high, pull)
+    # Ten halvings find the cut closely enough.
+    for _ in range(10):
+        middle, count = (low + high) >> 1, 0
+        for pull in pulls:
+            count += pull > middle
+        if count > wanted:
+            low = middle
+        else:
+            high, above = middle, count
+    counts[LIVE] = 0
+    for place in range(len(pulls)):
+        is_filler = low < pulls[place] <= high and above < wanted
+        above += is_filler
+        if moved[place] or pulls[place] > high or is_filler:
+            live[counts[LIVE]] = place
+            counts[LIVE] += 1
 
 
 @helper

@@ -12,13 +12,14 @@ import numpy as np
 
 from streamgc._compiled.declare import F64, I32, I64, helper, inline, kernel
 from streamgc._compiled.machine import mix, wide
-from streamgc._store.fetch import Fetcher, Pages, strength
+from streamgc._store.fetch import Fetcher, Pages, row_span, strength
 from streamgc._stream.job import Job
 from streamgc._topgc.frontier import (
     INSIDE,
-    MEMBER,
-    PLACES,
+    LIVE,
+    PINNED,
     SIZE,
+    WORK,
     Frontier,
     clear,
     is_connected,
@@ -61,6 +62,8 @@ class Refiner:
         most = settings.max_size + _SWING
         unit = min(2**50, 2**62 // most**2)
         self._volume = volume
+        # The entries read so far, or their like.
+        self.work = 0
         self._frontier = new_frontier(job.budget, most, unit / max_weight)
         self._best = _Best(
             settings.min_size,
@@ -79,6 +82,7 @@ class Refiner:
             frontier, fetcher.pages, taken, best, start, refine, self._members
         )
         fetcher.check()
+        self.work += frontier.counts.item(WORK)
         if not size:
             return None
         cut = volume - 2 * best.counts.item(_BEST_INSIDE) / frontier.scale
@@ -101,16 +105,8 @@ def _search(
     """Returns the size (0 if nothing valid was met), volume and digest of the best `members`."""
     clear(frontier)
     best.counts[_BEST_SIZE], best.score[0] = 0, 0.0
-    aim, borrowed = max(len(start), best.min_size), 0
-    for node in start:
-        borrowed += first_link(taken, node) > 0
-    # A start that is mostly new keeps as many taken nodes as it may. One that is mostly taken
-    # regrows from its new members alone, or it would be stitched from other clusters' hubs.
-    may_borrow = borrowed <= max(0.5, taken.overlap) * len(start)
-    for node in start:
-        link = first_link(taken, node)
-        if not link or (may_borrow and not shares_too_much(taken, link, 1, aim)):
-            _move(frontier, pages, taken, track(frontier, pages, node))
+    aim = max(len(start), best.min_size)
+    _enter(frontier, pages, taken, start, aim)
     _consider(frontier, pages, taken, best)
     direction, idle = 1, 0
     while refine and idle < 2 and best.score[0] < math.sqrt(best.max_size):
@@ -137,9 +133,33 @@ def _search(
 
 
 @helper
+def _enter(frontier: Frontier, pages: Pages, taken: Taken, start: I32, aim: int) -> None:
+    """Let the start's nodes join. Overlap is judged as if the cluster will grow to `aim`.
+
+    A start that is mostly new keeps as many taken nodes as it may. One that is mostly taken
+    regrows from its new members alone, or it would be stitched from other clusters' hubs.
+    """
+    borrowed, first, shortest = 0, 0, 2**62
+    for node in start:
+        place, is_taken = track(frontier, node), first_link(taken, node) > 0
+        frontier.moved[place] = PINNED
+        borrowed += is_taken
+        begin, end = row_span(pages, node)
+        if not is_taken and end - begin < shortest:
+            first, shortest = place, end - begin
+    may_borrow = borrowed <= max(0.5, taken.overlap) * len(start)
+    # The shortest row goes first, so that a hub's does not fill the frontier with strangers.
+    for turn in range(len(start)):
+        place = (first + turn) % len(start)
+        link = first_link(taken, frontier.nodes[place])
+        if not link or (may_borrow and not shares_too_much(taken, link, 1, aim)):
+            _move(frontier, pages, taken, place)
+
+
+@helper
 def _move(frontier: Frontier, pages: Pages, taken: Taken, place: int) -> None:
     toggle(frontier, pages, place)
-    change = 1 if frontier.flags[place] & MEMBER else -1
+    change = 1 if frontier.is_member[place] else -1
     count_shared(taken, first_link(taken, frontier.nodes[place]), change)
 
 
@@ -173,12 +193,12 @@ def _overlaps(frontier: Frontier, taken: Taken, place: int, size: int) -> bool:
 def _strongest(frontier: Frontier, taken: Taken) -> int:
     """The free node with the most pull. Of equals, the one that moved longest ago."""
     chosen, most, oldest = -1, 1, 2**31
-    pulls = frontier.pulls[: frontier.counts[PLACES]]
-    for place in range(len(pulls)):
+    pulls = frontier.pulls
+    for place in frontier.live[: frontier.counts[LIVE]]:
         if (
             pulls[place] >= most
             and (pulls[place] > most or frontier.moved[place] < oldest)
-            and not frontier.flags[place] & MEMBER
+            and not frontier.is_member[place]
             and not first_link(taken, frontier.nodes[place])
         ):
             chosen, most, oldest = place, pulls[place], frontier.moved[place]
@@ -226,5 +246,5 @@ def _return_to_best(frontier: Frontier, pages: Pages, taken: Taken, best: _Best)
         if not belongs:
             _move(frontier, pages, taken, member)
     for place in places:
-        if not frontier.flags[place] & MEMBER:
+        if not frontier.is_member[place]:
             _move(frontier, pages, taken, place)

@@ -29,8 +29,11 @@ _STARTS_PER_CLUSTER = 4
 # Optimism ends after this many starts in a row that did not beat the best waiting candidate.
 # Without that, a graph of many equal clusters would have every kept node refined.
 _PATIENCE = 2048
-_STARTS_AT_ONCE = 128
-_REGROWN_AT_ONCE = 32
+_AT_ONCE = 32
+# Entries that refinement may read for each cluster, about a tenth of a second's worth, and for a
+# few in advance. Past that, as in a core of hubs, it takes what is ready rather than seek better.
+_WORK_PER_CLUSTER = 2**25
+_CLUSTERS_IN_ADVANCE = 10
 # What Python holds for a waiting candidate; and for a result, and each of its members.
 CANDIDATE_BYTES = 320
 CLUSTER_BYTES = 800
@@ -67,9 +70,9 @@ class Selection:
     def choose_buckets(self, buckets: Ranked) -> None:
         """As published: a bucket stands as it is, and is lost if it overlaps a better one."""
         with self._job.phase("Scoring buckets", len(buckets.keys), " buckets") as advance:
-            for first in range(0, len(buckets.keys), _STARTS_AT_ONCE):
+            for first in range(0, len(buckets.keys), _AT_ONCE):
                 self._start(buckets, first)
-                advance(min(_STARTS_AT_ONCE, len(buckets.keys) - first))
+                advance(min(_AT_ONCE, len(buckets.keys) - first))
         while self._queue and not self._is_done():
             self._take_or_set_aside([])
 
@@ -80,22 +83,28 @@ class Selection:
         def is_worth_starting() -> bool:
             if started >= len(kept.keys):
                 return False
-            if not self._queue or not has_estimates or started < _STARTS_PER_CLUSTER * settings.k:
+            if not started or not self._queue:
+                return True
+            if self._is_overdrawn():
+                return False
+            if not has_estimates or started < _STARTS_PER_CLUSTER * settings.k:
                 return True
             optimism = _OPTIMISM if in_vain < _PATIENCE else 1
             hope = min(optimism * estimate_in(kept.keys.item(started)), highest)
             return hope > self._best_waiting()
 
         with self._job.phase("Refining", settings.k, " clusters") as advance:
-            for first in range(0, len(buckets.keys), _STARTS_AT_ONCE):
+            for first in range(0, len(buckets.keys), _AT_ONCE):
+                if first and self._is_overdrawn():
+                    break
                 self._start(buckets, first)
             while not self._is_done():
                 before = len(self.chosen)
                 if is_worth_starting():
                     best = self._best_waiting()
                     self._start(kept, started)
-                    in_vain = 0 if self._best_waiting() > best else in_vain + _STARTS_AT_ONCE
-                    started += _STARTS_AT_ONCE
+                    in_vain = 0 if self._best_waiting() > best else in_vain + _AT_ONCE
+                    started += _AT_ONCE
                 elif self._queue:
                     self._take_or_regrow()
                 else:
@@ -105,19 +114,24 @@ class Selection:
     def _best_waiting(self) -> float:
         return -self._queue[0].negative_score if self._queue else 0
 
+    def _is_overdrawn(self) -> bool:
+        allowed = _WORK_PER_CLUSTER * (len(self.chosen) + _CLUSTERS_IN_ADVANCE)
+        return sum(refiner.work for refiner in self._refiners) > allowed
+
     def _is_done(self) -> bool:
         return len(self.chosen) == self._settings.k
 
     def _start(self, starts: Ranked, first: int) -> None:
-        ranks = range(first, min(first + _STARTS_AT_ONCE, len(starts.keys)))
+        ranks = range(first, min(first + _AT_ONCE, len(starts.keys)))
         self._search([starts.set_at(rank) for rank in ranks])
 
     def _take_or_regrow(self) -> None:
         overlapping: list[I32] = []
-        while self._queue and len(overlapping) < _REGROWN_AT_ONCE:
+        while self._queue and len(overlapping) < _AT_ONCE:
             if not self._take_or_set_aside(overlapping):
                 break
-        self._search(overlapping)
+        if not self._queue or not self._is_overdrawn():
+            self._search(overlapping)
 
     def _take_or_set_aside(self, overlapping: list[I32]) -> bool:
         """Set the best candidate aside if it overlaps, and say so. Otherwise take it, unless

@@ -162,12 +162,28 @@ def test_refinement_ends_on_a_ring_of_equal_weights(ingest, seed):
 
 @pytest.mark.parametrize("weight", [(), (0.5,)])
 def test_hubs_count_in_full_though_their_rows_are_not_read(ingest, weight):
-    leaves = [(hub, 100 + 6000 * hub + i, *weight) for hub in range(3) for i in range(6000)]
-    edges = leaves + clique([0, 1, 2, *range(50_000, 50_005)], *weight)
+    leaves = [(hub, 100 + 20_000 * hub + i, *weight) for hub in range(3) for i in range(20_000)]
+    edges = leaves + clique([0, 1, 2, *range(90_000, 90_005)], *weight)
     [cluster] = top_clusters(ingest(edges), 1)
-    assert sets([cluster]) == [{0, 1, 2, *range(50_000, 50_005)}]
+    assert sets([cluster]) == [{0, 1, 2, *range(90_000, 90_005)}]
     assert cluster.density == pytest.approx(weight[0] if weight else 1)
     assert cluster.conductance == 1
+
+
+def test_a_core_of_hubs_with_little_work_allowed(tmp_path, monkeypatch):
+    edges = clumpy_edges(8, 200, weighted=True)
+    edges += [(hub, 1000 + (hub * 977 + i) % 30_000, 0.2) for hub in range(0, 200, 9) for i in range(6000)]
+    weights = {frozenset(edge[:2]): edge[2] for edge in sorted(edges, key=lambda edge: edge[2])}
+    path, totals = write(tmp_path / "edges", edges), []
+    for work in (10**12, 1000):
+        monkeypatch.setattr("streamgc._topgc.select._WORK_PER_CLUSTER", work)
+        clusters = top_clusters(path, 20, threads=1)
+        assert clusters == top_clusters(path, 20, threads=3)
+        for cluster, members in zip(clusters, sets(clusters), strict=True):
+            pairs = [weights.get(frozenset(pair), 0) for pair in clique(members)]
+            assert cluster.density == pytest.approx(sum(pairs) / len(pairs))
+        totals.append((len(clusters), sum(cluster.score for cluster in clusters)))
+    assert totals[0] > totals[1] > (20, 0)
 
 
 @pytest.mark.parametrize(
