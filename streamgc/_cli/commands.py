@@ -71,7 +71,8 @@ def _fact_lines(facts: dict[str, Any], prefix: str = "") -> Iterator[str]:
         elif isinstance(value, bool):
             yield f"{name:27}{'yes' if value else 'no'}"
         else:
-            yield f"{name:27}{value:,.7g}" if isinstance(value, float) else f"{name:27}{value:,}"
+            # Weights are float32, so a fraction has no more digits than this.
+            yield f"{name:27}{value:,.7g}" if value % 1 else f"{name:27}{value:,.0f}"
 
 
 @cli.command()

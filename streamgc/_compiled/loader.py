@@ -10,6 +10,7 @@ import importlib
 import os
 import subprocess
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
@@ -27,6 +28,8 @@ _CHILD = (
     "import sys; sys.path[:0] = [sys.argv[1]]; from streamgc._compiled.loader import serve; "
     "serve(sys.argv[2], int(sys.argv[3]), sys.argv[4:])"
 )
+# Loading changes numba's settings for a moment, and a host may start jobs in several threads.
+_loading = threading.Lock()
 
 
 def unloaded(packages: Sequence[str]) -> list[Kernel[..., object]]:
@@ -43,8 +46,10 @@ def load(kernels: Sequence[Kernel[..., object]], root: Path) -> int:
     from streamgc._compiled import lowering
 
     release_code("llvmlite")
-    for kernel in kernels:
-        lowering.build(kernel, cache.folder_of(kernel, root))
+    with _loading:
+        for kernel in kernels:
+            if kernel.compiled is None:
+                lowering.build(kernel, cache.folder_of(kernel, root))
     highest = resident_memory()
     release_code("llvmlite")
     return highest

@@ -16,6 +16,8 @@ Abandoned = Literal["ignore", "add", "aware"]
 
 # Room for the default walks and a large hub, in about 20 MiB.
 _DEFAULT_MAX_NODES = 2**17
+# A large size limit raises that default this far, enough for the talk's Modified Nibble.
+_LARGEST_DEFAULT = 2**19
 _MOST_NODES = 2**27
 ENTRIES_PER_NODE = 8
 _WALKS = ("modified-nibble", "nibble", "pagerank")
@@ -133,7 +135,9 @@ class Settings:
     def node_limit(self) -> int:
         """The most nodes that a search keeps in view."""
         wanted = self.active_bound if self.method == "modified-nibble" else self.max_size
-        return int(self.max_nodes or min(max(_DEFAULT_MAX_NODES, 2 * int(wanted)), _MOST_NODES))
+        return int(
+            self.max_nodes or min(max(_DEFAULT_MAX_NODES, 2 * int(wanted)), _LARGEST_DEFAULT)
+        )
 
 
 def _flag(name: str) -> str:

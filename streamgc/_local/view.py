@@ -125,9 +125,9 @@ def new_view(budget: Budget, places: int, entries: int, pages: Pages) -> View:
     return View(
         budget.array(1, STATE),
         budget.array(1 << (2 * places - 1).bit_length(), np.int32),
-        budget.array(places, PLACE),
-        budget.array(entries, np.int32),
-        budget.array(entries, np.float32),
+        budget.array(places, PLACE, sparse=True),
+        budget.array(entries, np.int32, sparse=True),
+        budget.array(entries, np.float32, sparse=True),
         members,
         best,
         listed,

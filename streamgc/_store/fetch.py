@@ -64,7 +64,7 @@ class Fetcher:
         columns = list(zip(firsts, filter(None, rows), strict=False))
         most = min((room - FIXED_BYTES) // (PAGE_BYTES + 8), 2 * firsts[-1])
         slots = 1 << max(1, most).bit_length() - 1
-        block = job.budget.array(pageread.SLOTS_START + slots * PAGE_BYTES, np.uint8)
+        block = job.budget.array(pageread.SLOTS_START + slots * PAGE_BYTES, np.uint8, sparse=True)
         self._reader = _Reader(columns, block[pageread.SLOTS_START :].data)
         self._callback = CALLBACK(self._reader.load)
         load = callback_address(self._callback)

@@ -37,8 +37,13 @@ class Budget:
         """How many items of `unit` bytes fit in this share of what is free. Draws nothing."""
         return max(least, min(most, int(min(self.free * share, self.ceiling) / unit)))
 
-    def array(self, shape: int | tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
-        """A zeroed array. Pages become resident only when touched, but are paid for now."""
+    def array(
+        self, shape: int | tuple[int, ...], dtype: DTypeLike, *, sparse: bool = False
+    ) -> NDArray[Any]:
+        """A zeroed array. Pages become resident only when touched, but are paid for now.
+
+        `sparse` says that only scattered bits of it may ever be touched.
+        """
         count = math.prod(shape) if isinstance(shape, tuple) else shape
         pages = max(1, -(-count * np.dtype(dtype).itemsize // mmap.PAGESIZE))
         size = pages * mmap.PAGESIZE
@@ -48,7 +53,7 @@ class Budget:
         else:
             memory = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
         weakref.finalize(memory, self.draw, -size).atexit = False
-        if size >= _LARGE_PAGES_FROM and hasattr(mmap, "MADV_HUGEPAGE"):
+        if size >= _LARGE_PAGES_FROM and not sparse and hasattr(mmap, "MADV_HUGEPAGE"):
             with contextlib.suppress(OSError):
                 memory.madvise(mmap.MADV_HUGEPAGE)
         return np.frombuffer(memory, dtype, count).reshape(shape)

@@ -82,6 +82,10 @@ def test_a_row_is_asked_again_only_after_it_left_the_cache():
     assert once == 1 < often
 
 
+def test_a_size_limit_may_be_as_large_as_one_likes():
+    assert local_cluster(lambda _: ["a", "b", "c"], "a", max_size=10**30).size == 3
+
+
 def test_a_batch_function_gets_batches():
     sizes = []
 

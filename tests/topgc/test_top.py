@@ -172,7 +172,9 @@ def test_hubs_count_in_full_though_their_rows_are_not_read(ingest, weight):
 
 def test_a_core_of_hubs_with_little_work_allowed(tmp_path, monkeypatch):
     edges = clumpy_edges(8, 200, weighted=True)
-    edges += [(hub, 1000 + (hub * 977 + i) % 30_000, 0.2) for hub in range(0, 200, 9) for i in range(6000)]
+    edges += [
+        (hub, 1000 + (hub * 977 + i) % 30_000, 0.2) for hub in range(0, 200, 9) for i in range(6000)
+    ]
     weights = {frozenset(edge[:2]): edge[2] for edge in sorted(edges, key=lambda edge: edge[2])}
     path, totals = write(tmp_path / "edges", edges), []
     for work in (10**12, 1000):
