@@ -57,7 +57,7 @@ def anneal(view: View, restarts: int, salt: int) -> None:
             chance = ((random & 2**31 - 1) + 1) / 2**31
             floor = value * math.exp(temperature * math.log(chance))
             temperature *= cooling
-            if random >> 31 & 1 or state.size == state.starts:
+            if state.size == state.starts or (random >> 31 & 1 and state.size < state.max_size):
                 place = _random_outsider(view, mix(random))
                 if place != UNKNOWN and fitness_with(view, place, floor) >= floor:
                     toggle(view, place)

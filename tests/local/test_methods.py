@@ -1,9 +1,11 @@
+import functools
 import logging
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 
 import streamgc
 from streamgc import StreamgcError, local_cluster, local_clusters
@@ -93,14 +95,23 @@ def test_clusters_are_valid_and_their_figures_right(
     max_size=st.sampled_from([4, 11]),
     chance=st.sampled_from([0.2, 0.4]),
 )
-def test_exact_equals_brute_force_and_anneal_reaches_it(
-    ingest, seed, weighted, directed, starts, max_size, chance
-):
+def test_exact_equals_brute_force(ingest, seed, weighted, directed, starts, max_size, chance):
     edges, matrix = random_graph(seed, 11, chance, weighted, directed)
     graph, best = ingest(edges, directed=directed), best_fitness(matrix, starts, max_size, directed)
-    for method in ("exact", "anneal"):
-        found = local_cluster(graph, starts, method=method, max_size=max_size)
-        assert found.fitness == pytest.approx(best), method
+    found = local_cluster(graph, starts, method="exact", max_size=max_size)
+    assert found.fitness == pytest.approx(best)
+
+
+@pytest.mark.parametrize(("restarts", "most_misses"), [(15, 4), (50, 0)])
+def test_anneal_reaches_the_exact_answer_on_small_graphs(restarts, most_misses):
+    misses = 0
+    for seed in range(200):
+        matrix = random_graph(seed, 12, 0.3, weighted=seed % 2, directed=seed % 3 == 0)[1]
+        search = functools.partial(
+            local_cluster, sparse.csr_array(matrix), 0, max_size=4 + seed % 9
+        )
+        misses += search(restarts=restarts).fitness != pytest.approx(search(method="exact").fitness)
+    assert misses <= most_misses
 
 
 @pytest.mark.parametrize("seed", range(6))

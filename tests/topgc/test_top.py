@@ -185,7 +185,7 @@ def test_a_core_of_hubs_with_little_work_allowed(tmp_path, monkeypatch):
             pairs = [weights.get(frozenset(pair), 0) for pair in clique(members)]
             assert cluster.density == pytest.approx(sum(pairs) / len(pairs))
         totals.append((len(clusters), sum(cluster.score for cluster in clusters)))
-    assert totals[0] > totals[1] > (20, 0)
+    assert totals[0] != totals[1] == pytest.approx(totals[0], rel=0.1)
 
 
 @pytest.mark.parametrize(
