@@ -138,6 +138,9 @@ def hard_shapes(bench: Bench) -> None:
         for first in range(1, leaves, step):
             target.write("0\t" + "\n0\t".join(map(str, range(first, first + step))) + "\n")
     memory_row(f"A star whose hub's row is {4 * leaves / MIB:.0f} MiB", run(top(path)))
+    run([*STREAMGC, "generate", "rmat", "-o", path, "--nodes", 2_000_000, "--edges", 30_000_000])
+    memory_row("R-MAT with 30 million edges, whose best clusters are hubs", run(top(path)))
+    memory_row("The same with --max-size 200", run(top(path, "--max-size", 200)))
     path.unlink()
 
 

@@ -86,8 +86,9 @@ def serve(root: str, room: int, names: Sequence[str]) -> None:
     """The child's side of compile_in_child."""
     # The compiler leaves much cyclic garbage. Frozen objects make frequent collections cheap.
     gc.set_threshold(700, 2, 1)
-    with without_scipy():
+    with lean_imports():
         importlib.import_module("streamgc._compiled.lowering")
+        gc.enable()
         for name in names:
             importlib.import_module(name.rpartition(".")[0])
             kernel = KERNELS[name]
@@ -103,13 +104,20 @@ def serve(root: str, room: int, names: Sequence[str]) -> None:
 
 
 @contextlib.contextmanager
-def without_scipy() -> Iterator[None]:
-    """Keep numba from loading scipy's BLAS, which no kernel uses. Not for a host's process."""
+def lean_imports() -> Iterator[None]:
+    """Make loading numba cheaper, in a process that is ours and not a host's.
+
+    It would load scipy's BLAS, which no kernel uses. And its many objects last for good, so the
+    garbage collector need not visit them: now, later, or at exit.
+    """
     hide = "scipy" not in sys.modules
     if hide:
         sys.modules["scipy"] = None  # type: ignore[assignment]
+    gc.disable()
     try:
         yield
     finally:
+        gc.freeze()
+        gc.enable()
         if hide:
             del sys.modules["scipy"]

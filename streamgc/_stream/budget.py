@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from streamgc._errors import StreamgcError
-from streamgc._stream.sizes import MIB, format_size
+from streamgc._stream.sizes import MIB
 
 # Large pages spare random access its TLB misses, but would bloat a small job's small buffers.
 _LARGE_PAGES_FROM = 4 * MIB
@@ -71,7 +71,7 @@ class Budget:
         with self._lock:
             if size > self.free:
                 raise StreamgcError(
-                    f"--memory is too small for this graph with these options. "
-                    f"Raise it by {format_size(2 * size + MIB)} or more."
+                    "--memory is too small for this graph with these options. "
+                    "Double it, or ask for fewer or smaller clusters."
                 )
             self.free -= size

@@ -145,7 +145,7 @@ class Job:
             root = cache.writable_root() or self.scratch / "kernels"
             if missing := [kernel for kernel in kernels if not cache.is_compiled(kernel, root)]:
                 self._compile(missing, root, enough)
-            with loader.without_scipy() if self._owns_process else contextlib.nullcontext():
+            with loader.lean_imports() if self._owns_process else contextlib.nullcontext():
                 loading = loader.load(kernels, root) - self._host_bytes
             if self._owns_process:
                 loading = peak_memory()

@@ -75,11 +75,11 @@ class Refiner:
         )
         self._members = job.budget.array(most, np.int32)
 
-    def search(self, fetcher: Fetcher, taken: Taken, start: I32, refine: bool) -> Found | None:
-        """The best valid cluster near `start`; without `refine`, `start` itself if it is valid."""
+    def search(self, fetcher: Fetcher, taken: Taken, start: I32, allowance: int) -> Found | None:
+        """The best valid cluster near `start`. Swings end after `allowance` entries read."""
         frontier, best = self._frontier, self._best
         size, volume, digest = _search(
-            frontier, fetcher.pages, taken, best, start, refine, self._members
+            frontier, fetcher.pages, taken, best, start, allowance, self._members
         )
         fetcher.check()
         self.work += frontier.counts.item(WORK)
@@ -99,7 +99,7 @@ def _search(
     taken: Taken,
     best: _Best,
     start: I32,
-    refine: bool,
+    allowance: int,
     members: I32,
 ) -> tuple[int, float, int]:
     """Returns the size (0 if nothing valid was met), volume and digest of the best `members`."""
@@ -109,7 +109,9 @@ def _search(
     _enter(frontier, pages, taken, start, aim)
     _consider(frontier, pages, taken, best)
     direction, idle = 1, 0
-    while refine and idle < 2 and best.score[0] < math.sqrt(best.max_size):
+    while idle < 2 and best.score[0] < math.sqrt(best.max_size):
+        if frontier.counts[WORK] >= allowance:
+            break
         before = best.score[0]
         for reach in (direction * _SWING, -direction * _SWING, 0):
             _swing(frontier, pages, taken, best, aim, reach)

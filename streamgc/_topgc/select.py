@@ -31,13 +31,18 @@ _STARTS_PER_CLUSTER = 4
 _PATIENCE = 2048
 _AT_ONCE = 32
 # Entries that refinement may read for each cluster, about a tenth of a second's worth, and for a
-# few in advance. Past that, as in a core of hubs, it takes what is ready rather than seek better.
+# few in advance. Past that, as in a core of hubs, nothing is regrown, and a start is tried only if
+# its estimate is the best, with an allowance that suffices away from hubs.
 _WORK_PER_CLUSTER = 2**25
 _CLUSTERS_IN_ADVANCE = 10
+_FRUGAL_ALLOWANCE = 2**17
 # What Python holds for a waiting candidate; and for a result, and each of its members.
-CANDIDATE_BYTES = 320
-CLUSTER_BYTES = 800
-MEMBER_BYTES = 200
+_CANDIDATE_BYTES = 320
+_CLUSTER_BYTES = 800
+_MEMBER_BYTES = 200
+# The tables of taken clusters, for each member, while they double.
+_LINK_BYTES = 100
+_USUAL_SIZE = 64
 
 
 class _Waiting(NamedTuple):
@@ -58,7 +63,11 @@ class Selection:
         lanes = range(job.threads)
         self._refiners = [Refiner(job, settings, max_weight, volume) for _ in lanes]
         self._taken = TakenClusters(job.budget, job.threads, settings.overlap)
-        spare = max(0, job.budget.free - held_bytes(settings))
+        # Clusters seldom all reach a large size limit, so the caches do not yield all to that.
+        free = job.budget.free
+        spare = max(
+            0, free - held_bytes(settings, settings.max_size), (free - held_bytes(settings)) // 3
+        )
         room = job.budget.grant(0.9 / job.threads, most=spare // job.threads)
         self._fetchers = [Fetcher(job, rows, room) for _ in lanes]
         self._file = job.scratch_file("candidates")
@@ -85,18 +94,15 @@ class Selection:
                 return False
             if not started or not self._queue:
                 return True
-            if self._is_overdrawn():
-                return False
-            if not has_estimates or started < _STARTS_PER_CLUSTER * settings.k:
-                return True
-            optimism = _OPTIMISM if in_vain < _PATIENCE else 1
+            has_time = not self._is_overdrawn()
+            if not has_estimates or (has_time and started < _STARTS_PER_CLUSTER * settings.k):
+                return has_time
+            optimism = _OPTIMISM if has_time and in_vain < _PATIENCE else 1
             hope = min(optimism * estimate_in(kept.keys.item(started)), highest)
             return hope > self._best_waiting()
 
         with self._job.phase("Refining", settings.k, " clusters") as advance:
             for first in range(0, len(buckets.keys), _AT_ONCE):
-                if first and self._is_overdrawn():
-                    break
                 self._start(buckets, first)
             while not self._is_done():
                 before = len(self.chosen)
@@ -143,9 +149,9 @@ class Selection:
         if is_allowed and overlapping:
             return False
         heapq.heappop(self._queue)
-        self._job.budget.draw(-CANDIDATE_BYTES)
+        self._job.budget.draw(-_CANDIDATE_BYTES)
         if is_allowed:
-            self._job.budget.draw(CLUSTER_BYTES + MEMBER_BYTES * best.size)
+            self._job.budget.draw(_CLUSTER_BYTES + _MEMBER_BYTES * best.size)
             self._taken.add(members)
             self.chosen.append(Found(-best.negative_score, best.conductance, best.digest, members))
         else:
@@ -155,25 +161,27 @@ class Selection:
 
     def _search(self, starts: Sequence[I32]) -> None:
         results: list[Found | None] = [None] * len(starts)
+        allowance = _FRUGAL_ALLOWANCE if self._is_overdrawn() else 2**62
+        allowance *= self._settings.refine
 
         def work(lane: int, number: int) -> None:
             results[number] = self._refiners[lane].search(
-                self._fetchers[lane], self._taken.views[lane], starts[number], self._settings.refine
+                self._fetchers[lane], self._taken.views[lane], starts[number], allowance
             )
 
         lanes = range(min(self._job.threads, len(starts)))
         self._job.run(lanes, each(range(len(starts))), work)
         for score, conductance, digest, members in filter(None, results):
             if digest not in self._known:
-                self._job.budget.draw(CANDIDATE_BYTES)
+                self._job.budget.draw(_CANDIDATE_BYTES)
                 self._known.add(digest)
                 at = self._file.append(members)
                 heapq.heappush(self._queue, _Waiting(-score, conductance, digest, at, len(members)))
 
 
-def held_bytes(settings: Settings) -> int:
-    """What a selection holds in Python objects, short of a great many very large clusters."""
-    clusters = min(settings.k, settings.keep)
-    members = min(settings.max_size, 64)
-    candidates = settings.keep + (_STARTS_PER_CLUSTER * clusters if settings.refine else 2**16)
-    return candidates * CANDIDATE_BYTES + clusters * (CLUSTER_BYTES + members * MEMBER_BYTES)
+def held_bytes(settings: Settings, size: int = _USUAL_SIZE) -> int:
+    """What a selection comes to hold, if no cluster is larger than `size`."""
+    clusters, members = min(settings.k, settings.keep), min(settings.max_size, size)
+    buckets = _STARTS_PER_CLUSTER * clusters if settings.refine else 2**16
+    each_cluster = _CLUSTER_BYTES + members * (_MEMBER_BYTES + _LINK_BYTES)
+    return (settings.keep + buckets) * _CANDIDATE_BYTES + clusters * each_cluster

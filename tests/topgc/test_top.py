@@ -188,6 +188,14 @@ def test_a_core_of_hubs_with_little_work_allowed(tmp_path, monkeypatch):
     assert totals[0] != totals[1] == pytest.approx(totals[0], rel=0.1)
 
 
+def test_clear_clusters_are_found_even_when_work_has_run_out(ingest, monkeypatch):
+    monkeypatch.setattr("streamgc._topgc.select._WORK_PER_CLUSTER", 0)
+    groups = [set(range(1000 + 10 * i, 1008 + 10 * i)) for i in range(40)]
+    edges = clique(range(200)) + [edge for group in groups for edge in clique(group)]
+    found = sets(top_clusters(ingest(edges + [(i, i + 1) for i in range(5000, 6000)]), 60))
+    assert all(group in found for group in groups)
+
+
 @pytest.mark.parametrize(
     "options",
     [
