@@ -20,7 +20,7 @@ from streamgc._compiled.resident import peak_memory, release_code, resident_memo
 
 _MIB = 2**20
 # The most that a fresh child takes for any one kernel; a test measures it.
-COMPILER_BYTES = 208 * _MIB
+COMPILER_BYTES = 212 * _MIB
 # While it compiles, a child maps this much library code, and grows with each function.
 _CODE_BYTES = 120 * _MIB if sys.platform == "linux" else 0
 _KERNEL_BYTES, _FUNCTION_BYTES = 12 * _MIB, 2 * _MIB

@@ -78,9 +78,11 @@ class Refiner:
     def search(self, fetcher: Fetcher, taken: Taken, start: I32, allowance: int) -> Found | None:
         """The best valid cluster near `start`. Swings end after `allowance` entries read."""
         frontier, best = self._frontier, self._best
-        size, volume, digest = _search(
-            frontier, fetcher.pages, taken, best, start, allowance, self._members
-        )
+        pages, aim = fetcher.pages, max(len(start), best.min_size)
+        # Three kernels, since as one they would take too much memory to compile.
+        _enter(frontier, pages, taken, best, start, aim)
+        _improve(frontier, pages, taken, best, aim, allowance)
+        size, volume, digest = _conclude(frontier, pages, taken, best, self._members)
         fetcher.check()
         self.work += frontier.counts.item(WORK)
         if not size:
@@ -93,21 +95,9 @@ class Refiner:
 
 
 @kernel
-def _search(
-    frontier: Frontier,
-    pages: Pages,
-    taken: Taken,
-    best: _Best,
-    start: I32,
-    allowance: int,
-    members: I32,
-) -> tuple[int, float, int]:
-    """Returns the size (0 if nothing valid was met), volume and digest of the best `members`."""
-    clear(frontier)
-    best.counts[_BEST_SIZE], best.score[0] = 0, 0.0
-    aim = max(len(start), best.min_size)
-    _enter(frontier, pages, taken, start, aim)
-    _consider(frontier, pages, taken, best)
+def _improve(
+    frontier: Frontier, pages: Pages, taken: Taken, best: _Best, aim: int, allowance: int
+) -> None:
     direction, idle = 1, 0
     while idle < 2 and best.score[0] < math.sqrt(best.max_size):
         if frontier.counts[WORK] >= allowance:
@@ -118,6 +108,13 @@ def _search(
         _return_to_best(frontier, pages, taken, best)
         aim, direction = best.min_size, -direction
         idle = 0 if best.score[0] > before else idle + 1
+
+
+@kernel
+def _conclude(
+    frontier: Frontier, pages: Pages, taken: Taken, best: _Best, members: I32
+) -> tuple[int, float, int]:
+    """Returns the size (0 if nothing valid was met), volume and digest of the best `members`."""
     for place in frontier.members[: frontier.counts[SIZE]]:
         count_shared(taken, first_link(taken, frontier.nodes[place]), -1)
     size, volume, digest = best.counts[_BEST_SIZE], 0.0, 0
@@ -134,13 +131,17 @@ def _search(
     return size, volume, digest
 
 
-@helper
-def _enter(frontier: Frontier, pages: Pages, taken: Taken, start: I32, aim: int) -> None:
+@kernel
+def _enter(
+    frontier: Frontier, pages: Pages, taken: Taken, best: _Best, start: I32, aim: int
+) -> None:
     """Let the start's nodes join. Overlap is judged as if the cluster will grow to `aim`.
 
     A start that is mostly new keeps as many taken nodes as it may. One that is mostly taken
     regrows from its new members alone, or it would be stitched from other clusters' hubs.
     """
+    clear(frontier)
+    best.counts[_BEST_SIZE], best.score[0] = 0, 0.0
     borrowed, first, shortest = 0, 0, 2**62
     for node in start:
         place, is_taken = track(frontier, node), first_link(taken, node) > 0
@@ -156,6 +157,7 @@ def _enter(frontier: Frontier, pages: Pages, taken: Taken, start: I32, aim: int)
         link = first_link(taken, frontier.nodes[place])
         if not link or (may_borrow and not shares_too_much(taken, link, 1, aim)):
             _move(frontier, pages, taken, place)
+    _consider(frontier, pages, taken, best)
 
 
 @helper
