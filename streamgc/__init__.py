@@ -7,17 +7,21 @@ The names in `__all__` are the whole public interface. The library prints only w
 import logging as _logging
 
 from streamgc._cluster import Cluster
+from streamgc._clustering import Clustering
 from streamgc._errors import StreamgcError
 from streamgc._generate import generate
 from streamgc._ingest import info, ingest, open
 from streamgc._local.crawl import local_cluster, local_clusters
+from streamgc._partition.partition import Partition, partition
 from streamgc._store.graph import Graph
 from streamgc._topgc.top import top_clusters
 
 __version__ = "0.1.0"
 __all__ = [
     "Cluster",
+    "Clustering",
     "Graph",
+    "Partition",
     "StreamgcError",
     "generate",
     "info",
@@ -25,6 +29,7 @@ __all__ = [
     "local_cluster",
     "local_clusters",
     "open",
+    "partition",
     "top_clusters",
 ]
 

@@ -1,5 +1,6 @@
 """What the methods return."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,8 @@ class Cluster:
 
     __module__ = "streamgc"
 
-    members: tuple[Any, ...]
+    # A tuple; or, for a cluster too large to hold, a sequence that is read from disk.
+    members: Sequence[Any]
     density: float
     conductance: float
     # From top_clusters.

@@ -13,12 +13,13 @@ from streamgc._errors import StreamgcError, require
 from streamgc._formats.edgelist import EdgeListReader, Lines, no_edges
 from streamgc._formats.sniff import Hints
 from streamgc._formats.source import Source
-from streamgc._store.build import Builder, EdgeRules
+from streamgc._store.build import BUILD_KERNELS, Builder, EdgeRules
 from streamgc._store.graph import Graph, Store, counted, describe, facts_of
 from streamgc._store.layout import is_store, write_metadata
 from streamgc._store.publish import building, check_target
 from streamgc._stream.files import StrPath
 from streamgc._stream.job import LEAST_WORK, Job, JobOptions
+from streamgc._stream.spill import SORT_KERNELS
 
 log = logging.getLogger("streamgc")
 
@@ -32,7 +33,7 @@ _DROPPED = {
     "below_min_weight": "light edge",
     "comment_lines": "comment line",
 }
-_BUILD_KERNELS = ("streamgc._stream", "streamgc._store", "streamgc._formats")
+_BUILD_KERNELS = (*SORT_KERNELS, *BUILD_KERNELS, "streamgc._formats")
 
 
 class InputOptions(TypedDict, total=False):
@@ -82,6 +83,8 @@ def opened(
     kernels: Sequence[str] = (),
     need: int = LEAST_WORK,
     enough: int = 0,
+    *,
+    writes_store: bool = False,
 ) -> Iterator[tuple[Job, Store]]:
     """Start a job on a store, or on inputs, which go into a store first.
 
@@ -89,12 +92,13 @@ def opened(
     """
     store = _existing_store(graph, options)
     job_options: Any = {k: v for k, v in options.items() if k in JobOptions.__annotations__}
+    imports = ["zarr"] if writes_store or options.get("store") is not None else []
     with Job(**job_options) as job:
         if store:
-            job.start(kernels, need, enough=enough)
+            job.start(kernels, need, enough=enough, imports=imports)
         else:
             assert not isinstance(graph, Graph)
-            store = _ingest(job, _paths(graph), options, kernels, need, enough)
+            store = _ingest(job, _paths(graph), options, kernels, need, enough, imports)
         yield job, store
 
 
@@ -135,6 +139,7 @@ def _ingest(
     kernels: Sequence[str],
     need: int,
     enough: int,
+    imports: list[str],
 ) -> Store:
     rules, hints = _rules(options), _hints(options)
     kept, force = options.get("store"), options.get("force", False)
@@ -144,7 +149,6 @@ def _ingest(
     with contextlib.ExitStack() as stack:
         sources = [stack.enter_context(contextlib.closing(Source(path))) for path in paths]
         need = max(need, LEAST_WORK + max(source.memory for source in sources))
-        imports = [] if kept is None else ["zarr"]
         job.start([*_BUILD_KERNELS, *kernels], need, enough=enough, imports=imports)
         started = time.monotonic()
         if kept is None:

@@ -1,16 +1,22 @@
 """The commands. Each is one call of the Python API."""
 
-import inspect
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import click
 
 import streamgc
 from streamgc._cli.local import local
-from streamgc._cli.options import graph_options, input_options, output_options, shared_options
+from streamgc._cli.options import (
+    defaults_of,
+    graph_options,
+    input_options,
+    output_options,
+    shared_options,
+)
 from streamgc._cli.output import cluster_writer
+from streamgc._cli.partition import partition
 from streamgc._cli.running import refuse_overwriting, running
 from streamgc._generate import MODELS
 
@@ -22,13 +28,8 @@ def cli() -> None:
 
 
 cli.add_command(local)
-
-
-def _top_option(flag: str, text: str, **settings: Any) -> Callable[[Any], Any]:
-    """An option whose default is that of `top_clusters`."""
-    name = flag.split("/")[0].lstrip("-").replace("-", "_")
-    default = inspect.signature(streamgc.top_clusters).parameters[name].default
-    return click.option(flag, default=default, help=text, **settings)
+cli.add_command(partition)
+_top_option = defaults_of(streamgc.top_clusters)
 
 
 @cli.command()
@@ -77,7 +78,7 @@ def _fact_lines(facts: dict[str, Any], prefix: str = "") -> Iterator[str]:
 
 @cli.command()
 @_top_option("-k", "How many clusters.")
-@_top_option("--min-size", "Fewest members.  [default: 5]", type=int)
+@_top_option("--min-size", "Fewest members.  [default: 5]", int)
 @_top_option("--max-size", "Most members.")
 @_top_option("--overlap", "Share of the smaller cluster that two may have in common.")
 @_top_option("--keep", "Nodes that survive pruning (the paper's p).")
@@ -85,11 +86,11 @@ def _fact_lines(facts: dict[str, Any], prefix: str = "") -> Iterator[str]:
 @graph_options
 @shared_options
 @_top_option("--keep-share", "Keep no more than this share of all nodes.")
-@_top_option("--prune", "The pruning score.", type=click.Choice(["sketch", "minhash"]))
+@_top_option("--prune", "The pruning score.", click.Choice(["sketch", "minhash"]))
 @_top_option("--refine/--no-refine", "Improve clusters on the true score.")
-@_top_option("--minhashes", "The paper's m.  [default: from the mean degree]", type=int)
-@_top_option("--signatures", "The paper's w.  [default: 2 m]", type=int)
-@_top_option("--signature-length", "The paper's l.  [default: twice the mean degree]", type=int)
+@_top_option("--minhashes", "The paper's m.  [default: from the mean degree]", int)
+@_top_option("--signatures", "The paper's w.  [default: 2 m]", int)
+@_top_option("--signature-length", "The paper's l.  [default: twice the mean degree]", int)
 @_top_option("--trials", "Neighbourhoods drawn for each node of a weighted graph.")
 def top(
     graph: tuple[str, ...], output: str | None, output_format: str | None, **options: Any

@@ -1,29 +1,26 @@
 """The `local` command."""
 
 import contextlib
-from collections.abc import Callable
-from typing import Any, get_args
+from typing import Any
 
 import click
 
 import streamgc
-from streamgc._cli.options import output_options, shared_options, store_options
+from streamgc._cli.options import (
+    defaults_of,
+    output_options,
+    shared_options,
+    store_options,
+    walk_options,
+)
 from streamgc._cli.output import cluster_writer
 from streamgc._cli.running import refuse_overwriting, running
 from streamgc._errors import require
-from streamgc._local.settings import Abandoned, Method, OnBound, Settings, Spread
+from streamgc._local.settings import Method, Settings
 from streamgc._local.starts import StartsFile
 
 _FIGURES = ("fitness", "density", "conductance", "rows_read", "stopped_because", "start", "starts")
-
-
-def _option(flag: str, kind: Any, text: str) -> Callable[[Any], Any]:
-    """An option whose default is that of `local_cluster`."""
-    default = getattr(Settings, flag.lstrip("-").replace("-", "_"))
-    choices = get_args(kind)
-    return click.option(
-        flag, type=click.Choice(choices) if choices else kind, default=default, help=text
-    )
+_option = defaults_of(Settings)
 
 
 @click.command()
@@ -31,28 +28,19 @@ def _option(flag: str, kind: Any, text: str) -> Callable[[Any], Any]:
 @click.argument("nodes", metavar="[NODE]...", nargs=-1)
 @click.option("--starts", metavar="FILE", help="A search for each line; - is standard input.")
 @click.option("--sample", type=int, metavar="N", help="A search from each of N random nodes.")
-@_option("--method", Method, "How to search.")
-@_option("--max-size", int, "Most members.")
-@_option("--max-rows", int, "Most nodes whose neighbours one search reads.")
-@_option("--max-nodes", int, "Most nodes that one search keeps in view.  [default: 131072]")
+@_option("--method", "How to search.", Method)
+@_option("--max-size", "Most members.", int)
+@_option("--max-rows", "Most nodes whose neighbours one search reads.", int)
+@_option("--max-nodes", "Most nodes that one search keeps in view.  [default: 131072]", int)
 @output_options
 @store_options
 @shared_options
-@_option("--restarts", int, "anneal: R restarts of 10 R steps.")
-@_option("--rise", float, "Walks: end a sweep this far above its dip; 0 sweeps on.")
-@_option("--epsilon", float, "nibble, pagerank: the least probability for each neighbour.")
-@_option("--alpha", float, "pagerank: the chance to return to the start.")
-@_option("--target-conductance", float, "nibble: stop at a cluster this good.")
-@_option("--max-steps", int, "nibble, modified-nibble (H5).  [default: --max-size]")
-@_option("--spread", Spread, "modified-nibble (H2): which nodes spread in a step.")
-@_option("--single-spreads", int, "H2: single spreads in a batch, times --max-size.")
-@_option("--spread-probability", float, "H3: the share that a node spreads.")
-@_option("--batch-start", float, "H4: a; batch i ends at step a + i d + a r^i.")
-@_option("--batch-increment", float, "H4: d.")
-@_option("--batch-ratio", float, "H4: r.")
-@_option("--active-factor", float, "H6: most active nodes, times --max-size.")
-@_option("--on-active-bound", OnBound, "H7: what the walk does at that bound.")
-@_option("--abandoned", Abandoned, "H10: nodes whose neighbours are all members.")
+@_option("--restarts", "anneal: R restarts of 10 R steps.", int)
+@_option("--rise", "Walks: end a sweep this far above its dip; 0 sweeps on.", float)
+@_option("--epsilon", "nibble, pagerank: the least probability for each neighbour.", float)
+@_option("--alpha", "pagerank: the chance to return to the start.", float)
+@_option("--target-conductance", "nibble: stop at a cluster this good.", float)
+@walk_options(Settings)
 def local(
     graph: str,
     nodes: tuple[str, ...],

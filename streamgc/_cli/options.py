@@ -2,14 +2,16 @@
 
 import codecs
 import difflib
+import inspect
 import tomllib
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import click
 
 from streamgc._cli.output import FORMATS
 from streamgc._errors import StreamgcError, require
+from streamgc._local.settings import Abandoned, OnBound, Spread
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 # No config is near this long; a longer file was named by mistake.
@@ -23,6 +25,38 @@ def _together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
         return command
 
     return apply
+
+
+def defaults_of(source: object) -> Callable[..., Callable[[Any], Any]]:
+    """Declares options whose defaults are a function's, or the attributes of some settings."""
+
+    def option(flag: str, text: str, kind: Any = None, **more: Any) -> Callable[[Any], Any]:
+        name = flag.split("/")[0].lstrip("-").replace("-", "_")
+        if inspect.isfunction(source):
+            default = inspect.signature(source).parameters[name].default
+        else:
+            default = getattr(source, name)
+        kind = click.Choice(get_args(kind)) if get_args(kind) else kind
+        return click.option(flag, type=kind, default=default, help=text, **more)
+
+    return option
+
+
+def walk_options(defaults: object) -> Callable[[Command], Command]:
+    """Modified Nibble's heuristics for one walk."""
+    option = defaults_of(defaults)
+    return _together(
+        option("--spread", "H2: which nodes spread in a step.", Spread),
+        option("--single-spreads", "H2: single spreads in a batch, times --max-size.", int),
+        option("--spread-probability", "H3: the share that a node spreads.", float),
+        option("--batch-start", "H4: a; batch i ends at step a + i d + a r^i.", float),
+        option("--batch-increment", "H4: d.", float),
+        option("--batch-ratio", "H4: r.", float),
+        option("--max-steps", "H5: most steps of a nibble.  [default: --max-size]", int),
+        option("--active-factor", "H6: most active nodes, times --max-size.", float),
+        option("--on-active-bound", "H7: what the walk does at that bound.", OnBound),
+        option("--abandoned", "H10: nodes whose neighbours are all members.", Abandoned),
+    )
 
 
 def _keys(command: click.Command) -> dict[str, tuple[click.Option, bool]]:

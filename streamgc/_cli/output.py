@@ -11,81 +11,101 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from streamgc._cluster import Cluster
+from streamgc._clustering import Members
 from streamgc._errors import StreamgcError
 from streamgc._formats.sniff import shown
 from streamgc._stream.files import PACKERS, opened_for_writing
 
 # A spreadsheet runs a cell that starts with one of these. An apostrophe before it keeps it text.
 _FORMULA_STARTS = tuple("=+-@'\t")
-_ID_FIELDS = ("start", "starts", "members")
+_ID_FIELDS = ("start", "starts")
+_TAB = "\t"
 
-# Each format takes the clusters, and the names of the fields that their method gives.
-Format = Callable[[Iterable[Cluster], Sequence[str]], Iterator[str]]
+# A format gives the text of a cluster, bit by bit, from its number and the names of its fields.
+Format = Callable[[int, Cluster, Sequence[str]], Iterator[str]]
 
 
-def _without_tabs(cluster: Cluster) -> tuple[str, ...]:
-    for member in cluster.members:
-        if "\t" in member:
+def _batches(cluster: Cluster) -> Iterable[Sequence[str]]:
+    members = cluster.members
+    return members.batches() if isinstance(members, Members) else [members]
+
+
+def _without_tabs(cluster: Cluster) -> Iterator[Sequence[str]]:
+    for batch in _batches(cluster):
+        if _TAB in "".join(batch):
             raise StreamgcError(
-                f"The id {shown(member)} holds a tab, which this output format cannot. "
-                "Pass --output-format jsonl or csv."
+                f"The id {shown(next(member for member in batch if _TAB in member))} holds a tab, "
+                "which this output format cannot. Pass --output-format jsonl or csv."
             )
-    return cluster.members
+        yield batch
 
 
-def _clusters(clusters: Iterable[Cluster], _: Sequence[str]) -> Iterator[str]:
-    return ("\t".join(_without_tabs(cluster)) for cluster in clusters)
+def _joined(start: str, parts: Iterable[str], between: str, end: str) -> Iterator[str]:
+    for part in parts:
+        yield start + part
+        start = between
+    yield end
 
 
-def _labels(clusters: Iterable[Cluster], _: Sequence[str]) -> Iterator[str]:
-    for number, cluster in enumerate(clusters):
-        yield "\n".join(f"{member}\t{number}" for member in _without_tabs(cluster))
+def _clusters(_: int, cluster: Cluster, _fields: Sequence[str]) -> Iterator[str]:
+    return _joined("", map("\t".join, _without_tabs(cluster)), "\t", "\n")
 
 
-def _jsonl(clusters: Iterable[Cluster], fields: Sequence[str]) -> Iterator[str]:
-    for cluster in clusters:
-        yield json.dumps({name: getattr(cluster, name) for name in fields}, ensure_ascii=False)
+def _labels(number: int, cluster: Cluster, _: Sequence[str]) -> Iterator[str]:
+    end = f"\t{number}\n"
+    return (end.join(batch) + end for batch in _without_tabs(cluster))
+
+
+def _jsonl(_: int, cluster: Cluster, fields: Sequence[str]) -> Iterator[str]:
+    figures = json.dumps({name: getattr(cluster, name) for name in fields}, ensure_ascii=False)
+    parts = (json.dumps(batch, ensure_ascii=False)[1:-1] for batch in _batches(cluster))
+    return _joined(f'{figures[:-1]}, "members": [', parts, ", ", "]}\n")
+
+
+def _record(ids: Sequence[str]) -> str:
+    line = io.StringIO()
+    csv.writer(line, delimiter=" ", lineterminator="").writerow(ids)
+    return line.getvalue()
+
+
+def _id_cell(parts: Iterable[str]) -> Iterator[str]:
+    """Always quoted, since some spreadsheets also split at semicolons or spaces."""
+    for number, part in enumerate(parts):
+        start = " " if number else '"' + "'" * part.startswith(_FORMULA_STARTS)
+        yield start + part.replace('"', '""')
+    yield '"'
 
 
 def _cell(name: str, value: Any) -> str:
     if name not in _ID_FIELDS:
         return str(value)
-    text = value
-    if not isinstance(value, str):
-        line = io.StringIO()
-        csv.writer(line, delimiter=" ", lineterminator="").writerow(value)
-        text = line.getvalue()
-    # Always quoted, since some spreadsheets also split at semicolons or spaces.
-    return '"' + "'" * text.startswith(_FORMULA_STARTS) + text.replace('"', '""') + '"'
+    return "".join(_id_cell([value if isinstance(value, str) else _record(value)]))
 
 
-def _csv(clusters: Iterable[Cluster], fields: Sequence[str]) -> Iterator[str]:
-    yield ",".join(["cluster", *fields])
-    for number, cluster in enumerate(clusters):
-        yield ",".join([str(number), *(_cell(name, getattr(cluster, name)) for name in fields)])
+def _csv(number: int, cluster: Cluster, fields: Sequence[str]) -> Iterator[str]:
+    yield ",".join([str(number), *(_cell(name, getattr(cluster, name)) for name in fields), ""])
+    yield from _id_cell(map(_record, _batches(cluster)))
+    yield "\n"
 
 
-def _table(clusters: Iterable[Cluster], fields: Sequence[str]) -> Iterator[str]:
+def _table(number: int, cluster: Cluster, fields: Sequence[str]) -> Iterator[str]:
     """A search's starts have no column: they are its first members."""
     names = [name for name in fields if name not in _ID_FIELDS]
     titles = [title.rjust(5) for title in ["cluster", *names]]
     header = "  ".join([*titles, ""])
     width = max(shutil.get_terminal_size().columns - len(header), 30)
-    for number, cluster in enumerate(clusters):
-        if not number:
-            yield f"{header}members"
-        values = [number, *(getattr(cluster, name) for name in names)]
-        texts = (f"{value:.3f}" if isinstance(value, float) else str(value) for value in values)
-        start = "".join(
-            f"{text:>{len(title)}}  " for text, title in zip(texts, titles, strict=True)
-        )
-        line: list[str] = []
-        for member in map(_harmless, cluster.members):
-            if line and len(" ".join([*line, member])) > width:
-                yield start + " ".join(line)
-                start, line = " " * len(header), []
-            line.append(member)
-        yield start + " ".join(line)
+    if not number:
+        yield f"{header}members\n"
+    values = [number, *(getattr(cluster, name) for name in names)]
+    texts = (f"{value:.3f}" if isinstance(value, float) else str(value) for value in values)
+    start = "".join(f"{text:>{len(title)}}  " for text, title in zip(texts, titles, strict=True))
+    line: list[str] = []
+    for member in map(_harmless, cluster.members):
+        if line and len(" ".join([*line, member])) > width:
+            yield f"{start}{' '.join(line)}\n"
+            start, line = " " * len(header), []
+        line.append(member)
+    yield f"{start}{' '.join(line)}\n"
 
 
 def _harmless(member: str) -> str:
@@ -126,12 +146,17 @@ def cluster_writer(
 ) -> Iterator[Callable[[Iterable[Cluster]], None]]:
     """Open the output now, so that a bad path is refused before the work and not after it."""
     path = path or "-"
-    lines = FORMATS[format_name or _format_for(path)]
+    text_of, fields = FORMATS[format_name or _format_for(path)], ["size", *figures]
 
     def write(clusters: Iterable[Cluster]) -> None:
-        for line in lines(clusters, ["size", *figures, "members"]):
-            file.write(f"{line}\n".encode())
-            if path == "-":
+        if text_of is _csv:
+            file.write(",".join(["cluster", *fields, "members\n"]).encode())
+        # Clusters that are still being found go out as they come.
+        flushes = path == "-" and not isinstance(clusters, Sequence)
+        for number, cluster in enumerate(clusters):
+            for text in text_of(number, cluster, fields):
+                file.write(text.encode())
+            if flushes:
                 file.flush()
 
     with opened_for_writing(path) as file:

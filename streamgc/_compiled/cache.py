@@ -16,6 +16,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from types import FunctionType
 
+import numpy as np
 import platformdirs
 
 from streamgc._compiled.declare import HELPERS, Kernel
@@ -66,7 +67,7 @@ def _version(kernel: Kernel[..., object]) -> str:
 
 
 def _reached(value: object, seen: set[object]) -> Iterator[object]:
-    if isinstance(value, int | float):
+    if isinstance(value, int | float | np.dtype):
         yield value
     elif isinstance(value, FunctionType | type) and value not in seen:
         seen.add(value)

@@ -19,6 +19,7 @@ F32 = Annotated[NDArray[np.float32], "float32", 1]
 F64 = Annotated[NDArray[np.float64], "float64", 1]
 U8Matrix = Annotated[NDArray[np.uint8], "uint8", 2]
 I32Matrix = Annotated[NDArray[np.int32], "int32", 2]
+F64Matrix = Annotated[NDArray[np.float64], "float64", 2]
 I64Matrix = Annotated[NDArray[np.int64], "int64", 2]
 
 P = ParamSpec("P")

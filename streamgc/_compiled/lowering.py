@@ -26,7 +26,7 @@ _SCALARS = {
     bool: types.boolean,
     None: types.none,
 }
-_INT64, _BYTES = ir.IntType(64), ir.IntType(8).as_pointer()
+_INT32, _INT64, _BYTES = ir.IntType(32), ir.IntType(64), ir.IntType(8).as_pointer()
 _registered: set[Callable[..., object]] = set()
 
 
@@ -131,17 +131,21 @@ def _lower(function: Callable[..., object], emit: Callable[..., Any]) -> None:
     _register(function, signature_for, generate)
 
 
-def _word_at(builder: Any, data: Any, at: Any) -> Any:
-    return builder.bitcast(builder.gep(data, [at]), _INT64.as_pointer())
+def _load(builder: Any, data: Any, at: Any, kind: Any = _INT64) -> Any:
+    return builder.load(builder.bitcast(builder.gep(data, [at]), kind.as_pointer()), align=1)
+
+
+def _store(builder: Any, data: Any, at: Any, value: Any) -> None:
+    builder.store(value, builder.bitcast(builder.gep(data, [at]), value.type.as_pointer()), align=1)
 
 
 def _float_bits(builder: Any, value: Any) -> Any:
     narrow = builder.fptrunc(value, ir.FloatType())
-    return builder.sext(builder.bitcast(narrow, ir.IntType(32)), _INT64)
+    return builder.sext(builder.bitcast(narrow, _INT32), _INT64)
 
 
 def _as_float(builder: Any, bits: Any) -> Any:
-    narrow = builder.bitcast(builder.trunc(bits, ir.IntType(32)), ir.FloatType())
+    narrow = builder.bitcast(builder.trunc(bits, _INT32), ir.FloatType())
     return builder.fpext(narrow, ir.DoubleType())
 
 
@@ -151,12 +155,11 @@ def _call(builder: Any, address: Any, *arguments: Any) -> Any:
 
 
 def _prefetch(builder: Any, data: Any, at: Any) -> None:
-    number = ir.IntType(32)
-    kind = ir.FunctionType(ir.VoidType(), [_BYTES, number, number, number])
+    kind = ir.FunctionType(ir.VoidType(), [_BYTES, _INT32, _INT32, _INT32])
     function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
     # For reading, into all caches, as data.
     place = builder.bitcast(builder.gep(data, [at]), _BYTES)
-    builder.call(function, [place, number(0), number(3), number(1)])
+    builder.call(function, [place, _INT32(0), _INT32(3), _INT32(1)])
 
 
 _ZERO_IS_DEFINED = ir.IntType(1)(0)
@@ -167,8 +170,12 @@ _lower(machine.bit_length, lambda b, word: b.sub(_INT64(64), b.ctlz(word, _ZERO_
 _lower(machine.swap_bytes, lambda b, word: b.bswap(word))
 _lower(machine.float_bits, _float_bits)
 _lower(machine.as_float, _as_float)
-_lower(machine.load_word, lambda b, data, at: b.load(_word_at(b, data, at), align=1))
-_lower(machine.store_word, lambda b, data, at, word: b.store(word, _word_at(b, data, at), align=1))
+_lower(machine.load_word, _load)
+_lower(machine.store_word, _store)
+_lower(machine.load_half, lambda b, data, at: b.sext(_load(b, data, at, _INT32), _INT64))
+_lower(machine.store_half, lambda b, data, at, value: _store(b, data, at, b.trunc(value, _INT32)))
+_lower(machine.load_real, lambda b, data, at: _load(b, data, at, ir.DoubleType()))
+_lower(machine.store_real, _store)
 _lower(
     machine.atomic_or,
     lambda b, data, at, bits: b.atomic_rmw("or", b.gep(data, [at]), bits, "monotonic"),

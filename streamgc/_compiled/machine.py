@@ -63,6 +63,23 @@ def store_word(text: U8, at: int, word: int) -> None:
     text[at : at + WORD].view(np.int64)[0] = word
 
 
+def load_half(text: U8, at: int) -> int:
+    """Four bytes, as a signed integer."""
+    return int(text[at : at + 4].view(np.int32)[0])
+
+
+def store_half(text: U8, at: int, value: int) -> None:
+    text[at : at + 4].view(np.int32)[0] = value
+
+
+def load_real(text: U8, at: int) -> float:
+    return float(text[at : at + WORD].view(np.float64)[0])
+
+
+def store_real(text: U8, at: int, value: float) -> None:
+    text[at : at + WORD].view(np.float64)[0] = value
+
+
 def address_of(array: AnyArray) -> int:
     return array.ctypes.data
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from streamgc._compiled.declare import F32, I64, U8, helper, inline, kernel
 from streamgc._compiled.machine import WORD, load_word, lowest_one, wide
-from streamgc._store.batch import MOST_DIGITS, text_id
+from streamgc._store.batch import MOST_DIGITS, SMALLEST_WEIGHT, text_id
 from streamgc._store.layout import LONGEST_ID
 
 # As a delimiter, a space stands for any run of spaces and tabs.
@@ -19,7 +19,6 @@ _ZERO, _NINE, _POINT, _PLUS, _MINUS, _E = b"09.+-e"
 _BOM = 0xBFBBEF
 _LOWER_CASE = 32
 _POWERS_OF_TEN = 10.0 ** np.arange(23)
-_SMALLEST_WEIGHT = float(np.finfo(np.float32).smallest_subnormal)
 
 # What is wrong with a line.
 FINE, RAGGED, OPEN_QUOTE, EMPTY_ID, LONG_ID, NOT_A_NUMBER, NEGATIVE, TOO_LARGE = range(8)
@@ -271,8 +270,8 @@ def _parse_line(
         tally[DETAIL], tally[DETAIL_STOP] = weight_start, weight_stop
         if not weight >= 0:
             return at, 0, NEGATIVE if weight < 0 else NOT_A_NUMBER
-        if 0 < weight < _SMALLEST_WEIGHT:
-            weight = _SMALLEST_WEIGHT
+        if 0 < weight < SMALLEST_WEIGHT:
+            weight = SMALLEST_WEIGHT
             tally[TINY_WEIGHTS] += 1
         weights[edge] = weight
         if weights[edge] == np.inf:

@@ -24,8 +24,9 @@ from streamgc._local.starts import (
     read_starts,
     sampled,
 )
-from streamgc._local.stored import FETCH_KERNELS, StoredSource
+from streamgc._local.stored import StoredSource
 from streamgc._store.graph import Graph, Store, counted
+from streamgc._store.lookup import FETCH_KERNELS
 from streamgc._stream.job import Job, JobOptions
 from streamgc._stream.lanes import each
 from streamgc._stream.sizes import MIB

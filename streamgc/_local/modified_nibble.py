@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from streamgc._compiled.declare import helper, kernel
 from streamgc._local.members import NOISE, become, conductance, keep_as_best
+from streamgc._local.settings import Settings
 from streamgc._local.sweep import add_abandoned, sweep
 from streamgc._local.view import ACTIVE_LIMIT, NO_IMPROVEMENT, STEP_LIMIT, View
 from streamgc._local.walk import spread, start_walk, step
@@ -32,6 +33,25 @@ class Heuristics(NamedTuple):
     adds_abandoned_after: bool
     is_aware_of_abandoned: bool
     rise: float
+    # A node spreads only once it has this much probability for each neighbour.
+    least: float
+
+
+def heuristics_of(settings: Settings, max_size: int, least: float = 0.0) -> Heuristics:
+    return Heuristics(
+        int(settings.single_spreads) * max_size if settings.spread == "single" else 0,
+        float(settings.spread_probability),
+        float(settings.batch_start),
+        float(settings.batch_increment),
+        float(settings.batch_ratio),
+        int(settings.max_steps or max_size),
+        settings.active_bound,
+        settings.on_active_bound == "stop",
+        settings.abandoned == "add",
+        settings.abandoned == "aware",
+        float(settings.rise),
+        float(least),
+    )
 
 
 def modified_nibble(view: View, rules: Heuristics) -> int:
@@ -68,7 +88,7 @@ def _walk(view: View, rules: Heuristics, active: int, steps: int) -> int:
         if rules.single_spreads:
             active = _spread_singly(view, rules, active)
         else:
-            active = step(view, rules.spread_probability, active, rules.active_bound)
+            active = step(view, rules.spread_probability, active, rules.active_bound, rules.least)
         if rules.stops_at_bound and active >= rules.active_bound:
             break
     return active

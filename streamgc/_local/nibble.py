@@ -35,7 +35,7 @@ def nibble(view: View, target: float, epsilon: float, max_steps: int, rise: floa
 @kernel
 def _truncated_step(view: View, active: int, epsilon: float) -> int:
     """Step, zero the mass that is below epsilon for each neighbour, and count what stays active."""
-    active = step(view, 0.5, active, len(view.listed))
+    active = step(view, 0.5, active, len(view.listed), 0.0)
     # The first round needs no degrees, which spares most rows.
     for knows_degrees in (False, True):
         kept = 0

@@ -12,7 +12,7 @@ from streamgc._local import members
 from streamgc._local.anneal import anneal
 from streamgc._local.descent import descend, take_neighbours
 from streamgc._local.exact import exact
-from streamgc._local.modified_nibble import Heuristics, modified_nibble
+from streamgc._local.modified_nibble import heuristics_of, modified_nibble
 from streamgc._local.nibble import nibble
 from streamgc._local.pagerank import pagerank
 from streamgc._local.settings import ENTRIES_PER_NODE, Settings
@@ -81,20 +81,7 @@ class Searcher:
         state["is_directed"] = source.is_directed
         source.attach(self.view)
         self._salt = int(np.random.SeedSequence(settings.seed).generate_state(1)[0]) << 31
-        self._max_steps = int(settings.max_steps or self._max_size)
-        self._heuristics = Heuristics(
-            int(settings.single_spreads) * self._max_size if settings.spread == "single" else 0,
-            float(settings.spread_probability),
-            float(settings.batch_start),
-            float(settings.batch_increment),
-            float(settings.batch_ratio),
-            self._max_steps,
-            settings.active_bound,
-            settings.on_active_bound == "stop",
-            settings.abandoned == "add",
-            settings.abandoned == "aware",
-            float(settings.rise),
-        )
+        self._heuristics = heuristics_of(settings, self._max_size)
 
     def search(self, starts: Sequence[Hashable]) -> Cluster:
         source, view = self.source, self.view
@@ -133,8 +120,8 @@ class Searcher:
         if settings.method == "pagerank":
             return pagerank(view, settings.alpha, settings.epsilon, settings.rise)
         if settings.method == "nibble":
-            target = settings.target_conductance
-            return nibble(view, target, settings.epsilon, self._max_steps, settings.rise)
+            target, steps = settings.target_conductance, self._heuristics.max_steps
+            return nibble(view, target, settings.epsilon, steps, settings.rise)
         if settings.method == "modified-nibble":
             return modified_nibble(view, self._heuristics)
         take_neighbours(view)

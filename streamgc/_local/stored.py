@@ -12,8 +12,6 @@ from streamgc._store.graph import Store
 from streamgc._store.lookup import IdReader
 from streamgc._stream.job import Job
 
-FETCH_KERNELS = ("streamgc._store.lookup", "streamgc._store.pageread")
-
 
 class StoredSource:
     def __init__(self, job: Job, store: Store, room: int) -> None:

@@ -40,13 +40,14 @@ PLACE = np.dtype(
 )
 STATE = np.dtype(
     [
-        # Set once. `source` is the address of a Python source's callback, or 0 for a store.
+        # Set once. `source` is the address of a callback, or 0 for a store. It gets `context`.
         ("max_nodes", "i8"),
         ("max_entries", "i8"),
         ("max_rows", "i8"),
         ("max_size", "i8"),
         ("is_directed", "i8"),
         ("source", "i8"),
+        ("context", "i8"),
         # What has been seen. The starts have the first places.
         ("starts", "i8"),
         ("places", "i8"),
@@ -68,7 +69,7 @@ Places = Annotated[NDArray[np.void], PLACE, 1]
 State = Annotated[NDArray[np.void], STATE, 1]
 
 UNKNOWN = -1
-# What a Python source is asked to do.
+# What a callback is asked to do.
 OPEN, LOAD = range(2)
 # Why a search stopped.
 STOPS = (
@@ -162,7 +163,7 @@ def _ask_source(view: View, request: int, argument: int) -> int:
     state = view.state[0]
     if state.answer != UNKNOWN:
         state.answer = UNKNOWN
-        call(state.source, request, argument, 0, 0)
+        call(state.source, request, argument, state.context, 0)
     return state.answer
 
 

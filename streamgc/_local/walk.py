@@ -49,12 +49,18 @@ def _settle(view: View, active: int) -> None:
 
 
 @helper
-def step(view: View, share: float, active: int, bound: int) -> int:
-    """Every active node spreads this share of its mass. Returns the new active count."""
+def step(view: View, share: float, active: int, bound: int, least: float) -> int:
+    """Active nodes spread this share of their mass. Returns the new active count.
+
+    A node other than a start waits until its mass is `least` for each neighbour.
+    """
     spreading = view.listed[:active]
     open_all(view, spreading)
     for place in spreading:
         own = view.places[place]
+        if own.mass < least * own.degree and place >= view.state[0].starts:
+            own.pending += own.mass
+            continue
         unsent, active = spread(view, place, share * own.mass, active, bound)
         own.pending += (1 - share) * own.mass + unsent
     _settle(view, active)

@@ -14,6 +14,7 @@ MOST_EDGES = 2**14
 # The most digits of an id that travels as an integer.
 MOST_DIGITS = 10
 LOW_HALF = 2**32 - 1
+SMALLEST_WEIGHT = float(np.finfo(np.float32).smallest_subnormal)
 _LENGTH_BITS = 17
 
 

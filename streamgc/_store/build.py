@@ -10,19 +10,21 @@ from pathlib import Path
 import numpy as np
 
 from streamgc._compiled.declare import I64
-from streamgc._store import column
 from streamgc._store.batch import LOW_HALF, MOST_EDGES, EdgeBatch, EdgePacker
 from streamgc._store.dictionary import number_ids, spill_edges
 from streamgc._store.fold import RowWriter
 from streamgc._store.graph import Store
 from streamgc._store.ids import IdWriter
 from streamgc._store.integers import IntegerIds
-from streamgc._store.layout import Manifest
 from streamgc._store.segments import Segment, SegmentWriter
 from streamgc._stream.job import Job
 from streamgc._stream.sizes import MIB
 from streamgc._stream.spill import Consumer, Spill, SpillWriter
 
+BUILD_KERNELS = tuple(
+    f"streamgc._store.{name}"
+    for name in ("batch", "dictionary", "fold", "ids", "integers", "segments")
+)
 _NO_TEXT = np.zeros(0, np.uint8)
 _NO_WEIGHTS = np.zeros(0, np.float32)
 
@@ -79,29 +81,14 @@ class Builder:
         self._spill.drain("Sorting edges", rows.add, renumber)
         rows.end(ids.count)
         entries = rows.close().entries
-        for writer in ids.columns:
-            writer.close()
+        ids.close()
         left_out = {
             "loops": sum(packer.loops for packer in self._packers) - self._false_loops,
             "repeats": (records - entries - rows.light_entries) // ways,
             "zero_weights": sum(packer.zero_weights for packer in self._packers),
             "below_min_weight": rows.light_entries // ways,
         }
-        manifest = Manifest(
-            nodes=ids.count,
-            edges=entries // ways,
-            directed=rules.directed,
-            weighted=weighted,
-            max_weight=rows.max_weight,
-            total_weight=rows.total_weight / ways,
-            dropped=left_out | dropped,
-            chunk_bytes=column.CHUNK_BYTES,
-            arrays={
-                writer.name: {"length": writer.length, "checksum": writer.checksum}
-                for writer in rows.columns + ids.columns
-            },
-        )
-        return Store(root, manifest)
+        return Store(root, rows.manifest(rules.directed, left_out | dropped, ids.columns))
 
     def _number_nodes(self, ids: IdWriter) -> Consumer | None:
         """Write the ids, and return what must still be done to the spill's keys."""

@@ -8,6 +8,7 @@ import functools
 import os
 import shutil
 import zlib
+from collections.abc import Iterator
 from io import FileIO
 from pathlib import Path
 from typing import Any
@@ -52,6 +53,10 @@ class Column:
         items = np.empty(stop - start, self.dtype)
         self.read(start, items)
         return items
+
+    def runs(self, step: int) -> Iterator[NDArray[Any]]:
+        for start in range(0, self.length, step):
+            yield self.slice(start, min(start + step, self.length))
 
     def read_bytes(self, at: int, into: memoryview) -> None:
         if not 0 <= at <= self.nbytes - len(into):
@@ -110,7 +115,7 @@ class ColumnWriter:
 
     def __init__(self, root: Path, name: str, dtype: DTypeLike) -> None:
         self._root, self.name, self._dtype = root, name, np.dtype(dtype)
-        self._chunk_bytes = CHUNK_BYTES
+        self.chunk_bytes = CHUNK_BYTES
         self._written = 0
         self._crc = 0
         self._sums: list[int] = []
@@ -126,26 +131,26 @@ class ColumnWriter:
     def append(self, items: NDArray[Any]) -> None:
         data = bytes_of(items)
         while data:
-            chunk, offset = divmod(self._written, self._chunk_bytes)
-            part, data = data[: self._chunk_bytes - offset], data[self._chunk_bytes - offset :]
+            chunk, offset = divmod(self._written, self.chunk_bytes)
+            part, data = data[: self.chunk_bytes - offset], data[self.chunk_bytes - offset :]
             with FileIO(self._chunk_path(chunk), "a") as file:
                 write_fully(file, part)
             self._add_to_checksums(part, chunk, offset)
             self._written += len(part)
-            if offset + len(part) == self._chunk_bytes:
+            if offset + len(part) == self.chunk_bytes:
                 self._write_checksums(chunk)
 
     def close(self) -> Column:
-        chunk, offset = divmod(self._written, self._chunk_bytes)
+        chunk, offset = divmod(self._written, self.chunk_bytes)
         if offset % PAGE_BYTES:
             self._sums.append(self._crc)
         if offset:
             self._write_checksums(chunk)
         if offset and chunk:
             # zarr's chunks are all one size. A column of one chunk just has a smaller size.
-            os.truncate(self._chunk_path(chunk), self._chunk_bytes)
-            os.truncate(self._checksum_path(chunk), self._chunk_bytes // PAGE_BYTES * 4)
-        return Column(self._root, self.name, self._dtype, self.length, self._chunk_bytes)
+            os.truncate(self._chunk_path(chunk), self.chunk_bytes)
+            os.truncate(self._checksum_path(chunk), self.chunk_bytes // PAGE_BYTES * 4)
+        return Column(self._root, self.name, self._dtype, self.length, self.chunk_bytes)
 
     def _add_to_checksums(self, part: memoryview, chunk: int, offset: int) -> None:
         crc = self._crc if offset else _seed(self.name, chunk)

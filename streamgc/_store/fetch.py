@@ -135,6 +135,11 @@ def byte_at(pages: Pages, entry: int) -> int:
 
 
 @inline
+def weight_bits_at(pages: Pages, entry: int) -> int:
+    return wide(pages.items[_place(pages, pages.first_weights, entry)])
+
+
+@inline
 def weight_at(pages: Pages, entry: int) -> float:
     if not pages.first_weights:
         return 1.0

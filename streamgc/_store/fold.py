@@ -14,7 +14,7 @@ from streamgc._errors import require
 from streamgc._store.batch import LOW_HALF
 from streamgc._store.column import ColumnWriter
 from streamgc._store.graph import Rows
-from streamgc._store.layout import DTYPES
+from streamgc._store.layout import DTYPES, VERSION_2_ARRAYS, Manifest
 from streamgc._stream.budget import Budget
 
 _MOST_ENTRIES = 2**18
@@ -89,6 +89,28 @@ class RowWriter:
     def close(self) -> Rows:
         indptr, indices, *weights = (column.close() for column in self.columns)
         return Rows(indptr, indices, weights[0] if weights else None)
+
+    def manifest(
+        self, directed: bool, dropped: dict[str, int], others: list[ColumnWriter]
+    ) -> Manifest:
+        """Of a store with these rows and the other columns, all closed."""
+        ways = 1 if directed else 2
+        arrays = {
+            writer.name: {"length": writer.length, "checksum": writer.checksum}
+            for writer in self.columns + others
+        }
+        return Manifest(
+            nodes=arrays["indptr"]["length"] - 1,
+            edges=arrays["indices"]["length"] // ways,
+            directed=directed,
+            weighted="data" in arrays,
+            max_weight=self.max_weight,
+            total_weight=self.total_weight / ways,
+            dropped=dropped,
+            chunk_bytes=self.columns[0].chunk_bytes,
+            arrays=arrays,
+            format_version=2 if VERSION_2_ARRAYS & arrays.keys() else 1,
+        )
 
 
 @kernel

@@ -11,6 +11,7 @@ Nothing is sorted, no keys travel with the values, and every read is long and se
 """
 
 import itertools
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -23,22 +24,25 @@ from streamgc._store.graph import Rows
 from streamgc._store.scan import (
     Block,
     BlockReader,
+    Scanner,
     Shape,
     Span,
     block_shape,
     by_number,
-    scan,
     spans,
 )
 from streamgc._stream.job import Job
 from streamgc._stream.lanes import Lane, Result, each
 from streamgc._stream.progress import Advance
+from streamgc._stream.table import Table
 
 # Each round reads the whole table, so it brings this many times as many bytes of answers.
 # More would save little reading, and make the system write the answers out to the disk.
 _ANSWERS_PER_TABLE = 1.5
 # What a round keeps in Python objects for each block.
 _BLOCK_BYTES = 400
+# Lanes load a table in parts of this size.
+_LOAD_BYTES = 4 * 2**20
 
 
 class Far(NamedTuple):
@@ -57,33 +61,63 @@ def gather(
     job: Job,
     title: str,
     rows: Rows,
-    table: Column,
+    table: Column | Table,
     shape: Shape,
     lanes: Sequence[Lane],
     work: Callable[[Lane, Iterator[tuple[Block, Far]]], Result],
     commit: Callable[[Lane, Result], object] | None = None,
 ) -> None:
     """As `scan`, but every block comes with the values of its far ends."""
-    scan_bytes = len(lanes) * 8 * (shape.rows + shape.entries)
-    if table.nbytes + scan_bytes > job.budget.grant(0.95):
-        with job.phase(title, rows.entries, " edges") as advance:
-            _SlicedGather(job, rows, table, shape, len(lanes)).run(lanes, work, commit, advance)
-        return
-    values = job.budget.array(table.nbytes, np.uint8)
-    _load(job, table, 0, values)
-
-    def with_values(lane: Lane, blocks: Iterator[Block]) -> Result:
-        return work(lane, ((block, Far(values, block.indices)) for block in blocks))
-
-    scan(job, title, rows, shape, lanes, with_values, commit)
+    with job.phase(title, rows.entries, " edges") as advance:
+        gatherer = new_gatherer(job, rows, table, shape, len(lanes))
+        gatherer.run(range(rows.nodes), lanes, work, commit, advance)
 
 
-def _load(job: Job, table: Column, at: int, into: U8) -> None:
-    step = table.chunk_bytes
-    job.on_each(
-        range(0, len(into), step),
-        lambda start: table.read_bytes(at + start, into[start : start + step].data),
-    )
+def new_gatherer(
+    job: Job, rows: Rows, table: Column | Table, shape: Shape, lanes: int
+) -> "_ResidentGather | _SlicedGather":
+    """Gathers for ranges of nodes, again and again. It takes what is left of the budget."""
+    scan_bytes = lanes * 8 * (shape.rows + shape.entries)
+    fits = table.nbytes + scan_bytes <= job.budget.grant(0.95)
+    return (_ResidentGather if fits else _SlicedGather)(job, rows, table, shape, lanes)
+
+
+def _load(job: Job, table: Column | Table, at: int, into: U8) -> None:
+    def load(start: int) -> None:
+        table.read_bytes(at + start, into[start : start + _LOAD_BYTES].data)
+
+    if len(into) <= _LOAD_BYTES:
+        load(0)
+    else:
+        job.on_each(range(0, len(into), _LOAD_BYTES), load)
+
+
+class _ResidentGather:
+    def __init__(
+        self, job: Job, rows: Rows, table: Column | Table, shape: Shape, lanes: int
+    ) -> None:
+        self._job, self._table, self._width = job, table, table.nbytes // rows.nodes
+        self._values = job.budget.array(table.nbytes, np.uint8)
+        self._scanner = Scanner(job, rows, shape, lanes)
+        self.refresh(range(rows.nodes))
+
+    def refresh(self, nodes: range) -> None:
+        """Hear that these nodes' values have changed."""
+        start, stop = nodes.start * self._width, nodes.stop * self._width
+        _load(self._job, self._table, start, self._values[start:stop])
+
+    def run(
+        self,
+        nodes: range,
+        lanes: Sequence[Lane],
+        work: Callable[[Lane, Iterator[tuple[Block, Far]]], Result],
+        commit: Callable[[Lane, Result], object] | None,
+        advance: Advance,
+    ) -> None:
+        def with_values(lane: Lane, blocks: Iterator[Block]) -> Result:
+            return work(lane, ((block, Far(self._values, block.indices)) for block in blocks))
+
+        self._scanner.run(nodes, lanes, with_values, commit, advance)
 
 
 class _Piece(NamedTuple):
@@ -98,7 +132,9 @@ class _Piece(NamedTuple):
 
 
 class _SlicedGather:
-    def __init__(self, job: Job, rows: Rows, table: Column, shape: Shape, lanes: int) -> None:
+    def __init__(
+        self, job: Job, rows: Rows, table: Column | Table, shape: Shape, lanes: int
+    ) -> None:
         self._job, self._rows, self._table, self._shape = job, rows, table, shape
         self._width = table.nbytes // rows.nodes
         budget = job.budget
@@ -116,9 +152,15 @@ class _SlicedGather:
         # Lanes that write one file wait for each other, so neighbouring blocks get their own.
         self._requests = [job.scratch_file("requests") for _ in range(lanes)]
         self._answers = [job.scratch_file("answers") for _ in range(lanes)]
+        for file in self._requests + self._answers:
+            weakref.finalize(self, file.remove)
+
+    def refresh(self, nodes: range) -> None:
+        """Slices are always read afresh."""
 
     def run(
         self,
+        nodes: range,
         lanes: Sequence[Lane],
         work: Callable[[Lane, Iterator[tuple[Block, Far]]], Result],
         commit: Callable[[Lane, Result], object] | None,
@@ -131,21 +173,20 @@ class _SlicedGather:
             return result
 
         numbers = range(len(lanes))
-        for tasks in self._rounds():
+        for tasks in self._rounds(nodes):
             self._exchange([piece for _, pieces in tasks for piece in pieces])
             self._job.run(numbers, each(tasks), visit, by_number(lanes, commit))
             tasks.clear()
-        self._job.on_each(self._requests + self._answers, lambda file: file.remove())
 
-    def _rounds(self) -> Iterator[list[tuple[Span, list[_Piece]]]]:
+    def _rounds(self, nodes: range) -> Iterator[list[tuple[Span, list[_Piece]]]]:
         most_blocks = self._job.budget.grant(0.4, 8 * self._slices + _BLOCK_BYTES)
         planned: list[Span] = []
         blocks = 0
-        for span in spans(self._job, self._rows, self._shape):
+        for span in spans(self._job, self._rows, self._shape, nodes):
             planned.append(span)
             blocks += sum(1 for _ in span.pieces(self._shape))
             is_full = span.stop - planned[0].start >= _ANSWERS_PER_TABLE * self._rows.nodes
-            if is_full or blocks >= most_blocks or span.end == self._rows.nodes:
+            if is_full or blocks >= most_blocks or span.end == nodes.stop:
                 yield self._lay_out(planned, blocks)
                 planned, blocks = [], 0
 

@@ -39,9 +39,12 @@ class Store:
             manifest.column(root, "indices"),
             manifest.column(root, "data") if manifest.weighted else None,
         )
-        # The ids are rows too: of bytes.
+        # The ids are rows too: of bytes. In place of weights lie the nodes in order of id,
+        # unless that is their own order.
         self.ids = Rows(
-            manifest.column(root, "ids/offsets"), manifest.column(root, "ids/text"), None
+            manifest.column(root, "ids/offsets"),
+            manifest.column(root, "ids/text"),
+            manifest.column(root, "ids/order") if "ids/order" in manifest.arrays else None,
         )
 
 

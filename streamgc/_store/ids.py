@@ -4,8 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from streamgc._compiled.declare import I64, U8
+from streamgc._compiled.declare import I64, U8, kernel
 from streamgc._errors import require
+from streamgc._store.batch import MOST_DIGITS, write_integer
 from streamgc._store.column import ColumnWriter
 from streamgc._store.layout import DTYPES, MOST_NODES
 
@@ -32,3 +33,19 @@ class IdWriter:
             stops += self._text.length
             self._text.append(text)
             self._offsets.append(stops)
+
+    def append_integers(self, integers: I64) -> None:
+        text, stops = np.empty(MOST_DIGITS * len(integers), np.uint8), np.empty_like(integers)
+        _write_integers(integers, text, stops)
+        self.append(text, stops)
+
+    def close(self) -> None:
+        for column in self.columns:
+            column.close()
+
+
+@kernel
+def _write_integers(integers: I64, text: U8, stops: I64) -> None:
+    at = 0
+    for i in range(len(integers)):
+        at = stops[i] = write_integer(integers[i], text, at)

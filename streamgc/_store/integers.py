@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamgc._compiled.declare import I32, I64, U8, inline, kernel
+from streamgc._compiled.declare import I32, I64, inline, kernel
 from streamgc._compiled.machine import atomic_or, count_ones, lowest_one
-from streamgc._store.batch import LOW_HALF, MOST_DIGITS, MOST_EDGES, write_integer
+from streamgc._store.batch import LOW_HALF, MOST_EDGES
 from streamgc._store.ids import IdWriter
 from streamgc._stream.budget import Budget
 
@@ -39,12 +39,9 @@ class IntegerIds:
 
     def number(self, writer: IdWriter) -> "Numbering":
         """Write the ids in order, and give up the bitmap for a map from id to number."""
-        text = self._budget.array(MOST_EDGES * MOST_DIGITS, np.uint8)
-        stops = self._budget.array(MOST_EDGES, np.int64)
         largest = -1
         for ids in self.batches():
-            _write_ids(ids, text, stops)
-            writer.append(text, stops[: len(ids)])
+            writer.append_integers(ids)
             largest = ids.item(-1)
         words = 0 if largest + 1 == writer.count else largest // 64 + 1
         below = self._budget.array(words, np.int32)
@@ -85,13 +82,6 @@ def _list_ids(present: I64, word: int, ids: I64) -> tuple[int, int]:
             bits ^= 1 << bit
         word += 1
     return word, count
-
-
-@kernel
-def _write_ids(ids: I64, text: U8, stops: I64) -> None:
-    at = 0
-    for i in range(len(ids)):
-        at = stops[i] = write_integer(ids[i], text, at)
 
 
 @kernel

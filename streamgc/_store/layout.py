@@ -11,7 +11,7 @@ import numpy as np
 from streamgc._errors import StreamgcError
 from streamgc._store.column import CHECKSUMS, PAGE_BYTES, Column, damaged
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MOST_NODES = 2**31 - 1
 LONGEST_ID = 2**16
 DTYPES = {
@@ -20,7 +20,11 @@ DTYPES = {
     "data": "<f4",
     "ids/offsets": "<i8",
     "ids/text": "u1",
+    "ids/order": "<i4",
+    "sizes": "<i4",
 }
+# A store without these arrays is written as version 1, which more releases open.
+VERSION_2_ARRAYS = {"ids/order", "sizes"}
 _KEY = "streamgc"
 # Our root metadata is a few hundred bytes; a far larger file belongs to someone else.
 _LONGEST_METADATA = 2**20
@@ -38,7 +42,7 @@ class Manifest:
     chunk_bytes: int
     # The length and checksum of each array that has chunks.
     arrays: dict[str, dict[str, int]]
-    format_version: int = FORMAT_VERSION
+    format_version: int
 
     def column(self, root: Path, name: str) -> Column:
         return Column(root, name, DTYPES[name], self.arrays[name]["length"], self.chunk_bytes)
@@ -100,6 +104,8 @@ def write_metadata(root: Path, manifest: Manifest) -> None:
         )
 
     for name, dtype in DTYPES.items():
+        if name in VERSION_2_ARRAYS and name not in manifest.arrays:
+            continue
         itemsize = np.dtype(dtype).itemsize
         # Unweighted graphs have a `data` of ones, which takes no chunks.
         length = manifest.arrays.get(name, manifest.arrays["indices"])["length"]

@@ -6,11 +6,12 @@ import numpy as np
 
 from streamgc._compiled.declare import I32, I64, U8, helper, kernel
 from streamgc._store.column import damaged
-from streamgc._store.fetch import Fetcher, Pages, byte_at, row_span
+from streamgc._store.fetch import Fetcher, Pages, byte_at, row_span, weight_bits_at
 from streamgc._store.graph import Store
 from streamgc._store.layout import LONGEST_ID
 from streamgc._stream.job import Job
 
+FETCH_KERNELS = (__name__, "streamgc._store.pageread")
 _IDS_AT_ONCE = 1024
 
 
@@ -65,9 +66,10 @@ def _find(pages: Pages, nodes: int, text: U8, guess: int) -> int:
         middle = (low + high) >> 1
         if guesses and low <= guess <= high:
             middle, guesses = min(guess, high - 1), guesses - 1
-        order = _compare(pages, middle, text)
+        node = weight_bits_at(pages, middle) if pages.first_weights else middle
+        order = _compare(pages, node, text)
         if order == 0:
-            return middle
+            return node
         if order < 0:
             low = middle + 1
         else:

@@ -14,6 +14,7 @@ from streamgc._store.column import damaged
 from streamgc._store.graph import Rows
 from streamgc._stream.job import Job
 from streamgc._stream.lanes import Lane, Result, each
+from streamgc._stream.progress import Advance
 
 # Larger blocks fall out of the processor's cache and gain nothing.
 _MOST_ENTRIES = 2**18
@@ -30,11 +31,20 @@ class Block(NamedTuple):
     indices: I32
     weights: F32
 
+    @property
+    def rows(self) -> int:
+        return len(self.indptr) - 1
+
 
 @inline
 def row_within(block: Block, row: int) -> tuple[int, int]:
     """The start and stop of the row's entries that this block holds."""
     return max(block.indptr[row], 0), min(block.indptr[row + 1], len(block.indices))
+
+
+@inline
+def weight_of(block: Block, entry: int) -> float:
+    return block.weights[entry] if len(block.weights) else 1.0
 
 
 @inline
@@ -75,11 +85,11 @@ def block_shape(job: Job, share: float, entry_bytes: float = 0, row_bytes: float
     return Shape(max(1, entries // _ENTRIES_PER_ROW), entries)
 
 
-def spans(job: Job, rows: Rows, shape: Shape) -> Iterator[Span]:
-    window = job.budget.array(shape.rows + 1, np.int64)
-    first = 0
-    while first < rows.nodes:
-        indptr = window[: rows.nodes - first + 1]
+def spans(job: Job, rows: Rows, shape: Shape, nodes: range) -> Iterator[Span]:
+    window = job.budget.array(min(shape.rows, len(nodes)) + 1, np.int64)
+    first = nodes.start
+    while first < nodes.stop:
+        indptr = window[: nodes.stop - first + 1]
         rows.indptr.read(first, indptr)
         if (indptr[1:] < indptr[:-1]).any():
             raise damaged(rows.indptr.root / rows.indptr.name, "its offsets are out of order")
@@ -138,17 +148,29 @@ def scan(
     commit: Callable[[Lane, Result], object] | None = None,
 ) -> None:
     """Give `work` each task's blocks, and `commit` its results in the order of the rows."""
-    readers = [BlockReader(job, rows, shape) for _ in lanes]
-
-    def run(lane: int, span: Span) -> Result:
-        result = work(lanes[lane], readers[lane].blocks(span))
-        advance(span.stop - span.start)
-        return result
-
     with job.phase(title, rows.entries, " edges") as advance:
-        job.run(
-            range(len(lanes)),
-            each(spans(job, rows, shape)),
-            run,
-            by_number(lanes, commit),
-        )
+        Scanner(job, rows, shape, len(lanes)).run(range(rows.nodes), lanes, work, commit, advance)
+
+
+class Scanner:
+    """Scans ranges of nodes, again and again with the same buffers."""
+
+    def __init__(self, job: Job, rows: Rows, shape: Shape, lanes: int) -> None:
+        self._job, self._rows, self._shape = job, rows, shape
+        self._readers = [BlockReader(job, rows, shape) for _ in range(lanes)]
+
+    def run(
+        self,
+        nodes: range,
+        lanes: Sequence[Lane],
+        work: Callable[[Lane, Iterator[Block]], Result],
+        commit: Callable[[Lane, Result], object] | None,
+        advance: Advance,
+    ) -> None:
+        def visit(lane: int, span: Span) -> Result:
+            result = work(lanes[lane], self._readers[lane].blocks(span))
+            advance(span.stop - span.start)
+            return result
+
+        tasks = each(spans(self._job, self._rows, self._shape, nodes))
+        self._job.run(range(len(lanes)), tasks, visit, by_number(lanes, commit))

@@ -77,6 +77,14 @@ class ScratchFile:
             self.size += size
             return self.size - size
 
+    def fill(self, size: int) -> None:
+        """Make the file `size` bytes of zeros, which take no room until they are written."""
+        self.size = size
+        self._file.truncate(size)
+
+    def fileno(self) -> int:
+        return self._file.fileno()
+
     def append(self, array: NDArray[Any]) -> int:
         start = self.allot(array.nbytes)
         self.write(start, array)

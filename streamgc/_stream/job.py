@@ -101,19 +101,20 @@ class Job:
     @property
     def scratch(self) -> Path:
         with self._scratch_lock:
-            if self._scratch is None:
-                parent = Path(self._scratch_parent or default_scratch())
-                try:
-                    parent.mkdir(parents=True, exist_ok=True)
-                    self._scratch = Path(
-                        tempfile.mkdtemp(prefix="streamgc-", dir=parent)
-                    ).absolute()
-                except OSError as error:
-                    raise StreamgcError(
-                        f"{parent}: cannot put scratch files there ({error.strerror}). "
-                        "Pass another folder as --scratch."
-                    ) from error
+            self._scratch = self._scratch or self.new_folder()
             return self._scratch
+
+    def new_folder(self) -> Path:
+        """A folder beside the job's scratch, which the caller must remove."""
+        parent = Path(self._scratch_parent or default_scratch())
+        try:
+            parent.mkdir(parents=True, exist_ok=True)
+            return Path(tempfile.mkdtemp(prefix="streamgc-", dir=parent)).absolute()
+        except OSError as error:
+            raise StreamgcError(
+                f"{parent}: cannot put scratch files there ({error.strerror}). "
+                "Pass another folder as --scratch."
+            ) from error
 
     def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
         for file in list(self._files):

@@ -24,6 +24,7 @@ _WIDEST_WINDOW = 2**14
 _NARROWEST_WINDOW = 512
 _NO_LIMIT = 2**63 - 1
 
+SORT_KERNELS = ("streamgc._stream.sort", "streamgc._stream.spill")
 Consumer = Callable[[I64, I32], object]
 
 

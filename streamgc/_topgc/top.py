@@ -16,8 +16,8 @@ from streamgc._cluster import Cluster
 from streamgc._ingest import GraphOptions, Inputs, opened
 from streamgc._store.graph import Graph, Store, counted
 from streamgc._store.layout import MOST_NODES
-from streamgc._store.lookup import IdReader
-from streamgc._store.undirected import undirected_rows
+from streamgc._store.lookup import FETCH_KERNELS, IdReader
+from streamgc._store.undirected import UNDIRECTED_KERNELS, undirected_rows
 from streamgc._stream.job import LEAST_WORK, Job
 from streamgc._stream.sizes import MIB
 from streamgc._topgc.buckets import POOL_MEMBERS, best_buckets
@@ -30,7 +30,7 @@ from streamgc._topgc.sketch import prune_by_sketch, seed_width
 
 log = logging.getLogger("streamgc")
 
-_KERNELS = ("streamgc._topgc", "streamgc._stream", "streamgc._store")
+_KERNELS = ("streamgc._topgc", "streamgc._store.gather", *FETCH_KERNELS, *UNDIRECTED_KERNELS)
 _DEFAULT_KEEP = 50_000
 # Beside its heaps and candidates, the last phase needs this much for frontiers and pages.
 _SEARCH_BYTES = 10 * MIB

@@ -114,6 +114,7 @@ def test_undirected_form_is_the_mean_of_both_directions(graph, ceiling):
     matrix = read_store(graph.path)[1]
     expected = ((matrix + matrix.T) / 2).tocsr().sorted_indices()
     with tiny_buffers(ceiling), started_job() as job:
-        arrays = [part.slice(0, part.length) for part in undirected_rows(job, graph._store.rows)]
+        rows = undirected_rows(job, graph._store.rows)
+        arrays = [part.slice(0, part.length) for part in rows]
     for array, name in zip(arrays, ("indptr", "indices", "data"), strict=True):
         np.testing.assert_array_equal(array, getattr(expected, name))

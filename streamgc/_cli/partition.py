@@ -1,0 +1,56 @@
+"""The `partition` command."""
+
+from typing import Any
+
+import click
+
+import streamgc
+from streamgc._cli.options import (
+    defaults_of,
+    graph_options,
+    output_options,
+    shared_options,
+    walk_options,
+)
+from streamgc._cli.output import cluster_writer
+from streamgc._cli.running import refuse_overwriting, running
+from streamgc._partition.settings import DEFAULT_WALK, Compaction, Method, Objective, Start
+
+_option = defaults_of(streamgc.partition)
+
+
+@click.command()
+@_option("--max-size", "Most members.", int)
+@_option("--parts", "Exactly this many clusters, of nearly equal size.", int)
+@_option("--method", "How to find the clusters.", Method)
+@_option("--objective", "What refinement lowers: the edge cut, or the normalised cut.", Objective)
+@_option("--refine/--no-refine", "Move nodes and whole clusters while that helps.")
+@_option("--supernodes", "Write the graph of the clusters to this store.", metavar="STORE")
+@_option("--reordered", "Write the graph, cluster by cluster, to this store.", metavar="STORE")
+@output_options
+@graph_options
+@shared_options
+@_option("--compaction", "H8: bundle clusters by size, by weight, or if closed.", Compaction)
+@_option("--hub-clusters", "H9: first set this many clusters of hubs aside.")
+@_option("--start", "H1: which nodes nibble starts from first.", Start)
+@_option("--epsilon", "nibble: least probability to spread to each neighbour.", float)
+@defaults_of(DEFAULT_WALK)(
+    "--rise", "nibble: end a sweep this far above its dip; 0 sweeps on.", float
+)
+@walk_options(DEFAULT_WALK)
+def partition(
+    graph: tuple[str, ...], output: str | None, output_format: str | None, **options: Any
+) -> None:
+    """Put every node into one cluster of bounded size.
+
+    GRAPH is a store or edge lists; - is standard input.
+
+    Example: streamgc partition graph.zarr --max-size 400 -o graph.labels
+    """
+    refuse_overwriting(output, graph)
+    with (
+        running(options) as given,
+        cluster_writer(output, output_format, ("density", "conductance")) as write,
+        streamgc.partition(graph, **given) as clusters,
+    ):
+        write(clusters)

@@ -1,0 +1,202 @@
+"""Results that stay on disk: clusters are read as they are asked for."""
+
+import itertools
+import operator
+import shutil
+import weakref
+from collections.abc import Iterator, Sequence
+from typing import Any, Self, overload
+
+import numpy as np
+
+from streamgc._cluster import Cluster
+from streamgc._errors import require
+from streamgc._store import column
+from streamgc._store.column import Column, ColumnWriter
+from streamgc._store.graph import Store, counted
+from streamgc._store.idcopy import copy_ids
+from streamgc._store.ids import IdWriter
+from streamgc._store.layout import DTYPES
+from streamgc._stream.job import Job
+from streamgc._stream.table import Table
+
+# Ids are read in batches of this many, and this many bytes. A larger cluster is never held whole.
+_MOST_IDS, _MOST_BYTES = 2**16, 2**21
+_CLUSTERS_AT_ONCE = 2048
+
+
+def figures_of(
+    job: Job, store: Store, sizes: Table, sums: Table, scale: float, total_volume: float
+) -> Table:
+    """Density and conductance, from each cluster's weight over ordered pairs inside, and its cut.
+
+    The sums and the total volume are `scale` times the true ones.
+    """
+    figures = Table(job, sizes.length, np.float64, 2)
+    unit = scale * max(1.0, store.manifest.max_weight)
+    for start, run in sums.runs():
+        (inside, cut), size = run.T, sizes.slice(start, start + len(run)).astype(np.float64)
+        smaller = np.maximum(cut, np.minimum(inside + cut, total_volume - inside - cut))
+        density = inside / unit / np.maximum(1, size * (size - 1))
+        figures.write(start, np.stack([density, cut / np.where(cut > 0, smaller, 1)], 1))
+    return figures
+
+
+class ClusterFiles:
+    """Clusters in a folder of their own, which lasts as long as this object."""
+
+    KERNELS = ("streamgc._store.idcopy", "streamgc._store.ids", "streamgc._store.pageread")
+
+    def __init__(self, job: Job, store: Store, members: Table, sizes: Table, figures: Table):
+        """`members` lists the clusters' nodes in turn. `figures` has density and conductance."""
+        root = job.new_folder()
+        self.remove = weakref.finalize(self, shutil.rmtree, root, ignore_errors=True)
+        try:
+            ids = IdWriter(root)
+            copy_ids(job, store, members, ids)
+            self._offsets, self._text = (
+                Column(root, own.name, DTYPES[own.name], own.length, column.CHUNK_BYTES)
+                for own in ids.columns
+            )
+            bounds, last = ColumnWriter(root, "bounds", np.int64), 0
+            bounds.append(np.zeros(1, np.int64))
+            for _, run in sizes.runs():
+                bounds.append(stops := last + run.cumsum(dtype=np.int64))
+                last = stops.item(-1)
+            self._bounds = bounds.close()
+            writer = ColumnWriter(root, "figures", np.float64)
+            for _, run in figures.runs():
+                writer.append(run.ravel())
+            self._figures = writer.close()
+        except BaseException:
+            self.remove()
+            raise
+        self.count = sizes.length
+
+    def ids(self, start: int, stop: int) -> Iterator[list[str]]:
+        """The members between these places, in batches."""
+        self._require_open()
+        while start < stop:
+            offsets = self._offsets.slice(start, min(stop, start + _MOST_IDS) + 1)
+            offsets = offsets[: offsets.searchsorted(offsets[0] + _MOST_BYTES, "right")]
+            text = self._text.slice(offsets.item(0), offsets.item(-1)).tobytes()
+            spans = itertools.pairwise((offsets - offsets[0]).tolist())
+            if text.isascii():
+                letters = text.decode()
+                yield [letters[a:b] for a, b in spans]
+            else:
+                yield [text[a:b].decode() for a, b in spans]
+            start += len(offsets) - 1
+
+    def clusters(self, first: int, end: int, **fields: Any) -> Iterator[Cluster]:
+        for low in range(first, end, _CLUSTERS_AT_ONCE):
+            self._require_open()
+            high = min(end, low + _CLUSTERS_AT_ONCE)
+            bounds = self._bounds.slice(low, high + 1).tolist()
+            figures = self._figures.slice(2 * low, 2 * high).reshape(-1, 2).tolist()
+            for members, (density, conductance) in zip(self._members(bounds), figures, strict=True):
+                yield Cluster(members=members, density=density, conductance=conductance, **fields)
+
+    def _members(self, bounds: list[int]) -> Iterator[Sequence[str]]:
+        batch: list[str] = []
+        first = bounds[0]
+        for start, stop in itertools.pairwise(bounds):
+            if stop > first + len(batch):
+                first, batch = start, next(self.ids(start, bounds[-1]))
+            is_held = stop <= first + len(batch)
+            yield (
+                tuple(batch[start - first : stop - first])
+                if is_held
+                else Members(self, start, stop)
+            )
+
+    def _require_open(self) -> None:
+        require(self.remove.alive, "This result has been closed. Read it before you close it.")
+
+
+class Members(Sequence[str]):
+    """The members of a cluster too large to hold. It acts as a tuple."""
+
+    def __init__(self, files: ClusterFiles, start: int, stop: int) -> None:
+        self._files, self._places = files, range(start, stop)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def batches(self) -> Iterator[list[str]]:
+        return self._files.ids(self._places.start, self._places.stop)
+
+    def __iter__(self) -> Iterator[str]:
+        return itertools.chain.from_iterable(self.batches())
+
+    def __getitem__(self, index: Any) -> Any:
+        places = self._places[index]
+        if isinstance(places, int):
+            return next(self._files.ids(places, places + 1))[0]
+        if not places:
+            return ()
+        low, high = sorted((places[0], places[-1]))
+        spaced = itertools.islice(Members(self._files, low, high + 1), 0, None, abs(places.step))
+        return tuple(spaced)[:: 1 if places.step > 0 else -1]
+
+    def __eq__(self, other: object) -> bool:
+        is_alike = isinstance(other, Members | tuple) and len(self) == len(other)
+        return is_alike and all(map(operator.eq, self, other))  # type: ignore[call-overload]
+
+    def __hash__(self) -> int:
+        return hash(tuple(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return tuple, (tuple(self),)
+
+    def __repr__(self) -> str:
+        return f"<{counted(len(self), 'member')} on disk>"
+
+
+class Clustering(Sequence[Cluster]):
+    """A sequence of `Cluster` that is read from disk, as often as you like.
+
+    Its files go when it does, or at `close()`, or at the end of a `with` block.
+    """
+
+    __module__ = "streamgc"
+
+    def __init__(self, parts: Sequence[tuple[ClusterFiles, dict[str, Any]]]) -> None:
+        """Not public. Each part comes with the fields that its clusters share."""
+        self._parts = parts
+
+    def __len__(self) -> int:
+        return sum(files.count for files, _ in self._parts)
+
+    def __iter__(self) -> Iterator[Cluster]:
+        for files, fields in self._parts:
+            yield from files.clusters(0, files.count, **fields)
+
+    @overload
+    def __getitem__(self, index: int) -> Cluster: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> list[Cluster]: ...
+
+    def __getitem__(self, index: int | slice) -> Cluster | list[Cluster]:
+        if isinstance(index, slice):
+            return [self[number] for number in range(len(self))[index]]
+        number = range(len(self))[index]
+        for files, fields in self._parts:
+            if number < files.count:
+                return next(files.clusters(number, number + 1, **fields))
+            number -= files.count
+        raise AssertionError
+
+    def close(self) -> None:
+        for files, _ in self._parts:
+            files.remove()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<streamgc.{type(self).__name__}: {counted(len(self), 'cluster')}>"

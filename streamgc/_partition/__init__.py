@@ -1,0 +1,1 @@
+"""Size-bounded clusters of a whole graph."""

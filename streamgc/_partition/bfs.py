@@ -1,0 +1,101 @@
+"""EBFS: breadth first from each free node, heaviest edges first, until the cluster is full."""
+
+import numpy as np
+
+from streamgc._compiled.declare import I64, U8, helper, kernel
+from streamgc._compiled.machine import float_bits
+from streamgc._partition.level import Level
+from streamgc._store.batch import LOW_HALF
+from streamgc._store.rowcells import RowCells, RowCopy, span_of, weight_in
+from streamgc._stream.cells import get, get_word, put, put_word
+from streamgc._stream.job import Job
+from streamgc._stream.table import Table
+
+# The state: the cluster's first node, and the ends of its queue.
+_START, _HEAD, _TAIL = range(3)
+_WORK_AT_ONCE = 2**17
+
+
+def breadth_first(job: Job, level: Level, max_size: int) -> Table:
+    copy, labels = RowCopy(job, level.rows), Table(job, level.nodes)
+    state = np.zeros(3, np.int64)
+    with (
+        Table(job, max_size, np.int64).opened(0.2, writes=False) as queue,
+        labels.opened(0.8) as cells,
+        copy.opened(1) as [rows],
+        job.phase("Searching", level.nodes, " nodes") as advance,
+    ):
+        while state[_START] < level.nodes:
+            advance(_search(rows, cells, queue, state, level.nodes, max_size))
+    for start, run in labels.runs():
+        labels.write(start, run - 1)
+    return labels
+
+
+@kernel
+def _search(rows: RowCells, labels: U8, queue: U8, state: I64, nodes: int, max_size: int) -> int:
+    """A label is the cluster's first node plus one. Returns how many nodes it gave one."""
+    start, head, tail = state[_START], state[_HEAD], state[_TAIL]
+    work = labelled = 0
+    while start < nodes and work < _WORK_AT_ONCE:
+        work += 1
+        known = tail
+        if head < tail < max_size:
+            first, stop = span_of(rows, LOW_HALF - (get_word(queue, head) & LOW_HALF))
+            head, tail = head + 1, _queue_heaviest(rows, first, stop, labels, queue, tail, max_size)
+            work += stop - first
+        elif get(labels, start):
+            start, head, tail = start + 1, 0, 0
+        else:
+            put_word(queue, 0, LOW_HALF - start)
+            tail = 1
+        for place in range(known, tail):
+            put(labels, LOW_HALF - (get_word(queue, place) & LOW_HALF), start + 1)
+            labelled += 1
+    state[_START], state[_HEAD], state[_TAIL] = start, head, tail
+    return labelled
+
+
+@helper
+def _queue_heaviest(
+    rows: RowCells, first: int, stop: int, labels: U8, queue: U8, tail: int, max_size: int
+) -> int:
+    """Queue as many free neighbours as fit. Keys fall as weights fall and as nodes rise."""
+    count = 0
+    for entry in range(first, stop):
+        node = get(rows.indices, entry)
+        if get(labels, node):
+            continue
+        key = float_bits(weight_in(rows, entry)) << 32 | LOW_HALF - node
+        if tail + count < max_size:
+            put_word(queue, tail + count, key)
+            count += 1
+            if tail + count == max_size:
+                _make_heap(queue, tail, count)
+        elif key > get_word(queue, tail):
+            _sink(queue, tail, count, 0, key)
+    _make_heap(queue, tail, count)
+    for last in range(count - 1, 0, -1):
+        key = get_word(queue, tail + last)
+        put_word(queue, tail + last, get_word(queue, tail))
+        _sink(queue, tail, last, 0, key)
+    return tail + count
+
+
+@helper
+def _make_heap(queue: U8, base: int, count: int) -> None:
+    for at in range(count // 2 - 1, -1, -1):
+        _sink(queue, base, count, at, get_word(queue, base + at))
+
+
+@helper
+def _sink(queue: U8, base: int, count: int, at: int, key: int) -> None:
+    while 2 * at + 1 < count:
+        child = 2 * at + 1
+        if child + 1 < count and get_word(queue, base + child + 1) < get_word(queue, base + child):
+            child += 1
+        if get_word(queue, base + child) >= key:
+            break
+        put_word(queue, base + at, get_word(queue, base + child))
+        at = child
+    put_word(queue, base + at, key)

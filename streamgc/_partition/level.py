@@ -1,0 +1,112 @@
+"""A level: a graph whose nodes may stand for whole clusters of a finer one."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from streamgc._compiled.declare import I32, U8, F64Matrix, kernel
+from streamgc._compiled.machine import AHEAD, prefetch
+from streamgc._store.gather import Far, gather, gather_shape
+from streamgc._store.graph import Rows
+from streamgc._store.relabel import relabelled
+from streamgc._store.scan import Block, row_opens, row_within, weight_of
+from streamgc._stream.cells import add_real
+from streamgc._stream.job import Job
+from streamgc._stream.labels import NONE, totals
+from streamgc._stream.table import Table
+
+# The two sums of a cluster: its weight over ordered pairs inside, and its cut.
+INSIDE, CUT = range(2)
+
+
+class Level(NamedTuple):
+    rows: Rows
+    # Weights are multiplied by this, so that an edge of the finest level weighs 1 on average.
+    scale: float
+    # Of all edges together, scaled.
+    weight: float
+    # The members of each node, and its sums. Neither is needed on the finest level.
+    sizes: Table | None = None
+    sums: Table | None = None
+
+    @property
+    def nodes(self) -> int:
+        return self.rows.nodes
+
+    def read_sizes(self, first: int, into: I32) -> None:
+        if self.sizes:
+            self.sizes.read(first, into)
+        else:
+            into.fill(1)
+
+
+def finest_level(rows: Rows, total_weight: float) -> Level:
+    edges = rows.entries / 2
+    return Level(rows, edges / total_weight if edges else 1.0, edges)
+
+
+def contracted(job: Job, level: Level, labels: Table, count: int, with_sums: bool) -> Level:
+    """The graph of the clusters, which are numbered without gaps."""
+    writer = relabelled(
+        job, "Contracting", level.rows, labels, count, merges=True, scale=level.scale
+    )
+    rows, weight = writer.close(), writer.total_weight / 2
+    del writer
+    sums = cluster_sums(job, level, labels, count)[0] if with_sums else None
+    return Level(rows, 1.0, weight, totals(job, labels, count, level.sizes), sums)
+
+
+def cluster_sums(job: Job, level: Level, labels: Table, count: int) -> tuple[Table, int]:
+    """The scaled sums of each cluster, and the number of edges between clusters."""
+    table, cut_entries = Table(job, count, np.float64, 2), 0
+    with table.opened(0.4) as cells:
+        shape = gather_shape(job, 4, row_bytes=20)
+        own = job.budget.array((job.threads, shape.rows), np.int32)
+        sums = job.budget.array((job.threads, shape.rows, 2), np.float64)
+
+        def work(lane: int, blocks: Iterator[tuple[Block, Far]]) -> tuple[int, int]:
+            entries = 0
+            for block, far in blocks:
+                labels.read(block.first, own[lane, : block.rows])
+                entries += _sum_rows(block, far, own[lane], level.scale, sums[lane])
+            if level.sums:
+                earlier = level.sums.slice(block.first, block.first + block.rows)
+                sums[lane, : block.rows, INSIDE] += earlier[:, INSIDE]
+            return block.rows, entries
+
+        def commit(lane: int, result: tuple[int, int]) -> None:
+            nonlocal cut_entries
+            _add_rows(cells, own[lane, : result[0]], sums[lane])
+            cut_entries += result[1]
+
+        gather(job, "Measuring", level.rows, labels, shape, range(job.threads), work, commit)
+    return table, cut_entries // 2
+
+
+@kernel
+def _sum_rows(block: Block, far: Far, own: I32, scale: float, sums: F64Matrix) -> int:
+    labels, cut_entries = far.values.view(np.int32), 0
+    for row in range(len(block.indptr) - 1):
+        inside = cut = 0.0
+        if not row_opens(block, row):
+            inside, cut = sums[row, INSIDE], sums[row, CUT]
+        start, stop = row_within(block, row)
+        for entry in range(start, stop):
+            if entry + AHEAD < len(far.places):
+                prefetch(labels, far.places[entry + AHEAD])
+            is_cut = labels[far.places[entry]] != own[row]
+            weight = weight_of(block, entry) * scale
+            inside += weight * (1 - is_cut)
+            cut += weight * is_cut
+            cut_entries += is_cut
+        sums[row, INSIDE], sums[row, CUT] = inside, cut
+    return cut_entries
+
+
+@kernel
+def _add_rows(cells: U8, labels: I32, sums: F64Matrix) -> None:
+    for row in range(len(labels)):
+        if labels[row] != NONE:
+            for which in range(2):
+                add_real(cells, 2 * labels[row] + which, sums[row, which])

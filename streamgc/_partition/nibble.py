@@ -1,0 +1,183 @@
+"""Modified Nibble: take a start, nibble its cluster out of the graph that remains, and repeat.
+
+The lanes walk from a batch of starts at once, on the graph as the batch found it. The clusters are
+then taken in order. One that overlaps an earlier one is dropped, and its start is tried again.
+A batch's size follows from how the last one went, so the result is the same for any threads.
+
+Rose Catherine K., "Graph Clustering for Keyword Search", IIT Bombay.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from streamgc._compiled.declare import I32, U8, I32Matrix, kernel
+from streamgc._local import members
+from streamgc._local.modified_nibble import Heuristics, heuristics_of, modified_nibble
+from streamgc._local.settings import ENTRIES_PER_NODE, Settings
+from streamgc._local.view import FINISHED, View, new_view, view_bytes
+from streamgc._partition.hubs import by_degree
+from streamgc._partition.level import Level
+from streamgc._partition.moves import move_nodes
+from streamgc._partition.proposals import Rules
+from streamgc._partition.remaining import attach, degree_left, take_cluster, whole_graph
+from streamgc._store.fetch import no_pages
+from streamgc._store.rowcells import RowCells, RowCopy
+from streamgc._stream.cells import put
+from streamgc._stream.job import Job
+from streamgc._stream.lanes import each
+from streamgc._stream.sizes import MIB
+from streamgc._stream.table import Table
+
+NIBBLE_KERNELS = (
+    __name__,
+    "streamgc._partition.remaining",
+    "streamgc._local.members.begin",
+    *(f"streamgc._local.{name}." for name in ("walk", "sweep", "modified_nibble")),
+)
+# A batch has room for this many starts, and this many members in all.
+_MOST_STARTS, _MOST_MEMBERS = 1024, 2**20
+_FEWEST_STARTS = 4
+# A view holds twice the active nodes, within these limits.
+_FEWEST_PLACES, _MOST_PLACES = 2**12, 2**19
+_ADOPTING_PASSES = 16
+_REMAINING_SHARE = 0.7
+
+
+class _Batch(NamedTuple):
+    starts: I32
+    sizes: I32
+    members: I32Matrix
+
+
+def _places(walk: Settings) -> int:
+    return min(max(_FEWEST_PLACES, 2 * walk.active_bound), _MOST_PLACES)
+
+
+def _view_size(walk: Settings, nodes: int, entries: int) -> tuple[int, int]:
+    return min(_places(walk), nodes), min(ENTRIES_PER_NODE * _places(walk), entries)
+
+
+def nibble_bytes(walk: Settings, nodes: int = 2**62, entries: int = 2**62) -> int:
+    """What one lane needs."""
+    return view_bytes(*_view_size(walk, nodes, entries)) + 4 * _MOST_MEMBERS + 8 * MIB
+
+
+def nibbled(job: Job, level: Level, walk: Settings, epsilon: float, from_hubs: bool) -> Table:
+    job.require(nibble_bytes(walk, level.nodes, level.rows.entries), "these walks")
+    remaining = whole_graph(job, level)
+    _nibble_all(job, level, remaining, by_degree(job, level.rows, from_hubs), walk, epsilon)
+    labels = Table.of(job, (~run[:, 0] for _, run in remaining.runs()))
+    if walk.abandoned != "ignore":
+        # Clusters of one batch, or a full one and an earlier one, may abandon a node between them.
+        rules = Rules(walk.max_size, strays_only=True)
+        move_nodes(job, "Adopting", level, labels, level.nodes, rules, _ADOPTING_PASSES)
+    return labels
+
+
+def _nibble_all(
+    job: Job, level: Level, remaining: Table, order: Table, walk: Settings, epsilon: float
+) -> None:
+    copy, max_size = RowCopy(job, level.rows, level.scale), min(walk.max_size, _places(walk))
+    most = min(_MOST_STARTS, _MOST_MEMBERS // max_size)
+    batch = _Batch(
+        job.budget.array(most, np.int32),
+        job.budget.array(most, np.int32),
+        job.budget.array((most, max_size), np.int32, sparse=True),
+    )
+    size = _view_size(walk, level.nodes, level.rows.entries)
+    views = [new_view(job.budget, *size, no_pages())]
+    with remaining.opened(_REMAINING_SHARE) as cells:
+        # A cache of pages can serve only one thread.
+        if len(cells) > remaining.nbytes:
+            more = job.budget.grant(0.6, view_bytes(*size), most=job.threads - 1, least=0)
+            views += [new_view(job.budget, *size, no_pages()) for _ in range(more)]
+        with copy.opened(len(views)) as rows, job.phase("Nibbling", level.nodes, " nodes") as tell:
+            rules = heuristics_of(walk, max_size, epsilon)
+            lanes = [
+                _Walker(view, cells, own, batch, rules, _places(walk))
+                for view, own in zip(views, rows, strict=True)
+            ]
+            count, width = 0, min(most, _FEWEST_STARTS)
+            for start, nodes in order.runs():
+                is_last = start + len(nodes) == order.length
+                while len(nodes) or (is_last and count):
+                    used, count, lone = _fill(cells, nodes, batch.starts, count, width)
+                    nodes = nodes[used:]
+                    tell(lone)
+                    if count < width and not is_last:
+                        continue
+                    job.run(lanes, each(range(count)), _Walker.walk)
+                    count, overlaps, taken = _take_clusters(rows[0], cells, batch, count)
+                    tell(taken)
+                    width = min(most, max(count, _next_width(width, overlaps)))
+
+
+def _next_width(width: int, overlaps: int) -> int:
+    """Keep the work that is wasted on overlaps near a tenth."""
+    return max(_FEWEST_STARTS, width + width // 4 + 1 if 10 * overlaps <= width else width * 3 // 4)
+
+
+class _Walker:
+    def __init__(
+        self,
+        view: View,
+        remaining: U8,
+        rows: RowCells,
+        batch: _Batch,
+        rules: Heuristics,
+        limit: int,
+    ) -> None:
+        self._view, self._batch = view, batch
+        self._nibble = functools.partial(modified_nibble, view, rules)
+        self._context = attach(view, remaining, rows)
+        view.state["max_nodes"] = view.state["max_rows"] = limit
+        view.state["max_entries"] = ENTRIES_PER_NODE * limit
+        view.state["max_size"] = batch.members.shape[1]
+
+    def walk(self, number: int) -> None:
+        view, batch = self._view, self._batch
+        if members.begin(view, batch.starts[number : number + 1]) == FINISHED:
+            self._nibble()
+        batch.sizes[number] = size = view.state["best_size"].item()
+        batch.members[number, :size] = view.places["node"][view.best[:size]]
+
+
+@kernel
+def _fill(remaining: U8, nodes: I32, starts: I32, count: int, width: int) -> tuple[int, int, int]:
+    """Add starts to the batch. Returns the nodes used up, the starts, and the nodes left alone."""
+    used = lone = 0
+    while used < len(nodes) and count < width:
+        node = nodes[used]
+        used += 1
+        if degree_left(remaining, node) > 0:
+            starts[count] = node
+            count += 1
+        elif degree_left(remaining, node) == 0:
+            put(remaining, 2 * node, ~node)
+            lone += 1
+    return used, count, lone
+
+
+@kernel
+def _take_clusters(
+    rows: RowCells, remaining: U8, batch: _Batch, count: int
+) -> tuple[int, int, int]:
+    """Returns the starts to try again, now at the front; the overlaps; and the nodes taken."""
+    dropped = taken = again = 0
+    for number in range(count):
+        cluster, is_free = batch.members[number, : batch.sizes[number]], True
+        for node in cluster:
+            is_free &= degree_left(remaining, node) >= 0
+        if is_free:
+            take_cluster(rows, remaining, cluster, batch.starts[number])
+            taken += len(cluster)
+        else:
+            batch.starts[dropped] = batch.starts[number]
+            dropped += 1
+    for start in batch.starts[:dropped]:
+        if degree_left(remaining, start) >= 0:
+            batch.starts[again] = start
+            again += 1
+    return again, dropped, taken

@@ -1,0 +1,206 @@
+"""A whole graph in clusters of bounded size, each node in exactly one."""
+
+import contextlib
+import logging
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from streamgc._clustering import ClusterFiles, Clustering, figures_of
+from streamgc._errors import require
+from streamgc._ingest import GraphOptions, Inputs, opened
+from streamgc._partition import hubs
+from streamgc._partition.bfs import breadth_first
+from streamgc._partition.compact import compacted
+from streamgc._partition.level import CUT, Level, cluster_sums, finest_level
+from streamgc._partition.multilevel import MULTILEVEL_KERNELS, Goal, improved, singletons
+from streamgc._partition.nibble import NIBBLE_KERNELS, nibble_bytes, nibbled
+from streamgc._partition.pieces import pieces_of
+from streamgc._partition.settings import (
+    Compaction,
+    Method,
+    Objective,
+    Settings,
+    Start,
+    WalkOptions,
+)
+from streamgc._partition.stores import write_reordered, write_supernodes
+from streamgc._store.graph import Graph, Store, counted
+from streamgc._store.publish import building, check_target
+from streamgc._store.undirected import UNDIRECTED_KERNELS, without_directions
+from streamgc._stream.files import StrPath
+from streamgc._stream.job import LEAST_WORK, Job
+from streamgc._stream.labels import NONE, ordered_by, renumber, totals
+from streamgc._stream.table import Table
+
+log = logging.getLogger("streamgc")
+
+
+class PartitionOptions(GraphOptions, WalkOptions, total=False):
+    pass
+
+
+class Partition(Clustering):
+    """The clusters of `streamgc.partition`, in the order of their first members."""
+
+    __module__ = "streamgc"
+
+    # Edges between clusters, and their weight.
+    cut_edges: int
+    cut_weight: float
+    # Nodes over clusters; edges over cut edges, which is infinite without a cut.
+    node_compression: float
+    edge_compression: float
+    # How many clusters are not connected.
+    bundled: int
+
+
+def partition(
+    graph: Graph | Inputs,
+    max_size: int | None = None,
+    *,
+    parts: int | None = None,
+    method: Method = "multilevel",
+    objective: Objective = "cut",
+    refine: bool = True,
+    supernodes: StrPath | None = None,
+    reordered: StrPath | None = None,
+    compaction: Compaction = "none",
+    hub_clusters: int = 0,
+    start: Start = "max-degree",
+    epsilon: float | None = None,
+    seed: int = 0,
+    **options: Unpack[PartitionOptions],
+) -> Partition:
+    """Put every node of a store or of edge lists into one cluster of at most `max_size` nodes.
+
+    The result iterates from disk. docs/partition.md explains the options.
+    """
+    shared: Any = {k: v for k, v in options.items() if k not in WalkOptions.__annotations__}
+    settings = Settings(
+        max_size=max_size,
+        parts=parts,
+        method=method,
+        objective=objective,
+        refine=bool(refine),
+        compaction=compaction,
+        hub_clusters=hub_clusters,
+        start=start,
+        epsilon=epsilon,
+        seed=seed,
+        walk_options={k: v for k, v in options.items() if k not in shared},
+    )
+    settings.check()
+    force = options.get("force", False)
+    _check_targets([supernodes, reordered, options.get("store")], force)
+    enough = nibble_bytes(settings.walk(int(max_size or 1))) if method == "nibble" else 0
+    writes = supernodes is not None or reordered is not None
+    with (
+        opened(
+            graph, shared, _kernels(settings), LEAST_WORK, enough, writes_store=writes
+        ) as started,
+        contextlib.ExitStack() as stack,
+    ):
+        job, store = started
+        # A path that cannot be written is refused now, and neither store appears without the other.
+        supernodes_root, reordered_root = (
+            None if path is None else stack.enter_context(building(job, Path(path), force))
+            for path in (supernodes, reordered)
+        )
+        bound, part_count = settings.bounds(store.manifest.nodes)
+        level = finest_level(*without_directions(job, store, "partition"))
+        labels = _labels(job, level, settings, bound, part_count)
+        sizes = totals(job, labels, renumber(job, labels, 2 * level.nodes))
+        order = ordered_by(job, "Grouping members", (run for _, run in labels.runs()))
+        result = _result(job, store, level, labels, sizes, order)
+        may_bundle = parts or hub_clusters or compaction != "none"
+        result.bundled = _count_bundles(job, level, labels, sizes.length) if may_bundle else 0
+        if supernodes_root:
+            write_supernodes(job, supernodes_root, store, level.rows, labels, sizes)
+        if reordered_root:
+            write_reordered(job, reordered_root, store, order)
+    log.info(_summary(result))
+    return result
+
+
+def _check_targets(paths: list[StrPath | None], force: bool) -> None:
+    targets = [Path(path) for path in paths if path is not None]
+    for number, target in enumerate(targets):
+        check_target(target, force)
+        for other in targets[:number]:
+            one, two = target.resolve(), other.resolve()
+            require(
+                not (one.is_relative_to(two) or two.is_relative_to(one)),
+                f"{other} and {target} cannot both be stores. Give each a path of its own.",
+            )
+
+
+def _kernels(settings: Settings) -> list[str]:
+    own = ["pieces", *["bfs"] * (settings.method == "bfs")]
+    own += ["compact"] * (settings.compaction != "none")
+    kernels = [f"streamgc._partition.{name}" for name in own]
+    kernels += NIBBLE_KERNELS * (settings.method == "nibble")
+    return [*kernels, *MULTILEVEL_KERNELS, *UNDIRECTED_KERNELS, *ClusterFiles.KERNELS]
+
+
+def _labels(job: Job, whole: Level, settings: Settings, max_size: int, parts: int) -> Table:
+    """Labels below twice the number of nodes."""
+    level, set_aside = whole, None
+    if settings.hub_clusters:
+        set_aside = hubs.hub_clusters(job, whole.rows, settings.hub_clusters, max_size)
+        level = hubs.without_hubs(job, whole, set_aside)
+    if settings.method == "nibble":
+        walk, epsilon = settings.walk(max_size), settings.truncation(max_size)
+        labels = nibbled(job, level, walk, epsilon, settings.start == "max-degree")
+    elif settings.method == "bfs":
+        labels = breadth_first(job, level, max_size)
+    else:
+        labels = singletons(job, level)
+    if settings.refine or settings.method == "multilevel":
+        salt = int(np.random.SeedSequence(settings.seed).generate_state(1)[0]) << 16
+        goal = Goal(max_size, parts, settings.objective == "ncut", settings.refine, salt)
+        labels = improved(job, level, labels, goal)
+        if not parts:
+            labels = pieces_of(job, level.rows, labels)
+    if set_aside:
+        labels = hubs.with_hubs(job, labels, set_aside, renumber(job, labels, level.nodes))
+    if settings.compaction != "none":
+        count = renumber(job, labels, 2 * level.nodes)
+        labels = compacted(job, whole, labels, count, settings.compaction, max_size)
+    return labels
+
+
+def _result(
+    job: Job, store: Store, level: Level, labels: Table, sizes: Table, order: Table
+) -> Partition:
+    sums, cut_edges = cluster_sums(job, level, labels, sizes.length)
+    figures = figures_of(job, store, sizes, sums, level.scale, 2 * level.weight)
+    result = Partition([(ClusterFiles(job, store, order, sizes, figures), {})])
+    result.cut_edges = cut_edges
+    cuts = (cut for _, run in sums.runs() for cut in run[:, CUT].tolist())
+    result.cut_weight = math.fsum(cuts) / 2 / level.scale
+    result.node_compression = level.nodes / sizes.length
+    result.edge_compression = level.rows.entries / 2 / cut_edges if cut_edges else math.inf
+    return result
+
+
+def _count_bundles(job: Job, level: Level, labels: Table, count: int) -> int:
+    def labels_of_first_nodes() -> Iterator[Any]:
+        for start, run in pieces_of(job, level.rows, labels).runs():
+            is_first = run == np.arange(start, start + len(run))
+            yield np.where(is_first, labels.slice(start, start + len(run)), NONE)
+
+    pieces = totals(job, Table.of(job, labels_of_first_nodes()), count)
+    return sum(int((run > 1).sum()) for _, run in pieces.runs())
+
+
+def _summary(result: Partition) -> str:
+    edges = f"{result.edge_compression:.2f}" if result.cut_edges else "infinite"
+    return (
+        f"{counted(len(result), 'cluster')}, {result.bundled:,} of them not connected. "
+        f"Node compression {result.node_compression:.2f}; edge compression {edges}, "
+        f"with {counted(result.cut_edges, 'edge')} between clusters."
+    )

@@ -1,0 +1,115 @@
+"""The graph that remains as clusters are nibbled out of it, as a source for the crawlers' view.
+
+A table has two numbers for each node: its remaining degree, and its remaining strength as a
+float32. A node that has been taken has the complement of its label in place of the degree.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from streamgc._compiled.declare import F64, I32, I64, U8, helper, inline, kernel, native
+from streamgc._compiled.machine import WORD, address_of, as_float, bytes_at, float_bits, load_word
+from streamgc._local.view import OPEN, PLACE, STATE, View
+from streamgc._partition.level import Level
+from streamgc._store.batch import SMALLEST_WEIGHT
+from streamgc._store.rowcells import RowCells, span_of, weight_in
+from streamgc._store.scan import Block, block_shape, row_opens, row_within, scan, weight_of
+from streamgc._stream.cells import expect, get, put
+from streamgc._stream.job import Job
+from streamgc._stream.table import Table
+
+# The arrays whose addresses and sizes a context holds.
+_STATE, _PLACES, _ASKED, _TARGETS, _WEIGHTS, _REMAINING, _ROWS = range(7)
+
+
+def whole_graph(job: Job, level: Level) -> Table:
+    table, shape = Table(job, level.nodes, width=2), block_shape(job, 0.5, row_bytes=32)
+    strengths = job.budget.array((job.threads, shape.rows), np.float64)
+
+    def work(lane: int, blocks: Iterator[Block]) -> None:
+        for block in blocks:
+            _sum_weights(block, level.scale, strengths[lane])
+        bits = strengths[lane, : block.rows].astype(np.float32).view(np.int32)
+        table.write(block.first, np.stack([np.diff(block.indptr).astype(np.int32), bits], 1))
+
+    scan(job, "Counting neighbours", level.rows, shape, range(job.threads), work)
+    return table
+
+
+@kernel
+def _sum_weights(block: Block, scale: float, strengths: F64) -> None:
+    for row in range(len(block.indptr) - 1):
+        total = 0.0 if row_opens(block, row) else strengths[row]
+        start, stop = row_within(block, row)
+        for entry in range(start, stop):
+            total += weight_of(block, entry) * scale
+        strengths[row] = total
+
+
+@inline
+def degree_left(remaining: U8, node: int) -> int:
+    """Negative once the node has been taken."""
+    return get(remaining, 2 * node)
+
+
+@helper
+def take_cluster(rows: RowCells, remaining: U8, members: I32, label: int) -> None:
+    for node in members:
+        put(remaining, 2 * node, ~label)
+    for node in members:
+        start, stop = span_of(rows, node)
+        for entry in range(start, stop):
+            at = 2 * get(rows.indices, entry)
+            if get(remaining, at) > 0:
+                put(remaining, at, get(remaining, at) - 1)
+                strength = as_float(get(remaining, at + 1)) - weight_in(rows, entry)
+                put(remaining, at + 1, float_bits(strength))
+
+
+def attach(view: View, remaining: U8, rows: RowCells) -> I64:
+    """Make the view read what remains. Keep the result for as long as it does."""
+    arrays = view.state, view.places, view.asked, view.targets, view.weights, remaining, *rows
+    context = np.array([(address_of(array), array.nbytes) for array in arrays], np.int64)
+    view.state["source"], view.state["context"] = _answer.address, address_of(context)
+    return context
+
+
+@inline
+def _array(context: int, number: int) -> U8:
+    words = bytes_at(context + 2 * WORD * number, 2 * WORD)
+    return bytes_at(load_word(words, 0), load_word(words, WORD))
+
+
+@native
+def _answer(request: int, argument: int, context: int, _fourth: int) -> int:
+    state, places = _array(context, _STATE).view(STATE)[0], _array(context, _PLACES).view(PLACE)
+    remaining = _array(context, _REMAINING)
+    state.answer = 0
+    if request == OPEN:
+        asked = _array(context, _ASKED).view(np.int32)[:argument]
+        for place in asked:
+            expect(remaining, 2 * places[place].node)
+        for place in asked:
+            own = places[place]
+            own.degree = degree_left(remaining, own.node)
+            # Rounding may have worn it down. Loading the row makes it exact.
+            own.strength = max(as_float(get(remaining, 2 * own.node + 1)), SMALLEST_WEIGHT)
+        return 0
+    rows = RowCells(_array(context, _ROWS), _array(context, _ROWS + 1), _array(context, _ROWS + 2))
+    targets = _array(context, _TARGETS).view(np.int32)[state.entries :]
+    weights = _array(context, _WEIGHTS).view(np.float32)[state.entries :]
+    own, count, strength = places[argument], 0, 0.0
+    start, stop = span_of(rows, own.node)
+    for entry in range(start, min(stop, start + 64)):
+        expect(remaining, 2 * get(rows.indices, entry))
+    for entry in range(start, stop):
+        node = get(rows.indices, entry)
+        if degree_left(remaining, node) >= 0:
+            weight = weight_in(rows, entry)
+            strength += weight
+            if count < min(state.max_nodes, len(targets)):
+                targets[count], weights[count] = node, weight
+                count += 1
+    own.strength, state.answer = strength, count
+    return 0

@@ -1,0 +1,114 @@
+"""The options of a partition, checked."""
+
+import logging
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Literal, TypedDict, get_args
+
+from streamgc._errors import require, require_whole
+from streamgc._local.settings import Abandoned, OnBound, Spread
+from streamgc._local.settings import Settings as WalkSettings
+
+log = logging.getLogger("streamgc")
+
+Method = Literal["multilevel", "nibble", "bfs"]
+Objective = Literal["cut", "ncut"]
+Start = Literal["max-degree", "min-degree"]
+Compaction = Literal["none", "cp1", "cp2", "cp3"]
+
+# A part may exceed the mean by this factor, as in METIS.
+_IMBALANCE = 1.03
+# Without --epsilon, a step of a walk visits at most this many edges for each possible member.
+_VISITS_PER_MEMBER = 10
+DEFAULT_WALK = WalkSettings(method="modified-nibble", rise=1.2)
+
+
+class WalkOptions(TypedDict, total=False):
+    rise: float
+    max_steps: int | None
+    spread: Spread
+    single_spreads: int
+    spread_probability: float
+    batch_start: float
+    batch_increment: float
+    batch_ratio: float
+    active_factor: float
+    on_active_bound: OnBound
+    abandoned: Abandoned
+
+
+@dataclass(frozen=True)
+class Settings:
+    max_size: int | None
+    parts: int | None
+    method: Method
+    objective: Objective
+    refine: bool
+    compaction: Compaction
+    hub_clusters: int
+    start: Start
+    epsilon: float | None
+    seed: int
+    walk_options: dict[str, Any]
+
+    def check(self) -> None:
+        kinds = {"method": Method, "objective": Objective, "start": Start, "compaction": Compaction}
+        for name, kind in kinds.items():
+            value, choices = getattr(self, name), get_args(kind)
+            require(
+                value in choices, f"--{name} {value} is not valid. Pass {' or '.join(choices)}."
+            )
+        require(
+            self.max_size is not None or self.parts is not None,
+            "The clusters need a bound. Pass --max-size, or --parts.",
+        )
+        for flag, number in [("--max-size", self.max_size), ("--parts", self.parts)]:
+            if number is not None:
+                require_whole(flag, number, 1)
+        require_whole("--hub-clusters", self.hub_clusters, 0)
+        require_whole("--seed", self.seed, 0)
+        require(
+            self.epsilon is None or 0 <= self.epsilon < 1,
+            f"--epsilon {self.epsilon} is not valid. Pass a number from 0 to below 1.",
+        )
+        if self.parts is not None:
+            require(self.method == "multilevel", "--parts needs --method multilevel. Pass that.")
+            require(
+                self.compaction == "none" and not self.hub_clusters,
+                "--compaction and --hub-clusters do not go with --parts. Leave them out.",
+            )
+        self.walk(1).check()
+        self._warn_of_idle_options()
+
+    def _warn_of_idle_options(self) -> None:
+        changed = [
+            key for key, own in self.walk_options.items() if own != getattr(DEFAULT_WALK, key)
+        ]
+        changed += ["start"] * (self.start != "max-degree") + ["epsilon"] * (
+            self.epsilon is not None
+        )
+        for name in changed * (self.method != "nibble"):
+            log.warning(f"--{name.replace('_', '-')} has no effect on --method {self.method}.")
+        if self.objective == "ncut" and not self.refine:
+            log.warning("--objective has no effect with --no-refine.")
+
+    def walk(self, max_size: int) -> WalkSettings:
+        return replace(DEFAULT_WALK, max_size=max_size, **self.walk_options)
+
+    def truncation(self, max_size: int) -> float:
+        return 1 / (_VISITS_PER_MEMBER * max_size) if self.epsilon is None else self.epsilon
+
+    def bounds(self, nodes: int) -> tuple[int, int]:
+        """The size bound and the number of parts, or 0, for a graph of this size."""
+        parts = min(int(self.parts or 0), nodes)
+        if parts < (self.parts or 0):
+            log.warning(
+                f"The graph has only {nodes:,} nodes, so there are no more parts than that."
+            )
+        max_size = int(self.max_size or math.ceil(_IMBALANCE * nodes / parts))
+        require(
+            not parts or parts * max_size >= nodes,
+            f"{parts:,} parts of {max_size:,} cannot hold {nodes:,} nodes. "
+            "Raise --parts or --max-size.",
+        )
+        return min(max_size, nodes), parts

@@ -1,0 +1,57 @@
+"""The stores that a partition can write: its supernode graph, and the graph in cluster order."""
+
+from pathlib import Path
+
+import numpy as np
+
+from streamgc._store.column import Column, ColumnWriter
+from streamgc._store.graph import Rows, Store
+from streamgc._store.idcopy import copy_ids
+from streamgc._store.ids import IdWriter
+from streamgc._store.layout import DTYPES, write_metadata
+from streamgc._store.relabel import relabelled
+from streamgc._stream.job import Job
+from streamgc._stream.labels import counting, inverted, taken
+from streamgc._stream.table import Table, run_length
+
+
+def write_supernodes(
+    job: Job, root: Path, store: Store, rows: Rows, labels: Table, sizes: Table
+) -> None:
+    """`rows` is the store's undirected form. A supernode's id is its cluster's number."""
+    ids = IdWriter(root)
+    for numbers in counting(job, sizes.length):
+        ids.append_integers(numbers.astype(np.int64))
+    ids.close()
+    others = [*ids.columns, _column(root, "sizes", sizes)]
+    writer = relabelled(
+        job, "Writing supernodes", rows, labels, sizes.length, merges=True, root=root
+    )
+    writer.close()
+    write_metadata(root, writer.manifest(False, dict.fromkeys(store.manifest.dropped, 0), others))
+
+
+def write_reordered(job: Job, root: Path, store: Store, order: Table) -> None:
+    """`order` lists the nodes, cluster by cluster."""
+    manifest, ids, places = store.manifest, IdWriter(root), inverted(job, order)
+    copy_ids(job, store, order, ids)
+    by_id = taken(job, places, _table(job, store.ids.weights)) if store.ids.weights else places
+    others = [*ids.columns, _column(root, "ids/order", by_id)]
+    if "sizes" in manifest.arrays:
+        sizes = _table(job, manifest.column(store.root, "sizes"))
+        others.append(_column(root, "sizes", taken(job, sizes, order)))
+    writer = relabelled(job, "Reordering", store.rows, places, order.length, root=root)
+    writer.close()
+    write_metadata(root, writer.manifest(manifest.directed, manifest.dropped, others))
+
+
+def _table(job: Job, column: Column) -> Table:
+    return Table.of(job, column.runs(run_length(job)))
+
+
+def _column(root: Path, name: str, table: Table) -> ColumnWriter:
+    writer = ColumnWriter(root, name, DTYPES[name])
+    for _, run in table.runs():
+        writer.append(run)
+    writer.close()
+    return writer

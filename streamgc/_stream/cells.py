@@ -1,0 +1,117 @@
+"""Cells: a table as a kernel sees it, to read and write in any order.
+
+They are one block of bytes: a header, then the whole table if the budget granted that, or else a
+cache of small pages that are written back when they give way. Kernels cannot tell the difference.
+A page that cannot be read is zeros, and the table raises the error afterwards.
+"""
+
+from streamgc._compiled.declare import U8, helper, inline
+from streamgc._compiled.machine import (
+    WORD,
+    address_of,
+    bytes_at,
+    call,
+    load_half,
+    load_real,
+    load_word,
+    prefetch,
+    store_half,
+    store_real,
+    store_word,
+)
+
+# Where the header's words lie. There are no slots if the table is whole.
+SLOTS, SIZE, FILE, READ, WRITE, FAILED = range(0, 6 * WORD, WORD)
+HEADER = 64
+# A miss costs a system call, and for pages this small little else.
+PAGE_BITS = 9
+PAGE = 1 << PAGE_BITS
+FAILED_READ, FAILED_WRITE = 1, 2
+
+
+@inline
+def cells_at(address: int) -> U8:
+    """For native functions, which take only words."""
+    return bytes_at(address, load_word(bytes_at(address, HEADER), SIZE))
+
+
+@inline
+def tag_place(cells: U8, slot: int) -> int:
+    """A slot's tag is its page plus one, doubled, plus one if it has been written to."""
+    return HEADER + load_word(cells, SLOTS) * PAGE + WORD * slot
+
+
+@helper
+def write_back(cells: U8, slot: int) -> None:
+    tag, at = load_word(cells, tag_place(cells, slot)), address_of(cells) + HEADER + slot * PAGE
+    if tag & 1:
+        offset = ((tag >> 1) - 1) * PAGE
+        if call(load_word(cells, WRITE), load_word(cells, FILE), at, PAGE, offset) != PAGE:
+            store_word(cells, FAILED, FAILED_WRITE)
+
+
+@helper
+def _paged(cells: U8, byte: int, writes: int) -> int:
+    page = byte >> PAGE_BITS
+    slot = page % load_word(cells, SLOTS)
+    tag, at = load_word(cells, tag_place(cells, slot)), HEADER + slot * PAGE
+    if tag >> 1 != page + 1:
+        write_back(cells, slot)
+        tag, into = page + 1 << 1, address_of(cells) + at
+        if call(load_word(cells, READ), load_word(cells, FILE), into, PAGE, page * PAGE) != PAGE:
+            store_word(cells, FAILED, FAILED_READ)
+            for word in range(at, at + PAGE, WORD):
+                store_word(cells, word, 0)
+    store_word(cells, tag_place(cells, slot), tag | writes)
+    return at + (byte & PAGE - 1)
+
+
+@inline
+def _place(cells: U8, byte: int, writes: int) -> int:
+    return _paged(cells, byte, writes) if load_word(cells, SLOTS) else HEADER + byte
+
+
+@inline
+def get(cells: U8, item: int) -> int:
+    """An item of a table of int32."""
+    return load_half(cells, _place(cells, 4 * item, 0))
+
+
+@inline
+def put(cells: U8, item: int, value: int) -> None:
+    store_half(cells, _place(cells, 4 * item, 1), value)
+
+
+@inline
+def add(cells: U8, item: int, value: int) -> None:
+    at = _place(cells, 4 * item, 1)
+    store_half(cells, at, load_half(cells, at) + value)
+
+
+@inline
+def expect(cells: U8, item: int) -> None:
+    """Say that an int32 will soon be wanted."""
+    prefetch(cells, HEADER + 4 * item)
+
+
+@inline
+def get_word(cells: U8, item: int) -> int:
+    """An item of a table of int64."""
+    return load_word(cells, _place(cells, WORD * item, 0))
+
+
+@inline
+def put_word(cells: U8, item: int, value: int) -> None:
+    store_word(cells, _place(cells, WORD * item, 1), value)
+
+
+@inline
+def get_real(cells: U8, item: int) -> float:
+    """An item of a table of float64."""
+    return load_real(cells, _place(cells, WORD * item, 0))
+
+
+@inline
+def add_real(cells: U8, item: int, value: float) -> None:
+    at = _place(cells, WORD * item, 1)
+    store_real(cells, at, load_real(cells, at) + value)

@@ -1,0 +1,119 @@
+"""Whole-table steps on labels: tables of int32 whose items point into other tables."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from streamgc._compiled.declare import I32, I64, U8, kernel
+from streamgc._compiled.machine import AHEAD
+from streamgc._stream.cells import add, expect, get, put
+from streamgc._stream.job import Job
+from streamgc._stream.spill import Spill
+from streamgc._stream.table import Table, run_length
+
+# The label of a node that belongs nowhere.
+NONE = -1
+# Each step has only one table open, which may take nearly all of the budget.
+_SHARE = 0.9
+
+
+def counting(job: Job, count: int) -> Iterator[I32]:
+    """The numbers below `count`, in runs."""
+    step = run_length(job)
+    for start in range(0, count, step):
+        yield np.arange(start, min(start + step, count), dtype=np.int32)
+
+
+def taken(job: Job, values: Table, labels: Table) -> Table:
+    """`values[labels]`. NONE stays."""
+    result = Table(job, labels.length)
+    with values.opened(_SHARE, writes=False) as cells:
+        for start, run in labels.runs():
+            take(cells, run)
+            result.write(start, run)
+    return result
+
+
+def inverted(job: Job, order: Table) -> Table:
+    """Where each number stands in a permutation."""
+    places = Table(job, order.length)
+    with places.opened(_SHARE) as cells:
+        for start, run in order.runs():
+            _add_at(cells, run, np.arange(start, start + len(run), dtype=np.int32))
+    return places
+
+
+def totals(job: Job, labels: Table, count: int, values: Table | None = None) -> Table:
+    """For each label below `count`, the sum of its items' values; or how many items it has."""
+    sums = Table(job, count)
+    with sums.opened(_SHARE) as cells:
+        for start, run in labels.runs():
+            stop = start + len(run)
+            _add_at(cells, run, values.slice(start, stop) if values else np.ones_like(run))
+    return sums
+
+
+def renumber(job: Job, labels: Table, count: int) -> int:
+    """Turn labels below `count` into 0, 1, 2... by first appearance. Returns how many there are."""
+    used = 0
+    with Table(job, count).opened(_SHARE, writes=False) as numbers:
+        for start, run in labels.runs():
+            used = _renumber(numbers, run, used)
+            labels.write(start, run)
+    return used
+
+
+def ordered_by(job: Job, title: str, keys: Iterable[I32 | I64]) -> Table:
+    """The places of the keys, by rising key and then place. Those of negative keys are left out."""
+    spill, start = Spill(job, with_values=False), 0
+    writer = spill.writer(job.budget.grant(0.5))
+    for run in keys:
+        packed = run.astype(np.int64) << 32 | np.arange(start, start + len(run))
+        writer.add(packed[run >= 0])
+        start += len(run)
+    writer.flush()
+    del writer
+    order, step = Table(job, 0), run_length(job)
+
+    def keep_places(packed: I64, _: I32) -> None:
+        for first in range(0, len(packed), step):
+            order.append(packed[first : first + step].astype(np.int32))
+
+    spill.drain(title, keep_places)
+    return order
+
+
+def descending(keys: I32 | I64) -> I64:
+    """Keys for `ordered_by` that put the largest first."""
+    return 2**31 - 1 - keys.astype(np.int64)
+
+
+@kernel
+def take(values: U8, labels: I32) -> None:
+    for i in range(len(labels)):
+        if i + AHEAD < len(labels):
+            expect(values, labels[i + AHEAD])
+        if labels[i] != NONE:
+            labels[i] = get(values, labels[i])
+
+
+@kernel
+def _add_at(sums: U8, labels: I32, values: I32) -> None:
+    for i in range(len(labels)):
+        if i + AHEAD < len(labels):
+            expect(sums, labels[i + AHEAD])
+        if labels[i] != NONE:
+            add(sums, labels[i], values[i])
+
+
+@kernel
+def _renumber(numbers: U8, labels: I32, used: int) -> int:
+    for i in range(len(labels)):
+        if i + AHEAD < len(labels):
+            expect(numbers, labels[i + AHEAD])
+        if labels[i] != NONE:
+            if not get(numbers, labels[i]):
+                used += 1
+                put(numbers, labels[i], used)
+            labels[i] = get(numbers, labels[i]) - 1
+    return used

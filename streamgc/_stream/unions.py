@@ -1,0 +1,44 @@
+"""Disjoint sets in the cells of a table of int32. An item holds its parent plus one, or 0.
+
+The least item of a set is its root, so the order of the unions does not matter.
+"""
+
+from streamgc._compiled.declare import I32, U8, helper, inline, kernel
+from streamgc._stream.cells import get, put
+from streamgc._stream.job import Job
+from streamgc._stream.labels import counting
+from streamgc._stream.table import Table
+
+
+@helper
+def root_of(parents: U8, item: int) -> int:
+    while get(parents, item):
+        parent = get(parents, item) - 1
+        above = get(parents, parent)
+        if not above:
+            return parent
+        put(parents, item, above)
+        item = above - 1
+    return item
+
+
+@inline
+def unite(parents: U8, one: int, other: int) -> None:
+    one, other = root_of(parents, one), root_of(parents, other)
+    if one != other:
+        put(parents, max(one, other), min(one, other) + 1)
+
+
+def roots(job: Job, parents: Table) -> Table:
+    with parents.opened(0.9, writes=False) as cells:
+        result = Table(job, 0)
+        for items in counting(job, parents.length):
+            _find_roots(cells, items)
+            result.append(items)
+    return result
+
+
+@kernel
+def _find_roots(parents: U8, items: I32) -> None:
+    for i in range(len(items)):
+        items[i] = root_of(parents, items[i])
