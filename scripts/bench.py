@@ -46,6 +46,14 @@ class Bench:
             os.sync()
         return path
 
+    def store(self, name: str) -> Path:
+        """The store of a public graph, or of a size of planted graph, made on first use."""
+        path = self.work / f"{name}.zarr"
+        if not path.exists():
+            edges = self.planted(name) if name in SIZES else self.real(name)
+            run([*STREAMGC, "ingest", edges, "-o", path, "--memory", "1GiB"])
+        return path
+
     def repeat(self, *commands: Sequence[object]) -> list[Run]:
         """Run the commands in turn, several times. Each gives its median run and worst peak."""
         rounds = [[run(command) for command in commands] for _ in range(self.options.repeats)]
@@ -79,8 +87,8 @@ def row(what: str, measured: str, target: str = "", is_met: bool | None = None) 
     print(f"| {what} | {measured} | {target} | {verdict} |", flush=True)
 
 
-def memory_row(what: str, done: Run) -> None:
-    row(what, brief(done), f"{CAP} MiB", done.peak_bytes <= CAP * MIB)
+def memory_row(what: str, done: Run, cap: int = CAP) -> None:
+    row(what, brief(done), f"{cap} MiB", done.peak_bytes <= cap * MIB)
 
 
 def edges_in(path: Path) -> Iterator[list[str]]:

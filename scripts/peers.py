@@ -1,6 +1,7 @@
 """The tools that benchmarks compare with, each in a process of its own. Prints figures as JSON."""
 
 import json
+import math
 import sys
 import time
 
@@ -33,6 +34,25 @@ def duckdb_sort(edges: str, folder: str) -> dict:
     both = text.filter("u <> v").project("unnest([u, v]) AS u, unnest([v, u]) AS v")
     both.order("u, v").write_parquet(f"{folder}/sorted.parquet", compression="uncompressed")
     return {"seconds": time.perf_counter() - started}
+
+
+def metis(store: str, max_size: str, labels: str = "") -> dict:
+    """METIS's k-way partition, with parts enough to keep under the size. Loading is not timed."""
+    import numpy as np
+    import pymetis
+    import zarr
+
+    group = zarr.open_group(store, mode="r")
+    indptr, indices = group["indptr"][:], group["indices"][:].astype(np.int64)
+    parts = math.ceil(1.03 * (len(indptr) - 1) / int(max_size))
+    started = time.perf_counter()
+    adjacency = pymetis.CSRAdjacency(indptr, indices)
+    found = np.array(pymetis.part_graph(parts, adjacency, recursive=False)[1])
+    seconds = time.perf_counter() - started
+    if labels:
+        np.save(labels, found)
+    cut = np.count_nonzero(found.repeat(np.diff(indptr)) != found[indices])
+    return {"seconds": seconds, "compression": len(indices) / cut}
 
 
 if __name__ == "__main__":

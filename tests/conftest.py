@@ -41,8 +41,9 @@ def tiny_buffers(ceiling=512):
         yield
 
 
-@pytest.fixture(scope="session", autouse=True)
-def _kernels():
+@pytest.hookimpl(tryfirst=True)
+def pytest_sessionstart():
+    """Compile once, before any worker starts; and load the kernels in each worker."""
     with started_job():
         pass
 

@@ -147,3 +147,32 @@ def random_graph(seed, nodes, chance, weighted=False, directed=False):
     if weighted:
         edges = [(*pair, round(rng.uniform(0.1, 5), 4)) for pair in edges]
     return edges, expected_store(edges, directed)[1].toarray().astype(float)
+
+
+def graph_of(edges):
+    """The undirected networkx graph that an ingest gives, with ids as text."""
+    ids, matrix = expected_store(edges)
+    graph = nx.from_scipy_sparse_array(matrix.astype(float))
+    return nx.relabel_nodes(graph, dict(enumerate(ids)))
+
+
+def caves(count, size):
+    """A ring of cliques, and the cliques."""
+    groups = [range(first, first + size) for first in range(0, count * size, size)]
+    ring = [(group[-1], (group[-1] + 1) % (count * size)) for group in groups]
+    return [edge for group in groups for edge in clique(group)] + ring, groups
+
+
+def breadth_first_clusters(graph, max_size):
+    order = {node: place for place, node in enumerate(graph)}
+    free, clusters = set(graph), []
+    for start in graph:
+        cluster = [start] * (start in free)
+        free -= {start}
+        for node in cluster:
+            heaviest = sorted(graph[node], key=lambda to: (-graph[node][to]["weight"], order[to]))
+            joining = [to for to in heaviest if to in free][: max_size - len(cluster)]
+            cluster += joining
+            free -= set(joining)
+        clusters += [set(cluster)] * bool(cluster)
+    return clusters

@@ -36,7 +36,6 @@ _option = defaults_of(Settings)
 @store_options
 @shared_options
 @_option("--restarts", "anneal: R restarts of 10 R steps.", int)
-@_option("--rise", "Walks: end a sweep this far above its dip; 0 sweeps on.", float)
 @_option("--epsilon", "nibble, pagerank: the least probability for each neighbour.", float)
 @_option("--alpha", "pagerank: the chance to return to the start.", float)
 @_option("--target-conductance", "nibble: stop at a cluster this good.", float)

@@ -46,6 +46,7 @@ def walk_options(defaults: object) -> Callable[[Command], Command]:
     """Modified Nibble's heuristics for one walk."""
     option = defaults_of(defaults)
     return _together(
+        option("--rise", "Walks: end a sweep this far above its dip; 0 sweeps on.", float),
         option("--spread", "H2: which nodes spread in a step.", Spread),
         option("--single-spreads", "H2: single spreads in a batch, times --max-size.", int),
         option("--spread-probability", "H3: the share that a node spreads.", float),

@@ -34,9 +34,6 @@ _option = defaults_of(streamgc.partition)
 @_option("--hub-clusters", "H9: first set this many clusters of hubs aside.")
 @_option("--start", "H1: which nodes nibble starts from first.", Start)
 @_option("--epsilon", "nibble: least probability to spread to each neighbour.", float)
-@defaults_of(DEFAULT_WALK)(
-    "--rise", "nibble: end a sweep this far above its dip; 0 sweeps on.", float
-)
 @walk_options(DEFAULT_WALK)
 def partition(
     graph: tuple[str, ...], output: str | None, output_format: str | None, **options: Any

@@ -4,31 +4,47 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamgc._compiled.declare import I64
+from streamgc._compiled.declare import I32, I64
 from streamgc._partition.level import Level
+from streamgc._store.batch import LOW_HALF
 from streamgc._store.graph import Rows
 from streamgc._store.relabel import relabelled
 from streamgc._stream.job import Job
-from streamgc._stream.labels import NONE, descending, inverted, ordered_by
-from streamgc._stream.table import Table, run_length
+from streamgc._stream.labels import NONE, counting, descending, inverted, ordered_by
+from streamgc._stream.table import Table
+
+# A key of 31 bits holds a degree, and below it a hash of the node.
+_SCATTER_BITS = 10
+_MOST_DEGREE = 2 ** (31 - _SCATTER_BITS) - 1
+_GOLDEN = 0x9E3779B1
 
 
 def degrees(job: Job, rows: Rows) -> Iterator[I64]:
-    step = run_length(job)
-    for first in range(0, rows.nodes, step):
-        yield np.diff(rows.indptr.slice(first, min(first + step, rows.nodes) + 1))
+    for nodes in counting(job, rows.nodes):
+        yield _degrees_of(rows, nodes)
 
 
-def by_degree(job: Job, rows: Rows, largest_first: bool) -> Table:
-    keys = degrees(job, rows)
-    return ordered_by(job, "Ranking nodes", map(descending, keys) if largest_first else keys)
+def _degrees_of(rows: Rows, run: I32) -> I64:
+    return np.diff(rows.indptr.slice(run.item(0), run.item(-1) + 2))
+
+
+def starts_in_order(job: Job, rows: Rows, largest_first: bool) -> Table:
+    """Equal degrees are scattered, or a batch's walks would overlap where ids are local."""
+
+    def keys() -> Iterator[I64]:
+        for nodes in counting(job, rows.nodes):
+            scatter = (nodes.astype(np.int64) * _GOLDEN & LOW_HALF) >> 32 - _SCATTER_BITS
+            rank = np.minimum(_degrees_of(rows, nodes), _MOST_DEGREE)
+            yield (_MOST_DEGREE - rank if largest_first else rank) << _SCATTER_BITS | scatter
+
+    return ordered_by(job, "Ranking nodes", keys())
 
 
 def hub_clusters(job: Job, rows: Rows, clusters: int, max_size: int) -> Table:
     """Each node's cluster of hubs, or NONE. A hub has at least `max_size` neighbours."""
     hubs = sum(int((run >= max_size).sum()) for run in degrees(job, rows))
     hubs = min(hubs, clusters * max_size)
-    ranks = inverted(job, by_degree(job, rows, largest_first=True))
+    ranks = inverted(job, ordered_by(job, "Finding hubs", map(descending, degrees(job, rows))))
     return Table.of(job, (np.where(run < hubs, run // max_size, NONE) for _, run in ranks.runs()))
 
 

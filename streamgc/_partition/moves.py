@@ -35,6 +35,7 @@ from streamgc._stream.cells import add, add_real, expect, get, get_real, put
 from streamgc._stream.job import Job
 from streamgc._stream.labels import NONE, totals
 from streamgc._stream.progress import Advance
+from streamgc._stream.sizes import MIB
 from streamgc._stream.table import Table
 
 # More waves give no better clusters. With fewer, neighbours chase each other for longer.
@@ -42,6 +43,8 @@ _WAVES = 4
 # A pass that gains less than this share of the level's weight is the last. For the normalised
 # cut, the share is of the number of clusters.
 _WORTHWHILE = 1e-3
+# The least that a lane needs, whatever the cells would take.
+_LANE_BYTES = 2 * MIB
 _ODD = 0x2545F4914F6CDD1D
 
 
@@ -62,11 +65,13 @@ def move_nodes(
     least = _WORTHWHILE * (count if rules.is_normalised else level.weight)
     total = 0.0
     with contextlib.ExitStack() as stack:
-        clusters = _Clusters(
-            stack.enter_context(sizes.opened(0.75, writes=False)),
-            stack.enter_context(sums.opened(0.5, writes=False)),
-            stack.enter_context(Table(job, level.nodes // _WAVES // 16 + 1).opened(0.1)),
-        )
+        moved = Table(job, level.nodes // _WAVES // 16 + 1)
+        with job.budget.hold(job.threads * _LANE_BYTES):
+            clusters = _Clusters(
+                stack.enter_context(sizes.opened(0.75, writes=False)),
+                stack.enter_context(sums.opened(0.5, writes=False)),
+                stack.enter_context(moved.opened(0.1, writes=False)),
+            )
         waves = _Waves(job, level, labels, clusters, 4 if rules.is_normalised else 2)
         with job.phase(title, passes * level.rows.entries, " edges") as advance:
             for number in range(1, passes + 1):

@@ -26,7 +26,7 @@ _FIRST_PRICE = 0.05
 # A price is dropped once a whole cluster would cost a node less than this.
 _LEAST_COST = 0.1
 _PASSES_UP, _PASSES_DOWN = 8, 6
-# A stage is contracted only if it leaves at most this share of the nodes.
+# A stage is contracted only if it leaves at most this share of the nodes, or of the cut.
 _SHRINK = 0.9
 # Without a price, stages go on while they take this share off the cut, up to a limit.
 _WORTHWHILE, _MOST_FREE_STAGES = 0.01, 24
@@ -50,17 +50,19 @@ def improved(job: Job, finest: Level, labels: Table, goal: Goal) -> Table:
     # Clusters no larger than the mean part are at least as many as the parts.
     bound = finest.nodes // goal.parts if goal.parts else goal.max_size
     finer: list[tuple[Level, Table]] = []
-    level, count = finest, finest.nodes
+    level, count = finest, renumber(job, labels, finest.nodes)
+    is_single = count == level.nodes
     for stage, price in enumerate(_prices(bound), 1):
-        rules = Rules(bound, price, salt=goal.salt + (stage << 8))
+        rules, were_single = Rules(bound, price, salt=goal.salt + (stage << 8)), is_single
         gain = move_nodes(job, "Coarsening", level, labels, count, rules, _PASSES_UP)
         count = renumber(job, labels, count)
-        if not price and gain <= _WORTHWHILE * level.weight:
+        is_single = count == level.nodes
+        if not price and were_single and gain <= _WORTHWHILE * level.weight:
             break
-        if not price or count <= _SHRINK * level.nodes:
+        if not price or count <= _SHRINK * level.nodes or gain >= (1 - _SHRINK) * level.weight > 0:
             finer.append((level, labels))
             level = contracted(job, level, labels, count, goal.is_normalised)
-            labels = singletons(job, level)
+            labels, is_single = singletons(job, level), True
     groups = None
     if goal.parts:
         labels, groups = choose_parts(job, level, labels, count, goal.parts)

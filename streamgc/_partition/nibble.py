@@ -17,7 +17,7 @@ from streamgc._local import members
 from streamgc._local.modified_nibble import Heuristics, heuristics_of, modified_nibble
 from streamgc._local.settings import ENTRIES_PER_NODE, Settings
 from streamgc._local.view import FINISHED, View, new_view, view_bytes
-from streamgc._partition.hubs import by_degree
+from streamgc._partition.hubs import starts_in_order
 from streamgc._partition.level import Level
 from streamgc._partition.moves import move_nodes
 from streamgc._partition.proposals import Rules
@@ -67,7 +67,7 @@ def nibble_bytes(walk: Settings, nodes: int = 2**62, entries: int = 2**62) -> in
 def nibbled(job: Job, level: Level, walk: Settings, epsilon: float, from_hubs: bool) -> Table:
     job.require(nibble_bytes(walk, level.nodes, level.rows.entries), "these walks")
     remaining = whole_graph(job, level)
-    _nibble_all(job, level, remaining, by_degree(job, level.rows, from_hubs), walk, epsilon)
+    _nibble_all(job, level, remaining, starts_in_order(job, level.rows, from_hubs), walk, epsilon)
     labels = Table.of(job, (~run[:, 0] for _, run in remaining.runs()))
     if walk.abandoned != "ignore":
         # Clusters of one batch, or a full one and an earlier one, may abandon a node between them.

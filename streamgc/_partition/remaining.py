@@ -76,18 +76,21 @@ def attach(view: View, remaining: U8, rows: RowCells) -> I64:
 
 
 @inline
-def _array(context: int, number: int) -> U8:
+def _span(context: int, number: int) -> tuple[int, int]:
     words = bytes_at(context + 2 * WORD * number, 2 * WORD)
-    return bytes_at(load_word(words, 0), load_word(words, WORD))
+    return load_word(words, 0), load_word(words, WORD)
 
 
 @native
 def _answer(request: int, argument: int, context: int, _fourth: int) -> int:
-    state, places = _array(context, _STATE).view(STATE)[0], _array(context, _PLACES).view(PLACE)
-    remaining = _array(context, _REMAINING)
+    state, places = (
+        bytes_at(*_span(context, _STATE)).view(STATE)[0],
+        bytes_at(*_span(context, _PLACES)).view(PLACE),
+    )
+    remaining = bytes_at(*_span(context, _REMAINING))
     state.answer = 0
     if request == OPEN:
-        asked = _array(context, _ASKED).view(np.int32)[:argument]
+        asked = bytes_at(*_span(context, _ASKED)).view(np.int32)[:argument]
         for place in asked:
             expect(remaining, 2 * places[place].node)
         for place in asked:
@@ -96,9 +99,13 @@ def _answer(request: int, argument: int, context: int, _fourth: int) -> int:
             # Rounding may have worn it down. Loading the row makes it exact.
             own.strength = max(as_float(get(remaining, 2 * own.node + 1)), SMALLEST_WEIGHT)
         return 0
-    rows = RowCells(_array(context, _ROWS), _array(context, _ROWS + 1), _array(context, _ROWS + 2))
-    targets = _array(context, _TARGETS).view(np.int32)[state.entries :]
-    weights = _array(context, _WEIGHTS).view(np.float32)[state.entries :]
+    rows = RowCells(
+        bytes_at(*_span(context, _ROWS)),
+        bytes_at(*_span(context, _ROWS + 1)),
+        bytes_at(*_span(context, _ROWS + 2)),
+    )
+    targets = bytes_at(*_span(context, _TARGETS)).view(np.int32)[state.entries :]
+    weights = bytes_at(*_span(context, _WEIGHTS)).view(np.float32)[state.entries :]
     own, count, strength = places[argument], 0, 0.0
     start, stop = span_of(rows, own.node)
     for entry in range(start, min(stop, start + 64)):

@@ -19,8 +19,8 @@ Compaction = Literal["none", "cp1", "cp2", "cp3"]
 # A part may exceed the mean by this factor, as in METIS.
 _IMBALANCE = 1.03
 # Without --epsilon, a step of a walk visits at most this many edges for each possible member.
-_VISITS_PER_MEMBER = 10
-DEFAULT_WALK = WalkSettings(method="modified-nibble", rise=1.2)
+_VISITS_PER_MEMBER = 20
+DEFAULT_WALK = WalkSettings(method="modified-nibble", rise=0)
 
 
 class WalkOptions(TypedDict, total=False):

@@ -9,7 +9,6 @@ from streamgc._compiled.declare import U8, helper, inline
 from streamgc._compiled.machine import (
     WORD,
     address_of,
-    bytes_at,
     call,
     load_half,
     load_real,
@@ -21,7 +20,7 @@ from streamgc._compiled.machine import (
 )
 
 # Where the header's words lie. There are no slots if the table is whole.
-SLOTS, SIZE, FILE, READ, WRITE, FAILED = range(0, 6 * WORD, WORD)
+SLOTS, FILE, READ, WRITE, FAILED = range(0, 5 * WORD, WORD)
 HEADER = 64
 # A miss costs a system call, and for pages this small little else.
 PAGE_BITS = 9
@@ -30,20 +29,14 @@ FAILED_READ, FAILED_WRITE = 1, 2
 
 
 @inline
-def cells_at(address: int) -> U8:
-    """For native functions, which take only words."""
-    return bytes_at(address, load_word(bytes_at(address, HEADER), SIZE))
-
-
-@inline
-def tag_place(cells: U8, slot: int) -> int:
+def _tag_place(cells: U8, slot: int) -> int:
     """A slot's tag is its page plus one, doubled, plus one if it has been written to."""
     return HEADER + load_word(cells, SLOTS) * PAGE + WORD * slot
 
 
 @helper
 def write_back(cells: U8, slot: int) -> None:
-    tag, at = load_word(cells, tag_place(cells, slot)), address_of(cells) + HEADER + slot * PAGE
+    tag, at = load_word(cells, _tag_place(cells, slot)), address_of(cells) + HEADER + slot * PAGE
     if tag & 1:
         offset = ((tag >> 1) - 1) * PAGE
         if call(load_word(cells, WRITE), load_word(cells, FILE), at, PAGE, offset) != PAGE:
@@ -54,7 +47,7 @@ def write_back(cells: U8, slot: int) -> None:
 def _paged(cells: U8, byte: int, writes: int) -> int:
     page = byte >> PAGE_BITS
     slot = page % load_word(cells, SLOTS)
-    tag, at = load_word(cells, tag_place(cells, slot)), HEADER + slot * PAGE
+    tag, at = load_word(cells, _tag_place(cells, slot)), HEADER + slot * PAGE
     if tag >> 1 != page + 1:
         write_back(cells, slot)
         tag, into = page + 1 << 1, address_of(cells) + at
@@ -62,7 +55,7 @@ def _paged(cells: U8, byte: int, writes: int) -> int:
             store_word(cells, FAILED, FAILED_READ)
             for word in range(at, at + PAGE, WORD):
                 store_word(cells, word, 0)
-    store_word(cells, tag_place(cells, slot), tag | writes)
+    store_word(cells, _tag_place(cells, slot), tag | writes)
     return at + (byte & PAGE - 1)
 
 

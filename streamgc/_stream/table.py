@@ -94,7 +94,7 @@ class Table:
         size = HEADER + (self.nbytes if is_whole else slots * (PAGE + WORD))
         block = budget.array(size, np.uint8)
         calls = self._page_calls()
-        header = slots, size, self._file.fileno(), *map(callback_address, calls)
+        header = slots, self._file.fileno(), *map(callback_address, calls)
         block[: WORD * len(header)].view(np.int64)[:] = header
         if is_whole:
             self._file.read(0, block[HEADER:])

@@ -85,6 +85,18 @@ def test_a_hub_whose_row_exceeds_the_buffers(tmp_path):
         assert output.splitlines()[1] == "1\t2\t3\t4\t5\t6\t7"
 
 
+@pytest.mark.parametrize("options", [[], ["--method", "nibble"], ["--parts", 2]], ids=str)
+def test_a_partition_with_its_stores(tmp_path, options):
+    """Each part has half of the ids, which would not fit as strings."""
+    nodes = 2_000_000 if "--parts" in options else 100_000
+    streamgc.generate("caveman", tmp_path / "caves", nodes=nodes, cave_size=4)
+    options = options if "--parts" in options else [*options, "--max-size", 400]
+    stores = ["--supernodes", tmp_path / "super", "--reordered", tmp_path / "rows"]
+    cap, output = run_at_least_cap(tmp_path / "caves", *options, *stores, name="partition")
+    assert cap <= 256
+    assert output.count("\t") + output.count("\n") == nodes
+
+
 def test_many_searches(planted):
     _, output = run_at_least_cap(planted, "--sample", 3000, "--method", "nibble", name="local")
     assert len(output.splitlines()) == 3000

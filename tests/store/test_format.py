@@ -31,6 +31,15 @@ def test_a_store_of_format_1_opens_whole():
     assert (cluster.members, cluster.density) == (members, 0.5)
 
 
+def test_a_store_of_format_2_opens_whole():
+    """Supernodes, reordered: it has both of the arrays that this version added."""
+    graph = streamgc.open(FIXTURES / "format-2")
+    assert streamgc.info(graph)["format_version"] == 2
+    assert stored_edges(graph) == {("0", "2"): 5, ("2", "1"): 0.5, ("1", "3"): 4}
+    assert zarr.open_group(graph.path, mode="r")["sizes"][:].tolist() == [3, 3, 3, 2]
+    assert streamgc.local_cluster(graph, "1").members == ("1", "3")
+
+
 def test_checksums_are_as_the_format_says(chunked):
     group = zarr.open_group(chunked.path, mode="r")
     manifest = dict(group.attrs["streamgc"])
@@ -91,7 +100,7 @@ def test_a_damaged_chunk_is_named(chunked, array, damage):
     ("old", "new", "message"),
     [
         ('"directed": false', '"directed": true', "does not match its checksum"),
-        ('"format_version": 1', '"format_version": 2', "format version 2.*Upgrade"),
+        ('"format_version": 1', '"format_version": 3', "format version 3.*Upgrade"),
         ("{", "", "missing or unreadable"),
     ],
 )

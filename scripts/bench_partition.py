@@ -1,0 +1,147 @@
+"""Benchmark `partition` against METIS: compression, time, memory, and cache misses of searches."""
+
+import itertools
+import re
+import statistics
+from collections import OrderedDict
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse
+import zarr
+from bench import STREAMGC, Bench, brief, edges_in, main, memory_row, peer, row, run
+from measure import Run
+
+CAP, MAX_SIZE = 384, 400
+DBLP = "com-dblp.ungraph.txt.gz"
+GRAPHS = [DBLP, "cnr-2000.tsv.xz", "soc-Slashdot0902.txt.gz", "ca-GrQc.txt", "medium"]
+METHODS = {
+    "multilevel": [],
+    "nibble": ["--method", "nibble"],
+    "nibble, unrefined": ["--method", "nibble", "--no-refine"],
+    "bfs": ["--method", "bfs"],
+    "bfs, unrefined": ["--method", "bfs", "--no-refine"],
+}
+# The cache holds this many blocks of this many neighbours: 256 KiB, 3% of com-dblp's rows.
+CACHE_BLOCKS, BLOCK_ENTRIES = 64, 1024
+SEARCHES, NEAR_HOPS = 500, 3
+
+
+def command(bench: Bench, store: Path, *options: object) -> list[object]:
+    shared = ["--max-size", MAX_SIZE, "--memory", f"{CAP}MiB", "-o", bench.work / "clusters"]
+    return [*STREAMGC, "partition", store, *shared, *options]
+
+
+def compression_of(store: Path, done: Run) -> float:
+    cut = int(re.search(r"with ([\d,]+) edges between", done.err)[1].replace(",", ""))
+    return zarr.open_group(store, mode="r").attrs["streamgc"]["edges"] / cut
+
+
+def quality(bench: Bench) -> None:
+    stores = [bench.store(name) for name in GRAPHS]
+    metis = [peer("metis", store, MAX_SIZE)[0]["compression"] for store in stores]
+    row(f"Edge compression of METIS: {', '.join(GRAPHS)}", ", ".join(f"{x:.2f}" for x in metis))
+    for name, options in METHODS.items():
+        own = [compression_of(store, run(command(bench, store, *options))) for store in stores]
+        ratios = [a / b for a, b in zip(own, metis, strict=True)]
+        mean = statistics.geometric_mean(ratios)
+        measured = f"{', '.join(f'{x:.2f}' for x in own)}: {mean:.3f}, lowest {min(ratios):.3f}"
+        targets = {
+            "multilevel": ("1; 0.95", mean >= 1 and min(ratios) >= 0.95),
+            "nibble": ("0.92", mean >= 0.92),
+        }
+        row(f"{name}, and over METIS", measured, *targets.get(name, ()))
+
+
+def speed(bench: Bench) -> None:
+    medium, large = bench.store("medium"), bench.store("large")
+    metis, metis_run = peer("metis", medium, MAX_SIZE)
+    row("METIS on medium, without loading", f"{metis['seconds']:.1f} s; {brief(metis_run)} in all")
+    for name, factor in [("multilevel", 3), ("nibble", 1)]:
+        small, big = bench.repeat(*(command(bench, s, *METHODS[name]) for s in (medium, large)))
+        lead, growth = metis["seconds"] / small.seconds, big.seconds / small.seconds
+        row(f"{name} on medium", f"{brief(small)}: {lead:.1f} times", f"{factor}", lead >= factor)
+        memory_row(f"{name} on large, compression {compression_of(large, big):.2f}", big, CAP)
+        row(f"{name}, large against medium", f"{growth:.1f} times", "15", growth <= 15)
+
+
+def huge(bench: Bench) -> None:
+    store = bench.store("huge")
+    done = run(command(bench, store))
+    memory_row(f"multilevel on huge, compression {compression_of(store, done):.2f}", done, CAP)
+
+
+def _read(store: Path) -> tuple[scipy.sparse.csr_array, np.ndarray]:
+    """The matrix, and each row's integer id."""
+    group = zarr.open_group(store, mode="r")
+    text, offsets = group["ids/text"][:].tobytes(), group["ids/offsets"][:].tolist()
+    ids = np.array([int(text[a:b]) for a, b in itertools.pairwise(offsets)])
+    arrays = group["data"][:], group["indices"][:], group["indptr"][:]
+    return scipy.sparse.csr_array(arrays, shape=group.attrs["shape"]), ids
+
+
+def _grow(matrix: scipy.sparse.csr_array, seen: np.ndarray, frontier: np.ndarray) -> np.ndarray:
+    return np.setdiff1d(matrix[frontier].indices, seen)
+
+
+def _near(matrix: scipy.sparse.csr_array, start: np.ndarray, _: np.ndarray) -> Iterator[np.ndarray]:
+    """The rows that a search reads, level by level, to find all within a few hops."""
+    seen = frontier = start
+    for _ in range(NEAR_HOPS):
+        yield frontier
+        frontier = _grow(matrix, seen, frontier)
+        seen = np.union1d(seen, frontier)
+
+
+def _connect(matrix: scipy.sparse.csr_array, *ends: np.ndarray) -> Iterator[np.ndarray]:
+    """The same for a search from both ends, which always grows the smaller frontier."""
+    seen, frontiers = list(ends), list(ends)
+    while not len(np.intersect1d(*seen)) and all(map(len, frontiers)):
+        side = int(len(frontiers[1]) < len(frontiers[0]))
+        yield frontiers[side]
+        frontiers[side] = _grow(matrix, seen[side], frontiers[side])
+        seen[side] = np.union1d(seen[side], frontiers[side])
+
+
+def _misses(levels: list[np.ndarray], order: np.ndarray, degrees: np.ndarray) -> int:
+    """Each level's rows are read in the order in which they lie, through one LRU cache."""
+    starts = np.empty_like(degrees)
+    starts[order] = np.cumsum(degrees[order]) - degrees[order]
+    cache, misses = OrderedDict(), 0
+    for nodes in levels:
+        for start, degree in sorted(zip(starts[nodes], degrees[nodes], strict=True)):
+            for block in range(start // BLOCK_ENTRIES, (start + degree - 1) // BLOCK_ENTRIES + 1):
+                misses += cache.pop(block, True)
+                cache[block] = False
+                if len(cache) > CACHE_BLOCKS:
+                    cache.popitem(last=False)
+    return misses
+
+
+def cache(bench: Bench) -> None:
+    random, store = np.random.default_rng(1), bench.work / "scrambled.zarr"
+    edges = np.array(list(edges_in(bench.real(DBLP))), np.int64)
+    ids, ends = np.unique(edges, return_inverse=True)
+    np.savetxt(bench.work / "scrambled.txt", random.permutation(len(ids))[ends], "%d")
+    run([*STREAMGC, "ingest", bench.work / "scrambled.txt", "-o", store, "--force"])
+    matrix, original = _read(store)
+    orders = {"original": original}
+    for name in ("multilevel", "nibble, unrefined", "bfs, unrefined"):
+        reordered = bench.work / "reordered.zarr"
+        run(command(bench, store, *METHODS[name], "--reordered", reordered, "--force"))
+        orders[name] = _read(reordered)[1]
+    peer("metis", store, MAX_SIZE, bench.work / "metis.npy")
+    orders["METIS"] = np.argsort(np.load(bench.work / "metis.npy"), kind="stable")
+    pairs, degrees = random.integers(len(ids), size=(SEARCHES, 2, 1)), np.diff(matrix.indptr)
+    for what, search in [("connect two nodes", _connect), ("stay near one", _near)]:
+        levels = [nodes for pair in pairs for nodes in search(matrix, *pair)]
+        misses = {name: _misses(levels, order, degrees) for name, order in orders.items()}
+        shares = ", ".join(f"{name} {n / misses['original']:.2f}" for name, n in misses.items())
+        is_met = 2 * misses["multilevel"] <= misses["original"]
+        each = misses["original"] / SEARCHES
+        row(f"Misses of searches that {what} ({each:.0f} each at first)", shares, "0.5", is_met)
+
+
+if __name__ == "__main__":
+    main(__doc__, [quality, speed, cache, huge])
