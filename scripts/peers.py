@@ -55,5 +55,18 @@ def metis(store: str, max_size: str, labels: str = "") -> dict:
     return {"seconds": seconds, "compression": len(indices) / cut}
 
 
+def networkx_cliques(edges: str, k: str, output: str) -> dict:
+    """The time after loading. The communities go to a file, one a line."""
+    import networkx
+
+    graph = networkx.read_edgelist(edges, data=False)
+    started = time.perf_counter()
+    found = list(networkx.community.k_clique_communities(graph, int(k)))
+    seconds = time.perf_counter() - started
+    with open(output, "w") as file:
+        file.writelines("\t".join(community) + "\n" for community in found)
+    return {"seconds": seconds}
+
+
 if __name__ == "__main__":
     print(json.dumps(globals()[sys.argv[1]](*sys.argv[2:])))

@@ -6,13 +6,15 @@ The names in `__all__` are the whole public interface. The library prints only w
 
 import logging as _logging
 
+from streamgc._cliques.cliques import clique_communities
 from streamgc._cluster import Cluster
 from streamgc._clustering import Clustering
 from streamgc._errors import StreamgcError
-from streamgc._generate import generate
+from streamgc._generate.generate import generate
 from streamgc._ingest import info, ingest, open
 from streamgc._local.crawl import local_cluster, local_clusters
 from streamgc._partition.partition import Partition, partition
+from streamgc._quality.evaluate import evaluate
 from streamgc._store.graph import Graph
 from streamgc._topgc.top import top_clusters
 
@@ -23,6 +25,8 @@ __all__ = [
     "Graph",
     "Partition",
     "StreamgcError",
+    "clique_communities",
+    "evaluate",
     "generate",
     "info",
     "ingest",

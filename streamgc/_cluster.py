@@ -25,6 +25,8 @@ class Cluster:
     starts: tuple[Any, ...] | None = None
     rows_read: int | None = None
     stopped_because: str | None = None
+    # From clique_communities.
+    k: int | None = None
 
     @property
     def size(self) -> int:

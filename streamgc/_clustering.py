@@ -11,13 +11,12 @@ import numpy as np
 
 from streamgc._cluster import Cluster
 from streamgc._errors import require
-from streamgc._store import column
-from streamgc._store.column import Column, ColumnWriter
+from streamgc._store.column import written
 from streamgc._store.graph import Store, counted
 from streamgc._store.idcopy import copy_ids
 from streamgc._store.ids import IdWriter
-from streamgc._store.layout import DTYPES
 from streamgc._stream.job import Job
+from streamgc._stream.labels import offsets_of
 from streamgc._stream.table import Table
 
 # Ids are read in batches of this many, and this many bytes. A larger cluster is never held whole.
@@ -54,20 +53,9 @@ class ClusterFiles:
         try:
             ids = IdWriter(root)
             copy_ids(job, store, members, ids)
-            self._offsets, self._text = (
-                Column(root, own.name, DTYPES[own.name], own.length, column.CHUNK_BYTES)
-                for own in ids.columns
-            )
-            bounds, last = ColumnWriter(root, "bounds", np.int64), 0
-            bounds.append(np.zeros(1, np.int64))
-            for _, run in sizes.runs():
-                bounds.append(stops := last + run.cumsum(dtype=np.int64))
-                last = stops.item(-1)
-            self._bounds = bounds.close()
-            writer = ColumnWriter(root, "figures", np.float64)
-            for _, run in figures.runs():
-                writer.append(run.ravel())
-            self._figures = writer.close()
+            self._offsets, self._text = (writer.column for writer in ids.columns)
+            self._bounds = written(root, "bounds", offsets_of(job, sizes)).column
+            self._figures = written(root, "figures", figures).column
         except BaseException:
             self.remove()
             raise

@@ -110,11 +110,19 @@ def _paths(inputs: Inputs) -> list[StrPath]:
     return paths
 
 
+def _stores_among(inputs: Inputs) -> list[StrPath]:
+    return [path for path in _paths(inputs) if path != "-" and is_store(Path(path))]
+
+
+def names_a_store(graph: Graph | Inputs) -> bool:
+    return isinstance(graph, Graph) or bool(_stores_among(graph))
+
+
 def _existing_store(graph: Graph | Inputs, options: GraphOptions) -> Store | None:
     if unknown := options.keys() - GraphOptions.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     if not isinstance(graph, Graph):
-        stores = [path for path in _paths(graph) if path != "-" and is_store(Path(path))]
+        stores = _stores_among(graph)
         if not stores:
             return None
         require(len(_paths(graph)) == 1, f"{stores[0]} is a store. Name it alone.")
@@ -164,15 +172,20 @@ def _ingest(
 
 
 def _rules(options: InputOptions) -> EdgeRules:
-    duplicates, min_weight = options.get("duplicates") or "max", options.get("min_weight") or 0
+    duplicates = options.get("duplicates") or "max"
     require(
         duplicates in ("max", "sum"), f"--duplicates {duplicates} is not valid. Pass max or sum."
     )
-    require(
-        0 <= min_weight < math.inf,
-        f"--min-weight {min_weight} is not valid. Pass a number of 0 or more.",
-    )
+    min_weight = checked_min_weight(options.get("min_weight"))
     return EdgeRules(bool(options.get("directed")), duplicates == "sum", min_weight)
+
+
+def checked_min_weight(weight: float | None) -> float:
+    require(
+        0 <= (weight or 0) < math.inf,
+        f"--min-weight {weight} is not valid. Pass a number of 0 or more.",
+    )
+    return weight or 0
 
 
 def _hints(options: InputOptions) -> Hints:

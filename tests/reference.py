@@ -176,3 +176,7 @@ def breadth_first_clusters(graph, max_size):
             free -= set(joining)
         clusters += [set(cluster)] * bool(cluster)
     return clusters
+
+
+def percolated(graph, k):
+    return sorted(map(sorted, nx.community.k_clique_communities(graph, k)))

@@ -28,9 +28,12 @@ def names_in(page):
     return names
 
 
-@pytest.mark.parametrize("page", ["api.md", "local.md", "store.md", "top.md"])
+@pytest.mark.parametrize(
+    "page", ["api", "cliques", "evaluate", "local", "partition", "store", "top"]
+)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    page += ".md"
     commands = "".join(examples(page, "sh")).splitlines()
     assert [run(shlex.split(command)[1:]) for command in commands] == [0] * len(commands)
     assert names_in(page) or commands

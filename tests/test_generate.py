@@ -1,5 +1,6 @@
 import gzip
 import itertools
+import math
 
 import networkx as nx
 import numpy as np
@@ -68,3 +69,29 @@ def test_bad_options_leave_nothing(tmp_path, model, options, message):
     with pytest.raises(StreamgcError, match=message):
         generate(model, tmp_path / "g", **options)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("exponent", "least"), [(2.5, 8), (3, 3)])
+def test_powerlaw_degrees_follow_their_ranks(tmp_path, exponent, least):
+    nodes = 20_000
+    generate("powerlaw", tmp_path / "g", nodes=nodes, exponent=exponent, min_degree=least)
+    edges = np.loadtxt(tmp_path / "g", np.int64)
+    degrees = np.sort(np.bincount(edges.ravel(), minlength=nodes))[::-1]
+    assert (edges[:, 0] != edges[:, 1]).all()
+    for rank in (10, 100, 1000, 19_000):
+        expected = least * ((rank + 0.5) / nodes) ** (-1 / (exponent - 1))
+        assert degrees[rank] == pytest.approx(expected, rel=0.05, abs=1)
+
+
+@pytest.mark.parametrize(("p_in", "ratio"), [(0.5, 0.5), (0.7, 0.7)])
+def test_embedded_communities_have_their_density_and_ratio(tmp_path, p_in, ratio):
+    generate("embedded", tmp_path / "g", nodes=5500, p_in=p_in, ratio=ratio)
+    graph = nx.read_edgelist(tmp_path / "g")
+    truth = [line.split() for line in (tmp_path / "g.truth").read_text().splitlines()]
+    assert (len(truth), len({node for own in truth for node in own})) == (300, 5000)
+    for size in (10, 40):
+        own = [members for members in truth if len(members) == size]
+        inside = sum(graph.subgraph(members).size() for members in own)
+        cut = sum(nx.cut_size(graph, members) for members in own)
+        assert inside / len(own) / math.comb(size, 2) == pytest.approx(p_in, abs=0.02)
+        assert inside / (inside + cut) == pytest.approx(ratio, abs=0.02)

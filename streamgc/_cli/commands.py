@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 import streamgc
+from streamgc._cli.cliques import cliques
 from streamgc._cli.local import local
 from streamgc._cli.options import (
     defaults_of,
@@ -14,11 +15,13 @@ from streamgc._cli.options import (
     input_options,
     output_options,
     shared_options,
+    store_options,
 )
 from streamgc._cli.output import cluster_writer
 from streamgc._cli.partition import partition
 from streamgc._cli.running import refuse_overwriting, running
-from streamgc._generate import MODELS
+from streamgc._generate.generate import MODELS
+from streamgc._quality.layout import ClustersFormat
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -27,6 +30,7 @@ def cli() -> None:
     """Find clusters in graphs that are larger than RAM, under a hard memory cap."""
 
 
+cli.add_command(cliques)
 cli.add_command(local)
 cli.add_command(partition)
 _top_option = defaults_of(streamgc.top_clusters)
@@ -64,11 +68,35 @@ def info(graph: tuple[str, ...], as_json: bool, **options: Any) -> None:
         click.echo(json.dumps(facts) if as_json else "\n".join(_fact_lines(facts)))
 
 
+@cli.command()
+@click.argument("graph")
+@click.argument("clusters")
+@click.option("--truth", metavar="FILE", help="Known communities to compare with.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@defaults_of(streamgc.evaluate)("--clusters-format", "[default: by content]", ClustersFormat)
+@defaults_of(streamgc.evaluate)("--truth-format", "[default: by content]", ClustersFormat)
+@store_options
+@shared_options
+def evaluate(graph: str, clusters: str, as_json: bool, **options: Any) -> None:
+    """Print the figures of a clustering, from any tool.
+
+    GRAPH is a store or an edge list. CLUSTERS has a cluster a line, a node and its label a line,
+    METIS's parts, or our jsonl or csv. One of them may be -, for standard input.
+
+    Example: streamgc evaluate graph.zarr out.mcl --truth complexes.txt
+    """
+    with running(options, "seed") as given:
+        facts = streamgc.evaluate(graph, clusters, **given)
+        click.echo(json.dumps(facts) if as_json else "\n".join(_fact_lines(facts)))
+
+
 def _fact_lines(facts: dict[str, Any], prefix: str = "") -> Iterator[str]:
     for key, value in facts.items():
         name = prefix + key.replace("_", " ")
         if isinstance(value, dict):
             yield from _fact_lines(value, f"{name}: ")
+        elif value is None:
+            yield f"{name:27}not defined"
         elif isinstance(value, bool):
             yield f"{name:27}{'yes' if value else 'no'}"
         else:
@@ -118,7 +146,11 @@ def top(
 @click.option("--cliques", type=int, help="For planted.  [default: 50]")
 @click.option("--min-size", type=int, help="The smallest planted clique.  [default: 12]")
 @click.option("--max-size", type=int, help="The largest planted clique.  [default: 20]")
-@click.option("--truth", metavar="FILE", help="Where caves or cliques go.  [default: FILE.truth]")
+@click.option("--min-degree", type=int, help="For powerlaw.  [default: 8]")
+@click.option("--exponent", type=float, help="Of powerlaw's degree distribution.  [default: 2.5]")
+@click.option("--p-in", type=float, help="For embedded: a community's density.  [default: 0.5]")
+@click.option("--ratio", type=float, help="For embedded: its share of inner edges.  [default: 0.5]")
+@click.option("--truth", metavar="FILE", help="Where the known clusters go.  [default: FILE.truth]")
 @shared_options
 def generate(model: Any, output: str, **options: Any) -> None:
     """Write a seeded test graph as an edge list.

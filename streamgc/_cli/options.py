@@ -1,6 +1,5 @@
 """Options that several commands share, and the config file that may set any option."""
 
-import codecs
 import difflib
 import inspect
 import tomllib
@@ -11,6 +10,7 @@ import click
 
 from streamgc._cli.output import FORMATS
 from streamgc._errors import StreamgcError, require
+from streamgc._formats.text import encoding_of
 from streamgc._local.settings import Abandoned, OnBound, Spread
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -75,10 +75,7 @@ def _load_toml(path: str) -> dict[str, Any]:
         with open(path, "rb") as file:
             data = file.read(_LONGEST_CONFIG + 1)
         require(len(data) <= _LONGEST_CONFIG, f"{path}: too long for a config. Check the path.")
-        is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return tomllib.loads(
-            "\n".join(data.decode("utf-16" if is_wide else "utf-8-sig").splitlines())
-        )
+        return tomllib.loads("\n".join(data.decode(encoding_of(data)).splitlines()))
     except OSError as error:
         raise StreamgcError(f"{path}: {error.strerror}. Check the path.") from error
     except (ValueError, RecursionError) as error:

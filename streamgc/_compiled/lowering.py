@@ -180,6 +180,10 @@ _lower(
     machine.atomic_or,
     lambda b, data, at, bits: b.atomic_rmw("or", b.gep(data, [at]), bits, "monotonic"),
 )
+_lower(
+    machine.atomic_add,
+    lambda b, data, at, amount: b.atomic_rmw("add", b.gep(data, [at]), amount, "monotonic"),
+)
 _lower(machine.address_of, lambda b, data: b.ptrtoint(data, _INT64))
 _lower(machine.bytes_at, lambda b, at, size: (b.inttoptr(at, _BYTES), size))
 _lower(machine.prefetch, _prefetch)

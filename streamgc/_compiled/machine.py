@@ -92,6 +92,12 @@ def atomic_or(words: I64, at: int, bits: int) -> None:
     words[at] |= bits
 
 
+def atomic_add(words: I64, at: int, amount: int) -> int:
+    """Returns the word as it was before."""
+    words[at] += amount
+    return words.item(at) - amount
+
+
 def call(address: int, first: int, second: int, third: int, fourth: int) -> int:
     """Call a C function of up to four words. An address, unlike an object, can be cached."""
     return CALLBACK(address)(first, second, third, fourth)

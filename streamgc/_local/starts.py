@@ -1,6 +1,5 @@
 """Where the starts of many searches come from: a file, a random sample, or the caller."""
 
-import codecs
 import contextlib
 import hashlib
 import io
@@ -11,6 +10,7 @@ from typing import Any, NamedTuple
 
 from streamgc._errors import StreamgcError, require
 from streamgc._formats.edgelist import LONGEST_LINE
+from streamgc._formats.text import encoding_of
 from streamgc._stream.files import StrPath
 
 # Four rounds make a Feistel network look like a random permutation.
@@ -65,8 +65,7 @@ def opened_starts(path: StrPath) -> Iterator[tuple[str, io.TextIOWrapper]]:
         file = open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-")  # noqa: SIM115
     except OSError as error:
         raise StreamgcError(f"{name}: {error.strerror}. Check the path.") from error
-    is_wide = file.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    with io.TextIOWrapper(file, "utf-16" if is_wide else "utf-8-sig", errors="replace") as text:
+    with io.TextIOWrapper(file, encoding_of(file.peek(2)), errors="replace") as text:
         yield name, text
 
 

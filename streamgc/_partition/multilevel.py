@@ -8,18 +8,20 @@ method. Started from another method's clusters, it is that method's refinement.
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from streamgc._partition.level import Level, contracted
 from streamgc._partition.moves import move_nodes
 from streamgc._partition.parts import choose_parts, place_strays
 from streamgc._partition.proposals import Rules
+from streamgc._store.relabel import RELABEL_KERNELS
 from streamgc._stream.job import Job
 from streamgc._stream.labels import counting, renumber, taken
 from streamgc._stream.table import Table
 
 MULTILEVEL_KERNELS = (
     *(f"streamgc._partition.{name}" for name in ("level", "moves", "parts", "proposals")),
-    *(f"streamgc._store.{name}" for name in ("fold", "gather", "relabel")),
-    "streamgc._stream",
+    *RELABEL_KERNELS,
 )
 # In mean edge weights. Groups sparser than this wait for a later stage.
 _FIRST_PRICE = 0.05
@@ -39,6 +41,10 @@ class Goal(NamedTuple):
     is_normalised: bool = False
     refines: bool = True
     salt: int = 0
+
+
+def salt_of(seed: int) -> int:
+    return int(np.random.SeedSequence(int(seed)).generate_state(1)[0]) << 16
 
 
 def singletons(job: Job, level: Level) -> Table:

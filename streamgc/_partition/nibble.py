@@ -33,6 +33,7 @@ from streamgc._stream.table import Table
 NIBBLE_KERNELS = (
     __name__,
     "streamgc._partition.remaining",
+    "streamgc._store.strengths",
     "streamgc._local.members.begin",
     *(f"streamgc._local.{name}." for name in ("walk", "sweep", "modified_nibble")),
 )

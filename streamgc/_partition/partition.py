@@ -16,7 +16,7 @@ from streamgc._partition import hubs
 from streamgc._partition.bfs import breadth_first
 from streamgc._partition.compact import compacted
 from streamgc._partition.level import CUT, Level, cluster_sums, finest_level
-from streamgc._partition.multilevel import MULTILEVEL_KERNELS, Goal, improved, singletons
+from streamgc._partition.multilevel import MULTILEVEL_KERNELS, Goal, improved, salt_of, singletons
 from streamgc._partition.nibble import NIBBLE_KERNELS, nibble_bytes, nibbled
 from streamgc._partition.pieces import pieces_of
 from streamgc._partition.settings import (
@@ -160,7 +160,7 @@ def _labels(job: Job, whole: Level, settings: Settings, max_size: int, parts: in
     else:
         labels = singletons(job, level)
     if settings.refine or settings.method == "multilevel":
-        salt = int(np.random.SeedSequence(settings.seed).generate_state(1)[0]) << 16
+        salt = salt_of(settings.seed)
         goal = Goal(max_size, parts, settings.objective == "ncut", settings.refine, salt)
         labels = improved(job, level, labels, goal)
         if not parts:

@@ -5,17 +5,15 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from streamgc._compiled.declare import I32, I64, U8, kernel
+from streamgc._compiled.declare import I32, I64, kernel
 from streamgc._compiled.machine import AHEAD, prefetch
-from streamgc._store.batch import LOW_HALF
 from streamgc._store.gather import Far, gather, gather_shape
 from streamgc._store.graph import Rows
 from streamgc._store.scan import Block, row_within
-from streamgc._stream.cells import expect
 from streamgc._stream.job import Job
 from streamgc._stream.spill import Spill, SpillWriter
 from streamgc._stream.table import Table
-from streamgc._stream.unions import roots, unite
+from streamgc._stream.unions import roots, unite_all
 
 _SHARE = 0.75
 
@@ -32,7 +30,7 @@ def _unite_at_once(job: Job, rows: Rows, labels: Table, parents: Table) -> None:
 
     def hear(_: int, keys: I64, others: I32) -> None:
         with lock:
-            _unite_all(cells, keys, others)
+            unite_all(cells, keys, others)
 
     with parents.opened(_SHARE) as cells:
         _list_inner_edges(job, rows, labels, hear)
@@ -46,7 +44,7 @@ def _unite_by_cluster(job: Job, rows: Rows, labels: Table, parents: Table) -> No
     job.on_each(writers, SpillWriter.flush)
     writers.clear()
     with parents.opened(0.4) as cells:
-        spill.drain("Connecting", lambda keys, others: _unite_all(cells, keys, others))
+        spill.drain("Connecting", lambda keys, others: unite_all(cells, keys, others))
 
 
 def _list_inner_edges(
@@ -79,11 +77,3 @@ def _inner_edges(block: Block, far: Far, own: I32, keys: I64, others: I32) -> in
             others[count] = block.indices[entry]
             count += (labels[far.places[entry]] == own[row]) & (others[count] < block.first + row)
     return count
-
-
-@kernel
-def _unite_all(parents: U8, keys: I64, others: I32) -> None:
-    for i in range(len(keys)):
-        if i + AHEAD < len(keys):
-            expect(parents, others[i + AHEAD])
-        unite(parents, keys[i] & LOW_HALF, others[i])

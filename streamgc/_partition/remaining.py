@@ -4,17 +4,15 @@ A table has two numbers for each node: its remaining degree, and its remaining s
 float32. A node that has been taken has the complement of its label in place of the degree.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from streamgc._compiled.declare import F64, I32, I64, U8, helper, inline, kernel, native
+from streamgc._compiled.declare import I32, I64, U8, helper, inline, native
 from streamgc._compiled.machine import WORD, address_of, as_float, bytes_at, float_bits, load_word
 from streamgc._local.view import OPEN, PLACE, STATE, View
 from streamgc._partition.level import Level
 from streamgc._store.batch import SMALLEST_WEIGHT
 from streamgc._store.rowcells import RowCells, span_of, weight_in
-from streamgc._store.scan import Block, block_shape, row_opens, row_within, scan, weight_of
+from streamgc._store.strengths import strengths
 from streamgc._stream.cells import expect, get, put
 from streamgc._stream.job import Job
 from streamgc._stream.table import Table
@@ -24,27 +22,12 @@ _STATE, _PLACES, _ASKED, _TARGETS, _WEIGHTS, _REMAINING, _ROWS = range(7)
 
 
 def whole_graph(job: Job, level: Level) -> Table:
-    table, shape = Table(job, level.nodes, width=2), block_shape(job, 0.5, row_bytes=32)
-    strengths = job.budget.array((job.threads, shape.rows), np.float64)
-
-    def work(lane: int, blocks: Iterator[Block]) -> None:
-        for block in blocks:
-            _sum_weights(block, level.scale, strengths[lane])
-        bits = strengths[lane, : block.rows].astype(np.float32).view(np.int32)
-        table.write(block.first, np.stack([np.diff(block.indptr).astype(np.int32), bits], 1))
-
-    scan(job, "Counting neighbours", level.rows, shape, range(job.threads), work)
+    table = Table(job, level.nodes, width=2)
+    for start, run in strengths(job, level.rows).runs():
+        degrees = np.diff(level.rows.indptr.slice(start, start + len(run) + 1))
+        bits = (run * level.scale).astype(np.float32).view(np.int32)
+        table.write(start, np.stack([degrees, bits], 1))
     return table
-
-
-@kernel
-def _sum_weights(block: Block, scale: float, strengths: F64) -> None:
-    for row in range(len(block.indptr) - 1):
-        total = 0.0 if row_opens(block, row) else strengths[row]
-        start, stop = row_within(block, row)
-        for entry in range(start, stop):
-            total += weight_of(block, entry) * scale
-        strengths[row] = total
 
 
 @inline

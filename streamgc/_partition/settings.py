@@ -17,7 +17,7 @@ Start = Literal["max-degree", "min-degree"]
 Compaction = Literal["none", "cp1", "cp2", "cp3"]
 
 # A part may exceed the mean by this factor, as in METIS.
-_IMBALANCE = 1.03
+IMBALANCE = 1.03
 # Without --epsilon, a step of a walk visits at most this many edges for each possible member.
 _VISITS_PER_MEMBER = 20
 DEFAULT_WALK = WalkSettings(method="modified-nibble", rise=0)
@@ -105,7 +105,7 @@ class Settings:
             log.warning(
                 f"The graph has only {nodes:,} nodes, so there are no more parts than that."
             )
-        max_size = int(self.max_size or math.ceil(_IMBALANCE * nodes / parts))
+        max_size = int(self.max_size or math.ceil(IMBALANCE * nodes / parts))
         require(
             not parts or parts * max_size >= nodes,
             f"{parts:,} parts of {max_size:,} cannot hold {nodes:,} nodes. "

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from streamgc._store.column import Column, ColumnWriter
+from streamgc._store.column import Column, written
 from streamgc._store.graph import Rows, Store
 from streamgc._store.idcopy import copy_ids
 from streamgc._store.ids import IdWriter
-from streamgc._store.layout import DTYPES, write_metadata
+from streamgc._store.layout import write_metadata
 from streamgc._store.relabel import relabelled
 from streamgc._stream.job import Job
 from streamgc._stream.labels import counting, inverted, taken
@@ -23,7 +23,7 @@ def write_supernodes(
     for numbers in counting(job, sizes.length):
         ids.append_integers(numbers.astype(np.int64))
     ids.close()
-    others = [*ids.columns, _column(root, "sizes", sizes)]
+    others = [*ids.columns, written(root, "sizes", sizes)]
     writer = relabelled(
         job, "Writing supernodes", rows, labels, sizes.length, merges=True, root=root
     )
@@ -36,10 +36,10 @@ def write_reordered(job: Job, root: Path, store: Store, order: Table) -> None:
     manifest, ids, places = store.manifest, IdWriter(root), inverted(job, order)
     copy_ids(job, store, order, ids)
     by_id = taken(job, places, _table(job, store.ids.weights)) if store.ids.weights else places
-    others = [*ids.columns, _column(root, "ids/order", by_id)]
+    others = [*ids.columns, written(root, "ids/order", by_id)]
     if "sizes" in manifest.arrays:
         sizes = _table(job, manifest.column(store.root, "sizes"))
-        others.append(_column(root, "sizes", taken(job, sizes, order)))
+        others.append(written(root, "sizes", taken(job, sizes, order)))
     writer = relabelled(job, "Reordering", store.rows, places, order.length, root=root)
     writer.close()
     write_metadata(root, writer.manifest(manifest.directed, manifest.dropped, others))
@@ -47,11 +47,3 @@ def write_reordered(job: Job, root: Path, store: Store, order: Table) -> None:
 
 def _table(job: Job, column: Column) -> Table:
     return Table.of(job, column.runs(run_length(job)))
-
-
-def _column(root: Path, name: str, table: Table) -> ColumnWriter:
-    writer = ColumnWriter(root, name, DTYPES[name])
-    for _, run in table.runs():
-        writer.append(run)
-    writer.close()
-    return writer

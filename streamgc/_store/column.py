@@ -18,6 +18,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from streamgc._errors import StreamgcError
 from streamgc._stream.files import bytes_of, read_fully, write_fully
+from streamgc._stream.table import Table
 
 PAGE_BYTES = 4096
 # Small enough for zarr's own concurrent reads, large enough that 100 billion edges are not
@@ -150,6 +151,11 @@ class ColumnWriter:
             # zarr's chunks are all one size. A column of one chunk just has a smaller size.
             os.truncate(self._chunk_path(chunk), self.chunk_bytes)
             os.truncate(self._checksum_path(chunk), self.chunk_bytes // PAGE_BYTES * 4)
+        return self.column
+
+    @property
+    def column(self) -> Column:
+        """Readable once the writer is closed."""
         return Column(self._root, self.name, self._dtype, self.length, self.chunk_bytes)
 
     def _add_to_checksums(self, part: memoryview, chunk: int, offset: int) -> None:
@@ -172,3 +178,12 @@ class ColumnWriter:
 
     def _checksum_path(self, chunk: int) -> Path:
         return self._root / CHECKSUMS / self.name / "c" / str(chunk)
+
+
+def written(root: Path, name: str, table: Table) -> ColumnWriter:
+    """A closed writer of the table's numbers."""
+    writer = ColumnWriter(root, name, table.dtype)
+    for _, run in table.runs():
+        writer.append(run.ravel())
+    writer.close()
+    return writer

@@ -1,10 +1,11 @@
 """From ids to nodes and back, through a page cache: ids are never all loaded."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from streamgc._compiled.declare import I32, I64, U8, helper, kernel
+from streamgc._compiled.declare import I32, I64, U8, helper, inline, kernel
+from streamgc._store.batch import MOST_DIGITS
 from streamgc._store.column import damaged
 from streamgc._store.fetch import Fetcher, Pages, byte_at, row_span, weight_bits_at
 from streamgc._store.graph import Store
@@ -13,6 +14,7 @@ from streamgc._stream.job import Job
 
 FETCH_KERNELS = (__name__, "streamgc._store.pageread")
 _IDS_AT_ONCE = 1024
+_ZERO = ord("0")
 
 
 class IdReader:
@@ -25,15 +27,20 @@ class IdReader:
         self._fetcher = Fetcher(job, store.ids, room - 2 * LONGEST_ID)
 
     def find(self, name: str) -> int | None:
-        text = name.encode(errors="surrogatepass")
-        if not 0 < len(text) <= LONGEST_ID:
-            return None
-        self._text.data[: len(text)] = text
-        # Where ids count from 0 or 1, an id is next to its own number: no need for a long search.
-        guess = int(text) if text.isdigit() and len(text) <= 10 else -1
-        node = _find(self._fetcher.pages, self._nodes, self._text[: len(text)], guess)
-        self._fetcher.check()
+        node = self.find_all([name]).item()
         return node if node >= 0 else None
+
+    def has(self, name: str) -> bool:
+        return self.find(name) is not None
+
+    def find_all(self, names: Sequence[str]) -> I32:
+        """The node of each id, or -1."""
+        texts = [name.encode(errors="surrogatepass") for name in names]
+        text = np.frombuffer(bytearray().join(texts), np.uint8)
+        found = np.fromiter(map(len, texts), np.int32, len(texts))
+        _find_all(self._fetcher.pages, self._nodes, text, found)
+        self._fetcher.check()
+        return found
 
     def ids_of(self, nodes: I32) -> Iterator[str]:
         while len(nodes):
@@ -60,7 +67,20 @@ def _compare(pages: Pages, node: int, text: U8) -> int:
 
 
 @kernel
-def _find(pages: Pages, nodes: int, text: U8, guess: int) -> int:
+def _find_all(pages: Pages, nodes: int, text: U8, found: I32) -> None:
+    """`found` comes with the length of each id."""
+    stop = 0
+    for i in range(len(found)):
+        start, stop = stop, stop + found[i]
+        found[i] = _find(pages, nodes, text[start:stop])
+
+
+@inline
+def _find(pages: Pages, nodes: int, text: U8) -> int:
+    # Where ids count from 0 or 1, an id is next to its own number: no need for a long search.
+    guess = 0 if len(text) <= MOST_DIGITS else -1
+    for byte in text:
+        guess = 10 * guess + byte - _ZERO if guess >= 0 and 0 <= byte - _ZERO <= 9 else -1
     low, high, guesses = 0, nodes, 2
     while low < high:
         middle = (low + high) >> 1

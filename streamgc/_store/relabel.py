@@ -1,4 +1,4 @@
-"""A graph under new node numbers: contracted, reordered, or with some nodes left out."""
+"""A graph under new node numbers: contracted, reordered, or with some edges left out."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,6 +17,11 @@ from streamgc._stream.labels import NONE
 from streamgc._stream.spill import Spill, SpillWriter
 from streamgc._stream.table import Table
 
+RELABEL_KERNELS = (__name__, "streamgc._store.fold", "streamgc._store.gather", "streamgc._stream")
+# Which entries are kept: those between two labels; only those that lead to a higher label; or
+# those within a label, under the nodes' own numbers.
+BETWEEN, UPWARD, INNER = range(3)
+
 
 def relabelled(
     job: Job,
@@ -25,7 +30,9 @@ def relabelled(
     labels: Table,
     count: int,
     *,
+    keeps: int = BETWEEN,
     merges: bool = False,
+    min_weight: float = 0,
     scale: float = 1.0,
     root: Path | None = None,
 ) -> RowWriter:
@@ -35,16 +42,16 @@ def relabelled(
     label, and then weights add up. Weights are multiplied by `scale`.
     """
     spill = Spill(job, with_values=rows.weights is not None)
-    _spill_edges(job, title, rows, labels, scale, spill)
+    _spill_edges(job, title, rows, labels, keeps, scale, spill)
     folder = root or job.scratch_path("rows")
-    writer = RowWriter(job.budget, folder, merges or spill.with_values, add=merges)
+    writer = RowWriter(job.budget, folder, merges or spill.with_values, merges, min_weight)
     spill.drain(title, writer.add)
     writer.end(count)
     return writer
 
 
 def _spill_edges(
-    job: Job, title: str, rows: Rows, labels: Table, scale: float, spill: Spill
+    job: Job, title: str, rows: Rows, labels: Table, keeps: int, scale: float, spill: Spill
 ) -> None:
     shape, lanes = gather_shape(job, 4, entry_bytes=12, row_bytes=4), range(job.threads)
     own = job.budget.array((job.threads, shape.rows), np.int32)
@@ -56,7 +63,7 @@ def _spill_edges(
     def work(lane: int, blocks: Iterator[tuple[Block, Far]]) -> None:
         for block, far in blocks:
             labels.read(block.first, own[lane, : block.rows])
-            count = _pack(block, far, own[lane], scale, keys[lane], values[lane])
+            count = _pack(block, far, own[lane], keeps, scale, keys[lane], values[lane])
             writers[lane].add(keys[lane, :count], values[lane, :count])
 
     gather(job, title, rows, labels, shape, lanes, work)
@@ -64,7 +71,9 @@ def _spill_edges(
 
 
 @kernel
-def _pack(block: Block, far: Far, own: I32, scale: float, keys: I64, values: I32) -> int:
+def _pack(
+    block: Block, far: Far, own: I32, keeps: int, scale: float, keys: I64, values: I32
+) -> int:
     labels, count = far.values.view(np.int32), 0
     for row in range(len(block.indptr) - 1):
         if own[row] == NONE:
@@ -74,8 +83,13 @@ def _pack(block: Block, far: Far, own: I32, scale: float, keys: I64, values: I32
             if entry + AHEAD < len(far.places):
                 prefetch(labels, far.places[entry + AHEAD])
             label = labels[far.places[entry]]
-            keys[count] = np.int64(own[row]) << 32 | label
+            if keeps == INNER:
+                keys[count] = block.first + row << 32 | block.indices[entry]
+                is_kept = label == own[row]
+            else:
+                keys[count] = np.int64(own[row]) << 32 | label
+                is_kept = (label > own[row]) | (keeps == BETWEEN) & (NONE < label < own[row])
             if len(values):
                 values[count] = float_bits(max(block.weights[entry] * scale, SMALLEST_WEIGHT))
-            count += (label != NONE) & (label != own[row])
+            count += is_kept
     return count

@@ -105,6 +105,11 @@ def get_real(cells: U8, item: int) -> float:
 
 
 @inline
+def put_real(cells: U8, item: int, value: float) -> None:
+    store_real(cells, _place(cells, WORD * item, 1), value)
+
+
+@inline
 def add_real(cells: U8, item: int, value: float) -> None:
     at = _place(cells, WORD * item, 1)
     store_real(cells, at, load_real(cells, at) + value)

@@ -29,18 +29,29 @@ def taken(job: Job, values: Table, labels: Table) -> Table:
     result = Table(job, labels.length)
     with values.opened(_SHARE, writes=False) as cells:
         for start, run in labels.runs():
-            take(cells, run)
+            _take(cells, run)
             result.write(start, run)
     return result
 
 
-def inverted(job: Job, order: Table) -> Table:
-    """Where each number stands in a permutation."""
-    places = Table(job, order.length)
+def inverted(job: Job, order: Table, count: int | None = None) -> Table:
+    """Where each number stands in a list without repeats. With `count`, the others get NONE."""
+    places = Table(job, order.length if count is None else count)
     with places.opened(_SHARE) as cells:
         for start, run in order.runs():
-            _add_at(cells, run, np.arange(start, start + len(run), dtype=np.int32))
+            _add_at(cells, run, np.arange(start + 1, start + len(run) + 1, dtype=np.int32))
+    for start, run in places.runs():
+        places.write(start, run - 1)
     return places
+
+
+def offsets_of(job: Job, sizes: Table) -> Table:
+    """Where each of these runs starts when they lie end to end, and where the last one stops."""
+    offsets, last = Table(job, 1, np.int64), 0
+    for _, run in sizes.runs():
+        offsets.append(stops := last + run.cumsum(dtype=np.int64))
+        last = stops.item(-1)
+    return offsets
 
 
 def totals(job: Job, labels: Table, count: int, values: Table | None = None) -> Table:
@@ -89,7 +100,7 @@ def descending(keys: I32 | I64) -> I64:
 
 
 @kernel
-def take(values: U8, labels: I32) -> None:
+def _take(values: U8, labels: I32) -> None:
     for i in range(len(labels)):
         if i + AHEAD < len(labels):
             expect(values, labels[i + AHEAD])

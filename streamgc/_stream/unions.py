@@ -3,8 +3,9 @@
 The least item of a set is its root, so the order of the unions does not matter.
 """
 
-from streamgc._compiled.declare import I32, U8, helper, inline, kernel
-from streamgc._stream.cells import get, put
+from streamgc._compiled.declare import I32, I64, U8, helper, inline, kernel
+from streamgc._compiled.machine import AHEAD
+from streamgc._stream.cells import expect, get, put
 from streamgc._stream.job import Job
 from streamgc._stream.labels import counting
 from streamgc._stream.table import Table
@@ -42,3 +43,12 @@ def roots(job: Job, parents: Table) -> Table:
 def _find_roots(parents: U8, items: I32) -> None:
     for i in range(len(items)):
         items[i] = root_of(parents, items[i])
+
+
+@kernel
+def unite_all(parents: U8, keys: I64, others: I32) -> None:
+    """One item of each pair is the low half of a key."""
+    for i in range(len(keys)):
+        if i + AHEAD < len(keys):
+            expect(parents, others[i + AHEAD])
+        unite(parents, keys[i] & 2**32 - 1, others[i])

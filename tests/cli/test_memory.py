@@ -1,5 +1,6 @@
 """The cap holds in a fresh process, measured from outside."""
 
+import json
 import lzma
 import re
 import sys
@@ -95,6 +96,15 @@ def test_a_partition_with_its_stores(tmp_path, options):
     cap, output = run_at_least_cap(tmp_path / "caves", *options, *stores, name="partition")
     assert cap <= 256
     assert output.count("\t") + output.count("\n") == nodes
+
+
+def test_a_giant_community_and_its_evaluation(tmp_path):
+    """A strip of triangles is one community, whose ids would not fit as strings."""
+    nodes, path, found = 1_500_000, tmp_path / "strip", tmp_path / "found.jsonl"
+    path.write_text("".join(f"{i} {i + 1}\n{i} {i + 2}\n" for i in range(nodes - 2)))
+    run_at_least_cap(path, "-k", 3, "--store", tmp_path / "store", "-o", found, name="cliques")
+    _, output = run_at_least_cap(tmp_path / "store", found, "--json", name="evaluate")
+    assert json.loads(output).items() >= {"clusters": 1, "max_size": nodes - 1}.items()
 
 
 def test_many_searches(planted):

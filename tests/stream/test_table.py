@@ -7,10 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamgc import StreamgcError
-from streamgc._partition.pieces import _unite_all
 from streamgc._stream import labels, table
 from streamgc._stream.table import Table
-from streamgc._stream.unions import roots
+from streamgc._stream.unions import roots, unite_all
 from tests.conftest import tiny_buffers
 
 
@@ -45,7 +44,7 @@ def test_unions_equal_connected_components(job, ceiling):
     with tiny_buffers(ceiling):
         parents = Table(job, 900)
         with parents.opened(0.5) as cells:
-            _unite_all(cells, ends[:, 0].copy(), ends[:, 1].astype(np.int32))
+            unite_all(cells, ends[:, 0].copy(), ends[:, 1].astype(np.int32))
         found = whole(roots(job, parents))
     assert found == [min(nx.node_connected_component(graph, node)) for node in graph]
 

@@ -1,0 +1,194 @@
+"""Neighbourhoods: for each node, the edges among its higher neighbours, as bit masks on disk.
+
+An entry's mask says which later entries of its row are its own higher neighbours. To fill them in,
+as many rows as fit stay in memory while all rows are scanned, and so on for the next slice.
+
+Hu, Tao and Chung, "Massive graph triangulation", SIGMOD 2013.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from streamgc._compiled.declare import I32, I64, U8, inline, kernel
+from streamgc._compiled.machine import AHEAD, WORD, bit_length, prefetch
+from streamgc._partition.hubs import degrees
+from streamgc._store.graph import Rows
+from streamgc._stream.job import Job
+from streamgc._stream.lanes import each
+from streamgc._stream.progress import Advance
+from streamgc._stream.table import Table
+
+# The masks of a node with this many higher neighbours take 8 MiB.
+MOST_HIGHER = 2**13
+# Tasks this small keep all lanes busy where the work is uneven.
+_MOST_ENTRIES = 2**16
+_MASK_BYTES_PER_ENTRY, _ENTRIES_PER_ROW = 4, 4
+
+
+class Hood(NamedTuple):
+    """Whole rows from node `first` on, and their masks end to end, with a spare word."""
+
+    first: int
+    indptr: I64
+    indices: I32
+    masks: U8
+
+
+class _Task(NamedTuple):
+    first: int
+    end: int
+    mask_start: int
+    mask_stop: int
+
+
+class _Slice(NamedTuple):
+    first: int
+    indptr: I64
+    indices: I32
+
+
+@inline
+def mask_bytes(degree: int) -> int:
+    return degree + 7 >> 3
+
+
+def widest_row(job: Job, rows: Rows) -> int:
+    return max((int(run.max()) for run in degrees(job, rows)), default=0)
+
+
+def hood_bytes(widest: int) -> int:
+    """The least that a lane needs to read and search rows this wide."""
+    return widest * (2 * mask_bytes(widest) + 256)
+
+
+class Hoods:
+    def __init__(self, job: Job, rows: Rows, widest: int, k: int, lanes: int) -> None:
+        """Rows too short for a k-clique keep empty masks."""
+        self._job, self.rows, self.widest, self.lanes = job, rows, widest, lanes
+        size = sum(int((run * (run + 7 >> 3)).sum()) for run in degrees(job, rows))
+        self._masks = Table(job, size, np.uint8)
+        if widest >= max(2, k - 1):
+            self._find_triangles(k)
+
+    def reader(self) -> "HoodReader":
+        return HoodReader(self._job, self, self._masks)
+
+    def _find_triangles(self, k: int) -> None:
+        job, rows, reader = self._job, self.rows, self.reader()
+        slots = job.budget.array((self.lanes, 4 << self.widest.bit_length()), np.int32)
+        room = job.budget.grant(0.9, 4, least=self.widest + 4)
+        space = job.budget.array(min(room, rows.entries + 2 * rows.nodes + 2), np.int32)
+
+        def work(lane: int, hood: Hood, mask_start: int) -> None:
+            _mark_triangles(hood, held, k - 1, slots[lane])
+            self._masks.write(mask_start, hood.masks[:-WORD])
+
+        first = 0
+        while first < rows.nodes:
+            held = _load_slice(rows, first, space)
+            first += len(held.indptr) - 1
+            # Only lower nodes point into the slice.
+            with job.phase("Finding triangles", first, " nodes") as advance:
+                reader.run(first, work, advance)
+
+
+def _load_slice(rows: Rows, first: int, space: I32) -> _Slice:
+    def start_of(node: int) -> int:
+        return rows.indptr.slice(node, node + 1).item()
+
+    start, low, high = start_of(first), first + 1, rows.nodes
+    while low < high:
+        middle = (low + high + 1) // 2
+        fits = 2 * (middle - first + 1) + start_of(middle) - start <= len(space)
+        low, high = (middle, high) if fits else (low, middle - 1)
+    indptr = space[: 2 * (low - first + 1)].view(np.int64)
+    rows.indptr.read(first, indptr)
+    indptr -= start
+    indices = space[2 * len(indptr) :][: indptr[-1]]
+    rows.indices.read(start, indices)
+    return _Slice(first, indptr, indices)
+
+
+class HoodReader:
+    """Buffers for all lanes."""
+
+    def __init__(self, job: Job, hoods: Hoods, masks: Table) -> None:
+        self._job, self._rows, self._masks = job, hoods.rows, masks
+        usual = job.budget.grant(0.1 / hoods.lanes, 16, most=_MOST_ENTRIES)
+        self._most_rows = max(1, usual // _ENTRIES_PER_ROW)
+        self._most_entries = max(usual, hoods.widest)
+        self._most_bytes = max(
+            usual * _MASK_BYTES_PER_ENTRY, hoods.widest * mask_bytes(hoods.widest)
+        )
+        self._indptr = job.budget.array((hoods.lanes, self._most_rows + 1), np.int64)
+        self._indices = job.budget.array((hoods.lanes, self._most_entries), np.int32)
+        self._bytes = job.budget.array((hoods.lanes, self._most_bytes + WORD), np.uint8)
+
+    def run(self, end: int, work: Callable[[int, Hood, int], object], advance: Advance) -> None:
+        """Give `work` a lane's number, rows before `end`, and where their masks start."""
+
+        def visit(lane: int, task: _Task) -> None:
+            indptr = self._indptr[lane, : task.end - task.first + 1]
+            self._rows.indptr.read(task.first, indptr)
+            start = indptr.item(0)
+            indptr -= start
+            indices = self._indices[lane, : indptr[-1]]
+            self._rows.indices.read(start, indices)
+            masks = self._bytes[lane, : task.mask_stop - task.mask_start + WORD]
+            self._masks.read(task.mask_start, masks[:-WORD])
+            work(lane, Hood(task.first, indptr, indices, masks), task.mask_start)
+            advance(task.end - task.first)
+
+        self._job.run(range(len(self._indptr)), each(self._tasks(end)), visit)
+
+    def _tasks(self, end: int) -> Iterator[_Task]:
+        first = mask_start = 0
+        while first < end:
+            widths = np.diff(self._rows.indptr.slice(first, min(end, first + self._most_rows) + 1))
+            sizes = np.cumsum(widths * (widths + 7 >> 3))
+            fits = (sizes <= self._most_bytes) & (np.cumsum(widths) <= self._most_entries)
+            count = int(fits.sum())
+            yield _Task(first, first + count, mask_start, mask_start + sizes.item(count - 1))
+            first, mask_start = first + count, mask_start + sizes.item(count - 1)
+
+
+@inline
+def _slot_of(node: int, row: I32, slots: I32, mask: int) -> int:
+    slot = node * 0x9E3779B1 >> 15 & mask
+    while slots[slot] and row[slots[slot] - 1] != node:
+        slot = slot + 1 & mask
+    return slot
+
+
+@kernel
+def _mark_triangles(hood: Hood, held: _Slice, least: int, slots: I32) -> None:
+    count, at = len(held.indptr) - 1, 0
+    for number in range(len(hood.indptr) - 1):
+        start = hood.indptr[number]
+        row = hood.indices[start : hood.indptr[number + 1]]
+        width = mask_bytes(len(row))
+        at += width * len(row)
+        if len(row) < max(2, least) or row[-1] < held.first or row[0] >= held.first + count:
+            continue
+        # A sparse table ends most searches at once, which the processor can predict.
+        mask = min(32 << bit_length(len(row)), len(slots)) - 1
+        for i in range(len(row)):
+            slots[_slot_of(row[i], row, slots, mask)] = i + 1
+        for i in range(len(row)):
+            if start + i + AHEAD < len(hood.indices):
+                prefetch(held.indptr, hood.indices[start + i + AHEAD] - held.first)
+                coming = hood.indices[start + i + AHEAD // 2] - held.first
+                if 0 <= coming < count:
+                    prefetch(held.indices, held.indptr[coming])
+                    prefetch(held.indices, held.indptr[coming + 1] - 1)
+            own = row[i] - held.first
+            if 0 <= own < count and i + 1 < len(row):
+                for entry in range(held.indptr[own], held.indptr[own + 1]):
+                    place = slots[_slot_of(held.indices[entry], row, slots, mask)] - 1
+                    if place >= 0:
+                        hood.masks[at - width * (len(row) - i) + (place >> 3)] |= 1 << (place & 7)
+        # Backwards, so that no search passes a slot that was just cleared.
+        for i in range(len(row) - 1, -1, -1):
+            slots[_slot_of(row[i], row, slots, mask)] = 0

@@ -1,0 +1,68 @@
+"""Peel the graph, rank its nodes by degree, and point each edge at its higher end.
+
+A clique then lies among the higher neighbours of its lowest node, and even a hub has few of those:
+at most the square root of twice the number of edges.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from streamgc._compiled.declare import I32, kernel
+from streamgc._partition.hubs import degrees
+from streamgc._store.gather import Far, gather, gather_shape
+from streamgc._store.graph import Rows
+from streamgc._store.relabel import UPWARD, relabelled
+from streamgc._store.scan import Block, row_opens, row_within
+from streamgc._stream.job import Job
+from streamgc._stream.labels import NONE, inverted, ordered_by
+from streamgc._stream.table import Table
+
+# Peeling only saves work, so it ends once a round takes off less than this share of the edges.
+_WORTHWHILE, _MOST_ROUNDS = 0.02, 12
+
+
+def oriented(job: Job, rows: Rows, k: int) -> tuple[Rows, Table]:
+    """The rows of higher neighbours, between ranks; and the node of each rank."""
+    left = _peeled(job, rows, k - 1)
+    keys = (np.where(run >= k - 1, run, NONE) for _, run in left.runs())
+    nodes = ordered_by(job, "Ranking nodes", keys)
+    ranks = inverted(job, nodes, rows.nodes)
+    plain = rows._replace(weights=None)
+    return relabelled(job, "Orienting", plain, ranks, nodes.length, keeps=UPWARD).close(), nodes
+
+
+def _peeled(job: Job, rows: Rows, least: int) -> Table:
+    """The degrees that are left on the way to the core in which none is below `least`."""
+    left = Table.of(job, degrees(job, rows))
+    for _ in range(_MOST_ROUNDS):
+        leaving = sum(int(run[run < least].sum()) for _, run in left.runs())
+        if leaving <= _WORTHWHILE * rows.entries / 2:
+            break
+        left = _peel_once(job, rows, left, least)
+    return left
+
+
+def _peel_once(job: Job, rows: Rows, before: Table, least: int) -> Table:
+    after, shape = Table(job, rows.nodes), gather_shape(job, 4, row_bytes=12)
+    counts = job.budget.array((job.threads, shape.rows), np.int32)
+
+    def work(lane: int, blocks: Iterator[tuple[Block, Far]]) -> None:
+        for block, far in blocks:
+            _count_staying(block, far, least, counts[lane])
+        stays = before.slice(block.first, block.first + block.rows) >= least
+        after.write(block.first, counts[lane, : block.rows] * stays)
+
+    gather(job, "Peeling", rows, before, shape, range(job.threads), work)
+    return after
+
+
+@kernel
+def _count_staying(block: Block, far: Far, least: int, counts: I32) -> None:
+    before = far.values.view(np.int32)
+    for row in range(len(block.indptr) - 1):
+        count = 0 if row_opens(block, row) else counts[row]
+        start, stop = row_within(block, row)
+        for entry in range(start, stop):
+            count += before[far.places[entry]] >= least
+        counts[row] = count

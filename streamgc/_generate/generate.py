@@ -1,0 +1,125 @@
+"""Test graphs, streamed to an edge list: the options, and the writer.
+
+Edges come in batches of a fixed size, each with random bits of its own, so the same seed gives
+the same file at any number of threads.
+"""
+
+import contextlib
+import os
+from typing import BinaryIO, Literal, Unpack, get_args
+
+import numpy as np
+
+from streamgc._compiled.declare import U8, I64Matrix, kernel
+from streamgc._errors import require, require_whole
+from streamgc._generate.models import Part, caveman, embedded, planted, powerlaw, rmat
+from streamgc._store.batch import MOST_DIGITS, write_integer
+from streamgc._store.layout import MOST_NODES
+from streamgc._stream.files import StrPath, opened_for_writing
+from streamgc._stream.job import Job, JobOptions
+from streamgc._stream.lanes import each
+
+Model = Literal["rmat", "caveman", "planted", "powerlaw", "embedded"]
+MODELS = get_args(Model)
+_BATCH = 2**15
+_TAB, _NEWLINE = b"\t\n"
+_EDGES_PER_NODE = 10
+
+
+def generate(
+    model: Model,
+    output: StrPath,
+    *,
+    nodes: int = 100_000,
+    edges: int | None = None,
+    cave_size: int | None = None,
+    cliques: int | None = None,
+    min_size: int | None = None,
+    max_size: int | None = None,
+    min_degree: int | None = None,
+    exponent: float | None = None,
+    p_in: float | None = None,
+    ratio: float | None = None,
+    truth: StrPath | None = None,
+    seed: int = 0,
+    **options: Unpack[JobOptions],
+) -> None:
+    """Write a generated graph as an edge list; `-` is standard output. See docs/commands.md.
+
+    Known clusters go to `truth`, one a line: by default, `output` with `.truth` added.
+    """
+    require(model in MODELS, f"There is no model {model}. Pass one of {', '.join(MODELS)}.")
+    require_whole("--nodes", nodes, 2, MOST_NODES)
+    require_whole("--seed", seed, 0)
+    for flag, value, models in [
+        ("--edges", edges, ("rmat", "planted")),
+        ("--cave-size", cave_size, ("caveman",)),
+        ("--cliques", cliques, ("planted",)),
+        ("--min-size", min_size, ("planted",)),
+        ("--max-size", max_size, ("planted",)),
+        ("--min-degree", min_degree, ("powerlaw",)),
+        ("--exponent", exponent, ("powerlaw",)),
+        ("--p-in", p_in, ("embedded",)),
+        ("--ratio", ratio, ("embedded",)),
+        ("--truth", truth, ("caveman", "planted", "embedded")),
+    ]:
+        require(value is None or model in models, f"{model} has no {flag}. Leave it out.")
+    nodes, edges = int(nodes), _EDGES_PER_NODE * nodes if edges is None else edges
+    require_whole("--edges", edges, 1)
+    salt = int(np.random.SeedSequence(int(seed)).generate_state(1, np.uint64)[0] >> 1)
+    groups = None
+    if model == "rmat":
+        parts = rmat(nodes, edges, salt)
+    elif model == "powerlaw":
+        least = 8 if min_degree is None else min_degree
+        parts = powerlaw(nodes, least, 2.5 if exponent is None else exponent, salt)
+    elif model == "embedded":
+        p_in, ratio = (0.5 if value is None else value for value in (p_in, ratio))
+        parts, groups = embedded(nodes, p_in, ratio, salt)
+    elif model == "caveman":
+        parts, groups = caveman(nodes, 10 if cave_size is None else cave_size)
+    else:
+        parts, groups = planted(nodes, edges, cliques, min_size, max_size, salt)
+    if truth is None and output != "-" and (os.path.isfile(output) or not os.path.exists(output)):
+        truth = f"{os.fspath(output)}.truth"
+    require(truth != output, "--truth and -o name one file. Change one of them.")
+    with Job(**options) as job, contextlib.ExitStack() as files:
+        job.start(["streamgc._generate"])
+        _write_edges(job, parts, files.enter_context(opened_for_writing(output)))
+        if groups and truth is not None:
+            file = files.enter_context(opened_for_writing(truth))
+            for members in groups:
+                for start in range(0, len(members), _BATCH):
+                    text = "\t".join(map(str, members[start : start + _BATCH].tolist()))
+                    file.write(b"\t" * bool(start) + text.encode())
+                file.write(b"\n")
+
+
+def _write_edges(job: Job, parts: list[Part], file: BinaryIO) -> None:
+    pairs = job.budget.array((job.threads, _BATCH, 2), np.int64)
+    texts = job.budget.array((job.threads, _BATCH * 2 * (MOST_DIGITS + 1)), np.uint8)
+    batches = ((part, first) for part in parts for first in range(0, part.edges, _BATCH))
+
+    def work(lane: int, batch: tuple[Part, int]) -> U8:
+        part, first = batch
+        own = pairs[lane, : part.edges - first]
+        part.fill(first, own)
+        advance(len(own))
+        return texts[lane, : _write_lines(own, texts[lane])]
+
+    with job.phase("Writing edges", sum(part.edges for part in parts), " edges") as advance:
+        job.run(range(job.threads), each(batches), work, lambda _, text: file.write(text.data))
+
+
+@kernel
+def _write_lines(pairs: I64Matrix, text: U8) -> int:
+    """A pair of -1 is skipped."""
+    at = 0
+    for i in range(len(pairs)):
+        if pairs[i, 0] >= 0:
+            at = write_integer(pairs[i, 0], text, at)
+            text[at] = _TAB
+            at = write_integer(pairs[i, 1], text, at + 1)
+            text[at] = _NEWLINE
+            at += 1
+    return at

@@ -1,0 +1,207 @@
+"""The models. Each gives its edges as parts, which any thread can fill in by their numbers.
+
+R-MAT: Chakrabarti, Zhan and Faloutsos, "R-MAT: A recursive model for graph mining", SDM 2004.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from streamgc._compiled.declare import I64, I64Matrix, inline, kernel
+from streamgc._compiled.machine import bit_length, mix
+from streamgc._errors import require, require_whole
+
+# The sizes of the 60 communities in each 1,000 nodes of the embedded model.
+_UNIT = np.repeat([10, 20, 30, 40], [35, 15, 5, 5])
+# Four rounds make a Feistel network look like a random permutation.
+_ROUNDS = 4
+# R-MAT's quadrants, in hundredths and added up: 57, 19, 19 and 5, as in the Graph 500.
+_TOP_LEFT, _TOP_RIGHT, _BOTTOM_LEFT = 57, 76, 95
+# Pairs within a clique are found with floating point, which is exact far beyond this size.
+_LARGEST_CLIQUE = 2**20
+
+
+class Part(NamedTuple):
+    """Some of a graph's edges. `fill(first, pairs)` writes those from number `first` on."""
+
+    edges: int
+    fill: Callable[[int, I64Matrix], object]
+
+
+def rmat(nodes: int, edges: int, salt: int) -> list[Part]:
+    return [Part(edges, lambda first, pairs: _rmat(first, nodes, salt, pairs))]
+
+
+def caveman(nodes: int, size: int) -> tuple[list[Part], Iterator[I64]]:
+    """Cliques in a ring, each joined to the next by one edge."""
+    require_whole("--cave-size", size, 2, min(nodes, _LARGEST_CLIQUE))
+    caves, per_cave = nodes // size, size * (size - 1) // 2
+
+    def fill_caves(first: int, pairs: I64Matrix) -> None:
+        cave, number = np.divmod(np.arange(first, first + len(pairs)), per_cave)
+        pairs[:] = _pair(number) + size * cave[:, None]
+
+    def fill_ring(first: int, pairs: I64Matrix) -> None:
+        following = np.arange(first + 1, first + 1 + len(pairs))
+        pairs[:, 0], pairs[:, 1] = following * size - 1, following % caves * size
+
+    parts = [Part(caves * per_cave, fill_caves), Part(caves if caves > 1 else 0, fill_ring)]
+    return parts, (np.arange(cave * size, (cave + 1) * size) for cave in range(caves))
+
+
+def planted(
+    nodes: int, edges: int, count: int | None, least: int | None, most: int | None, salt: int
+) -> tuple[list[Part], Iterator[I64]]:
+    """Disjoint cliques among random edges. Each has a stretch of `most` ids, scattered."""
+    if most is None:
+        most = max(20, least or 0)
+    if least is None:
+        least = min(12, most)
+    require_whole("--max-size", most, 2, _LARGEST_CLIQUE)
+    require_whole("--min-size", least, 2, most)
+    if count is None:
+        count = max(1, min(50, nodes // most))
+    require_whole("--cliques", count, 1)
+    require(
+        count * most <= nodes,
+        f"{count} cliques of up to {most} do not fit in {nodes} nodes. Raise --nodes.",
+    )
+    scatter, per_clique = _scattering(nodes, salt), most * (most - 1) // 2
+
+    def sizes(cliques: I64) -> I64:
+        drawn = np.empty((len(cliques), 2), np.int64)
+        _draw_for(cliques, salt, drawn)
+        return least + drawn[:, 0] % (most - least + 1)
+
+    def fill_cliques(first: int, pairs: I64Matrix) -> None:
+        clique, number = np.divmod(np.arange(first, first + len(pairs)), per_clique)
+        pair = _pair(number)
+        pairs[:] = scatter(pair + most * clique[:, None])
+        pairs[pair[:, 1] >= sizes(clique)] = -1
+
+    def fill_background(first: int, pairs: I64Matrix) -> None:
+        _draw_for(np.arange(first, first + len(pairs)), salt ^ 2**62, pairs)
+        pairs %= (nodes, nodes - 1)
+        pairs[:, 1] += pairs[:, 1] >= pairs[:, 0]
+
+    truth = (
+        np.sort(scatter(most * clique + np.arange(sizes(np.array([clique])).item())))
+        for clique in range(count)
+    )
+    return [Part(edges, fill_background), Part(count * per_clique, fill_cliques)], truth
+
+
+def powerlaw(nodes: int, least: int, exponent: float, salt: int) -> list[Part]:
+    """The node of rank k has least (k / n)^(-1 / (exponent - 1)) stubs, paired at random."""
+    require_whole("--min-degree", least, 1, nodes - 1)
+    require(
+        2.1 <= exponent <= 100,
+        f"--exponent {exponent} is not valid. Pass a number from 2.1 to 100.",
+    )
+    power, scatter = (exponent - 1) / (exponent - 2), _scattering(nodes, salt)
+    edges = math.ceil(nodes * least * power / 2)
+
+    def fill(first: int, pairs: I64Matrix) -> None:
+        _shuffle(2 * first, 2 * edges, salt, pairs.reshape(-1))
+        pairs[:] = scatter((nodes * (pairs / (2 * edges)) ** power).astype(np.int64))
+        pairs[pairs[:, 0] == pairs[:, 1]] = -1
+
+    return [Part(edges, fill)]
+
+
+def embedded(nodes: int, p_in: float, ratio: float, salt: int) -> tuple[list[Part], Iterator[I64]]:
+    """Communities of density `p_in`, each with this ratio of its edges inside."""
+    for flag, value in [("--p-in", p_in), ("--ratio", ratio)]:
+        require(0.01 <= value <= 1, f"{flag} {value} is not valid. Pass a number from 0.01 to 1.")
+    width = int(_UNIT.sum())
+    require_whole("--nodes", nodes, width)
+    units, starts = nodes // width, _UNIT.cumsum() - _UNIT
+    scatter, community = _scattering(units * width, salt), np.repeat(starts, _UNIT)
+    inner = np.concatenate(
+        [
+            at + _pair(np.arange(size * (size - 1) // 2))
+            for at, size in zip(starts, _UNIT, strict=True)
+        ]
+    )
+
+    def fill_inside(first: int, pairs: I64Matrix) -> None:
+        numbers = np.arange(first, first + len(pairs))
+        _draw_for(numbers, salt, pairs)
+        is_absent = pairs[:, 0] / 2**63 >= p_in
+        unit, number = np.divmod(numbers, len(inner))
+        pairs[:] = scatter(inner[number] + width * unit[:, None])
+        pairs[is_absent] = -1
+
+    def fill_between(first: int, pairs: I64Matrix) -> None:
+        """Each end is that of a random inner pair, so a community's share follows its own edges."""
+        _draw_for(np.arange(first, first + len(pairs)), salt ^ 2**62, pairs)
+        unit, number = np.divmod(pairs % (units * inner.size), inner.size)
+        ends = inner.ravel()[number]
+        owners = community[ends] + width * unit
+        pairs[:] = scatter(ends + width * unit)
+        pairs[owners[:, 0] == owners[:, 1]] = -1
+
+    between = round(units * len(inner) * p_in * (1 - ratio) / ratio / 2)
+    truth = (
+        np.sort(scatter(unit * width + at + np.arange(size)))
+        for unit in range(units)
+        for at, size in zip(starts, _UNIT, strict=True)
+    )
+    return [Part(units * len(inner), fill_inside), Part(between, fill_between)], truth
+
+
+def _scattering(nodes: int, salt: int) -> Callable[[I64], I64]:
+    """A permutation of the ids, so that their order gives nothing away."""
+    stride = next(s for s in range(int(nodes * 0.618) + 1, 2 * nodes) if math.gcd(s, nodes) == 1)
+    return lambda ids: (ids * stride + salt % nodes) % nodes
+
+
+def _pair(numbers: I64) -> I64Matrix:
+    """Pairs (low, high) by their number in the order 01, 02, 12, 03, 13, 23..."""
+    high = ((1 + np.sqrt(1 + 8 * numbers)) / 2).astype(np.int64)
+    return np.stack([numbers - high * (high - 1) // 2, high], 1)
+
+
+@inline
+def _draw(salt: int, number: int, turn: int) -> int:
+    return mix(mix(salt ^ mix(number)) ^ turn)
+
+
+@kernel
+def _draw_for(numbers: I64, salt: int, drawn: I64Matrix) -> None:
+    for i in range(len(numbers)):
+        drawn[i, 0], drawn[i, 1] = _draw(salt, numbers[i], 0), _draw(salt, numbers[i], 1)
+
+
+@kernel
+def _rmat(first: int, nodes: int, salt: int, pairs: I64Matrix) -> None:
+    """An edge that is a loop, or falls beyond the last node, is drawn again."""
+    for i in range(len(pairs)):
+        source = target = turn = 0
+        while source == target or max(source, target) >= nodes:
+            source, target, side = 0, 0, 1
+            while side < nodes:
+                quadrant = (_draw(salt, first + i, turn) >> 32) * 100 >> 31
+                is_lower = quadrant >= _TOP_RIGHT
+                is_right = (quadrant >= _TOP_LEFT) ^ is_lower ^ (quadrant >= _BOTTOM_LEFT)
+                source, target = 2 * source + is_lower, 2 * target + is_right
+                side, turn = 2 * side, turn + 1
+        pairs[i, 0], pairs[i, 1] = source, target
+
+
+@kernel
+def _shuffle(first: int, count: int, salt: int, shuffled: I64) -> None:
+    """The places of the numbers from `first` on, in a random order of those below `count`."""
+    half = (bit_length(count) + 1) // 2
+    for i in range(len(shuffled)):
+        number = first + i
+        while True:
+            left, right = number >> half, number & (1 << half) - 1
+            for turn in range(_ROUNDS):
+                left, right = right, left ^ _draw(salt, right, turn) & (1 << half) - 1
+            number = left << half | right
+            if number < count:
+                break
+        shuffled[i] = number

@@ -1,0 +1,70 @@
+"""The lines and fields of a cluster file. A line may exceed memory, so it comes in pieces."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple, TextIO
+
+PIECE = 2**17
+SEPARATORS = {"\t": "tabs", ",": "commas", ";": "semicolons", " ": "spaces"}
+
+IsId = Callable[[str], bool]
+
+
+class Piece(NamedTuple):
+    line: int
+    text: str
+    opens: bool
+
+
+def _field_pattern(separator: str) -> re.Pattern[str]:
+    ends = " \t" if separator == " " else separator
+    # A quote that is still open where a piece ends is taken up again with the next.
+    return re.compile(rf' *+("(?:[^"]++|"")*+(?:"(?= *(?:[{ends}]|$))|$)|[^{ends}]+)')
+
+
+FIELDS = {separator: _field_pattern(separator) for separator in SEPARATORS}
+
+
+def pieces_of(text: TextIO, is_id: IsId) -> Iterator[Piece]:
+    """Comments and empty rows are left out."""
+    number, opens, is_comment = 0, True, False
+    while piece := text.readline(PIECE):
+        # A doubled quote stays in one piece.
+        while piece[-1] == '"' and len(piece) < 2 * PIECE and (more := text.read(1)):
+            piece += more
+        number += opens
+        if opens:
+            firsts = (piece.rstrip("\n").partition(mark)[0] for mark in SEPARATORS)
+            is_comment = piece[0] in "#%" and not any(map(is_id, firsts))
+        if not is_comment and not (opens and not piece.strip(" \t,;\n")):
+            yield Piece(number, piece.rstrip("\n"), opens)
+        opens = piece[-1] == "\n"
+
+
+def tokens(pieces: Iterable[str], pattern: re.Pattern[str]) -> Iterator[str]:
+    """The matches in a text that comes in pieces."""
+    rest = ""
+    for piece in pieces:
+        text, last = rest + piece, None
+        for match in pattern.finditer(text):
+            if last:
+                yield last[0]
+            last = match
+        # The last one may go on. No id is as long as a piece, so more need not be kept.
+        rest = text[last.start() :][:PIECE] if last else ""
+    yield from (match[0] for match in pattern.finditer(rest))
+
+
+def unquoted(field: str) -> str:
+    is_quoted = len(field) > 1 and field[0] == field[-1] == '"'
+    return field[1:-1].replace('""', '"') if is_quoted else field
+
+
+def fields_of(pieces: Iterable[str], separator: str, is_id: IsId) -> Iterator[str]:
+    """Our own formats neither quote nor pad, so such a field is first tried as it is."""
+    for token in tokens(pieces, FIELDS[separator]):
+        field = token.strip(" ")
+        if (field != token and separator != " ") or field.startswith('"'):
+            field = next(filter(is_id, [token, field]), unquoted(field))
+        if field:
+            yield field

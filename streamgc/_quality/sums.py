@@ -1,0 +1,129 @@
+"""The weight inside each group, and its cut, where groups may overlap.
+
+A lane marks a group's members in a bitmap and reads their rows. Where a hub's row is far longer
+than the group, the members are looked up in the row instead.
+"""
+
+import contextlib
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from streamgc._compiled.declare import I64, U8, F64Matrix, helper, inline, kernel
+from streamgc._quality.groups import Groups
+from streamgc._store.graph import Rows
+from streamgc._store.rowcells import RowCells, RowCopy, span_of, weight_in
+from streamgc._store.strengths import strengths
+from streamgc._stream.cells import get, get_real, get_word, put_word
+from streamgc._stream.job import Job
+from streamgc._stream.labels import offsets_of
+from streamgc._stream.lanes import each
+from streamgc._stream.table import Table, run_length
+
+SUM_KERNELS = (__name__, "streamgc._store.strengths", "streamgc._stream")
+# A binary search in a row costs about as much as reading this many of its entries.
+_SEARCH_COST = 24
+_GROUPS_AT_ONCE, _WORK_AT_ONCE = 512, 2**20
+
+
+class _Cells(NamedTuple):
+    members: U8
+    marks: U8
+    # Empty in an unweighted graph.
+    strengths: U8
+
+
+def group_sums(job: Job, rows: Rows, groups: Groups) -> tuple[Table, int]:
+    """Each group's weight over ordered pairs inside, and its cut; and all their inner edges."""
+    count, lanes = groups.sizes.length, range(job.threads)
+    table, inner = Table(job, count, np.float64, 2), [0] * job.threads
+    if not count:
+        return table, 0
+    copy, bounds = RowCopy(job, rows), offsets_of(job, groups.sizes)
+    strength = strengths(job, rows) if rows.weights else None
+
+    def work(lane: int, first: int) -> None:
+        own = bounds.slice(first, first + step + 1)
+        sums, state = np.zeros((len(own) - 1, 2)), np.array([0, own[0]])
+        while state[0] < len(sums):
+            job.check()
+            before = state.item(1)
+            inner[lane] += _add_up(row_cells[lane], cells[lane], own, state, sums)
+            advance(state.item(1) - before)
+        table.write(first, sums)
+
+    def opened(table: Table | None, share: float) -> Iterator[U8]:
+        while table:
+            yield stack.enter_context(table.opened(share / job.threads, writes=False))
+        yield np.zeros(0, np.uint8)
+
+    with contextlib.ExitStack() as stack:
+        cells = [
+            _Cells(
+                next(opened(groups.members, 0.02)),
+                next(opened(Table(job, rows.nodes // 64 + 1, np.int64), 0.4)),
+                next(opened(strength, 0.05)),
+            )
+            for _ in lanes
+        ]
+        row_cells = stack.enter_context(copy.opened(job.threads))
+        step = min(_GROUPS_AT_ONCE, run_length(job))
+        with job.phase("Measuring", groups.members.length, " members") as advance:
+            job.run(lanes, each(range(0, count, step)), work)
+    return table, sum(inner) // 2
+
+
+@kernel
+def _add_up(rows: RowCells, cells: _Cells, bounds: I64, state: I64, sums: F64Matrix) -> int:
+    """The state is the group at hand and its next member. Returns the inner entries seen."""
+    group, at = state[0], state[1]
+    work = inner = 0
+    while group < len(sums) and work < _WORK_AT_ONCE:
+        first, end = bounds[group], bounds[group + 1]
+        if at == first:
+            _flip_marks(cells, first, end)
+        node = get(cells.members, at)
+        start, stop = span_of(rows, node)
+        count, inside, cut = 0, 0.0, 0.0
+        if stop - start > _SEARCH_COST * (end - first):
+            for member in range(first, end):
+                entry = _entry_of(rows, start, stop, get(cells.members, member))
+                if entry >= 0:
+                    count, inside = count + 1, inside + weight_in(rows, entry)
+            whole = get_real(cells.strengths, node) if len(cells.strengths) else stop - start
+            cut = max(0.0, whole - inside)
+        else:
+            for entry in range(start, stop):
+                other = get(rows.indices, entry)
+                if get_word(cells.marks, other >> 6) >> (other & 63) & 1:
+                    count, inside = count + 1, inside + weight_in(rows, entry)
+                else:
+                    cut += weight_in(rows, entry)
+        sums[group, 0] += inside
+        sums[group, 1] += cut
+        at, inner = at + 1, inner + count
+        work += 1 + min(stop - start, _SEARCH_COST * (end - first))
+        if at == end:
+            _flip_marks(cells, first, end)
+            group += 1
+    state[0], state[1] = group, at
+    return inner
+
+
+@helper
+def _flip_marks(cells: _Cells, first: int, end: int) -> None:
+    for member in range(first, end):
+        node = get(cells.members, member)
+        put_word(cells.marks, node >> 6, get_word(cells.marks, node >> 6) ^ 1 << (node & 63))
+
+
+@inline
+def _entry_of(rows: RowCells, start: int, stop: int, node: int) -> int:
+    while start < stop:
+        middle = start + stop >> 1
+        other = get(rows.indices, middle)
+        if other == node:
+            return middle
+        start, stop = (middle + 1, stop) if other < node else (start, middle)
+    return -1

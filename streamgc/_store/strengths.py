@@ -1,0 +1,34 @@
+"""The sum of each node's weights."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from streamgc._compiled.declare import F64, kernel
+from streamgc._store.graph import Rows
+from streamgc._store.scan import Block, block_shape, row_opens, row_within, scan, weight_of
+from streamgc._stream.job import Job
+from streamgc._stream.table import Table
+
+
+def strengths(job: Job, rows: Rows) -> Table:
+    table, shape = Table(job, rows.nodes, np.float64), block_shape(job, 0.5, row_bytes=8)
+    sums = job.budget.array((job.threads, shape.rows), np.float64)
+
+    def work(lane: int, blocks: Iterator[Block]) -> None:
+        for block in blocks:
+            _sum_weights(block, sums[lane])
+        table.write(block.first, sums[lane, : block.rows])
+
+    scan(job, "Adding weights", rows, shape, range(job.threads), work)
+    return table
+
+
+@kernel
+def _sum_weights(block: Block, sums: F64) -> None:
+    for row in range(len(block.indptr) - 1):
+        total = 0.0 if row_opens(block, row) else sums[row]
+        start, stop = row_within(block, row)
+        for entry in range(start, stop):
+            total += weight_of(block, entry)
+        sums[row] = total
