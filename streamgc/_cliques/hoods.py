@@ -22,9 +22,9 @@ from streamgc._stream.table import Table
 
 # The masks of a node with this many higher neighbours take 8 MiB.
 MOST_HIGHER = 2**13
-# Tasks this small keep all lanes busy where the work is uneven.
+# Tasks with no more entries than this, and bytes of masks, keep all lanes busy where the work is uneven.
 _MOST_ENTRIES = 2**16
-_MASK_BYTES_PER_ENTRY, _ENTRIES_PER_ROW = 4, 4
+_ENTRIES_PER_ROW = 8
 
 
 class Hood(NamedTuple):
@@ -119,9 +119,7 @@ class HoodReader:
         usual = job.budget.grant(0.1 / hoods.lanes, 16, most=_MOST_ENTRIES)
         self._most_rows = max(1, usual // _ENTRIES_PER_ROW)
         self._most_entries = max(usual, hoods.widest)
-        self._most_bytes = max(
-            usual * _MASK_BYTES_PER_ENTRY, hoods.widest * mask_bytes(hoods.widest)
-        )
+        self._most_bytes = max(usual, hoods.widest * mask_bytes(hoods.widest))
         self._indptr = job.budget.array((hoods.lanes, self._most_rows + 1), np.int64)
         self._indices = job.budget.array((hoods.lanes, self._most_entries), np.int32)
         self._bytes = job.budget.array((hoods.lanes, self._most_bytes + WORD), np.uint8)

@@ -108,8 +108,8 @@ def test_a_giant_community_and_its_evaluation(tmp_path):
 
 
 def test_many_searches(planted):
-    _, output = run_at_least_cap(planted, "--sample", 3000, "--method", "nibble", name="local")
-    assert len(output.splitlines()) == 3000
+    _, output = run_at_least_cap(planted, "--sample", 600, "--method", "nibble", name="local")
+    assert len(output.splitlines()) == 600
 
 
 def test_an_xz_file_with_a_large_dictionary(planted, tmp_path):

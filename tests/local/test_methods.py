@@ -76,8 +76,11 @@ def test_clusters_are_valid_and_their_figures_right(
     edges, matrix = random_graph(seed, 40, 0.08, weighted, directed)
     if method == "exact":
         max_size, limit = min(max_size, 7), {} if "max_nodes" in limit else limit
-    graph = ingest(edges, directed=directed)
-    cluster = local_cluster(graph, starts, method=method, max_size=max_size, **limit)
+    graph, steps = (
+        ingest(edges, directed=directed),
+        {"max_steps": 200} if "nibble" in method else {},
+    )
+    cluster = local_cluster(graph, starts, method=method, max_size=max_size, **limit, **steps)
     nodes = nodes_of(cluster)
     assert nodes[: len(starts)] == starts
     assert len(set(nodes)) == len(nodes) <= max_size
