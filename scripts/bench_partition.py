@@ -54,6 +54,19 @@ def quality(bench: Bench) -> None:
         row(f"{name}, and over METIS", measured, *targets.get(name, ()))
 
 
+def parts(bench: Bench) -> None:
+    for name, counts in [(DBLP, (2, 16, 317)), ("ca-GrQc.txt", (2, 8))]:
+        store = bench.store(name)
+        for count in counts:
+            done = run(
+                [*STREAMGC, "partition", store, "--parts", count, "-o", bench.work / "parts"]
+            )
+            ratio = peer("metis", store, 0, "", count)[0]["compression"] / compression_of(
+                store, done
+            )
+            row(f"Cut of {name} in {count} parts, over METIS's", f"{ratio:.2f}")
+
+
 def speed(bench: Bench) -> None:
     medium, large = bench.store("medium"), bench.store("large")
     metis, metis_run = peer("metis", medium, MAX_SIZE)
@@ -144,4 +157,4 @@ def cache(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, [quality, speed, cache, huge])
+    main(__doc__, [quality, parts, speed, cache, huge])

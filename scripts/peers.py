@@ -36,7 +36,7 @@ def duckdb_sort(edges: str, folder: str) -> dict:
     return {"seconds": time.perf_counter() - started}
 
 
-def metis(store: str, max_size: str, labels: str = "") -> dict:
+def metis(store: str, max_size: str, labels: str = "", count: str = "") -> dict:
     """METIS's k-way partition, with parts enough to keep under the size. Loading is not timed."""
     import numpy as np
     import pymetis
@@ -44,7 +44,7 @@ def metis(store: str, max_size: str, labels: str = "") -> dict:
 
     group = zarr.open_group(store, mode="r")
     indptr, indices = group["indptr"][:], group["indices"][:].astype(np.int64)
-    parts = math.ceil(1.03 * (len(indptr) - 1) / int(max_size))
+    parts = int(count or math.ceil(1.03 * (len(indptr) - 1) / int(max_size)))
     started = time.perf_counter()
     adjacency = pymetis.CSRAdjacency(indptr, indices)
     found = np.array(pymetis.part_graph(parts, adjacency, recursive=False)[1])

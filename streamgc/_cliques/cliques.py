@@ -4,8 +4,8 @@ By default they are those of the whole graph. Without stitching, the graph is fi
 by multilevel normalised cut, and the parts' own communities are pooled.
 
 Palla, Derenyi, Farkas and Vicsek, "Uncovering the overlapping community structure of complex
-networks in nature and society", Nature 2005. Narasimhamurthy, Greene, Hurley and Cunningham, on
-community finding in large networks through problem decomposition.
+networks in nature and society", Nature 2005. Narasimhamurthy et al., "Partitioning large
+networks without breaking communities".
 """
 
 import contextlib
