@@ -22,7 +22,7 @@ from streamgc._stream.table import Table
 
 # The masks of a node with this many higher neighbours take 8 MiB.
 MOST_HIGHER = 2**13
-# Tasks with no more entries than this, and bytes of masks, keep all lanes busy where the work is uneven.
+# A task has at most this many entries, and bytes of masks, so uneven work spreads over the lanes.
 _MOST_ENTRIES = 2**16
 _ENTRIES_PER_ROW = 8
 
