@@ -93,7 +93,7 @@ def test_a_flag_overrides_each_guess(ingest, text, options, edges):
     ("text", "message"),
     [
         ("", "it is empty"),
-        (gzip.compress(b""), "it is empty"),
+        (gzip.compress(b"", mtime=0), "it is empty"),
         ("# only\n\n", "there is no edge"),
         ("source,target\n", "there is no edge"),
         ("a b 1\nc\n", "line 2: it has 1 field, and the first line has 3"),
