@@ -10,6 +10,8 @@ from streamgc._cliques.cliques import clique_communities
 from streamgc._cluster import Cluster
 from streamgc._clustering import Clustering
 from streamgc._errors import StreamgcError
+from streamgc._export.convert import to_dataframe, to_labels, to_networkx
+from streamgc._export.export import export
 from streamgc._generate.generate import generate
 from streamgc._ingest import info, ingest, open
 from streamgc._local.crawl import local_cluster, local_clusters
@@ -27,6 +29,7 @@ __all__ = [
     "StreamgcError",
     "clique_communities",
     "evaluate",
+    "export",
     "generate",
     "info",
     "ingest",
@@ -34,6 +37,9 @@ __all__ = [
     "local_clusters",
     "open",
     "partition",
+    "to_dataframe",
+    "to_labels",
+    "to_networkx",
     "top_clusters",
 ]
 

@@ -12,15 +12,15 @@ import numpy as np
 from streamgc._cluster import Cluster
 from streamgc._errors import require
 from streamgc._store.column import written
-from streamgc._store.graph import Store, counted
+from streamgc._store.graph import Store, counted, id_batches
 from streamgc._store.idcopy import copy_ids
 from streamgc._store.ids import IdWriter
 from streamgc._stream.job import Job
 from streamgc._stream.labels import offsets_of
 from streamgc._stream.table import Table
 
-# Ids are read in batches of this many, and this many bytes. A larger cluster is never held whole.
-_MOST_IDS, _MOST_BYTES = 2**16, 2**21
+# Ids are read in batches of this many. A cluster that exceeds one is never held whole.
+_MOST_IDS = 2**16
 _CLUSTERS_AT_ONCE = 2048
 
 
@@ -52,8 +52,8 @@ class ClusterFiles:
         self.remove = weakref.finalize(self, shutil.rmtree, root, ignore_errors=True)
         try:
             ids = IdWriter(root)
-            copy_ids(job, store, members, ids)
-            self._offsets, self._text = (writer.column for writer in ids.columns)
+            copy_ids(job, store.ids, members, ids)
+            self._ids = ids.rows
             self._bounds = written(root, "bounds", offsets_of(job, sizes)).column
             self._figures = written(root, "figures", figures).column
         except BaseException:
@@ -64,17 +64,7 @@ class ClusterFiles:
     def ids(self, start: int, stop: int) -> Iterator[list[str]]:
         """The members between these places, in batches."""
         self._require_open()
-        while start < stop:
-            offsets = self._offsets.slice(start, min(stop, start + _MOST_IDS) + 1)
-            offsets = offsets[: offsets.searchsorted(offsets[0] + _MOST_BYTES, "right")]
-            text = self._text.slice(offsets.item(0), offsets.item(-1)).tobytes()
-            spans = itertools.pairwise((offsets - offsets[0]).tolist())
-            if text.isascii():
-                letters = text.decode()
-                yield [letters[a:b] for a, b in spans]
-            else:
-                yield [text[a:b].decode() for a, b in spans]
-            start += len(offsets) - 1
+        return id_batches(self._ids, start, stop, _MOST_IDS)
 
     def clusters(self, first: int, end: int, **fields: Any) -> Iterator[Cluster]:
         for low in range(first, end, _CLUSTERS_AT_ONCE):

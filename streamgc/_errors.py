@@ -18,3 +18,9 @@ def require_whole(flag: str, value: object, least: int, most: int | None = None)
     if index is None or index() < least or (most is not None and index() > most):
         bounds = f"of {least} or more" if most is None else f"from {least} to {most}"
         raise StreamgcError(f"{flag} {value} is not valid. Pass a whole number {bounds}.")
+
+
+def shown(text: str) -> str:
+    """A user's text, short and harmless enough to print in a message."""
+    plain = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:40])
+    return f'"{plain}{"..." * (len(text) > 40)}"'

@@ -1,29 +1,28 @@
 """From what the user names, a store or input files, to a store that a job can read."""
 
 import contextlib
+import dataclasses
 import logging
 import math
-import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Literal, TypedDict, Unpack
 
 from streamgc._errors import StreamgcError, require
-from streamgc._formats.edgelist import EdgeListReader, Lines, no_edges
-from streamgc._formats.sniff import Hints
-from streamgc._formats.source import Source
-from streamgc._store.build import BUILD_KERNELS, Builder, EdgeRules
+from streamgc._formats.hints import Format, Hints
+from streamgc._formats.inputs import Input, paths_in
+from streamgc._store.build import EdgeRules
 from streamgc._store.graph import Graph, Store, counted, describe, facts_of
 from streamgc._store.layout import is_store, write_metadata
 from streamgc._store.publish import building, check_target
 from streamgc._stream.files import StrPath
 from streamgc._stream.job import LEAST_WORK, Job, JobOptions
-from streamgc._stream.spill import SORT_KERNELS
 
 log = logging.getLogger("streamgc")
 
-Inputs = StrPath | Sequence[StrPath]
+# Paths; or a Python object, such as an array, a table, a graph of another library, or any edges.
+Inputs = StrPath | Sequence[StrPath] | Any
 # After an ingest of this many seconds, the user hears how to keep its store.
 _LONG_INGEST = 5.0
 _DROPPED = {
@@ -33,7 +32,6 @@ _DROPPED = {
     "below_min_weight": "light edge",
     "comment_lines": "comment line",
 }
-_BUILD_KERNELS = (*SORT_KERNELS, *BUILD_KERNELS, "streamgc._formats")
 
 
 class InputOptions(TypedDict, total=False):
@@ -44,6 +42,11 @@ class InputOptions(TypedDict, total=False):
     delimiter: str | None
     header: bool | None
     comments: str | None
+    source: str | int | None
+    target: str | int | None
+    encoding: str | None
+    format: Format | None
+    key: str | None
 
 
 class IngestOptions(JobOptions, InputOptions, total=False):
@@ -55,7 +58,7 @@ class GraphOptions(IngestOptions, total=False):
 
 
 def ingest(inputs: Inputs, store: StrPath, **options: Unpack[IngestOptions]) -> Graph:
-    """Turn one or more edge lists into a store at the path `store`, and open it.
+    """Turn files, or a graph that Python holds, into a store at the path `store`, and open it.
 
     `-` is standard input. docs/api.md lists the options.
     """
@@ -84,7 +87,7 @@ def opened(
     need: int = LEAST_WORK,
     enough: int = 0,
     *,
-    writes_store: bool = False,
+    imports: Iterable[str] = (),
 ) -> Iterator[tuple[Job, Store]]:
     """Start a job on a store, or on inputs, which go into a store first.
 
@@ -92,26 +95,18 @@ def opened(
     """
     store = _existing_store(graph, options)
     job_options: Any = {k: v for k, v in options.items() if k in JobOptions.__annotations__}
-    imports = ["zarr"] if writes_store or options.get("store") is not None else []
+    imports = [*imports, *["zarr"] * (options.get("store") is not None)]
     with Job(**job_options) as job:
         if store:
             job.start(kernels, need, enough=enough, imports=imports)
         else:
             assert not isinstance(graph, Graph)
-            store = _ingest(job, _paths(graph), options, kernels, need, enough, imports)
+            store = _ingest(job, graph, options, kernels, need, enough, imports)
         yield job, store
 
 
-def _paths(inputs: Inputs) -> list[StrPath]:
-    paths = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
-    if not all(isinstance(path, str | os.PathLike) for path in paths):
-        raise TypeError("a graph is a streamgc.Graph, a path or a list of paths")
-    require(bool(paths), "There is no input. Name a store or an edge list.")
-    return paths
-
-
 def _stores_among(inputs: Inputs) -> list[StrPath]:
-    return [path for path in _paths(inputs) if path != "-" and is_store(Path(path))]
+    return [path for path in paths_in(inputs) or () if path != "-" and is_store(Path(path))]
 
 
 def names_a_store(graph: Graph | Inputs) -> bool:
@@ -125,7 +120,7 @@ def _existing_store(graph: Graph | Inputs, options: GraphOptions) -> Store | Non
         stores = _stores_among(graph)
         if not stores:
             return None
-        require(len(_paths(graph)) == 1, f"{stores[0]} is a store. Name it alone.")
+        require(len(paths_in(graph) or ()) == 1, f"{stores[0]} is a store. Name it alone.")
         graph = Graph(stores[0])
     given: dict[str, Any] = {**options, "directed": options.get("directed") or None}
     if graph.directed:
@@ -142,7 +137,7 @@ def _existing_store(graph: Graph | Inputs, options: GraphOptions) -> Store | Non
 
 def _ingest(
     job: Job,
-    paths: list[StrPath],
+    graph: Inputs,
     options: GraphOptions,
     kernels: Sequence[str],
     need: int,
@@ -153,21 +148,20 @@ def _ingest(
     kept, force = options.get("store"), options.get("force", False)
     if kept is not None:
         check_target(Path(kept), force)
-    require(paths.count("-") < 2, "Standard input can be read only once. Name - once.")
     with contextlib.ExitStack() as stack:
-        sources = [stack.enter_context(contextlib.closing(Source(path))) for path in paths]
-        need = max(need, LEAST_WORK + max(source.memory for source in sources))
-        job.start([*_BUILD_KERNELS, *kernels], need, enough=enough, imports=imports)
+        given = Input(graph, hints, stack)
+        need = max(need, LEAST_WORK + given.memory)
+        job.start([*given.kernels, *kernels], need, enough=enough, imports=imports + given.imports)
         started = time.monotonic()
         if kept is None:
-            store = _build(job, sources, hints, rules, job.scratch_path("store"))
+            store = _build(job, given, rules, job.scratch_path("store"))
             if time.monotonic() - started > _LONG_INGEST:
                 log.info(
                     "Pass --store PATH to keep this graph's store, and skip the ingest next time."
                 )
             return store
         with building(job, Path(kept), force) as folder:
-            write_metadata(folder, _build(job, sources, hints, rules, folder).manifest)
+            write_metadata(folder, _build(job, given, rules, folder).manifest)
         return Graph(kept)._store
 
 
@@ -189,38 +183,14 @@ def checked_min_weight(weight: float | None) -> float:
 
 
 def _hints(options: InputOptions) -> Hints:
-    comments = options.get("comments")
-    return Hints(
-        options.get("delimiter"),
-        options.get("header"),
-        options.get("weight"),
-        Hints.comments if comments is None else comments,
-    )
+    given: dict[str, Any] = dict(options)
+    names = [field.name for field in dataclasses.fields(Hints)]
+    return Hints(**{name: given[name] for name in names if given.get(name) is not None})
 
 
-def _build(job: Job, sources: list[Source], hints: Hints, rules: EdgeRules, root: Path) -> Store:
-    builder, dropped = _read(job, sources, hints, rules)
-    store = builder.finish(root, dropped)
-    if not store.manifest.nodes:
-        raise no_edges(sources)
+def _build(job: Job, given: Input, rules: EdgeRules, root: Path) -> Store:
+    store = given.build(job, rules, root)
     counts = store.manifest.dropped
     left_out = [counted(counts[key], thing) for key, thing in _DROPPED.items() if counts[key]]
     log.info(describe(store.manifest) + (f". Left out: {', '.join(left_out)}" * bool(left_out)))
     return store
-
-
-def _read(
-    job: Job, sources: list[Source], hints: Hints, rules: EdgeRules
-) -> tuple[Builder, dict[str, int]]:
-    sizes = [source.size or 0 for source in sources]
-    unpacking = job.budget.hold(max(source.memory for source in sources))
-    with unpacking, job.phase("Reading", sum(sizes) if all(sizes) else None, "B") as advance:
-        reader = EdgeListReader(job, sources, hints, advance)
-        builder = Builder(job, rules, reader.has_weights)
-
-        def work(lane: int, lines: Lines) -> None:
-            for batch in reader.batches(lane, lines):
-                builder.add(lane, batch)
-
-        job.run(range(job.threads), reader.take, work)
-    return builder, reader.finish()

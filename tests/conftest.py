@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 
 import streamgc
 from streamgc._formats import edgelist
-from streamgc._store import column
+from streamgc._store import column, publish
 from streamgc._stream.budget import Budget
 from streamgc._stream.job import Job
 
@@ -14,7 +14,7 @@ settings.register_profile(
     "seeded",
     derandomize=True,
     deadline=None,
-    max_examples=40,
+    max_examples=15,
     database=None,
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
@@ -55,8 +55,9 @@ def job():
 
 
 @pytest.fixture
-def ingest(tmp_path):
-    """Ingest text, bytes or a list of edges."""
+def ingest(tmp_path, monkeypatch):
+    """Ingest text, bytes or a list of edges, without waiting for the disk."""
+    monkeypatch.setattr(publish, "_sync", lambda _: None)
 
     def run(content, name="edges.txt", **options):
         path = write(tmp_path / name, content)

@@ -29,7 +29,7 @@ def names_in(page):
 
 
 @pytest.mark.parametrize(
-    "page", ["api", "cliques", "evaluate", "local", "partition", "store", "top"]
+    "page", ["api", "cliques", "evaluate", "export", "local", "partition", "store", "top"]
 )
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -8,8 +8,9 @@ import click
 import streamgc
 from streamgc._cli.options import defaults_of, graph_options, output_options, shared_options
 from streamgc._cli.output import cluster_writer
-from streamgc._cli.running import refuse_overwriting, running
+from streamgc._cli.running import running
 from streamgc._errors import StreamgcError
+from streamgc._stream.files import refuse_overwriting
 
 _option = defaults_of(streamgc.clique_communities)
 

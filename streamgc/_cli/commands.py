@@ -19,9 +19,11 @@ from streamgc._cli.options import (
 )
 from streamgc._cli.output import cluster_writer
 from streamgc._cli.partition import partition
-from streamgc._cli.running import refuse_overwriting, running
+from streamgc._cli.running import running
+from streamgc._export.export import ExportFormat
 from streamgc._generate.generate import MODELS
 from streamgc._quality.layout import ClustersFormat
+from streamgc._stream.files import refuse_overwriting
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -33,6 +35,7 @@ def cli() -> None:
 cli.add_command(cliques)
 cli.add_command(local)
 cli.add_command(partition)
+_export_option = defaults_of(streamgc.export)
 _top_option = defaults_of(streamgc.top_clusters)
 
 
@@ -42,9 +45,10 @@ _top_option = defaults_of(streamgc.top_clusters)
 @input_options
 @shared_options
 def ingest(inputs: tuple[str, ...], output: str, **options: Any) -> None:
-    """Turn edge lists into a store, which later commands read at once.
+    """Turn a graph's files into a store, which later commands read at once.
 
-    INPUT is plain, gz, bz2 or xz; - is standard input.
+    INPUT is an edge list or another graph format, perhaps compressed; or a folder or glob of
+    parts. - is standard input.
 
     Example: streamgc ingest edges.tsv.gz -o graph.zarr
     """
@@ -88,6 +92,25 @@ def evaluate(graph: str, clusters: str, as_json: bool, **options: Any) -> None:
     with running(options, "seed") as given:
         facts = streamgc.evaluate(graph, clusters, **given)
         click.echo(json.dumps(facts) if as_json else "\n".join(_fact_lines(facts)))
+
+
+@cli.command()
+@click.option("-o", "--output", metavar="FILE", required=True, help="- is standard output.")
+@_export_option("--output-format", "[default: by the file's extension]", ExportFormat)
+@_export_option("--clusters", "Only the members of these clusters, with labels.", metavar="FILE")
+@_export_option("--select", "Only these clusters, such as 0,3,10..19.", metavar="NUMBERS")
+@_export_option("--clusters-format", "[default: by content]", ClustersFormat)
+@graph_options
+@shared_options
+def export(graph: tuple[str, ...], output: str, **options: Any) -> None:
+    """Write a graph, or some of its clusters, for another tool.
+
+    The extension gives the format: .tsv, .csv, .graph (METIS), .mtx, .graphml, .h5ad or .parquet.
+
+    Example: streamgc export graph.zarr --clusters top.txt --select 0..4 -o best.graphml
+    """
+    with running(options, "seed") as given:
+        streamgc.export(graph, output, **given)
 
 
 def _fact_lines(facts: dict[str, Any], prefix: str = "") -> Iterator[str]:

@@ -14,10 +14,11 @@ from streamgc._cli.options import (
     walk_options,
 )
 from streamgc._cli.output import cluster_writer
-from streamgc._cli.running import refuse_overwriting, running
+from streamgc._cli.running import running
 from streamgc._errors import require
 from streamgc._local.settings import Method, Settings
 from streamgc._local.starts import StartsFile
+from streamgc._stream.files import refuse_overwriting
 
 _FIGURES = ("fitness", "density", "conductance", "rows_read", "stopped_because", "start", "starts")
 _option = defaults_of(Settings)

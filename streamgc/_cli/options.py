@@ -10,6 +10,7 @@ import click
 
 from streamgc._cli.output import FORMATS
 from streamgc._errors import StreamgcError, require
+from streamgc._formats.hints import Format
 from streamgc._formats.text import encoding_of
 from streamgc._local.settings import Abandoned, OnBound, Spread
 
@@ -133,6 +134,11 @@ shared_options = _together(
 
 input_options = _together(
     click.option("--directed", is_flag=True, help="Keep the directions of edges."),
+    click.option("--format", type=click.Choice(get_args(Format)), help="[default: by content]"),
+    click.option("--encoding", metavar="NAME", help="[default: UTF-8, UTF-16 or Windows-1252]"),
+    click.option("--key", metavar="PATH", help="The graph's place in HDF5 or AnnData."),
+    click.option("--source", metavar="COLUMN", help="A column's name or number from 1."),
+    click.option("--target", metavar="COLUMN", help="A column's name or number from 1."),
     click.option("--weight", metavar="COLUMN", help="A column's name or number from 1, or none."),
     click.option("--min-weight", type=float, metavar="W", help="Leave out lighter edges."),
     click.option(

@@ -5,6 +5,7 @@ import csv
 import io
 import json
 import os
+import re
 import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -12,14 +13,12 @@ from typing import Any
 
 from streamgc._cluster import Cluster
 from streamgc._clustering import Members
-from streamgc._errors import StreamgcError
-from streamgc._formats.sniff import shown
+from streamgc._errors import StreamgcError, shown
+from streamgc._export.text import FORMULA_STARTS
 from streamgc._stream.files import PACKERS, opened_for_writing
 
-# A spreadsheet runs a cell that starts with one of these. An apostrophe before it keeps it text.
-_FORMULA_STARTS = tuple("=+-@'\t")
 _ID_FIELDS = ("start", "starts")
-_TAB = "\t"
+_BREAKS = re.compile("[\t\n\r]")
 
 # A format gives the text of a cluster, bit by bit, from its number and the names of its fields.
 Format = Callable[[int, Cluster, Sequence[str]], Iterator[str]]
@@ -32,9 +31,9 @@ def _batches(cluster: Cluster) -> Iterable[Sequence[str]]:
 
 def _without_tabs(cluster: Cluster) -> Iterator[Sequence[str]]:
     for batch in _batches(cluster):
-        if _TAB in "".join(batch):
+        if _BREAKS.search("".join(batch)):
             raise StreamgcError(
-                f"The id {shown(next(member for member in batch if _TAB in member))} holds a tab, "
+                f"The id {shown(next(filter(_BREAKS.search, batch)))} holds a tab or a line end, "
                 "which this output format cannot. Pass --output-format jsonl or csv."
             )
         yield batch
@@ -64,14 +63,14 @@ def _jsonl(_: int, cluster: Cluster, fields: Sequence[str]) -> Iterator[str]:
 
 def _record(ids: Sequence[str]) -> str:
     line = io.StringIO()
-    csv.writer(line, delimiter=" ", lineterminator="").writerow(ids)
-    return line.getvalue()
+    csv.writer(line, delimiter=" ", lineterminator="\r\n").writerow(ids)
+    return line.getvalue()[:-2]
 
 
 def _id_cell(parts: Iterable[str]) -> Iterator[str]:
     """Always quoted, since some spreadsheets also split at semicolons or spaces."""
     for number, part in enumerate(parts):
-        start = " " if number else '"' + "'" * part.startswith(_FORMULA_STARTS)
+        start = " " if number else '"' + "'" * part.startswith(FORMULA_STARTS)
         yield start + part.replace('"', '""')
     yield '"'
 

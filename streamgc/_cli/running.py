@@ -2,15 +2,13 @@
 
 import contextlib
 import logging
-import os
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import psutil
 
 from streamgc._compiled.resident import peak_memory
-from streamgc._errors import require
 from streamgc._stream.job import ProcessCap
 from streamgc._stream.sizes import format_size
 
@@ -28,9 +26,3 @@ def running(options: dict[str, Any], *unused: str) -> Iterator[dict[str, Any]]:
     yield given | {"memory": cap, "progress": not quiet}
     peak = format_size(max(peak_memory(), cap.peak_with_children))
     log.info(f"Done in {time.monotonic() - started:.1f} s, with a peak memory of {peak}.")
-
-
-def refuse_overwriting(output: str | None, inputs: Iterable[str]) -> None:
-    if output and os.path.isfile(output):
-        is_input = any(os.path.exists(path) and os.path.samefile(path, output) for path in inputs)
-        require(not is_input, f"{output} is both input and output. Pass another file as -o.")

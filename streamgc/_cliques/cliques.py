@@ -18,8 +18,7 @@ from streamgc._cliques.hoods import MOST_HIGHER, Hoods, hood_bytes, widest_row
 from streamgc._cliques.orient import oriented
 from streamgc._cliques.percolate import TooDenseError, communities
 from streamgc._clustering import ClusterFiles, Clustering, figures_of
-from streamgc._errors import StreamgcError, require, require_whole
-from streamgc._formats.sniff import shown
+from streamgc._errors import StreamgcError, require, require_whole, shown
 from streamgc._ingest import GraphOptions, Inputs, checked_min_weight, names_a_store, opened
 from streamgc._partition.level import finest_level
 from streamgc._partition.multilevel import MULTILEVEL_KERNELS, Goal, improved, salt_of, singletons
@@ -152,7 +151,7 @@ def _with_advice(
 ) -> StreamgcError:
     place = ""
     if error.rank is not None:
-        [name] = IdReader(job, store, MIB).ids_of(nodes.slice(error.rank, error.rank + 1))
+        [name] = IdReader(job, store.ids, MIB).ids_of(nodes.slice(error.rank, error.rank + 1))
         place = f" around the node {shown(name)}"
     return StreamgcError(
         f"The graph is too dense{place} for -k {k}: {error}. Pass a larger -k, a --min-weight, "

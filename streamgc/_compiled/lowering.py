@@ -82,21 +82,21 @@ def _register(
     lower_builtin(function, types.VarArg(types.Any))(generate)
 
 
+@functools.cache
+def compiled_helper(function: Callable[..., object]) -> Any:
+    """Compiled once, for its annotations. numba's way is once for each kind of caller."""
+    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options = _OPTIONS | wrappers | {"forceinline": HELPERS[function]}
+    return numba.njit(_signature(function), **options)(function)
+
+
 def _register_helper(function: Callable[..., object]) -> None:
-    """Compile it once, for its annotations. numba's way is once for each kind of caller."""
-
-    @functools.cache
-    def compiled() -> Any:
-        wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-        options = _OPTIONS | wrappers | {"forceinline": HELPERS[function]}
-        return numba.njit(_signature(function), **options)(function)
-
     def generate(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
-        [result] = compiled().overloads.values()
+        [result] = compiled_helper(function).overloads.values()
         context.add_linking_libs([result.library])
         return context.call_internal(builder, result.fndesc, signature, values)
 
-    _register(function, lambda *_: compiled().nopython_signatures[0], generate)
+    _register(function, lambda *_: compiled_helper(function).nopython_signatures[0], generate)
 
 
 def _lower(function: Callable[..., object], emit: Callable[..., Any]) -> None:

@@ -16,6 +16,8 @@ from streamgc._store.layout import LONGEST_ID
 # As a delimiter, a space stands for any run of spaces and tabs.
 SPACE, TAB, LF, CR, QUOTE, COMMA, SEMICOLON = b' \t\n\r",;'
 _ZERO, _NINE, _POINT, _PLUS, _MINUS, _E = b"09.+-e"
+_BRACE, _CLOSING_BRACE, _BRACKET, _COLON = b"{}(:"
+_WEIGHT_KEY = int.from_bytes(b"'weight'", "little")
 _BOM = 0xBFBBEF
 _LOWER_CASE = 32
 _POWERS_OF_TEN = 10.0 ** np.arange(23)
@@ -35,6 +37,8 @@ class Layout(NamedTuple):
     weight: int
     # Bit c is set if a line that starts with the character c, below 64, is a comment.
     comments: int
+    # The third column is a Python dict, as networkx writes it.
+    has_dict: bool
 
 
 @kernel
@@ -161,7 +165,7 @@ def _integer(text: U8, at: int) -> tuple[int, int]:
 
 
 @helper
-def _number(text: U8, at: int, stop: int, decimal_comma: bool) -> float:
+def number(text: U8, at: int, stop: int, decimal_comma: bool) -> float:
     """The value of a decimal number, or NaN. One that is too small to hold stays above zero."""
     sign = -1.0 if at < stop and text[at] == _MINUS else 1.0
     if at < stop and (text[at] == _MINUS or text[at] == _PLUS):
@@ -199,6 +203,24 @@ def _number(text: U8, at: int, stop: int, decimal_comma: bool) -> float:
         value = value * _POWERS_OF_TEN[step] if exponent > 0 else value / _POWERS_OF_TEN[step]
         exponent += -step if exponent > 0 else step
     return sign * value
+
+
+@helper
+def _weight_in_dict(text: U8, at: int) -> tuple[int, int, int]:
+    """The span of the value of 'weight', from -1 if there is none; and the line's end."""
+    start = stop = -1
+    while not _is_line_end(text[at]):
+        if start < 0 and load_word(text, at) == _WEIGHT_KEY and text[at + WORD] == _COLON:
+            start = _skip_padding(text, at + WORD + 1, SPACE)
+        elif start >= 0 and stop < start and text[at] == _BRACKET:
+            # As in np.float64(0.5).
+            start = at + 1
+        elif (
+            0 <= start <= at and stop < start and text[at] in (COMMA, _CLOSING_BRACE, _BRACKET + 1)
+        ):
+            stop = at
+        at += 1
+    return start, max(start, stop), at
 
 
 @kernel
@@ -241,6 +263,12 @@ def _parse_line(
     fields = filled = weight_start = weight_stop = 0
     fault = FINE
     while True:
+        if layout.has_dict and fields == 2 and text[at] == _BRACE:
+            weight_start, weight_stop, at = _weight_in_dict(text, at)
+            fields = filled = 3
+            if text[at - 1] != _CLOSING_BRACE:
+                return at, 0, OPEN_QUOTE
+            break
         start, stop, at = _field(text, at, layout.delimiter)
         if start < 0:
             return at, 0, OPEN_QUOTE
@@ -266,7 +294,9 @@ def _parse_line(
         tally[DETAIL] = filled
         return at, 0, RAGGED
     if layout.weight >= 0 and not fault:
-        weight = _number(text, weight_start, weight_stop, layout.delimiter == SEMICOLON)
+        weight = 1.0
+        if weight_start >= 0:
+            weight = number(text, weight_start, weight_stop, layout.delimiter == SEMICOLON)
         tally[DETAIL], tally[DETAIL_STOP] = weight_start, weight_stop
         if not weight >= 0:
             return at, 0, NEGATIVE if weight < 0 else NOT_A_NUMBER

@@ -2,96 +2,30 @@
 
 import codecs
 import re
-from dataclasses import dataclass
-from pathlib import PurePath
 from typing import NamedTuple
 
 import numpy as np
 
 from streamgc._compiled.machine import WORD
-from streamgc._errors import StreamgcError, require
-from streamgc._formats.fields import COMMA, SEMICOLON, SPACE, TAB, Layout, split_line
+from streamgc._errors import require, shown
+from streamgc._formats.columns import NUMBERED, SOURCE, TARGET, choose_columns, describe_columns
+from streamgc._formats.fields import SPACE, Layout, split_line
+from streamgc._formats.hints import DELIMITERS, WEIGHT_NAMES, Hints
 
 # Guesses rest on this many lines, and on no more of them than fill this many bytes.
 _SAMPLE_LINES = 200
 _SAMPLE_BYTES = 2**16
 _MOST_COLUMNS = 4096
-_DELIMITERS = {"tab": TAB, "comma": COMMA, "semicolon": SEMICOLON, "space": SPACE}
-_WEIGHT_NAMES = ("weight", "combined_score", "score", "value")
-_SUFFIX = r"([ _.-]?(node|vertex))?([ _.-]?(id|name))?"
-_SOURCE = re.compile(rf"(source|src|from|start){_SUFFIX}")
-_TARGET = re.compile(rf"(target|tgt|dst|dest|destination|to|end){_SUFFIX}")
-_NUMBERED = re.compile(r"(node|vertex|id|protein|gene|user|item|interactor)[ _.-]?[12ab](_?id)?")
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
 _MISSING = ("", "na", "n/a", "null", "none", "-", "?")
 _LINE = re.compile(rb"([^\r\n]*)(\r\n|\r|\n)")
 # From 1985 to 2065, in seconds or milliseconds.
 _TIME = re.compile(r"([5-9]\d{8}|[12]\d{9})(\d{3}|\.\d*)?")
 
-# Formats that would otherwise be misread as an edge list, or refused for an obscure reason.
-_OTHER_STARTS = {
-    rb"\xff\xfe|\xfe\xff": "UTF-16 text",
-    rb"PK\x03\x04": "a zip archive",
-    rb"\x28\xb5\x2f\xfd": "compressed with zstd",
-    rb"\x89HDF": "an HDF5 file",
-    rb"PAR1\x15": "a Parquet file",
-    rb"(?is)\s*<(!doctype\s+html|html[\s>])": "a web page, as a failed download leaves",
-    rb"\s*<(\?xml|graphml)": "an XML file",
-    rb"version https://git-lfs": "a Git LFS pointer, not the data",
-    rb"(?i)%%?MatrixMarket": "a Matrix Market file",
-    rb"(?i)\s*\*(vertices|network)\s": "a Pajek file",
-    rb"(Creator .*\s+)?graph\s*\[": "a GML file",
-    rb"(?s).{257}ustar": "a tar archive",
-}
-_OTHER_SUFFIXES = {
-    ".mtx": "a Matrix Market file",
-    ".graph": "a METIS file",
-    ".metis": "a METIS file",
-    ".sif": "a SIF file",
-    ".adj": "an adjacency list",
-    ".adjlist": "an adjacency list",
-}
-
-
-@dataclass(frozen=True)
-class Hints:
-    """What the user said. None leaves a choice to be guessed."""
-
-    delimiter: str | None = None
-    header: bool | None = None
-    weight: str | int | None = None
-    comments: str = "#%"
-
-    def __post_init__(self) -> None:
-        self.delimiter_byte()
-        self.comment_marks()
-
-    def delimiter_byte(self) -> int | None:
-        if self.delimiter is None:
-            return None
-        text = self.delimiter.replace("\\t", "\t")
-        require(
-            text in _DELIMITERS or re.fullmatch(r"[\t -!#-/:-@\[-`{-~]", text) is not None,
-            f"--delimiter {text!r} is not valid. "
-            "Pass tab, comma, semicolon, space or one punctuation mark.",
-        )
-        return _DELIMITERS.get(text) or ord(text)
-
-    def comment_marks(self) -> bytes:
-        marks = "" if self.comments == "none" else self.comments
-        require(
-            set(marks) <= set("!#$%&*/;"),
-            f"--comments {marks!r} is not valid. Pass none, or any of the marks !#$%&*/;",
-        )
-        return marks.encode()
-
-
-class Guess(NamedTuple):
-    layout: Layout
-    # The place and length in bytes of the header line.
-    header: tuple[int, int] | None
-    summary: str
-    warnings: list[str]
+_COUNTS = re.compile(rb"[ \t]*(\d{1,18})[ \t,;]+(?:\1[ \t,;]+)?(\d{1,18})[ \t,;]*")
+_DICT = re.compile(rb"[^{]+\{('.*)?\}")
+# A title may have this many lines.
+_MOST_TITLES = 5
 
 
 class _Line(NamedTuple):
@@ -100,64 +34,149 @@ class _Line(NamedTuple):
     text: bytes
 
 
-def refuse_other_formats(name: str, head: bytes) -> None:
-    suffixes = [s for s in PurePath(name.lower()).suffixes if s not in (".gz", ".bz2", ".xz")]
-    kinds = [k for start, k in _OTHER_STARTS.items() if re.match(start, _without_bom(head))]
-    if kind := kinds[0] if kinds else _OTHER_SUFFIXES.get("".join(suffixes[-1:])):
-        raise StreamgcError(f"{name}: this looks like {kind}. Pass an edge list in UTF-8.")
+class Counts(NamedTuple):
+    """A first line that may hold the numbers of nodes and edges. Only the whole file can tell."""
+
+    line: _Line
+    nodes: int
+    edges: int
 
 
-def guess_layout(name: str, text: bytes, first_line: int, hints: Hints) -> Guess | None:
+class Guess(NamedTuple):
+    layout: Layout
+    # Lines that the parser must not see: a title, a header, counts.
+    skipped: list[_Line]
+    has_header: bool
+    counts: Counts | None
+    summary: str
+    warnings: list[str]
+
+
+def guess_layout(
+    name: str, text: bytes, first_line: int, hints: Hints, may_count: bool
+) -> Guess | None:
     """Guess from whole lines. Returns None if they are all comments or empty."""
     marks = hints.comment_marks()
     lines = _sample(text, first_line, marks)
     if not lines:
         return None
-    place = f"{name}, line {lines[0].number}"
-    delimiter = hints.delimiter_byte() or max(
-        _DELIMITERS.values(), key=lambda candidate: _fit(lines, candidate)
-    )
+    skipped, counts = lines[: _count_titles(lines, hints)], None
+    facts = [f"a title down to line {skipped[-1].number}"] if skipped else []
+    lines = lines[len(skipped) :]
+    match = _COUNTS.fullmatch(_without_bom(lines[0].text))
+    # An edge between two such numbers is no reason to doubt a short file.
+    if match and may_count and hints.header is None and min(len(lines), 2 * int(match[2])) > 10:
+        counts, lines = Counts(lines[0], int(match[1]), int(match[2])), lines[1:]
+        skipped.append(counts.line)
+    place, delimiter = f"{name}, line {lines[0].number}", _delimiter(lines, hints)
+    has_dict = all(_DICT.fullmatch(line.text) for line in lines[:3])
     rows = [_split(line.text, delimiter) for line in lines]
+    rows = [row[:3] for row in rows] if has_dict else rows
     require(bool(rows[0]), f"{place}: a quote is not closed. Mend the line.")
-    columns = max(_filled(row) for row in rows if len(row) == len(rows[0]))
+    above = text[: lines[0].start]
+    commented = _commented_header(above, delimiter, len(rows[0]))
+    has_header = (
+        not (counts or commented) and _is_header(rows) if hints.header is None else hints.header
+    )
+    if hints.header is not False and not counts and _has_row_names(lines, rows):
+        has_header, rows[0] = True, ["", *rows[0]]
+    count = max(_filled(row) for row in rows if len(row) == len(rows[0]))
     require(
-        columns >= 2,
+        count >= 2,
         f"{place}: an edge needs two ids, and this line has one field. "
         "Mend the line, or pass --delimiter.",
     )
-    has_header = _is_header(rows) if hints.header is None else hints.header
-    names = [field.lower() for field in rows[0][:columns]] if has_header else []
-    body = [row for row in rows[has_header:] if _filled(row) <= columns <= len(row)]
-    weight = _weight_column(place, hints.weight, names, columns, body)
-    source, target = _end_columns(place, names, columns, weight)
-
-    def title(column: int) -> str:
-        return f"column {column + 1}" + (f" ({shown(rows[0][column])})" if names else "")
-
-    separator = next((k for k, v in _DELIMITERS.items() if v == delimiter), chr(delimiter))
-    facts = [f"{separator}-separated"]
+    # Without a weight among them, the names in a comment change nothing.
+    has_weight = any(name.lower() in WEIGHT_NAMES for name in commented[2:count])
+    titles = rows[0][:count] if has_header else commented[:count] * has_weight
+    body = [row for row in rows[has_header:] if _filled(row) <= count <= len(row)]
+    # One number is enough: the lines that have none are then errors, not silently unweighted.
+    is_numeric = count > 2 and any(_NUMBER.fullmatch(row[2]) for row in body)
+    is_numeric |= has_dict and b"'weight':" in text
+    columns = choose_columns(place, hints, [own.lower() for own in titles], count, is_numeric)
+    separator = next((k for k, v in DELIMITERS.items() if v == delimiter), chr(delimiter))
+    facts += [f"{separator}-separated"]
     facts.append(f"line {lines[0].number} is a header" if has_header else "no header")
-    if names or (source, target) != (0, 1):
-        facts.append(f"edges from {title(source)} to {title(target)}")
-    facts.append(f"weights from {title(weight)}" if weight >= 0 else "no weights")
-    if unused := [c for c in range(columns) if c not in (source, target, weight)]:
-        facts.append(
-            f"unused: {', '.join(map(title, unused[:5]))}{' and more' * (len(unused) > 5)}"
-        )
+    facts += describe_columns(columns, titles, count)
+    guessed = columns.weight >= 0 and hints.weight is None and not titles
+    times = [row[columns.weight] for row in body] if guessed else []
+    layout = Layout(delimiter, count, *columns, sum(1 << mark for mark in set(marks)), has_dict)
+    warnings = _warnings(above, times, titles, columns.weight < 0 and hints.weight is None, body)
+    skipped += lines[:has_header]
+    return Guess(layout, skipped, has_header, counts, "; ".join(facts), warnings)
+
+
+def _warnings(
+    above: bytes, weights: list[str], titles: list[str], unweighted: bool, body: list[list[str]]
+) -> list[str]:
     warnings = []
-    guessed = weight >= 0 and hints.weight is None and not names
-    if guessed and body and all(_TIME.fullmatch(row[weight]) for row in body):
-        warnings.append(f"{title(weight)} looks like Unix times. If so, pass --weight none.")
-    comments = sum(1 << mark for mark in set(marks))
-    header = (lines[0].start, len(lines[0].text)) if has_header else None
-    layout = Layout(delimiter, columns, source, target, weight, comments)
-    return Guess(layout, header, "; ".join(facts), warnings)
+    if weights and all(map(_TIME.fullmatch, weights)):
+        warnings.append("column 3 looks like Unix times. If so, pass --weight none.")
+    if re.match(rb"% *bip ", _without_bom(above)):
+        warnings.append("this graph is bipartite, and equal ids on its two sides become one node.")
+    if unweighted and len(titles) == 3 and body and all(_NUMBER.fullmatch(row[2]) for row in body):
+        warnings += [f"pass --weight 3 if {shown(titles[2])} is the weight."] * bool(titles[0])
+    return warnings
 
 
-def shown(text: str) -> str:
-    """A user's text, short and harmless enough to print in a message."""
-    plain = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:40])
-    return f'"{plain}{"..." * (len(text) > 40)}"'
+def _delimiter(lines: list[_Line], hints: Hints) -> int:
+    if all(_DICT.fullmatch(line.text) for line in lines[:3]):
+        lines = [line._replace(text=line.text.partition(b"{")[0] + b"{}") for line in lines]
+    return hints.delimiter_byte() or max(DELIMITERS.values(), key=lambda own: _fit(lines, own))
+
+
+def _has_usual_names(row: list[str]) -> bool:
+    names = [field.lower() for field in row]
+    has_ends = any(map(SOURCE.fullmatch, names)) and any(map(TARGET.fullmatch, names))
+    return has_ends or sum(bool(NUMBERED.fullmatch(name)) for name in names) >= 2
+
+
+def _commented_header(above: bytes, delimiter: int, count: int) -> list[str]:
+    """A last comment such as `#node1 node2 combined_score` names the columns."""
+    comment = _without_bom(above).rstrip().rpartition(b"\n")[2].lstrip(b"#% ")
+    row = _split(comment.replace(b"\r", b" "), delimiter)
+    return row if len(row) == count and _has_usual_names(row) else []
+
+
+def _has_row_names(lines: list[_Line], rows: list[list[str]]) -> bool:
+    """R's write.table starts each row with its number in quotes, and gives that column no name."""
+    return len(rows) > 1 and all(
+        len(row) == len(rows[0]) + 1 and re.match(rb'"\d+"', line.text)
+        for line, row in zip(lines[1:], rows[1:], strict=False)
+    )
+
+
+def _count_titles(lines: list[_Line], hints: Hints) -> int:
+    """Lines of words above a header, or above numbers, that are no part of the table."""
+    for count in range(1, min(_MOST_TITLES + 1, len(lines) - 1) * (hints.header is not False)):
+        if not re.search(rb"[A-Za-z\x80-\xff]", _without_bom(lines[count - 1].text)):
+            break
+        body = lines[count : count + 20]
+        delimiter = _delimiter(body, hints)
+        rows = [_split(line.text, delimiter) for line in body]
+        titles = [_split(line.text, delimiter) for line in lines[:count]]
+        widths = {_filled(row) for row in rows}
+        is_header = _has_usual_names(titles[-1]) or _has_row_names(
+            lines[count - 1 :], [titles[-1], *rows]
+        )
+        if is_header or min(widths) < 2:
+            continue
+        misfits = all(_filled(title) not in widths for title in titles)
+        numeric = [all(map(_NUMBER.fullmatch, column)) for column in zip(*rows[1:], strict=False)]
+        # A title as wide as the table could be an edge, but not with a word in a column of numbers.
+        are_words = all(
+            any(
+                is_numeric and not _NUMBER.fullmatch(own)
+                for is_numeric, own in zip(numeric, title, strict=False)
+            )
+            for title in titles
+        )
+        if _is_header(rows) and (misfits or (are_words and _has_usual_names(rows[0]))):
+            return count
+        is_table = len(widths) == 1 and all(numeric) and all(map(_NUMBER.fullmatch, rows[0]))
+        if misfits and is_table and not hints.header:
+            return count
+    return 0
 
 
 def _without_bom(text: bytes) -> bytes:
@@ -206,61 +225,26 @@ def _fit(lines: list[_Line], delimiter: int) -> tuple[bool, int]:
 def _is_header(rows: list[list[str]]) -> bool:
     first, rest = rows[0], [row for row in rows[1:] if len(row) >= 2]
     names = [field.lower() for field in first]
+    if names[:3] == ["", "0", "1"] or (names[:2] == ["", "v1"] and len(names) > 2):
+        # The names that pandas and R give to columns that had none.
+        return True
     if any(_NUMBER.fullmatch(field) for field in first[:2]):
         return False
-    if any(name in _WEIGHT_NAMES for name in names[2:]):
+    if any(name in WEIGHT_NAMES for name in names[2:]):
         return True
     # A name that is also a node further down is a node here too.
     if any(field in row[:2] for row in rest for field in first[:2]):
         return False
-    if any(map(_SOURCE.fullmatch, names)) and any(map(_TARGET.fullmatch, names)):
+    if any(map(SOURCE.fullmatch, names)) and any(map(TARGET.fullmatch, names)):
         return True
 
     def is_numeric(column: int) -> bool:
         return bool(rest) and all(_NUMBER.fullmatch("".join(row[column:][:1])) for row in rest)
 
-    if all(map(_NUMBERED.fullmatch, names[:2])):
+    if all(map(NUMBERED.fullmatch, names[:2])):
         # Above user3, user1 is a node.
         stem = re.escape(names[0].rstrip("12ab"))
         return not any(re.fullmatch(rf"{stem}(\d+|[a-z])", row[0].lower()) for row in rest)
     if len(names) > 2 and is_numeric(2):
         return not _NUMBER.fullmatch(names[2]) and names[2] not in _MISSING
     return is_numeric(0) and is_numeric(1)
-
-
-def _weight_column(
-    place: str, choice: str | int | None, names: list[str], columns: int, body: list[list[str]]
-) -> int:
-    if columns < 3 and choice is None:
-        return -1
-    if choice is None and names:
-        return next((names.index(name) for name in _WEIGHT_NAMES if name in names), -1)
-    if choice is None:
-        # One number is enough: the lines that have none are then errors, not silently unweighted.
-        return 2 if any(_NUMBER.fullmatch(row[2]) for row in body) else -1
-    wanted = str(choice).lower()
-    if wanted == "none":
-        return -1
-    if wanted in names:
-        return names.index(wanted)
-    if wanted.isdecimal() and 1 <= int(wanted) <= columns:
-        return int(wanted) - 1
-    known = f"one of {', '.join(map(shown, names[:10]))}, " if names else ""
-    raise StreamgcError(
-        f"{place}: there is no column {shown(str(choice))}. "
-        f"Pass as --weight {known}a number from 1 to {columns}, or none."
-    )
-
-
-def _end_columns(place: str, names: list[str], columns: int, weight: int) -> tuple[int, int]:
-    source, target = (
-        next((column for column, name in enumerate(names) if pattern.fullmatch(name)), -1)
-        for pattern in (_SOURCE, _TARGET)
-    )
-    if min(source, target) >= 0 and weight not in (source, target):
-        return source, target
-    # A first column without a name is the row index that pandas and R write.
-    first = int(columns > 2 and names[:1] == [""])
-    free = [column for column in range(first, columns) if column != weight]
-    require(len(free) >= 2, f"{place}: the weight leaves no two columns for ids. Mend --weight.")
-    return free[0], free[1]

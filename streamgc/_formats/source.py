@@ -1,25 +1,29 @@
 """The bytes of an input: a file, a pipe or standard input, unpacked if its content says so."""
 
-import bz2
-import gzip
+import contextlib
 import io
-import lzma
 import os
 import re
 import stat
 import sys
-import zlib
-from collections.abc import Callable
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path, PurePath
 from typing import Any
 
-from streamgc._errors import StreamgcError
+from streamgc._errors import StreamgcError, require
+from streamgc._formats.unpack import HEAD_BYTES, UNPACKING_ERRORS, Peeked, unpacker_for
 from streamgc._stream.files import StrPath, read_fully
-from streamgc._stream.sizes import MIB, format_size
+from streamgc._stream.job import Job
+from streamgc._stream.sizes import format_size
 
-_PACKED_READ = 2**16
-# Every unpacker but xz's fits in this; bzip2 takes most.
-_UNPACKER_BYTES = 4 * MIB
-_BZIP2 = re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)")
+_PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zip")
+_SIDE_FILES = re.compile(r"(?i)(.*/)?(__MACOSX/.*|[._][^/]*|(readme|licen[cs]e|meta\.)[^/]*)")
+
+
+def is_side_file(name: str) -> bool:
+    """What lies beside a graph in a folder or an archive."""
+    return _SIDE_FILES.fullmatch(name) is not None
 
 
 class Source:
@@ -27,69 +31,122 @@ class Source:
 
     def __init__(self, path: StrPath) -> None:
         self._path = path
-        self.name = "standard input" if path == "-" else os.fspath(path)
+        self.name = self._own_name = "standard input" if path == "-" else os.fspath(path)
+        self.memory, self._is_packed = 0, False
+        self.size: int | None = None
         self._file: io.FileIO | None = None
-        file = self._open()
-        status = os.fstat(file.fileno())
-        rereadable = stat.S_ISREG(status.st_mode) and path != "-"
-        self.size = status.st_size if rereadable else None
-        head = bytearray(4096)
-        self._head = bytes(head[: read_fully(file, memoryview(head))])
-        # A pipe stays open. Files do not, since there may be thousands.
-        if rereadable:
-            self.close()
-        if not self._head:
-            raise StreamgcError(f"{self.name}: it is empty. Check the step that made it.")
-        self.memory = 0
-        self._unpack: Callable[[_Raw], Any] = lambda raw: raw
-        self._choose_unpacker()
-        self._raw: _Raw | None = None
         self._stream: Any = None
-
-    def _open(self) -> io.FileIO:
+        self._head = b""
         try:
-            if self._path == "-":
-                self._file = io.FileIO(sys.stdin.fileno(), closefd=False)
-            else:
-                self._file = io.FileIO(self._path)
+            self._head = self.head
+            require(bool(self._head), f"{self.name}: it is empty. Check the step that made it.")
+        except BaseException:
+            self.close()
+            raise
+        # A pipe stays open. Files do not, since there may be thousands.
+        if self.size is not None:
+            self.close()
+
+    @property
+    def head(self) -> bytes:
+        """The first unpacked bytes."""
+        if self._head or self._stream:
+            return self._head or self._stream.head
+        with self.explained():
+            self._open()
+        return self._stream.head
+
+    def forget_head(self) -> None:
+        """Until it is read, so that thousands of inputs take little memory."""
+        self._head = b""
+
+    @property
+    def suffix(self) -> str:
+        """That of the unpacked file."""
+        suffixes = PurePath(self._own_name.lower()).suffixes
+        return next((own for own in reversed(suffixes) if own not in _PACKED_SUFFIXES), "")
+
+    def _open(self) -> None:
+        try:
+            is_input = self._path == "-"
+            self._file = io.FileIO(
+                sys.stdin.fileno() if is_input else self._path, closefd=not is_input
+            )
         except IsADirectoryError:
-            raise StreamgcError(
-                f"{self.name} is a folder, and not a streamgc store. Name the files in it."
-            ) from None
+            raise StreamgcError(f"{self.name} is a folder. Name a file.") from None
         except OSError as error:
             raise StreamgcError(f"{self.name}: {error.strerror}. Check the path.") from error
-        return self._file
+        status = os.fstat(self._file.fileno())
+        self.size = status.st_size if stat.S_ISREG(status.st_mode) and not is_input else None
+        self._raw = stream = Peeked(self._file)
+        if stream.head.startswith(b"PK\x03\x04") and b".npy" not in stream.head[30:128]:
+            stream = Peeked(self._zip_member(self._file))
+        unpacked, self.memory = unpacker_for(stream)
+        if unpacked:
+            stream = Peeked(unpacked)
+        self._stream, self._is_packed = stream, stream is not self._raw
 
-    def _choose_unpacker(self) -> None:
-        if self._head.startswith(b"\x1f\x8b"):
-            self._unpack = lambda raw: gzip.GzipFile(fileobj=raw)
-        elif _BZIP2.match(self._head):
-            self.memory = _UNPACKER_BYTES
-            self._unpack = lambda raw: _Streams(raw, bz2.BZ2Decompressor)
-        elif self._head.startswith(b"\xfd7zXZ\0"):
-            limit = self.memory = _xz_memory(self._head)
-            self._unpack = lambda raw: _Streams(raw, lambda: lzma.LZMADecompressor(memlimit=limit))
+    def _zip_member(self, file: io.FileIO) -> Any:
+        require(self.size is not None, f"{self.name}: a zip cannot come by a pipe. Name the file.")
+        archive = zipfile.ZipFile(file)
+        members = [m for m in archive.infolist() if not m.is_dir() and not is_side_file(m.filename)]
+        if any(member.filename == "[Content_Types].xml" for member in members):
+            raise StreamgcError(f"{self.name}: this is a spreadsheet or document. Save it as CSV.")
+        require(
+            len(members) == 1,
+            f"{self.name}: it holds {len(members):,} files. Unpack it, and name the graph.",
+        )
+        [member] = members
+        # zipfile unpacks the other methods without a bound on memory.
+        is_plain = member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+        require(
+            is_plain and not member.flag_bits & 1,
+            f"{self.name}: it is encrypted, or packed by a rare method. Unpack it first.",
+        )
+        self._own_name = member.filename
+        return archive.open(member)
 
     @property
     def position(self) -> int:
         """How many bytes of the file itself have been read."""
-        return self._raw.position if self._raw else 0
+        if self._file is None:
+            return 0
+        return self._raw.position if self.size is None else self._file.tell()
 
     def read(self, into: memoryview) -> int:
         """Fill `into` unless the input ends first, and return the bytes read."""
-        if self._raw is None:
-            self._raw = _Raw(self._file, self._head) if self._file else _Raw(self._open(), b"")
-            self._stream = self._unpack(self._raw)
-        try:
+        with self.explained():
+            if self._stream is None:
+                self._open()
             return read_fully(self._stream, into)
+
+    def chunks(self, size: int = HEAD_BYTES) -> Iterator[bytes]:
+        buffer = memoryview(bytearray(size))
+        while count := self.read(buffer):
+            yield buffer[:count].tobytes()
+
+    def as_file(self, job: Job) -> Path:
+        """For a format that is not read from front to back. A pipe or packed file is copied."""
+        if self.size is not None and not self._is_packed:
+            return Path(self._path)
+        path = job.scratch_path("input")
+        with path.open("wb") as file:
+            file.writelines(self.chunks())
+        return path
+
+    @contextlib.contextmanager
+    def explained(self) -> Iterator[None]:
+        try:
+            yield
+            return
         except EOFError:
             problem = "the compressed data is cut short. Download or copy the file again."
-        except (OSError, zlib.error, lzma.LZMAError) as error:
+        except (OSError, ValueError, NotImplementedError, *UNPACKING_ERRORS) as error:
             problem = f"it cannot be read ({error}). Download or copy the file again."
-            if "limit" in str(error):
+            if re.search("limit|too much memory", str(error)):
                 problem = (
                     f"a later part needs more than {format_size(self.memory)} to unpack. "
-                    "Pipe it in with xz -dc."
+                    "Pipe it in with xz -dc or zstd -dc."
                 )
         raise StreamgcError(f"{self.name}: {problem}")
 
@@ -97,63 +154,3 @@ class Source:
         if self._file:
             self._file.close()
         self._file = self._stream = None
-
-
-def _xz_memory(head: bytes) -> int:
-    """What xz needs for this file's dictionary, found by asking it."""
-    for power in range(22, 32):
-        limit = 2**power + MIB
-        try:
-            lzma.LZMADecompressor(memlimit=limit).decompress(head, 1)
-        except lzma.LZMAError as error:
-            if "limit" in str(error):
-                continue
-        break
-    return limit
-
-
-class _Raw(io.RawIOBase):
-    """A file, with the bytes that were peeked at put back."""
-
-    def __init__(self, file: io.FileIO, head: bytes) -> None:
-        self._file, self._head = file, head
-        self.position = 0
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, into: Any) -> int:
-        if self._head:
-            count = min(len(into), len(self._head))
-            into[:count], self._head = self._head[:count], self._head[count:]
-        else:
-            count = self._file.readinto(into)
-        self.position += count
-        return count
-
-
-class _Streams:
-    """Unpacks bzip2 or xz streams in a row.
-
-    bz2.open and lzma.open take a damaged later stream for the end, and set no memory limit.
-    """
-
-    def __init__(self, raw: _Raw, start: Callable[[], Any]) -> None:
-        self._raw, self._start = raw, start
-        self._unpacker = start()
-
-    def readinto(self, into: memoryview) -> int:
-        while True:
-            packed = b""
-            if self._unpacker.eof:
-                packed = self._unpacker.unused_data.lstrip(b"\0")
-                while not packed:
-                    if not (packed := self._raw.read(_PACKED_READ)):
-                        return 0
-                    packed = packed.lstrip(b"\0")
-                self._unpacker = self._start()
-            elif self._unpacker.needs_input and not (packed := self._raw.read(_PACKED_READ)):
-                raise EOFError
-            if data := self._unpacker.decompress(packed, min(len(into), 4 * _PACKED_READ)):
-                into[: len(data)] = data
-                return len(data)

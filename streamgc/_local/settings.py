@@ -45,17 +45,8 @@ _METHODS_OF = {
 }
 
 
-class SearchOptions(TypedDict, total=False):
-    method: Method
-    max_size: int
-    max_rows: int | None
-    max_nodes: int | None
-    seed: int
-    restarts: int
+class WalkOptions(TypedDict, total=False):
     rise: float
-    epsilon: float
-    alpha: float
-    target_conductance: float
     max_steps: int | None
     spread: Spread
     single_spreads: int
@@ -66,6 +57,18 @@ class SearchOptions(TypedDict, total=False):
     active_factor: float
     on_active_bound: OnBound
     abandoned: Abandoned
+
+
+class SearchOptions(WalkOptions, total=False):
+    method: Method
+    max_size: int
+    max_rows: int | None
+    max_nodes: int | None
+    seed: int
+    restarts: int
+    epsilon: float
+    alpha: float
+    target_conductance: float
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,7 @@ import numbers
 from collections.abc import Hashable, Sequence
 
 from streamgc._compiled.declare import I32
-from streamgc._errors import StreamgcError
-from streamgc._formats.sniff import shown
+from streamgc._errors import StreamgcError, shown
 from streamgc._local.view import View
 from streamgc._store.fetch import Fetcher
 from streamgc._store.graph import Store
@@ -16,7 +15,7 @@ from streamgc._stream.job import Job
 class StoredSource:
     def __init__(self, job: Job, store: Store, room: int) -> None:
         self._manifest = store.manifest
-        self.ids = IdReader(job, store, room // 3)
+        self.ids = IdReader(job, store.ids, room // 3)
         self._fetcher = Fetcher(job, store.rows, room - room // 3)
         self.pages, self.is_directed = self._fetcher.pages, store.manifest.directed
 

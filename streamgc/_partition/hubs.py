@@ -10,7 +10,7 @@ from streamgc._store.batch import LOW_HALF
 from streamgc._store.graph import Rows
 from streamgc._store.relabel import relabelled
 from streamgc._stream.job import Job
-from streamgc._stream.labels import NONE, counting, descending, inverted, ordered_by
+from streamgc._stream.labels import NONE, counting, descending, inverted, ordered_by, renumber
 from streamgc._stream.table import Table
 
 # A key of 31 bits holds a degree, and below it a hash of the node.
@@ -58,11 +58,14 @@ def without_hubs(job: Job, level: Level, hubs: Table) -> Level:
     return Level(writer.close(), level.scale, writer.total_weight * level.scale / 2)
 
 
-def with_hubs(job: Job, labels: Table, hubs: Table, count: int) -> Table:
-    """The other clusters are numbered without gaps, so those of hubs can follow them."""
+def with_hubs(job: Job, labels: Table, hubs: Table) -> Table:
+    """The other clusters are numbered without gaps first, so those of hubs can follow them."""
+    count = renumber(job, labels, labels.length)
 
     def runs() -> Iterator[I64]:
         for start, run in hubs.runs():
             yield np.where(run == NONE, labels.slice(start, start + len(run)), count + run)
 
-    return Table.of(job, runs())
+    merged = Table.of(job, runs())
+    renumber(job, merged, count + hubs.length)
+    return merged

@@ -132,7 +132,8 @@ class _Walker:
     ) -> None:
         self._view, self._batch = view, batch
         self._nibble = functools.partial(modified_nibble, view, rules)
-        self._context = attach(view, remaining, rows)
+        # The view knows these only by their addresses.
+        self._source = attach(view, remaining, rows), remaining, rows
         view.state["max_nodes"] = view.state["max_rows"] = limit
         view.state["max_entries"] = ENTRIES_PER_NODE * limit
         view.state["max_size"] = batch.members.shape[1]

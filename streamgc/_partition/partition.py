@@ -12,6 +12,7 @@ import numpy as np
 from streamgc._clustering import ClusterFiles, Clustering, figures_of
 from streamgc._errors import require
 from streamgc._ingest import GraphOptions, Inputs, opened
+from streamgc._local.settings import WalkOptions
 from streamgc._partition import hubs
 from streamgc._partition.bfs import breadth_first
 from streamgc._partition.compact import compacted
@@ -25,7 +26,6 @@ from streamgc._partition.settings import (
     Objective,
     Settings,
     Start,
-    WalkOptions,
 )
 from streamgc._partition.stores import write_reordered, write_supernodes
 from streamgc._store.graph import Graph, Store, counted
@@ -97,11 +97,9 @@ def partition(
     force = options.get("force", False)
     _check_targets([supernodes, reordered, options.get("store")], force)
     enough = nibble_bytes(settings.walk(int(max_size or 1))) if method == "nibble" else 0
-    writes = supernodes is not None or reordered is not None
+    imports = ["zarr"] * (supernodes is not None or reordered is not None)
     with (
-        opened(
-            graph, shared, _kernels(settings), LEAST_WORK, enough, writes_store=writes
-        ) as started,
+        opened(graph, shared, _kernels(settings), LEAST_WORK, enough, imports=imports) as started,
         contextlib.ExitStack() as stack,
     ):
         job, store = started
@@ -113,7 +111,7 @@ def partition(
         bound, part_count = settings.bounds(store.manifest.nodes)
         level = finest_level(*without_directions(job, store, "partition"))
         labels = _labels(job, level, settings, bound, part_count)
-        sizes = totals(job, labels, renumber(job, labels, 2 * level.nodes))
+        sizes = totals(job, labels, renumber(job, labels, level.nodes))
         order = ordered_by(job, "Grouping members", (run for _, run in labels.runs()))
         result = _result(job, store, level, labels, sizes, order)
         may_bundle = parts or hub_clusters or compaction != "none"
@@ -147,7 +145,7 @@ def _kernels(settings: Settings) -> list[str]:
 
 
 def _labels(job: Job, whole: Level, settings: Settings, max_size: int, parts: int) -> Table:
-    """Labels below twice the number of nodes."""
+    """Labels below the number of nodes."""
     level, set_aside = whole, None
     if settings.hub_clusters:
         set_aside = hubs.hub_clusters(job, whole.rows, settings.hub_clusters, max_size)
@@ -166,9 +164,9 @@ def _labels(job: Job, whole: Level, settings: Settings, max_size: int, parts: in
         if not parts:
             labels = pieces_of(job, level.rows, labels)
     if set_aside:
-        labels = hubs.with_hubs(job, labels, set_aside, renumber(job, labels, level.nodes))
+        labels = hubs.with_hubs(job, labels, set_aside)
     if settings.compaction != "none":
-        count = renumber(job, labels, 2 * level.nodes)
+        count = renumber(job, labels, level.nodes)
         labels = compacted(job, whole, labels, count, settings.compaction, max_size)
     return labels
 

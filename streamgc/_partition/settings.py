@@ -3,10 +3,9 @@
 import logging
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Literal, TypedDict, get_args
+from typing import Any, Literal, get_args
 
 from streamgc._errors import require, require_whole
-from streamgc._local.settings import Abandoned, OnBound, Spread
 from streamgc._local.settings import Settings as WalkSettings
 
 log = logging.getLogger("streamgc")
@@ -21,20 +20,6 @@ IMBALANCE = 1.03
 # Without --epsilon, a step of a walk visits at most this many edges for each possible member.
 _VISITS_PER_MEMBER = 20
 DEFAULT_WALK = WalkSettings(method="modified-nibble", rise=0)
-
-
-class WalkOptions(TypedDict, total=False):
-    rise: float
-    max_steps: int | None
-    spread: Spread
-    single_spreads: int
-    spread_probability: float
-    batch_start: float
-    batch_increment: float
-    batch_ratio: float
-    active_factor: float
-    on_active_bound: OnBound
-    abandoned: Abandoned
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ def write_supernodes(
 def write_reordered(job: Job, root: Path, store: Store, order: Table) -> None:
     """`order` lists the nodes, cluster by cluster."""
     manifest, ids, places = store.manifest, IdWriter(root), inverted(job, order)
-    copy_ids(job, store, order, ids)
+    copy_ids(job, store.ids, order, ids)
     by_id = taken(job, places, _table(job, store.ids.weights)) if store.ids.weights else places
     others = [*ids.columns, written(root, "ids/order", by_id)]
     if "sizes" in manifest.arrays:

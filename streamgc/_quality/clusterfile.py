@@ -8,8 +8,17 @@ from collections.abc import Iterator
 from typing import TextIO
 
 from streamgc._errors import StreamgcError, require
-from streamgc._quality import fields
-from streamgc._quality.fields import FIELDS, SEPARATORS, fields_of, pieces_of, tokens, unquoted
+from streamgc._formats.lines import (
+    PIECE,
+    SEPARATORS,
+    Lines,
+    field_pattern,
+    fields_of,
+    lines_of,
+    pieces_of,
+    tokens,
+    unquoted,
+)
 from streamgc._quality.layout import ClustersFormat, Sample, layout_of
 from streamgc._store.lookup import IdReader
 
@@ -17,7 +26,6 @@ log = logging.getLogger("streamgc")
 
 # An id, or a row's number; the cluster's label; and the line.
 Membership = tuple[str | int, str | int, int]
-Lines = Iterator[tuple[int, Iterator[str]]]
 
 _SAMPLE_LINES = 1000
 _JSON_ITEM = re.compile(r'"(?:[^"\\]++|\\.)*+(?:"|\\?$)|[^\s,"\]]+|\]')
@@ -33,19 +41,18 @@ class ClusterFile:
         for piece in pieces:
             first.append(piece)
             size += len(piece.text)
-            if len(first) == _SAMPLE_LINES or size >= fields.PIECE:
+            if len(first) == _SAMPLE_LINES or size >= PIECE:
                 break
         require(bool(first), f"{name}: it holds no cluster. Check the file.")
         sample = Sample(name, flag, [piece.text for piece in first if piece.opens])
-        self._kind, self._separator, titles, self._column = layout_of(sample, ids, kind)
+        self._kind, self._separator, titles, self._columns = layout_of(sample, ids, kind)
         self._pieces = itertools.chain(first[titles:], pieces)
         how = f", split at {SEPARATORS[self._separator]}" * (self._kind in ("clusters", "labels"))
         above = f", below line {first[titles - 1].line}" * bool(titles)
         log.info(f"{name}: read as {self._kind}{how}{above}")
 
     def memberships(self, nodes: int) -> Iterator[Membership]:
-        by_line = itertools.groupby(self._pieces, lambda piece: piece.line)
-        lines: Lines = ((line, (piece.text for piece in own)) for line, own in by_line)
+        lines = lines_of(self._pieces)
         if self._kind == "parts":
             return self._parts(lines, nodes)
         return getattr(self, f"_{self._kind}")(lines)
@@ -61,11 +68,14 @@ class ClusterFile:
                 yield field, number, number
 
     def _labels(self, lines: Lines) -> Iterator[Membership]:
+        node, label, width = self._columns
         for number, pieces in lines:
-            row = list(itertools.islice(fields_of(pieces, self._separator, self._ids.has), 3))
-            if len(row) != 2:
+            row = list(
+                itertools.islice(fields_of(pieces, self._separator, self._ids.has), width + 1)
+            )
+            if len(row) != width:
                 raise self._fault(number, "it is not a node and its label")
-            yield row[self._column], row[1 - self._column], number
+            yield row[node], row[label], number
 
     def _parts(self, lines: Lines, nodes: int) -> Iterator[Membership]:
         count = 0
@@ -98,13 +108,13 @@ class ClusterFile:
 
     def _csv(self, lines: Lines) -> Iterator[Membership]:
         cell = rf'(?: *+"(?:[^"]++|"")*+" *+|[^{self._separator}]*+){self._separator}'
-        before = re.compile(rf'(?:{cell}){{{self._column}}} *+("?)')
+        before = re.compile(rf'(?:{cell}){{{self._columns[0]}}} *+("?)')
         for number, pieces in lines:
             first = next(pieces)
             if not (match := before.match(first)):
                 raise self._fault(number, "it has too few cells")
             rest = itertools.chain([first[match.end() :].removeprefix("'")], pieces)
-            for field in tokens(self._cell_text(number, rest, bool(match[1])), FIELDS[" "]):
+            for field in tokens(self._cell_text(number, rest, bool(match[1])), field_pattern(" ")):
                 yield unquoted(field.lstrip(" ")), number, number
 
     def _cell_text(self, number: int, pieces: Iterator[str], is_quoted: bool) -> Iterator[str]:

@@ -9,21 +9,21 @@ import numpy as np
 from streamgc._clustering import figures_of
 from streamgc._compiled.declare import F64
 from streamgc._errors import require
+from streamgc._formats.inputs import paths_in
 from streamgc._ingest import GraphOptions, Inputs, opened
 from streamgc._quality.groups import Groups
 from streamgc._quality.layout import ClustersFormat
-from streamgc._quality.sources import ClusterSource, GivenClusters
+from streamgc._quality.sources import SOURCE_KERNELS, ClusterSource, GivenClusters
 from streamgc._quality.sums import SUM_KERNELS, group_sums
 from streamgc._quality.truth import compared, total
 from streamgc._store.graph import Graph, Rows, Store
-from streamgc._store.lookup import FETCH_KERNELS
 from streamgc._store.strengths import strengths
 from streamgc._store.undirected import UNDIRECTED_KERNELS, undirected_rows
-from streamgc._stream.job import LEAST_WORK, Job
+from streamgc._stream.job import Job
 from streamgc._stream.labels import ordered_by, totals
 from streamgc._stream.table import Table
 
-_KERNELS = ("streamgc._quality", *SUM_KERNELS, *FETCH_KERNELS, *UNDIRECTED_KERNELS)
+_KERNELS = ("streamgc._quality", *SUM_KERNELS, *SOURCE_KERNELS, *UNDIRECTED_KERNELS)
 
 
 def evaluate(
@@ -40,7 +40,7 @@ def evaluate(
     `clusters` and `truth` are each a path, an iterable of `Cluster` or of collections of ids, or a
     mapping from id to label.
     """
-    named = [*(graph if isinstance(graph, list | tuple) else [graph]), clusters, truth]
+    named = [*(paths_in(graph) or ()), clusters, truth]
     pipes = sum(isinstance(item, str) and item == "-" for item in named)
     require(pipes < 2, "Standard input can be read only once. Name - once.")
     with contextlib.ExitStack() as stack:
@@ -48,7 +48,7 @@ def evaluate(
         known = None
         if truth is not None:
             known = stack.enter_context(ClusterSource(truth, truth_format, "truth"))
-        need = LEAST_WORK + max(found.memory, known.memory if known else 0)
+        need = max(found.need, known.need if known else 0)
         job, store = stack.enter_context(opened(graph, options, _KERNELS, need))
         groups = found.read(job, store)
         communities = known.read(job, store) if known else None

@@ -9,7 +9,7 @@ import re
 from typing import Literal, NamedTuple
 
 from streamgc._errors import StreamgcError, require
-from streamgc._quality.fields import SEPARATORS, fields_of, unquoted
+from streamgc._formats.lines import SEPARATORS, fields_of, unquoted
 from streamgc._store.lookup import IdReader
 
 ClustersFormat = Literal["clusters", "labels", "parts", "jsonl", "csv"]
@@ -20,8 +20,10 @@ _SAMPLE_FIELDS = 50
 _MOST_TITLES = 5
 # In this many lines, pairs that share nodes are far less likely than labels that look like nodes.
 _MANY_LINES = 20
-_NODE_TITLE = re.compile(r"(?i)node|id|name|vertex|gene|protein|cell")
-_LABEL_TITLE = re.compile(r"(?i)cluster|label|commun|part|group|class|modul|member|depart")
+_NODE_TITLE = re.compile(r"(?i)(node|vertex|gene|protein|cell|id|name)([ _.-]?(id|name))?")
+_CLUSTER_TITLE = re.compile(r"(?i)(cluster|commun|part|group|class|modul|membership)\w*( \w+)?")
+# In Gephi's tables, the label is a node's name.
+_LABEL_TITLE = re.compile("(?i)label")
 
 
 class Layout(NamedTuple):
@@ -29,8 +31,8 @@ class Layout(NamedTuple):
     separator: str = "\t"
     # Lines above the clusters.
     titles: int = 0
-    # That of the members in csv, or of the node in labels.
-    column: int = 0
+    # In csv, that of the members. In labels, those of the node and its label, and their count.
+    columns: tuple[int, ...] = (0, 1, 2)
 
 
 class Sample(NamedTuple):
@@ -51,12 +53,14 @@ def layout_of(sample: Sample, ids: IdReader, kind: ClustersFormat | None) -> Lay
     rows = ways[separator]
     above = itertools.takewhile(lambda row: _is_title(row, ids), rows[:-1][:_MOST_TITLES])
     titles = len(list(above))
-    header = rows[titles - 1] if titles and len(rows[titles - 1]) == 2 else None
-    kind = kind or _kind_of(sample, rows[titles:], header is not None, ids)
+    if titles and kind in (None, "labels") and (named := _named_columns(rows[titles - 1])):
+        return Layout("labels", separator, titles, named)
+    has_header = titles > 0 and len(rows[titles - 1]) == 2
+    kind = kind or _kind_of(sample, rows[titles:], has_header, ids)
     if kind == "clusters" and not all(map(str.isdigit, rows[titles])):
         # Among ids that are text, a line of unknown words may be a cluster of another graph.
         titles = 0
-    return Layout(kind, separator, titles, _node_column(*header) if header else 0)
+    return Layout(kind, separator, titles)
 
 
 def _csv_layout(lines: list[str], ids: IdReader) -> Layout | None:
@@ -64,7 +68,7 @@ def _csv_layout(lines: list[str], ids: IdReader) -> Layout | None:
         for mark in ",;\t":
             titles = [unquoted(title.strip()).lower() for title in line.split(mark)]
             if "members" in titles[1:] and (titles[0] == "cluster" or not ids.has("members")):
-                return Layout("csv", mark, number, titles.index("members"))
+                return Layout("csv", mark, number, (titles.index("members"),))
     return None
 
 
@@ -86,9 +90,14 @@ def _is_title(row: Row, ids: IdReader) -> bool:
     return not is_data and not _known(row, ids)
 
 
-def _node_column(first: str, second: str) -> int:
-    names_node = _NODE_TITLE.search(second) and not _LABEL_TITLE.search(second)
-    return int(bool(_LABEL_TITLE.search(first) and names_node))
+def _named_columns(header: Row) -> tuple[int, int, int] | None:
+    """A table of nodes may have other columns too, in any order."""
+
+    def matching(pattern: re.Pattern[str]) -> list[int]:
+        return [column for column, title in enumerate(header) if pattern.fullmatch(title)]
+
+    nodes, labels = matching(_NODE_TITLE), matching(_CLUSTER_TITLE) or matching(_LABEL_TITLE)
+    return (nodes[0], labels[0], len(header)) if nodes and labels else None
 
 
 def _kind_of(sample: Sample, rows: list[Row], has_header: bool, ids: IdReader) -> ClustersFormat:

@@ -12,21 +12,21 @@ import numpy as np
 
 from streamgc._cluster import Cluster
 from streamgc._compiled.declare import I32, I64
-from streamgc._errors import StreamgcError, require
-from streamgc._formats.sniff import shown
+from streamgc._errors import StreamgcError, require, shown
 from streamgc._formats.source import Source
-from streamgc._formats.text import decoded
+from streamgc._formats.text import Text, decoded
 from streamgc._quality.clusterfile import ClusterFile, Membership
 from streamgc._quality.groups import Groups, collected
 from streamgc._quality.layout import ClustersFormat
 from streamgc._store.graph import Store, counted
-from streamgc._store.lookup import IdReader
+from streamgc._store.lookup import FETCH_KERNELS, IdReader
 from streamgc._stream.files import StrPath
-from streamgc._stream.job import Job
+from streamgc._stream.job import LEAST_WORK, Job
 from streamgc._stream.sizes import MIB
 
 log = logging.getLogger("streamgc")
 
+SOURCE_KERNELS = ("streamgc._stream", *FETCH_KERNELS)
 GivenClusters = StrPath | Iterable[Cluster] | Iterable[Iterable[Any]] | Mapping[Any, Any]
 # A batch has this many ids, or this many characters of them.
 _MOST_IDS, _MOST_TEXT = 2**13, 2**18
@@ -48,7 +48,8 @@ class ClusterSource:
         if isinstance(given, str | os.PathLike):
             self._source = Source(given)
             self._name = self._source.name
-        self.memory = self._source.memory if self._source else 0
+        self._memory = self._source.memory if self._source else 0
+        self.need = LEAST_WORK + self._memory
 
     def __enter__(self) -> Self:
         return self
@@ -63,7 +64,7 @@ class ClusterSource:
     def _memberships(self, ids: IdReader, nodes: int) -> Iterator[Membership]:
         given: Any = self._given
         if self._source:
-            text, flag = decoded(self._source), f"--{self._role}-format"
+            text, flag = decoded(Text(self._source)), f"--{self._role}-format"
             return ClusterFile(self._name, text, ids, self._layout, flag).memberships(nodes)
         if hasattr(given, "items"):
             return ((str(node), str(label), 0) for node, label in given.items())
@@ -76,9 +77,9 @@ class ClusterSource:
     def _batches(self, job: Job, store: Store) -> Iterator[tuple[I64, I32]]:
         known = unknown = 0
         with contextlib.ExitStack() as stack:
-            stack.enter_context(job.budget.hold(self.memory + _OBJECT_BYTES))
+            stack.enter_context(job.budget.hold(self._memory + _OBJECT_BYTES))
             advance = stack.enter_context(job.phase(f"Reading {self._role}", None, " members"))
-            ids = IdReader(job, store, max(MIB, job.budget.grant(0.9)))
+            ids = IdReader(job, store.ids, max(MIB, job.budget.grant(0.9)))
             memberships = self._memberships(ids, store.rows.nodes)
             while batch := _next_batch(memberships):
                 names, labels, lines = zip(*batch, strict=True)

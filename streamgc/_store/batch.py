@@ -1,11 +1,12 @@
 """Edges on their way into a store: as readers hand them over, and as keys to sort."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from streamgc._compiled.declare import F32, I32, I64, U8, helper, inline, kernel
-from streamgc._compiled.machine import float_bits, wide
+from streamgc._compiled.machine import WORD, float_bits, wide
 from streamgc._stream.budget import Budget
 from streamgc._stream.spill import SpillWriter
 
@@ -85,3 +86,15 @@ def _pack(ends: I64, weights: F32, directed: bool, keys: I64, values: I32) -> tu
                 values[count] = values[count + 1] = float_bits(weight)
             count += 1 if directed else 2
     return count, loops, zeros
+
+
+def span_ends(starts: I64, lengths: I64) -> I64:
+    """`text_id` for arrays."""
+    return ~(starts << _LENGTH_BITS | lengths)
+
+
+def text_ends(texts: Sequence[bytes]) -> tuple[I64, U8]:
+    """These ids as the `ends` and `text` of a batch."""
+    lengths = np.fromiter(map(len, texts), np.int64, len(texts))
+    text = np.frombuffer(bytearray().join([*texts, bytes(WORD)]), np.uint8)
+    return span_ends(lengths.cumsum() - lengths, lengths), text

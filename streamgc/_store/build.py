@@ -4,6 +4,8 @@ Edges between small integers go straight to the spill. From the first id that is
 edges go to segments instead, and at the end those that were spilled before follow them there.
 """
 
+import contextlib
+import threading
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,10 +18,12 @@ from streamgc._store.fold import RowWriter
 from streamgc._store.graph import Store
 from streamgc._store.ids import IdWriter
 from streamgc._store.integers import IntegerIds
-from streamgc._store.segments import Segment, SegmentWriter
+from streamgc._store.names import Names
+from streamgc._store.segments import Segment, SegmentWriter, mean_length
 from streamgc._stream.job import Job
 from streamgc._stream.sizes import MIB
 from streamgc._stream.spill import Consumer, Spill, SpillWriter
+from streamgc._stream.table import Table
 
 BUILD_KERNELS = tuple(
     f"streamgc._store.{name}"
@@ -45,38 +49,69 @@ class Builder:
         self._spill = Spill(job, has_weights)
         self._packers = [EdgePacker(job.budget, rules.directed, has_weights) for _ in lanes]
         self._integers: IntegerIds | None = IntegerIds(job.budget)
-        self._all_integers = True
-        # Either kind of writer has small buffers of its own beside its room.
+        # A spill's writer has small buffers of its own beside its room.
         with job.budget.hold(job.threads * MIB):
             self._room = job.budget.grant(0.97 / job.threads)
         self._spilling: dict[int, SpillWriter] = {}
-        self._segmenting: dict[int, SegmentWriter] = {}
+        # A lane holds its lock while it uses the bitmap and its writer.
+        self._locks, self._switching = [threading.Lock() for _ in lanes], threading.Lock()
+        self._segmenting: SegmentWriter | None = None
         self._false_loops = 0
 
     def add(self, lane: int, batch: EdgeBatch) -> None:
-        if self._all_integers and self._integers and self._integers.mark(batch.ends):
-            if lane not in self._spilling:
-                self._spilling[lane] = self._spill.writer(self._room)
-            self._packers[lane].add(batch.ends, batch.weights, self._spilling[lane])
-            return
-        self._all_integers = False
-        if lane not in self._segmenting:
-            self._stop_spilling(lane)
-            self._segmenting[lane] = SegmentWriter(self._job, self._room)
-        self._segmenting[lane].add(batch)
+        with self._locks[lane]:
+            if self._integers and self._integers.mark(batch.ends):
+                if lane not in self._spilling:
+                    self._spilling[lane] = self._spill.writer(self._room)
+                self._packers[lane].add(batch.ends, batch.weights, self._spilling[lane])
+                return
+        (self._segmenting or self._start_segments(batch)).add(lane, batch)
+
+    def _start_segments(self, batch: EdgeBatch) -> SegmentWriter:
+        """Give the memory of the bitmap and the writers to the table of ids."""
+        with self._switching, contextlib.ExitStack() as stack:
+            if self._segmenting is None:
+                for lane, lock in enumerate(self._locks):
+                    stack.enter_context(lock)
+                    self._stop_spilling(lane)
+                assert self._integers is not None
+                self._earlier_ids = Table.of(self._job, self._integers.batches(), np.int64)
+                self._integers = None
+                self._segmenting = SegmentWriter(self._job, len(self._locks), mean_length(batch))
+            return self._segmenting
+
+    def declare(self, lane: int, batch: EdgeBatch) -> None:
+        """Loops that only say that their nodes exist."""
+        self.add(lane, batch)
+        self._false_loops += len(batch.ends) // 2
+
+    def may_have_nodes(self, count: int) -> bool:
+        """Whether the graph so far has this many nodes, or ids that count up to it."""
+        if not self._integers:
+            return True
+        seen = largest = 0
+        for ids in self._integers.batches():
+            seen, largest = seen + len(ids), ids.item(-1)
+        return count == seen or largest <= count <= 2 * seen
 
     def _stop_spilling(self, lane: int) -> None:
         if lane in self._spilling:
             self._spilling.pop(lane).flush()
 
-    def finish(self, root: Path, dropped: dict[str, int]) -> Store:
-        """Write the arrays under `root`. `dropped` counts what the reader left out."""
+    def finish(
+        self, root: Path, dropped: dict[str, int], weighted: bool, names: Names | None = None
+    ) -> Store:
+        """Write the arrays under `root`. `dropped` counts what the reader left out.
+
+        `weighted` is false if all weights turned out to be 1. `names` may replace the ids.
+        """
         job, rules = self._job, self._rules
         job.on_each(range(job.threads), self._stop_spilling)
-        ids = IdWriter(root)
+        names = names if names and names.count else None
+        ids = IdWriter(job.scratch_path("keys") if names else root)
         renumber = self._number_nodes(ids)
         records, ways = len(self._spill), 1 if rules.directed else 2
-        weighted = self._has_weights or rules.add_repeats
+        weighted = weighted or rules.add_repeats
         rows = RowWriter(job.budget, root, weighted, rules.add_repeats, rules.min_weight)
         self._spill.drain("Sorting edges", rows.add, renumber)
         rows.end(ids.count)
@@ -88,29 +123,31 @@ class Builder:
             "zero_weights": sum(packer.zero_weights for packer in self._packers),
             "below_min_weight": rows.light_entries // ways,
         }
-        return Store(root, rows.manifest(rules.directed, left_out | dropped, ids.columns))
+        del renumber
+        columns = names.write(root, ids) if names else ids.columns
+        return Store(root, rows.manifest(rules.directed, left_out | dropped, columns))
 
     def _number_nodes(self, ids: IdWriter) -> Consumer | None:
         """Write the ids, and return what must still be done to the spill's keys."""
         integers, self._integers = self._integers, None
-        assert integers is not None
-        if self._all_integers:
+        if integers:
             return integers.number(ids).renumber
-        self._move_to_segments(integers)
-        del integers
         segments = self._end_segments()
         number_ids(self._job, segments, ids)
         spill_edges(self._job, segments, self._packers, self._spill, self._has_weights)
         return None
 
-    def _move_to_segments(self, integers: IntegerIds) -> None:
-        writer = next(iter(self._segmenting.values()))
+    def _end_segments(self) -> list[Segment]:
+        """The edges and nodes from before the first text id follow the others."""
+        writer, self._segmenting = self._segmenting, None
+        assert writer is not None
 
         def add(sources: I64, targets: I64, weights: np.ndarray) -> None:
-            writer.add(EdgeBatch(np.stack([sources, targets], 1).ravel(), _NO_TEXT, weights))
+            writer.add(0, EdgeBatch(np.stack([sources, targets], 1).ravel(), _NO_TEXT, weights))
 
         # A loop declares a node that may have no edge.
-        for ids in integers.batches():
+        for first in range(0, self._earlier_ids.length, MOST_EDGES):
+            ids = self._earlier_ids.slice(first, first + MOST_EDGES)
             add(ids, ids, np.ones(len(ids), np.float32) if self._has_weights else _NO_WEIGHTS)
             self._false_loops += len(ids)
         with self._job.phase("Rereading integer ids", len(self._spill), " records") as advance:
@@ -119,9 +156,5 @@ class Builder:
                 once = (sources < targets) | self._rules.directed
                 add(sources[once], targets[once], weights[once] if len(weights) else weights)
                 advance(len(keys))
-
-    def _end_segments(self) -> list[Segment]:
-        writers = list(self._segmenting.values())
-        self._segmenting.clear()
-        self._job.on_each(writers, SegmentWriter.flush)
-        return [segment for writer in writers for segment in writer.segments]
+        writer.flush()
+        return writer.segments

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._compiled.declare import I32, I64, U8, I32Matrix, helper, inline, kernel
-from streamgc._compiled.machine import WORD, copy_bytes
+from streamgc._compiled.machine import AHEAD, WORD, copy_bytes, prefetch
 from streamgc._store.batch import MOST_EDGES, EdgePacker
 from streamgc._store.ids import IdWriter
 from streamgc._store.layout import LONGEST_ID
@@ -20,6 +20,7 @@ from streamgc._store.segments import (
     HEADER,
     KEY_BYTES,
     IdRun,
+    Part,
     Segment,
     id_key,
     put_record,
@@ -40,9 +41,10 @@ _Sink = Callable[[U8, I64], object]
 
 
 def number_ids(job: Job, segments: list[Segment], writer: IdWriter) -> None:
-    """Write the distinct ids in order, and each segment's node numbers after its `order`."""
+    """Write the distinct ids in order, and each part's node numbers after its `order`."""
+    parts = [part for segment in segments for part in segment.parts]
     size = job.budget.grant(0.8, 1.5 * _NARROWEST, least=3) - 1
-    groups = [segments[start : start + size] for start in range(0, len(segments), size)]
+    groups = [parts[start : start + size] for start in range(0, len(parts), size)]
     everything: list[IdRun] = []
     if len(groups) > 1:
         for group in groups:
@@ -50,11 +52,11 @@ def number_ids(job: Job, segments: list[Segment], writer: IdWriter) -> None:
     for group in groups:
         sink = writer.append if group is groups[0] else lambda *_: None
         _merge(job, group, everything, sink, as_run=False)
-    for file in {run.file for run in [*everything, *(segment.run for segment in segments)]}:
+    for file in {run.file for run in [*everything, *(part.run for part in parts)]}:
         file.remove()
 
 
-def _fold(job: Job, group: list[Segment], earlier: list[IdRun]) -> IdRun:
+def _fold(job: Job, group: list[Part], earlier: list[IdRun]) -> IdRun:
     file = job.scratch_file("ids")
     ids = _merge(job, group, earlier, lambda text, _: file.append(text), as_run=True)
     for run in earlier:
@@ -81,10 +83,8 @@ class _Merge(NamedTuple):
     distinct: I64
 
 
-def _merge(
-    job: Job, segments: list[Segment], others: list[IdRun], sink: _Sink, as_run: bool
-) -> int:
-    runs = [segment.run for segment in segments] + others
+def _merge(job: Job, parts: list[Part], others: list[IdRun], sink: _Sink, as_run: bool) -> int:
+    runs = [part.run for part in parts] + others
     budget = job.budget
     width = budget.grant(0.8 / len(runs), 1.5, least=_NARROWEST, most=_WIDEST)
     head, tail, unread, placed, first_keys, second_keys = budget.array((6, len(runs)), np.int64)
@@ -108,8 +108,8 @@ def _merge(
     def serve(number: int) -> None:
         """Write out a run's places, and fill its window."""
         run, count = runs[number], placed.item(number)
-        if number < len(segments) and not as_run:
-            file, at = segments[number].order
+        if number < len(parts) and not as_run:
+            file, at = parts[number].order
             file.write(at + 4 * (run.ids + written[number]), merge.places[number, :count])
         written[number] += count
         advance(count)
@@ -226,51 +226,45 @@ def _advance(merge: _Merge, output: U8, stops: I64, as_run: bool) -> tuple[int, 
             return run, count, size
 
 
-class _Translator:
-    def __init__(self, job: Job, ids: int, packer: EdgePacker, weighted: bool) -> None:
-        self._packer = packer
-        self._nodes = job.budget.array(ids, np.int32)
-        self._pairs = job.budget.array(2 * MOST_EDGES, np.int32)
-        self._ends = job.budget.array(2 * MOST_EDGES, np.int64)
-        self._weights = job.budget.array(MOST_EDGES * weighted, np.float32)
-
-    def spill(self, segment: Segment, writer: SpillWriter) -> None:
-        (file, at), ids = segment.order, segment.run.ids
-        for first in range(0, ids, MOST_EDGES):
-            order, places = self._pairs[: 2 * min(MOST_EDGES, ids - first)].reshape(2, -1)
-            file.read(at + 4 * first, order)
-            file.read(at + 4 * (ids + first), places)
-            self._nodes[order] = places
-        for first in range(0, segment.edges, MOST_EDGES):
-            count = min(MOST_EDGES, segment.edges - first)
-            pairs, weights = self._pairs[: 2 * count], self._weights[:count]
-            segment.ends[0].read(segment.ends[1] + 8 * first, pairs)
-            segment.weights[0].read(segment.weights[1] + 4 * first, weights)
-            _translate(pairs, self._nodes, self._ends)
-            self._packer.add(self._ends[: 2 * count], weights, writer)
-
-
-@kernel
-def _translate(local: I32, nodes: I32, ends: I64) -> None:
-    for i in range(len(local)):
-        ends[i] = nodes[local[i]]
-
-
 def spill_edges(
     job: Job, segments: list[Segment], packers: list[EdgePacker], spill: Spill, weighted: bool
 ) -> None:
     """Give the segments' edges their node numbers, and spill them."""
-    ids = max(segment.run.ids for segment in segments)
-    translators = [_Translator(job, ids, packer, weighted) for packer in packers]
-    room = job.budget.grant(0.9 / len(packers))
+    most, lanes = max(sum(part.run.ids for part in own.parts) for own in segments), len(packers)
+    nodes = job.budget.array(most, np.int32)
+    numbers = job.budget.array((lanes, 2 * MOST_EDGES), np.int32)
+    ends = job.budget.array((lanes, 2 * MOST_EDGES), np.int64)
+    weights = job.budget.array((lanes, MOST_EDGES * weighted), np.float32)
+    room = job.budget.grant(0.85 / lanes)
     writers = [spill.writer(room) for _ in packers]
 
-    def work(lane: int, segment: Segment) -> None:
-        translators[lane].spill(segment, writers[lane])
-        advance(segment.edges)
+    def load(lane: int, task: tuple[Part, int]) -> None:
+        (run, (file, at)), first = task
+        local, final = numbers[lane].reshape(2, -1)[:, : run.ids - first]
+        file.read(at + 4 * first, local)
+        file.read(at + 4 * (run.ids + first), final)
+        nodes[local] = final
 
-    with job.phase("Numbering edges", sum(s.edges for s in segments), " edges") as advance:
-        job.run(range(len(packers)), each(segments), work)
+    def translate(lane: int, first: int) -> None:
+        count = min(MOST_EDGES, segment.edges - first)
+        segment.ends[0].read(segment.ends[1] + 8 * first, numbers[lane, : 2 * count])
+        segment.weights[0].read(segment.weights[1] + 4 * first, weights[lane, :count])
+        _translate(numbers[lane, : 2 * count], nodes, ends[lane])
+        packers[lane].add(ends[lane, : 2 * count], weights[lane, :count], writers[lane])
+        advance(count)
+
+    with job.phase("Numbering edges", sum(own.edges for own in segments), " edges") as advance:
+        for segment in segments:
+            tasks = ((own, at) for own in segment.parts for at in range(0, own.run.ids, MOST_EDGES))
+            job.run(range(lanes), each(tasks), load)
+            job.run(range(lanes), each(range(0, segment.edges, MOST_EDGES)), translate)
         job.on_each(writers, SpillWriter.flush)
-    for file in {part[0] for s in segments for part in (s.ends, s.weights, s.order)}:
+    for file, _ in (segment.ends, segment.weights, segment.parts[0].order):
         file.remove()
+
+
+@kernel
+def _translate(numbers: I32, nodes: I32, ends: I64) -> None:
+    for i in range(len(numbers)):
+        prefetch(nodes, numbers[min(i + AHEAD, len(numbers) - 1)])
+        ends[i] = nodes[numbers[i]]

@@ -1,12 +1,16 @@
 """A graph on disk, as users hold it and as methods see it."""
 
+import itertools
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from streamgc._store.column import Column
 from streamgc._store.layout import Manifest, read_manifest
 from streamgc._stream.files import StrPath
+
+_IDS_AT_ONCE, _MOST_ID_BYTES = 2**14, 2**21
 
 
 class Rows(NamedTuple):
@@ -85,6 +89,11 @@ class Graph:
     def weighted(self) -> bool:
         return self._store.manifest.weighted
 
+    def ids(self) -> Iterator[str]:
+        """The id of each node, in the order of the store's rows."""
+        for batch in id_batches(self._store.ids, 0, self.nodes, _IDS_AT_ONCE):
+            yield from batch
+
     def __repr__(self) -> str:
         return f"<streamgc.Graph {str(self.path)!r}: {describe(self._store.manifest)}>"
 
@@ -116,3 +125,18 @@ def facts_of(store: Store) -> dict[str, Any]:
         "format_version": manifest.format_version,
         "bytes": sum(manifest.column(store.root, name).nbytes for name in manifest.arrays),
     }
+
+
+def id_batches(ids: Rows, start: int, stop: int, most: int) -> Iterator[list[str]]:
+    """The ids of these nodes, at most this many at a time, and 2 MiB of them."""
+    while start < stop:
+        offsets = ids.indptr.slice(start, min(stop, start + most) + 1)
+        offsets = offsets[: offsets.searchsorted(offsets[0] + _MOST_ID_BYTES, "right")]
+        text = ids.indices.slice(offsets.item(0), offsets.item(-1)).tobytes()
+        spans = itertools.pairwise((offsets - offsets[0]).tolist())
+        if text.isascii():
+            letters = text.decode()
+            yield [letters[a:b] for a, b in spans]
+        else:
+            yield [text[a:b].decode() for a, b in spans]
+        start += len(offsets) - 1

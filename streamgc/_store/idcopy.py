@@ -9,7 +9,7 @@ from streamgc._compiled.declare import I64, U8, kernel
 from streamgc._store.batch import LOW_HALF
 from streamgc._store.column import damaged
 from streamgc._store.fetch import FIXED_BYTES, Fetcher, Pages, byte_at, row_span
-from streamgc._store.graph import Store
+from streamgc._store.graph import Rows
 from streamgc._store.ids import IdWriter
 from streamgc._store.layout import LONGEST_ID
 from streamgc._stream.job import Job
@@ -20,10 +20,10 @@ from streamgc._stream.table import Table
 _IDS_AT_ONCE = 2**18
 
 
-def copy_ids(job: Job, store: Store, nodes: Table, writer: IdWriter) -> None:
+def copy_ids(job: Job, ids: Rows, nodes: Table, writer: IdWriter) -> None:
     """Write the id of each node in the table, and close the writer."""
-    fetcher = Fetcher(job, store.ids._replace(weights=None), FIXED_BYTES + MIB)
-    id_bytes = 1.25 * store.ids.entries / store.rows.nodes
+    fetcher = Fetcher(job, ids._replace(weights=None), FIXED_BYTES + MIB)
+    id_bytes = 1.25 * ids.entries / ids.nodes
     most = job.budget.grant(0.8, 16 + id_bytes, most=nodes.length)
     all_keys, all_bounds = job.budget.array((2, most + 1), np.int64)
     text = job.budget.array(int(most * id_bytes) + LONGEST_ID, np.uint8)
@@ -40,7 +40,7 @@ def copy_ids(job: Job, store: Store, nodes: Table, writer: IdWriter) -> None:
                 _measure(fetcher.pages, keys[first : first + _IDS_AT_ONCE], bounds[1:])
             fetcher.check()
             if not 0 < bounds[1:].min() <= bounds.max() <= LONGEST_ID:
-                raise damaged(store.root / "ids", "its offsets are out of order")
+                raise damaged(ids.indptr.root / "ids", "its offsets are out of order")
             # If these ids are longer than most, the rest of them wait for the next batch.
             bounds = bounds[: _accumulate(bounds, len(text))]
             for first in parts:

@@ -8,6 +8,7 @@ from streamgc._compiled.declare import I64, U8, kernel
 from streamgc._errors import require
 from streamgc._store.batch import MOST_DIGITS, write_integer
 from streamgc._store.column import ColumnWriter
+from streamgc._store.graph import Rows
 from streamgc._store.layout import DTYPES, MOST_NODES
 
 
@@ -38,6 +39,11 @@ class IdWriter:
         text, stops = np.empty(MOST_DIGITS * len(integers), np.uint8), np.empty_like(integers)
         _write_integers(integers, text, stops)
         self.append(text, stops)
+
+    @property
+    def rows(self) -> Rows:
+        """Readable once the writer is closed."""
+        return Rows(self._offsets.column, self._text.column, None)
 
     def close(self) -> None:
         for column in self.columns:

@@ -8,7 +8,7 @@ from streamgc._compiled.declare import I32, I64, U8, helper, inline, kernel
 from streamgc._store.batch import MOST_DIGITS
 from streamgc._store.column import damaged
 from streamgc._store.fetch import Fetcher, Pages, byte_at, row_span, weight_bits_at
-from streamgc._store.graph import Store
+from streamgc._store.graph import Rows
 from streamgc._store.layout import LONGEST_ID
 from streamgc._stream.job import Job
 
@@ -20,11 +20,11 @@ _ZERO = ord("0")
 class IdReader:
     """For one thread at a time."""
 
-    def __init__(self, job: Job, store: Store, room: int) -> None:
-        self._root, self._nodes = store.root, store.rows.nodes
+    def __init__(self, job: Job, ids: Rows, room: int) -> None:
+        self._root, self._nodes = ids.indptr.root, ids.nodes
         self._text = job.budget.array(LONGEST_ID, np.uint8)
         self._stops = job.budget.array(_IDS_AT_ONCE, np.int64)
-        self._fetcher = Fetcher(job, store.ids, room - 2 * LONGEST_ID)
+        self._fetcher = Fetcher(job, ids, room - 2 * LONGEST_ID)
 
     def find(self, name: str) -> int | None:
         node = self.find_all([name]).item()

@@ -1,17 +1,18 @@
 """Take in edges with ids of any kind, more than fit in RAM.
 
-A lane numbers ids in a hash table of its own, and writes its edges with those local numbers.
-A full table ends a segment: its ids go to disk as a sorted run. dictionary.py merges the runs.
+Lanes take turns to number ids in one hash table, and write their edges with those local numbers.
+One compact table holds most graphs' ids at once, where a table for each lane would repeat them.
+A full table ends a segment: its ids go to disk as sorted runs, which dictionary.py merges.
 
 Ids sort by length, then by bytes, which for plain integers is the order of their values.
 """
 
-from dataclasses import dataclass
+import threading
 from typing import NamedTuple
 
 import numpy as np
 
-from streamgc._compiled.declare import I32, I64, U8, helper, inline, kernel
+from streamgc._compiled.declare import I32, I64, U8, inline, kernel
 from streamgc._compiled.machine import (
     AHEAD,
     WORD,
@@ -23,10 +24,18 @@ from streamgc._compiled.machine import (
     swap_bytes,
     wide,
 )
-from streamgc._store.batch import LOW_HALF, MOST_EDGES, EdgeBatch, text_span, write_integer
+from streamgc._store.batch import (
+    LOW_HALF,
+    MOST_DIGITS,
+    MOST_EDGES,
+    EdgeBatch,
+    text_span,
+    write_integer,
+)
 from streamgc._store.layout import LONGEST_ID
 from streamgc._stream.files import ScratchFile
 from streamgc._stream.job import Job
+from streamgc._stream.sizes import MIB
 from streamgc._stream.sort import Spare, sort_span, spare_for
 
 # In a run, each id follows two bytes that hold its length less one.
@@ -34,11 +43,14 @@ HEADER = 2
 # Ids compare by keys of seven bytes. The first key has the length and five bytes.
 FIRST_KEY_BYTES = 5
 KEY_BYTES = 7
-# Bytes for each id: slots 16 (which later hold sort keys), sorting 24, its start 4, and text.
-_TEXT_PER_ID = 20
-_BYTES_PER_ID = 44 + _TEXT_PER_ID
-# A larger table misses the cache more than its fewer runs save.
-_MOST_IDS = 2**23
+# A slot has an id's number plus one, below seven bits of its hash.
+_NUMBER_BITS = 24
+_NUMBER_MASK = 2**_NUMBER_BITS - 1
+# Sorting an id takes the room of eight slots. A table is sorted in five parts, in its own slots.
+_SLOTS_TO_SORT, _PARTS = 8, 5
+_MOST_TEXT = 2**30
+# Later ids may be longer than the first.
+_TEXT_MARGIN = 1.2
 
 
 class IdRun(NamedTuple):
@@ -50,83 +62,104 @@ class IdRun(NamedTuple):
     ids: int
 
 
-@dataclass
-class Segment:
+class Part(NamedTuple):
     run: IdRun
-    edges: int
-    # Local numbers of its edges' ends, and their weights.
-    ends: tuple[ScratchFile, int]
-    weights: tuple[ScratchFile, int]
     # The local number of each id of the run. After the merge, its node number follows.
     order: tuple[ScratchFile, int]
 
 
+class Segment(NamedTuple):
+    parts: list[Part]
+    edges: int
+    # Local numbers of its edges' ends, and their weights.
+    ends: tuple[ScratchFile, int]
+    weights: tuple[ScratchFile, int]
+
+
 class _Table(NamedTuple):
-    # A hash's high half beside the id's number plus one, or 0.
-    slots: I64
+    slots: I32
     starts: I32
     text: U8
 
 
-class SegmentWriter:
-    """One lane's table. Flush it when done."""
+def mean_length(batch: EdgeBatch) -> float:
+    lengths = np.where(batch.ends < 0, text_span(batch.ends)[1], MOST_DIGITS)  # type: ignore[arg-type]
+    return float(lengths.mean())
 
-    def __init__(self, job: Job, room: int) -> None:
+
+class SegmentWriter:
+    """It takes most of what is left of the budget. Flush it when done."""
+
+    def __init__(self, job: Job, lanes: int, id_bytes: float) -> None:
+        """`id_bytes` is a guess at the mean length of an id."""
         budget = job.budget
-        ids = max(2, min(room // _BYTES_PER_ID, _MOST_IDS))
-        self._table = _Table(
-            budget.array(2 * ids, np.int64),
-            budget.array(ids + 1, np.int32),
-            budget.array(ids * _TEXT_PER_ID + 2 * (LONGEST_ID + WORD), np.uint8),
-        )
-        self._order, self._stops, self._depths = budget.array((3, ids), np.int32)
-        self._spare = spare_for(budget, ids)
+        self._digests = budget.array((lanes, 2 * MOST_EDGES), np.int64)
         self._numbers = budget.array(2 * MOST_EDGES, np.int32)
-        self._digests = budget.array(2 * MOST_EDGES, np.int64)
         self._output = budget.array(2 * LONGEST_ID, np.uint8)
+        self._spare = spare_for(budget, 0, 2**_NUMBER_BITS)
+        text = id_bytes * _TEXT_MARGIN
+        most = int(min(_NUMBER_MASK, _MOST_TEXT / text)) // _PARTS
+        # The text has room for two of the longest ids, and a spill may yet be read back.
+        with budget.hold(MIB):
+            self._part = budget.grant(0.95, 4 * _SLOTS_TO_SORT + _PARTS * (4 + text), most=most)
+        ids = _PARTS * self._part
+        self._table = _Table(
+            budget.array(_SLOTS_TO_SORT * self._part, np.int32),
+            budget.array(ids + 1, np.int32),
+            budget.array(int(ids * text) + 2 * (LONGEST_ID + WORD), np.uint8),
+        )
         self._runs, self._ends, self._weights, self._orders = (
             job.scratch_file(purpose) for purpose in ("ids", "ends", "weights", "order")
         )
+        self._job, self._lock = job, threading.Lock()
         self._ids = self._edges = self._earlier_edges = 0
         self.segments: list[Segment] = []
 
-    def add(self, batch: EdgeBatch) -> None:
-        ends, weights, digests = batch.ends, batch.weights, self._digests
-        _hash_ids(ends, batch.text, self._output, digests)
-        while len(ends):
-            edges, self._ids = _intern(
-                ends, digests, batch.text, self._table, self._ids, self._numbers
-            )
-            self._ends.append(self._numbers[: 2 * edges])
-            self._weights.append(weights[:edges])
-            self._edges += edges
-            ends, digests, weights = ends[2 * edges :], digests[2 * edges :], weights[edges:]
-            if len(ends):
-                self.flush()
+    def add(self, lane: int, batch: EdgeBatch) -> None:
+        ends, weights, digests = batch.ends, batch.weights, self._digests[lane]
+        _hash_ids(ends, batch.text, np.empty(2 * MOST_DIGITS, np.uint8), digests)
+        with self._lock:
+            while len(ends):
+                edges, self._ids = _intern(
+                    ends, digests, batch.text, self._table, self._ids, self._numbers
+                )
+                self._ends.append(self._numbers[: 2 * edges])
+                self._weights.append(weights[:edges])
+                self._edges += edges
+                ends, digests, weights = ends[2 * edges :], digests[2 * edges :], weights[edges:]
+                if len(ends):
+                    self.flush()
+                    self._table.slots.fill(0)
 
     def flush(self) -> None:
         if not self._ids:
             return
-        order, start, done = self._order[: self._ids], self._runs.size, 0
-        _sort_ids(self._table, order, self._stops, self._depths, self._spare)
-        while done < len(order):
-            count, size = _write_run(self._table, order[done:], self._output)
-            self._runs.append(self._output[:size])
-            done += count
-        order_at = self._orders.allot(2 * order.nbytes)
-        self._orders.write(order_at, order)
-        self.segments.append(
-            Segment(
-                IdRun(self._runs, start, self._runs.size - start, self._ids),
-                self._edges,
-                (self._ends, 8 * self._earlier_edges),
-                (self._weights, 4 * self._earlier_edges),
-                (self._orders, order_at),
-            )
+        firsts = range(0, self._ids, self._part)
+        parts = [self._write_part(first, min(self._part, self._ids - first)) for first in firsts]
+        ends, weights = (
+            (self._ends, 8 * self._earlier_edges),
+            (self._weights, 4 * self._earlier_edges),
         )
-        self._table.slots.fill(0)
+        self.segments.append(Segment(parts, self._edges, ends, weights))
         self._earlier_edges += self._edges
         self._ids = self._edges = 0
+
+    def _write_part(self, first: int, count: int) -> Part:
+        self._job.check()
+        room = self._table.slots[: _SLOTS_TO_SORT * count]
+        keys, spare_keys = room[: 4 * count].view(np.int64).reshape(2, count)
+        order, stops, depths, spare_values = room[4 * count :].reshape(4, count)
+        spare = self._spare._replace(keys=spare_keys, values=spare_values)
+        _sort_ids(self._table, first, order, keys, stops, depths, spare)
+        start, done = self._runs.size, 0
+        while done < count:
+            written, size = _write_run(self._table, order[done:], self._output)
+            self._runs.append(self._output[:size])
+            done += written
+        order_at = self._orders.allot(2 * order.nbytes)
+        self._orders.write(order_at, order)
+        run = IdRun(self._runs, start, self._runs.size - start, count)
+        return Part(run, (self._orders, order_at))
 
 
 @inline
@@ -156,16 +189,27 @@ def _place(end: int, source: U8, text: U8, at: int) -> int:
 
 
 @inline
-def _home(digest: int, slots: I64) -> int:
+def _home(digest: int, slots: I32) -> int:
     return (digest & LOW_HALF) * len(slots) >> 32
 
 
+@inline
+def _next_match(slots: I32, slot: int, digest: int) -> int:
+    """The first slot from this one on that is free, or has this hash's seven bits."""
+    while slots[slot] and slots[slot] >> _NUMBER_BITS != digest >> 56:
+        slot = slot + 1 if slot + 1 < len(slots) else 0
+    return slot
+
+
 @kernel
-def _hash_ids(ends: I64, source: U8, spare: U8, digests: I64) -> None:
+def _hash_ids(ends: I64, source: U8, digits: U8, digests: I64) -> None:
     for i in range(len(ends)):
-        digest = length = _place(ends[i], source, spare, 0)
+        text, (start, length) = source, text_span(ends[i])
+        if ends[i] >= 0:
+            text, start, length = digits, 0, write_integer(ends[i], digits, 0)
+        digest = length
         for done in range(0, length, WORD):
-            digest = mix(digest ^ _word(spare, done, length - done))
+            digest = mix(digest ^ _word(text, start + done, length - done))
         digests[i] = digest
 
 
@@ -179,23 +223,31 @@ def _intern(
         free, digest = starts[ids], digests[i]
         if i % 2 == 0 and (ids + 2 >= len(starts) or free + 2 * (LONGEST_ID + WORD) > len(text)):
             return i // 2, ids
-        prefetch(slots, _home(digests[min(i + AHEAD, len(ends) - 1)], slots))
+        # A search misses the cache three times: for the slot, the id's start, and its text.
+        if i + 2 * AHEAD < len(ends):
+            prefetch(slots, _home(digests[i + 2 * AHEAD], slots))
+            coming = digests[i + AHEAD]
+            likely = slots[_next_match(slots, _home(coming, slots), coming)] & _NUMBER_MASK
+            numbers[i + AHEAD] = max(0, likely - 1)
+            prefetch(starts, likely - 1)
+            if i >= AHEAD:
+                prefetch(text, starts[numbers[i + AHEAD // 2]])
         # The id is put where it would go if it were new.
         length, slot = _place(ends[i], source, text, free), _home(digest, slots)
-        while slots[slot]:
-            number = (slots[slot] & LOW_HALF) - 1
-            if slots[slot] >> 32 == digest >> 32 and _same(table, number, free, length):
+        while True:
+            slot = _next_match(slots, slot, digest)
+            if not slots[slot] or _same(table, (slots[slot] & _NUMBER_MASK) - 1, free, length):
                 break
             slot = slot + 1 if slot + 1 < len(slots) else 0
         if not slots[slot]:
             ids += 1
-            slots[slot] = digest & ~LOW_HALF | ids
+            slots[slot] = digest >> 56 << _NUMBER_BITS | ids
             starts[ids] = free + length
-        numbers[i] = (slots[slot] & LOW_HALF) - 1
+        numbers[i] = (slots[slot] & _NUMBER_MASK) - 1
     return len(ends) // 2, ids
 
 
-@helper
+@inline
 def _same(table: _Table, number: int, other: int, length: int) -> bool:
     start = table.starts[number]
     if table.starts[number + 1] - start != length:
@@ -215,11 +267,13 @@ def _prefetch_ids(table: _Table, order: I32, i: int) -> None:
 
 
 @kernel
-def _sort_ids(table: _Table, order: I32, stops: I32, depths: I32, spare: Spare) -> None:
+def _sort_ids(
+    table: _Table, least: int, order: I32, keys: I64, stops: I32, depths: I32, spare: Spare
+) -> None:
     """Sort key by key. A group of ids that tie so far has its stop and depth at its start."""
-    keys, starts = table.slots, table.starts
+    starts = table.starts
     for number in range(len(order)):
-        order[number] = number
+        order[number] = least + number
     stops[0], depths[0], first = len(order), 0, 0
     while first < len(order):
         stop, depth = wide(stops[first]), wide(depths[first])

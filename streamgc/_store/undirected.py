@@ -27,6 +27,11 @@ def without_directions(job: Job, store: Store, command: str) -> tuple[Rows, floa
     return writer.close(), writer.total_weight / 2
 
 
+def merged_directions(job: Job, rows: Rows) -> Rows:
+    """Rows in which a pair weighs the larger of its two directions."""
+    return _write_undirected(job, rows, mean=False).close()
+
+
 def undirected_rows(job: Job, rows: Rows) -> Rows:
     """Rows in which a pair weighs the mean of its two directions."""
     return _write_undirected(job, rows, mean=True).close()

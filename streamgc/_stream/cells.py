@@ -88,6 +88,11 @@ def expect(cells: U8, item: int) -> None:
 
 
 @inline
+def get_byte(cells: U8, item: int) -> int:
+    return cells[_place(cells, item, 0)]
+
+
+@inline
 def get_word(cells: U8, item: int) -> int:
     """An item of a table of int64."""
     return load_word(cells, _place(cells, WORD * item, 0))

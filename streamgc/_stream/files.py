@@ -9,7 +9,7 @@ import secrets
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from io import RawIOBase
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -18,7 +18,7 @@ import platformdirs
 import psutil
 from numpy.typing import NDArray
 
-from streamgc._errors import StreamgcError
+from streamgc._errors import StreamgcError, require
 
 StrPath = str | os.PathLike[str]
 # Fast settings, whose memory fits any budget.
@@ -132,7 +132,7 @@ def _whole_file(target: StrPath) -> Iterator[BinaryIO]:
     in_place = path.exists() and not path.is_file()
     written = path if in_place else partial_name(path := path.resolve())
     try:
-        file = open(written, "wb")  # noqa: SIM115
+        file = open(written, "wb" if in_place else "w+b")  # noqa: SIM115
     except OSError as error:
         raise StreamgcError(
             f"{target}: cannot write there ({error.strerror}). Choose another path."
@@ -145,3 +145,9 @@ def _whole_file(target: StrPath) -> Iterator[BinaryIO]:
     finally:
         if not in_place:
             written.unlink(missing_ok=True)
+
+
+def refuse_overwriting(output: str | None, inputs: Iterable[StrPath]) -> None:
+    if output and os.path.isfile(output):
+        is_input = any(os.path.exists(path) and os.path.samefile(path, output) for path in inputs)
+        require(not is_input, f"{output} is both input and output. Pass another file as -o.")

@@ -27,12 +27,13 @@ class Spare(NamedTuple):
     spans: I32
 
 
-def spare_for(budget: Budget, records: int) -> Spare:
+def spare_for(budget: Budget, records: int, most: int = 0) -> Spare:
+    """With `most`, the caller will put in keys and values of its own, for up to that many."""
     return Spare(
         budget.array(records, np.int64),
         budget.array(records, np.int32),
         budget.array((1 << _DIGIT_BITS) + 1, np.int32),
-        budget.array(2 * min(_MOST_SPANS, records + 1), np.int32),
+        budget.array(2 * min(_MOST_SPANS, max(records, most) + 1), np.int32),
     )
 
 

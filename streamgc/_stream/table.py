@@ -6,6 +6,7 @@ Python reads and writes runs of it. Kernels reach single items through its cells
 import contextlib
 import ctypes
 import errno
+import os
 import sys
 import weakref
 from collections.abc import Iterable, Iterator
@@ -94,7 +95,11 @@ class Table:
         size = HEADER + (self.nbytes if is_whole else slots * (PAGE + WORD))
         block = budget.array(size, np.uint8)
         calls = self._page_calls()
-        header = slots, self._file.fileno(), *map(callback_address, calls)
+        # An interrupted job's kernel may run on for a while, so the file stays open with the cells.
+        file = os.dup(self._file.fileno()) if slots else -1
+        if slots:
+            weakref.finalize(block, os.close, file).atexit = False
+        header = slots, file, *map(callback_address, calls)
         block[: WORD * len(header)].view(np.int64)[:] = header
         if is_whole:
             self._file.read(0, block[HEADER:])

@@ -118,7 +118,7 @@ def _find(job: Job, store: Store, settings: Settings) -> list[Found]:
 def _named(job: Job, store: Store, chosen: list[Found]) -> list[Cluster]:
     # Weights count as they are, unless the largest is above 1.
     scale = min(1.0, store.manifest.max_weight)
-    clusters, ids = [], IdReader(job, store, job.budget.grant(0.2))
+    clusters, ids = [], IdReader(job, store.ids, job.budget.grant(0.2))
     for found in chosen:
         members = []
         for member in ids.ids_of(found.members):

@@ -104,7 +104,7 @@ def test_the_paper_s_preset_loads(output_of):
         ("ingest file -o out", "1 2\n3\n", "file, line 2: it has 1 field"),
         ("ingest edges.tsv -o no/out", "", "no/out: cannot write a store there"),
         ("ingest - - -o out", "", "only once"),
-        ("top . -o out", "", "is a folder"),
+        ("top missing/*.tsv -o out", "", "no file with content"),
         ("top edges.tsv -o .", "", "cannot write there"),
         ("top edges.tsv -o edges.tsv", "", "both input and output"),
         ("top edges.tsv --scratch file", "", "cannot put scratch files there"),

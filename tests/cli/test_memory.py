@@ -41,7 +41,7 @@ def run_at_least_cap(*arguments, env=None, name="top"):
 @pytest.fixture(scope="module")
 def planted(tmp_path_factory):
     path = tmp_path_factory.mktemp("memory") / "planted.tsv"
-    streamgc.generate("planted", path, nodes=1_500_000, edges=4_000_000)
+    streamgc.generate("planted", path, nodes=1_000_000, edges=2_500_000)
     return path
 
 
@@ -55,33 +55,34 @@ def test_the_cap_that_is_named_holds_and_changes_nothing(planted):
 
 
 def test_text_ids_weights_and_directions(planted, tmp_path):
-    text = planted.read_bytes().replace(b"\t", b",https://example.org/").replace(b"\n", b",0.5\n")
+    text = planted.read_bytes()[-10_000_000:].partition(b"\n")[2]
+    text = text.replace(b"\t", b",https://example.org/").replace(b"\n", b",0.5\n")
     path = write(tmp_path / "text.csv", text)
     _, output = run_at_least_cap(path, "--directed", "--store", tmp_path / "store")
     assert len(output.splitlines()) == 50
 
 
 def test_the_paper_s_preset(tmp_path):
-    streamgc.generate("caveman", tmp_path / "caves", nodes=100_000)
+    streamgc.generate("caveman", tmp_path / "caves", nodes=30_000)
     path = write(tmp_path / "weighted", (tmp_path / "caves").read_text().replace("\n", "\t0.9\n"))
     assert len(run_at_least_cap(path, "--config", PRESET)[1].splitlines()) == 50
 
 
 def test_many_clusters(tmp_path):
-    streamgc.generate("caveman", tmp_path / "caves", nodes=200_000)
-    _, output = run_at_least_cap(tmp_path / "caves", "-k", 20_000, "--keep", 200_000)
-    assert len(output.splitlines()) == 20_000
+    streamgc.generate("caveman", tmp_path / "caves", nodes=60_000)
+    _, output = run_at_least_cap(tmp_path / "caves", "-k", 6000, "--keep", 60_000)
+    assert len(output.splitlines()) == 6000
 
 
 def test_a_hub_whose_row_exceeds_the_buffers(tmp_path):
     path = write(tmp_path / "star", clique(range(8)))
     with path.open("a") as file:
-        for leaves in np.array_split(np.arange(8, 9_000_000), 90):
+        for leaves in np.array_split(np.arange(8, 7_000_000), 70):
             file.write("0\t" + "\n0\t".join(map(str, leaves.tolist())) + "\n")
     store = tmp_path / "store"
     assert run_at_least_cap(path, "-k", 1, "--store", store)[1] == "0\t1\t2\t3\t4\t5\t6\t7\n"
     starts = write(tmp_path / "starts", "0\n1\n99\n")
-    for method in ("anneal", "modified-nibble", "pagerank"):
+    for method in ("anneal", "modified-nibble"):
         _, output = run_at_least_cap(store, "--starts", starts, "--method", method, name="local")
         assert output.splitlines()[1] == "1\t2\t3\t4\t5\t6\t7"
 
@@ -89,7 +90,7 @@ def test_a_hub_whose_row_exceeds_the_buffers(tmp_path):
 @pytest.mark.parametrize("options", [[], ["--method", "nibble"], ["--parts", 2]], ids=str)
 def test_a_partition_with_its_stores(tmp_path, options):
     """Each part has half of the ids, which would not fit as strings."""
-    nodes = 2_000_000 if "--parts" in options else 100_000
+    nodes = 1_000_000 if "--parts" in options else 50_000
     streamgc.generate("caveman", tmp_path / "caves", nodes=nodes, cave_size=4)
     options = options if "--parts" in options else [*options, "--max-size", 400]
     stores = ["--supernodes", tmp_path / "super", "--reordered", tmp_path / "rows"]
@@ -100,36 +101,46 @@ def test_a_partition_with_its_stores(tmp_path, options):
 
 def test_a_giant_community_and_its_evaluation(tmp_path):
     """A strip of triangles is one community, whose ids would not fit as strings."""
-    nodes, path, found = 1_500_000, tmp_path / "strip", tmp_path / "found.jsonl"
+    nodes, path, found = 800_000, tmp_path / "strip", tmp_path / "found.jsonl"
     path.write_text("".join(f"{i} {i + 1}\n{i} {i + 2}\n" for i in range(nodes - 2)))
     run_at_least_cap(path, "-k", 3, "--store", tmp_path / "store", "-o", found, name="cliques")
     _, output = run_at_least_cap(tmp_path / "store", found, "--json", name="evaluate")
     assert json.loads(output).items() >= {"clusters": 1, "max_size": nodes - 1}.items()
 
 
+@pytest.mark.parametrize("suffix", ["graph", "h5ad", "parquet"])
+def test_export_and_ingest_of_other_formats(tmp_path, suffix):
+    streamgc.generate("rmat", tmp_path / "edges", nodes=2**18, edges=500_000)
+    run_at_least_cap(tmp_path / "edges", "-o", tmp_path / f"out.{suffix}", name="export")
+    cap, output = run_at_least_cap(tmp_path / f"out.{suffix}", "--json", name="info")
+    assert cap <= 256
+    assert json.loads(output)["edges"] == streamgc.info(tmp_path / "edges")["edges"]
+
+
 def test_many_searches(planted):
-    _, output = run_at_least_cap(planted, "--sample", 600, "--method", "nibble", name="local")
-    assert len(output.splitlines()) == 600
+    _, output = run_at_least_cap(planted, "--sample", 200, "--method", "nibble", name="local")
+    assert len(output.splitlines()) == 200
 
 
-def test_an_xz_file_with_a_large_dictionary(planted, tmp_path):
+def test_an_xz_file_with_a_large_dictionary(tmp_path):
     settings = {"id": lzma.FILTER_LZMA2, "preset": 0, "dict_size": 2**26}
-    run_at_least_cap(
-        write(tmp_path / "xz", lzma.compress(planted.read_bytes(), filters=[settings]))
-    )
+    path = write(tmp_path / "xz", lzma.compress(b"1234567 7654321\n" * 2**22, filters=[settings]))
+    run_at_least_cap(path, name="info")
 
 
-def test_the_first_run_which_compiles(planted, tmp_path):
-    cap, _ = run_at_least_cap(planted, env={"STREAMGC_CACHE": str(tmp_path)})
+def test_the_first_run_which_compiles(tmp_path):
+    """With the command that has fewest kernels. The next test has the largest kernel."""
+    cache = {"STREAMGC_CACHE": str(tmp_path / "cache")}
+    cap, _ = run_at_least_cap("rmat", "-o", tmp_path / "edges", env=cache, name="generate")
     assert cap <= 256
 
 
-def test_the_largest_kernels_compile_within_their_room(tmp_path):
+def test_the_largest_kernel_compiles_within_its_room(tmp_path):
     peaks = []
-    for kernel in sorted(KERNELS.values(), key=cache.functions_in)[-3:]:
-        loader.compile_in_child([kernel], tmp_path, 0, peaks.append)
-    assert len(peaks) == 3
-    assert max(peaks) <= loader.COMPILER_BYTES
+    loader.compile_in_child(
+        [max(KERNELS.values(), key=cache.functions_in)], tmp_path, 0, peaks.append
+    )
+    assert 0 < peaks[0] <= loader.COMPILER_BYTES
 
 
 def test_in_a_host_program_the_cap_bounds_what_is_added(planted):

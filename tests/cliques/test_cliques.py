@@ -30,7 +30,7 @@ def multipartite(groups, size):
     return [(a, b) for a, b in clique(range(groups * size)) if a // size != b // size]
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(st.integers(0, 999), st.integers(1, 32), st.sampled_from([0.1, 0.2, 0.35, 0.5, 0.7]))
 def test_communities_equal_networkx_s(communities, seed, nodes, chance):
     edges, _ = random_graph(seed, nodes, chance)

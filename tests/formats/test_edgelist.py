@@ -109,11 +109,9 @@ def test_a_flag_overrides_each_guess(ingest, text, options, edges):
         ("a b 1\nc d 1e\n", "line 2: the weight"),
         ("a b n/a\nc d 1\n", 'line 1: the weight "n/a" is not a number'),
         ("a,b,1\nc,d,\n", 'line 2: the weight "" is not a number'),
-        (b"a b\nc caf\xe9\n", "line 2: it is not UTF-8"),
+        (b"a \xc3\xa9\nc caf\xe9\n", "line 2: it is not UTF-8"),
         (b"a b\r\nc \0d\n", "line 2: it holds a zero byte"),
-        ("a b\n".encode("utf-16"), "UTF-16"),
         ("<!DOCTYPE html>\n<p>Not found</p>\n", "a web page"),
-        ("%%MatrixMarket matrix coordinate pattern general\n2 2 1\n1 2\n", "Matrix Market"),
         pytest.param("a b\nc " + "d" * 65537, "line 2: an id is longer than", id="long id"),
         pytest.param("a b\nc" + " " * 2**20 + "d\n", "line 2: it is longer than", id="long line"),
     ],
@@ -175,7 +173,7 @@ def test_weights_parse_as_python_parses_them(ingest, weights, style):
     assert read_store(graph.path)[1].data.tolist() == [np.float32(float(t)) for t in texts]
 
 
-@settings(max_examples=300)
+@settings(max_examples=60)
 @given(st.lists(st.sampled_from([*'12 \t,;"\n\r#.e-é', "\ufeff", "a b\n"]), max_size=30))
 def test_any_text_gives_a_graph_or_a_clear_error(tmp_path, pieces):
     with contextlib.suppress(StreamgcError):

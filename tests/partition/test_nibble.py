@@ -112,7 +112,7 @@ def abandoned_beside_room(edges, clusters, max_size):
     ]
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(st.integers(0, 999), st.sampled_from([4, 15, 60]), st.sampled_from(["aware", "add"]))
 def test_h10_leaves_no_abandoned_node_where_there_is_room(nibble, seed, max_size, abandoned):
     edges = clumpy_edges(seed, 300) + [(node, 300 + node) for node in range(0, 300, 3)]

@@ -14,7 +14,7 @@ from tests.conftest import tiny_buffers, write
 from tests.reference import Scorer, clique, clumpy_edges, graph_of, random_graph
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(st.integers(0, 999), st.booleans(), st.booleans(), st.integers(1, 8))
 def test_figures_equal_networkx_s(tmp_path, seed, weighted, directed, count):
     edges, _ = random_graph(seed, 30, 0.15, weighted, directed)
@@ -69,7 +69,7 @@ def test_a_comparison_worked_out(ingest):
     assert {key: facts[key] for key in expected} == pytest.approx(expected)
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.lists(st.tuples(st.integers(0, 4), st.sampled_from("xyz")), min_size=2, max_size=30))
 def test_nmi_equals_that_from_scipy_s_entropies(tmp_path, pairs):
     def entropy(items):

@@ -6,7 +6,7 @@ import pytest
 import streamgc
 from streamgc import StreamgcError
 from streamgc._cli.main import run
-from streamgc._quality import fields
+from streamgc._formats import lines as pieces
 from tests.conftest import write
 from tests.reference import clique
 
@@ -32,6 +32,7 @@ FILES = {
     "named labels": lines('"{}";"group {}"', "\r"),
     "header": "Results\n\nnode,cluster\n" + lines("{},1{}"),
     "label first": "community\tid\n" + lines("{1}\t{0}"),
+    "gephi": "Id,Label,modularity_class\n" + lines("{0},x{0},{1}"),
     "metis": lines("{1}"),
     "jsonl": "".join(json.dumps({"members": list(map(int, own))}) + "\n" for own in GROUPS),
     "csv from a spreadsheet": "size;Members;x\n3;1 2 3;0,5\n2;4 5;1\n3;6 7 8;2\n",
@@ -50,7 +51,7 @@ def test_every_layout_gives_the_same_clusters(graph, tmp_path, name):
 @pytest.mark.parametrize("piece", [2**17, 130])
 @pytest.mark.parametrize("name", ["clusters", "labels", "jsonl", "csv"])
 def test_our_own_formats_come_back_with_any_ids(tmp_path, monkeypatch, name, piece):
-    monkeypatch.setattr(fields, "PIECE", piece)
+    monkeypatch.setattr(pieces, "PIECE", piece)
     odd = ["=a", "'b", 'c"d', '"e"', "f g", "h,i", "j;k", "é]", "l\\", " m", "n ", "#o"]
     groups = [[f"{number or ''}{own}" for number in range(count) for own in odd] for count in [9]]
     groups += [["x y", "z"], ["members", "w", "v"]]

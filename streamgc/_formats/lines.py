@@ -1,5 +1,7 @@
-"""The lines and fields of a cluster file. A line may exceed memory, so it comes in pieces."""
+"""The lines and fields of lists of ids. A line may exceed memory, so it comes in pieces."""
 
+import functools
+import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, TextIO
@@ -8,6 +10,7 @@ PIECE = 2**17
 SEPARATORS = {"\t": "tabs", ",": "commas", ";": "semicolons", " ": "spaces"}
 
 IsId = Callable[[str], bool]
+Lines = Iterator[tuple[int, Iterator[str]]]
 
 
 class Piece(NamedTuple):
@@ -16,16 +19,25 @@ class Piece(NamedTuple):
     opens: bool
 
 
-def _field_pattern(separator: str) -> re.Pattern[str]:
-    ends = " \t" if separator == " " else separator
+@functools.cache
+def field_pattern(separator: str) -> re.Pattern[str]:
+    ends = " \t" if separator == " " else re.escape(separator)
     # A quote that is still open where a piece ends is taken up again with the next.
     return re.compile(rf' *+("(?:[^"]++|"")*+(?:"(?= *(?:[{ends}]|$))|$)|[^{ends}]+)')
 
 
-FIELDS = {separator: _field_pattern(separator) for separator in SEPARATORS}
+def no_ids(_: str) -> bool:
+    """For a file that comes before its graph."""
+    return False
 
 
-def pieces_of(text: TextIO, is_id: IsId) -> Iterator[Piece]:
+def lines_of(pieces: Iterable[Piece]) -> Lines:
+    """Each line's number, and its text in pieces."""
+    by_line = itertools.groupby(pieces, lambda piece: piece.line)
+    return ((line, (piece.text for piece in own)) for line, own in by_line)
+
+
+def pieces_of(text: TextIO, is_id: IsId, marks: str = "#%") -> Iterator[Piece]:
     """Comments and empty rows are left out."""
     number, opens, is_comment = 0, True, False
     while piece := text.readline(PIECE):
@@ -35,7 +47,7 @@ def pieces_of(text: TextIO, is_id: IsId) -> Iterator[Piece]:
         number += opens
         if opens:
             firsts = (piece.rstrip("\n").partition(mark)[0] for mark in SEPARATORS)
-            is_comment = piece[0] in "#%" and not any(map(is_id, firsts))
+            is_comment = piece[0] in marks and not any(map(is_id, firsts))
         if not is_comment and not (opens and not piece.strip(" \t,;\n")):
             yield Piece(number, piece.rstrip("\n"), opens)
         opens = piece[-1] == "\n"
@@ -62,7 +74,7 @@ def unquoted(field: str) -> str:
 
 def fields_of(pieces: Iterable[str], separator: str, is_id: IsId) -> Iterator[str]:
     """Our own formats neither quote nor pad, so such a field is first tried as it is."""
-    for token in tokens(pieces, FIELDS[separator]):
+    for token in tokens(pieces, field_pattern(separator)):
         field = token.strip(" ")
         if (field != token and separator != " ") or field.startswith('"'):
             field = next(filter(is_id, [token, field]), unquoted(field))

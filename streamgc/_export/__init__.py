@@ -1,0 +1,1 @@
+"""Graphs and results in the forms that other tools read."""

@@ -1,0 +1,73 @@
+"""Results as the objects of other libraries. These are in memory, as large as they have to be."""
+
+import dataclasses
+from collections.abc import Iterable
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamgc._cluster import Cluster
+from streamgc._export.export import viewed
+from streamgc._formats.inputs import require_installed
+from streamgc._ingest import GraphOptions, Inputs, opened
+from streamgc._quality.sources import SOURCE_KERNELS, ClusterSource, GivenClusters
+from streamgc._store.graph import Graph
+
+
+def _several(clusters: Any) -> Any:
+    return [clusters] if isinstance(clusters, Cluster) else clusters
+
+
+def to_dataframe(clusters: Cluster | Iterable[Cluster]) -> Any:
+    """A pandas table with a row a cluster. `.explode("members")` gives a row a member."""
+    require_installed("pandas", "pandas", "to_dataframe")
+    import pandas
+
+    names = ["size", *(field.name for field in dataclasses.fields(Cluster)[1:])]
+    rows = [
+        {name: value for name in names if (value := getattr(cluster, name)) is not None}
+        | {"members": tuple(cluster.members)}
+        for cluster in _several(clusters)
+    ]
+    columns = None if rows else ["size", "density", "conductance", "members"]
+    return pandas.DataFrame(rows, columns=columns).rename_axis("cluster")
+
+
+def to_labels(
+    graph: Graph | Inputs, clusters: Cluster | GivenClusters, **options: Unpack[GraphOptions]
+) -> NDArray[np.int32]:
+    """Each node's first cluster, or -1, in the order of `Graph.ids()`: for a matrix, by row."""
+    with (
+        ClusterSource(_several(clusters), None, "clusters") as source,
+        opened(graph, options, SOURCE_KERNELS, source.need) as (job, store),
+    ):
+        groups, labels = source.read(job, store), np.full(store.rows.nodes, -1, np.int32)
+        for start, members in groups.members.runs():
+            # Unsigned, -1 is the largest.
+            owners = groups.owners.slice(start, start + len(members))
+            np.minimum.at(labels.view(np.uint32), members, owners.view(np.uint32))
+    return labels
+
+
+def to_networkx(
+    graph: Graph | Inputs,
+    clusters: Cluster | GivenClusters | None = None,
+    **options: Unpack[GraphOptions],
+) -> Any:
+    """The clusters' members and the edges among them; a node's `cluster` is its first."""
+    require_installed("networkx", "networkx", "to_networkx")
+    import networkx
+
+    with viewed(graph, _several(clusters), None, None, options) as view:
+        result = networkx.DiGraph() if view.directed else networkx.Graph()
+        for name, own in view.nodes():
+            result.add_node(name, **({"cluster": own[0], "clusters": own} if own else {}))
+        names = np.fromiter(result, object, len(result))
+        for sources, targets, weights in view.edges():
+            if weights is None:
+                result.add_edges_from(zip(names[sources], names[targets], strict=True))
+            else:
+                edges = zip(names[sources], names[targets], weights.tolist(), strict=True)
+                result.add_weighted_edges_from(edges)
+    return result

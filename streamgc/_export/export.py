@@ -1,0 +1,145 @@
+"""Write a graph, or chosen clusters of it, in a format that another tool reads."""
+
+import contextlib
+import logging
+import os
+from collections.abc import Callable, Iterable, Iterator
+from typing import BinaryIO, Literal, NamedTuple, Unpack, get_args
+
+from streamgc._errors import StreamgcError, require
+from streamgc._export import binary, text
+from streamgc._export.view import View, selection_of, view_of_clusters, whole_view
+from streamgc._formats.inputs import paths_in, require_installed
+from streamgc._ingest import GraphOptions, Inputs, opened
+from streamgc._quality.layout import ClustersFormat
+from streamgc._quality.sources import ClusterSource, GivenClusters
+from streamgc._store.graph import Graph
+from streamgc._store.names import NAMES_KERNELS
+from streamgc._store.relabel import RELABEL_KERNELS
+from streamgc._store.undirected import UNDIRECTED_KERNELS
+from streamgc._stream.files import PACKERS, StrPath, opened_for_writing, refuse_overwriting
+from streamgc._stream.job import LEAST_WORK
+from streamgc._stream.sizes import MIB
+
+log = logging.getLogger("streamgc")
+
+ExportFormat = Literal["edgelist", "csv", "metis", "mtx", "graphml", "hdf5", "parquet"]
+_KERNELS = ("streamgc._export", *NAMES_KERNELS, *RELABEL_KERNELS, *UNDIRECTED_KERNELS)
+# What batches of ids and of text take as Python objects.
+_OBJECT_BYTES = 14 * MIB
+
+
+class _Writer(NamedTuple):
+    write: Callable[[View, BinaryIO], None]
+    suffixes: tuple[str, ...]
+    holds_ids: bool = True
+    holds_clusters: bool = False
+    # The module that it imports, and the room that it works in.
+    module: str = ""
+    room: int = 0
+
+
+_WRITERS: dict[ExportFormat, _Writer] = {
+    "edgelist": _Writer(text.write_edge_list, (".tsv", ".txt", ".edges", ".edgelist", ".abc", "")),
+    "csv": _Writer(text.write_csv, (".csv",)),
+    "metis": _Writer(text.write_metis, (".graph", ".metis"), holds_ids=False),
+    "mtx": _Writer(text.write_mtx, (".mtx",), holds_ids=False),
+    "graphml": _Writer(text.write_graphml, (".graphml",), holds_clusters=True),
+    "hdf5": _Writer(binary.write_hdf5, (".h5", ".hdf5", ".h5ad"), True, True, "h5py", 8 * MIB),
+    "parquet": _Writer(
+        binary.write_parquet, (".parquet",), True, False, "pyarrow.parquet", 40 * MIB
+    ),
+}
+
+
+def export(
+    graph: Graph | Inputs,
+    output: StrPath,
+    *,
+    output_format: ExportFormat | None = None,
+    clusters: GivenClusters | None = None,
+    select: str | int | Iterable[int] | None = None,
+    clusters_format: ClustersFormat | None = None,
+    **options: Unpack[GraphOptions],
+) -> None:
+    """Write a graph to a file, whose extension gives the format; `-` is standard output.
+
+    With `clusters`, only their members and the edges among those. See docs/export.md.
+    """
+    name = _format_for(os.fspath(output), output_format)
+    writer = _WRITERS[name]
+    if writer.module:
+        require_installed(writer.module, name, f"{output}: this format")
+    files = {os.fspath(output): writer.write}
+    beside = {".ids": text.write_ids} if not writer.holds_ids else {}
+    if clusters is not None and not writer.holds_clusters:
+        beside[".nodes.csv"] = text.write_node_table
+    if output != "-" and (os.path.isfile(output) or not os.path.exists(output)):
+        files |= {f"{os.fspath(output)}{suffix}": write for suffix, write in beside.items()}
+    elif beside:
+        log.warning("The ids or clusters need a file beside the graph. Pass a file as -o for them.")
+    for path in files:
+        refuse_overwriting(
+            path,
+            [
+                *(paths_in(graph) or ()),
+                *([clusters] if isinstance(clusters, str | os.PathLike) else []),
+            ],
+        )
+    with contextlib.ExitStack() as stack:
+        outputs = [stack.enter_context(opened_for_writing(path)) for path in files]
+        room, imports = writer.room + _OBJECT_BYTES, [writer.module] * bool(writer.module)
+        view = stack.enter_context(
+            viewed(graph, clusters, clusters_format, select, options, room, imports)
+        )
+        for file, write in zip(outputs, files.values(), strict=True):
+            write(view, file)
+    log.info(f"Wrote {', '.join(files)}: {view.rows.nodes:,} nodes, {view.edge_count:,} edges.")
+
+
+@contextlib.contextmanager
+def viewed(
+    graph: Graph | Inputs,
+    clusters: GivenClusters | None,
+    layout: ClustersFormat | None,
+    select: str | int | Iterable[int] | None,
+    options: GraphOptions,
+    room: int = _OBJECT_BYTES,
+    imports: Iterable[str] = (),
+) -> Iterator[View]:
+    selection = selection_of(select)
+    require(selection is None or clusters is not None, "--select needs --clusters. Pass that too.")
+    with contextlib.ExitStack() as stack:
+        source = (
+            None
+            if clusters is None
+            else stack.enter_context(ClusterSource(clusters, layout, "clusters"))
+        )
+        need = max(LEAST_WORK + room, source.need if source else 0)
+        job, store = stack.enter_context(opened(graph, options, _KERNELS, need, imports=imports))
+        view = (
+            view_of_clusters(job, store, source.read(job, store), selection)
+            if source
+            else whole_view(job, store)
+        )
+        with job.budget.hold(room):
+            yield view
+
+
+def _format_for(path: str, chosen: ExportFormat | None) -> ExportFormat:
+    stem, suffix = os.path.splitext(path.lower())
+    is_packed = suffix in PACKERS
+    suffix = os.path.splitext(stem)[1] if is_packed else suffix
+    name = chosen or next((name for name, own in _WRITERS.items() if suffix in own.suffixes), None)
+    if name not in _WRITERS:
+        cause = (
+            f"--output-format {chosen} is not valid"
+            if chosen
+            else f"{path}: its extension is not known"
+        )
+        raise StreamgcError(
+            f"{cause}. Pass as --output-format one of {', '.join(get_args(ExportFormat))}."
+        )
+    is_file = path != "-" and not is_packed and (os.path.isfile(path) or not os.path.exists(path))
+    require(name != "hdf5" or is_file, f"{path}: HDF5 needs a plain file. Pass one as -o.")
+    return name

@@ -1,0 +1,152 @@
+"""The text formats. An id that one cannot hold is escaped or refused, and never changed unsaid."""
+
+import itertools
+import logging
+import re
+from collections.abc import Iterator
+from typing import BinaryIO
+from xml.sax.saxutils import escape
+
+import numpy as np
+
+from streamgc._errors import StreamgcError, shown
+from streamgc._export.lines import NUMBERS, edge_lines, row_lines, spelled
+from streamgc._export.view import Edges, View
+from streamgc._store.graph import counted
+from streamgc._store.undirected import merged_directions
+from streamgc._stream.table import run_length
+
+log = logging.getLogger("streamgc")
+
+_LINE_ENDS = re.compile("[\0\n\r]")
+# What a reader of edge lists would take for padding, a comment, a quote, numbers or attributes.
+_NEEDS_QUOTES = re.compile(r'^[ #%"\ufeff]|[ }]$|\t|^[,; ]+$|^[-+.,0-9eE]+( +[-+.,0-9eE]+)+$')
+# A spreadsheet runs a cell that starts with one of these. An apostrophe before it keeps it text.
+FORMULA_STARTS = tuple("=+-@'\t\r")
+_NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_XML_ESCAPES = {'"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
+_LARGEST_METIS_WEIGHT = 2**31 - 1
+
+
+def checked(name: str, forbidden: re.Pattern[str] = _LINE_ENDS) -> str:
+    if forbidden.search(name):
+        raise StreamgcError(
+            f"The id {shown(name)} holds a character that this format cannot. Export to Parquet."
+        )
+    return name
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"'
+
+
+class _Cells:
+    """Spells ids for CSV, and counts those that it had to guard."""
+
+    guarded = 0
+
+    def __call__(self, name: str) -> str:
+        is_risky = name.startswith(FORMULA_STARTS) and not re.fullmatch("-[0-9]+", name)
+        self.guarded += is_risky
+        return _quoted("'" * is_risky + checked(name))
+
+    def tell(self) -> None:
+        if self.guarded:
+            log.warning(
+                f"{counted(self.guarded, 'id')} got a ' in front, so that no spreadsheet runs "
+                "them as formulas. Export to .tsv to keep them as they are."
+            )
+
+
+def with_isolated(view: View) -> Iterator[Edges]:
+    """A list of edges can hold a node without any only as a loop."""
+    yield from view.edges()
+    count = 0
+    for nodes in view.isolated():
+        count += len(nodes)
+        yield nodes, nodes, np.ones(len(nodes), np.float32) if view.rows.weights else None
+    if count:
+        log.info(f"Wrote {counted(count, 'node')} without edges as loops.")
+
+
+def write_edge_list(view: View, file: BinaryIO) -> None:
+    def spell(name: str) -> str:
+        return _quoted(checked(name)) if _NEEDS_QUOTES.search(name) else checked(name)
+
+    file.write(b"# source\ttarget" + b"\tweight" * bool(view.rows.weights) + b"\n")
+    with spelled(view, spell) as names:
+        file.writelines(edge_lines(with_isolated(view), names, ["", "\t", "\t", "\n"]))
+
+
+def write_csv(view: View, file: BinaryIO) -> None:
+    """With the columns that Gephi expects."""
+    cells, end = _Cells(), ",Directed\n" if view.directed else ",Undirected\n"
+    file.write(b"Source,Target" + b",Weight" * bool(view.rows.weights) + b",Type\n")
+    with spelled(view, cells) as names:
+        file.writelines(edge_lines(with_isolated(view), names, ["", ",", ",", end]))
+    cells.tell()
+
+
+def write_metis(view: View, file: BinaryIO) -> None:
+    if view.directed:
+        log.warning("METIS has no directions, so they are left out.")
+        view = view._replace(rows=merged_directions(view.job, view.rows), directed=False)
+    weights = view.rows.weights.runs(run_length(view.job)) if view.rows.weights else iter(())
+    are_whole = all(((run % 1 == 0) & (run < _LARGEST_METIS_WEIGHT)).all() for run in weights)
+    if not are_whole:
+        log.warning("METIS holds only whole weights below 2^31, so the weights are left out.")
+    has_weights = are_whole and view.rows.weights is not None
+    file.write(f"{view.rows.nodes} {view.edge_count}{' 001' * has_weights}\n".encode())
+    file.writelines(row_lines(view.edges(every_entry=True), view.rows.nodes, has_weights))
+
+
+def write_mtx(view: View, file: BinaryIO) -> None:
+    values, nodes = "real" if view.rows.weights else "pattern", view.rows.nodes
+    shape = "general" if view.directed else "symmetric"
+    file.write(f"%%MatrixMarket matrix coordinate {values} {shape}\n".encode())
+    file.write(f"{nodes} {nodes} {view.edge_count}\n".encode())
+    # A symmetric matrix gives the entries below its diagonal.
+    edges = view.edges() if view.directed else ((b, a, weights) for a, b, weights in view.edges())
+    file.writelines(edge_lines(edges, NUMBERS, ["", " ", " ", "\n"]))
+
+
+def write_graphml(view: View, file: BinaryIO) -> None:
+    def spell(name: str) -> str:
+        return escape(checked(name, _NOT_XML), _XML_ESCAPES)
+
+    keys = [("weight", "edge", "double")] * bool(view.rows.weights)
+    keys += [("cluster", "node", "int"), ("clusters", "node", "string")] * bool(view.memberships)
+    lines = ['<?xml version="1.0" encoding="UTF-8"?>']
+    lines += ['<graphml xmlns="http://graphml.graphdrawing.org/xmlns">']
+    lines += [
+        f'<key id="{k}" for="{on}" attr.name="{k}" attr.type="{kind}"/>' for k, on, kind in keys
+    ]
+    lines += [f'<graph edgedefault="{"directed" if view.directed else "undirected"}">\n']
+    file.write("\n".join(lines).encode())
+    for name, clusters in view.nodes():
+        pairs = [("cluster", clusters[0]), ("clusters", _listed(clusters))] if clusters else []
+        data = "".join(f'<data key="{key}">{value}</data>' for key, value in pairs)
+        file.write(f'<node id="{spell(name)}">{data}</node>\n'.encode())
+    end = "</data></edge>\n" if view.rows.weights else '"/>\n'
+    with spelled(view, spell) as names:
+        marks = ['<edge source="', '" target="', '"><data key="weight">', end]
+        file.writelines(edge_lines(view.edges(), names, marks))
+    file.write(b"</graph>\n</graphml>\n")
+
+
+def _listed(clusters: list[int]) -> str:
+    return " ".join(map(str, clusters))
+
+
+def write_ids(view: View, file: BinaryIO) -> None:
+    """Line i has the id of node i."""
+    for name in itertools.chain.from_iterable(view.names()):
+        file.write(f"{checked(name)}\n".encode())
+
+
+def write_node_table(view: View, file: BinaryIO) -> None:
+    cells = _Cells()
+    file.write(b"Id,cluster,clusters\n")
+    for name, clusters in view.nodes():
+        file.write(f"{cells(name)},{clusters[0]},{_listed(clusters)}\n".encode())
+    cells.tell()

@@ -1,0 +1,51 @@
+"""Lines of a node and its neighbours: adjacency lists, and Cytoscape's SIF.
+
+SIF has the kind of interaction as its second field. If it has tabs, only they separate.
+"""
+
+import itertools
+import re
+
+from streamgc._formats.lines import fields_of, lines_of, no_ids, pieces_of
+from streamgc._formats.sink import Sink
+from streamgc._formats.source import Source
+from streamgc._formats.text import Text, decoded
+
+
+def read(source: Source, sink: Sink, is_sif: bool = False) -> None:
+    text, chosen = Text(source, sink.hints.encoding), sink.hints.delimiter_byte()
+    head = [line for line in text.head().splitlines() if not line.startswith(("#", "%"))]
+    separator = chr(chosen) if chosen else "\t" if any("\t" in line for line in head) else " "
+    if not chosen and not is_sif:
+        separator = _separator_of(head, separator)
+    sink.start("SIF" if is_sif else "an adjacency list", may_have_weights=False)
+    pieces = pieces_of(decoded(text), no_ids, sink.hints.comment_marks().decode())
+    for number, own in lines_of(pieces):
+        fields, place = fields_of(own, separator, no_ids), f"line {number}"
+        node = next(fields, "")
+        if not is_sif:
+            # As in "1: 2, 3".
+            node, _, first = node.removesuffix(":").partition(": ")
+            fields = itertools.chain([first] * bool(first), fields)
+        has_kind, is_alone = is_sif and next(fields, None) is not None, True
+        for neighbour in fields:
+            sink.edge(node, neighbour, 1.0, place)
+            is_alone = False
+        if has_kind and is_alone:
+            raise sink.fault(place, "it names an interaction, but no second node")
+        if is_alone:
+            sink.node(node, place)
+
+
+def read_sif(source: Source, sink: Sink) -> None:
+    read(source, sink, is_sif=True)
+
+
+def _separator_of(head: list[str], usual: str) -> str:
+    """A tab may set off only the first node, before neighbours with spaces between them."""
+    if usual == "\t":
+        return " " if all(line.count("\t") <= 1 for line in head) else usual
+    text = "".join(head)
+    return (
+        usual if " " in re.sub("[,;:] ", "", text) else next((m for m in ",;" if m in text), usual)
+    )

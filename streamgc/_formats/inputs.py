@@ -1,0 +1,229 @@
+"""From what the user names, to readers that fill a builder."""
+
+import contextlib
+import glob
+import importlib.util
+import logging
+import os
+from collections.abc import Callable, Collection, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from streamgc._errors import StreamgcError, require
+from streamgc._formats import (
+    adjacency,
+    gml,
+    graphml,
+    hierarchy,
+    metis,
+    mtx,
+    npz,
+    objects,
+    pajek,
+    tables,
+)
+from streamgc._formats.detect import format_of
+from streamgc._formats.edgelist import EdgeListReader, Lines, no_edges, warn_of_tiny_weights
+from streamgc._formats.hints import Format, Hints
+from streamgc._formats.sink import Sink
+from streamgc._formats.source import Source, is_side_file
+from streamgc._store.build import BUILD_KERNELS, Builder, EdgeRules
+from streamgc._store.graph import Store, counted
+from streamgc._store.names import NAMES_KERNELS
+from streamgc._stream.files import StrPath
+from streamgc._stream.job import Job
+from streamgc._stream.progress import Advance
+from streamgc._stream.sizes import MIB
+from streamgc._stream.spill import SORT_KERNELS
+
+log = logging.getLogger("streamgc")
+
+# What a batch takes as Python objects and numpy's temporary arrays.
+_OBJECT_BYTES = 14 * MIB
+_EDGE_KERNELS = (*SORT_KERNELS, *BUILD_KERNELS)
+
+
+class _Reader(NamedTuple):
+    read: Callable[[Any, Sink], None]
+    kernels: Sequence[str] = ()
+    # The module that it imports, the extra that installs that, and the room that it works in.
+    module: str = ""
+    extra: str = ""
+    room: int = 0
+    # Several such files may be parts of one graph.
+    has_parts: bool = False
+
+
+_NUMBERS = ["streamgc._formats.numbers"]
+_READERS: dict[str, _Reader] = {
+    "adjlist": _Reader(adjacency.read, has_parts=True),
+    "sif": _Reader(adjacency.read_sif, has_parts=True),
+    "metis": _Reader(metis.read, _NUMBERS),
+    "mtx": _Reader(mtx.read, _NUMBERS, has_parts=True),
+    "pajek": _Reader(pajek.read, NAMES_KERNELS),
+    "gml": _Reader(gml.read, NAMES_KERNELS),
+    "graphml": _Reader(graphml.read, has_parts=True),
+    "hdf5": _Reader(hierarchy.read_hdf5, NAMES_KERNELS, "h5py", "hdf5", 8 * MIB),
+    "zarr": _Reader(hierarchy.read_zarr, NAMES_KERNELS, "zarr", "", 8 * MIB),
+    "npz": _Reader(npz.read),
+    "parquet": _Reader(tables.read_parquet, (), "pyarrow.parquet", "parquet", 40 * MIB, True),
+    "object": _Reader(objects.read, NAMES_KERNELS),
+}
+# The options that mean something to only some formats.
+_TABLES = ("edgelist", "hdf5", "zarr", "parquet", "object")
+_USED_BY = {
+    "source": _TABLES,
+    "target": _TABLES,
+    "key": ("hdf5", "zarr"),
+    "header": ("edgelist",),
+    "delimiter": ("edgelist", "adjlist", "sif"),
+}
+
+
+def paths_in(graph: Any) -> list[StrPath] | None:
+    """None if the graph is a Python object."""
+    if isinstance(graph, str | os.PathLike):
+        return [graph]
+    # Graphs and tables iterate over the names of their nodes or columns.
+    is_list = isinstance(graph, Collection) and not any(
+        hasattr(graph, own) for own in ("edges", "columns", "nnz", "dask")
+    )
+    if not is_list or not all(isinstance(own, str | os.PathLike) for own in graph):
+        return None
+    require(len(graph) > 0, "There is no input. Name a store or an edge list.")
+    return list(graph)
+
+
+def require_installed(module: str, extra: str, purpose: str) -> None:
+    package = module.partition(".")[0]
+    if importlib.util.find_spec(package) is None:
+        raise StreamgcError(f"{purpose} needs {package}. Run: pip install 'streamgc[{extra}]'")
+
+
+def _is_zarr(path: StrPath) -> bool:
+    return any(Path(path, mark).is_file() for mark in ("zarr.json", ".zgroup"))
+
+
+def _expanded(path: StrPath) -> list[StrPath]:
+    """A folder or a glob stands for its files, without those that jobs leave beside them."""
+    if os.path.isdir(path):
+        names = [str(own) for own in Path(path).iterdir()]
+    elif path != "-" and not os.path.lexists(path) and glob.escape(path) != os.fspath(path):  # type: ignore[type-var]
+        names = glob.glob(os.fspath(path), recursive=True)
+    else:
+        return [path]
+    names = sorted(name for name in names if not is_side_file(os.path.basename(name)))
+    if inner := [name for name in names if os.path.isdir(name)] if os.path.isdir(path) else []:
+        raise StreamgcError(f"{inner[0]} is a folder within a folder. Name the files, or a glob.")
+    files: list[StrPath] = [
+        name for name in names if os.path.isfile(name) and os.path.getsize(name)
+    ]
+    require(bool(files), f"{path}: there is no file with content. Check the path.")
+    log.info(f"{path}: {counted(len(files), 'file')}")
+    return files
+
+
+class Input:
+    """Files, a zarr group or a Python object: checked, but not yet read."""
+
+    def __init__(self, graph: Any, hints: Hints, stack: contextlib.ExitStack) -> None:
+        paths, self._hints = paths_in(graph), hints
+        self._sources: list[Source] = []
+        self._items: list[Any] = [graph]
+        self._kind: Format | str = "object"
+        if paths is None:
+            if not objects.is_readable(graph):
+                raise TypeError(f"a {type(graph).__name__} is not a graph; see docs/inputs.md")
+        elif len(paths) == 1 and _is_zarr(paths[0]):
+            self._kind, self._items = "zarr", [Path(paths[0])]
+        else:
+            self._open([file for path in paths for file in _expanded(path)], stack)
+        self._name = (
+            self._sources[0].name if self._sources else str(paths[0]) if paths else "the graph"
+        )
+        reader = _READERS.get(self._kind)
+        self.imports = [reader.module] if reader and reader.module else []
+        if reader and reader.extra:
+            require_installed(reader.module, reader.extra, f"{self._name}: this format")
+        self.kernels = [
+            *_EDGE_KERNELS,
+            *(reader.kernels if reader else ["streamgc._formats.fields"]),
+        ]
+        self.memory = max((source.memory for source in self._sources), default=0)
+        self.memory += reader.room + _OBJECT_BYTES if reader else 0
+        for option, kinds in _USED_BY.items():
+            if getattr(hints, option) is not None and self._kind not in kinds:
+                log.warning(
+                    f"--{option} has no effect on {self._name}, whose format is {self._kind}."
+                )
+
+    def _open(self, paths: list[StrPath], stack: contextlib.ExitStack) -> None:
+        require(paths.count("-") < 2, "Standard input can be read only once. Name - once.")
+        for path in paths:
+            source = stack.enter_context(contextlib.closing(Source(path)))
+            kind = format_of(source, self._hints)
+            source.forget_head()
+            if self._sources:
+                require(
+                    kind == self._kind,
+                    f"{source.name} is {kind}, but {self._sources[0].name} is {self._kind}. "
+                    "Name files of one format.",
+                )
+                require(
+                    kind == "edgelist" or _READERS[kind].has_parts,
+                    f"{source.name}: a graph in {kind} has only one file. Name it alone.",
+                )
+            self._kind = kind
+            self._sources.append(source)
+        self._items = self._sources
+
+    def build(self, job: Job, rules: EdgeRules, root: Path) -> Store:
+        build = self._from_edge_lists if self._kind == "edgelist" else self._from_reader
+        return build(job, rules, root)
+
+    def _from_edge_lists(self, job: Job, rules: EdgeRules, root: Path) -> Store:
+        sizes = [source.size or 0 for source in self._sources]
+        reading = job.phase("Reading", sum(sizes) if all(sizes) else None, "B")
+        with job.budget.hold(self.memory), reading as advance:
+            builder, dropped, weighted = self._parse(job, rules, advance)
+        store = builder.finish(root, dropped, weighted)
+        if not store.manifest.nodes:
+            raise no_edges(self._sources)
+        return store
+
+    def _parse(
+        self, job: Job, rules: EdgeRules, advance: Advance
+    ) -> tuple[Builder, dict[str, int], bool]:
+        reader = EdgeListReader(job, self._sources, self._hints, advance)
+        builder = Builder(job, rules, reader.has_weights)
+
+        def work(lane: int, lines: Lines) -> None:
+            for batch in reader.batches(lane, lines):
+                builder.add(lane, batch)
+
+        job.run(range(job.threads), reader.take, work)
+        for batch in reader.held_back(builder.may_have_nodes):
+            builder.add(0, batch)
+        return builder, reader.finish(), reader.has_weights
+
+    def _from_reader(self, job: Job, rules: EdgeRules, root: Path) -> Store:
+        sink = Sink(job, self._hints, rules)
+        with job.budget.hold(self.memory):
+            with job.phase("Reading", None, " edges") as sink.advance:
+                for item in self._items:
+                    sink.origin = item.name if isinstance(item, Source) else self._name
+                    _READERS[self._kind].read(item, sink)
+                    sink.flush()
+                    if isinstance(item, Source):
+                        item.close()
+            warn_of_tiny_weights(sink.tiny)
+            # Libraries and Python's allocator keep much of what they took.
+            store = sink.builder.finish(root, {"comment_lines": 0}, sink.weighted, sink.names)
+        require(
+            store.manifest.nodes > 0, f"{self._name}: it has no node. Check the step that made it."
+        )
+        require(
+            sink.expected_nodes in (None, store.manifest.nodes),
+            f"{self._name}: different nodes have the same text, as 1 and '1' do. Relabel them.",
+        )
+        return store

@@ -1,0 +1,133 @@
+"""Tables of edges that come as columns: arrays, Arrow batches and Parquet files."""
+
+import errno
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from streamgc._formats.columns import (
+    NUMBERED,
+    SOURCE,
+    TARGET,
+    Columns,
+    choose_columns,
+    describe_columns,
+)
+from streamgc._formats.matrices import STEP
+from streamgc._formats.sink import Sink
+from streamgc._formats.source import Source
+from streamgc._formats.values import TextColumn
+from streamgc._store.batch import MOST_EDGES
+from streamgc._stream.sizes import MIB
+
+# These come from our own scratch, not from the input.
+DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+# What a library's buffers must leave to the builder.
+LEAST_ROOM = 16 * MIB
+
+
+def names_ends(names: Collection[str]) -> bool:
+    lower = [name.lower() for name in names]
+    has_both = any(map(SOURCE.fullmatch, lower)) and any(map(TARGET.fullmatch, lower))
+    return has_both or sum(bool(NUMBERED.fullmatch(name)) for name in lower) >= 2
+
+
+def start_table(sink: Sink, what: str, titles: Sequence[Any], is_third_numeric: bool) -> Columns:
+    """Columns whose titles are just 0, 1, 2 have no names."""
+    count = len(titles)
+    names = [] if list(titles) == list(range(count)) else [str(title) for title in titles]
+    if count < 2:
+        raise sink.fault("", "an edge needs two columns", "Pass a table of sources and targets")
+    lower = [name.lower() for name in names]
+    columns = choose_columns(sink.origin, sink.hints, lower, count, is_third_numeric)
+    sink.start("; ".join([what, *describe_columns(columns, names, count)]), columns.weight >= 0)
+    return columns
+
+
+def add_batches(sink: Sink, batches: Iterable[Sequence[Any]]) -> None:
+    """Each batch has sources and targets, and perhaps weights."""
+    done = 0
+    for sources, targets, *weights in batches:
+        if any(len(column) != len(sources) for column in [targets, *weights]):
+            raise sink.fault("", "its columns differ in length", "Save it again")
+
+        def place(at: int, done: int = done) -> str:
+            return f"record {done + at + 1}"
+
+        sink.columns(sources, targets, weights[0] if weights else None, place)
+        done += len(sources)
+
+
+def add_table(sink: Sink, what: str, table: Mapping[str, Any], positional: bool = True) -> None:
+    """Each column can be sliced. Unless they are `positional`, their order means nothing."""
+    if not (positional or names_ends(table) or (sink.hints.source and sink.hints.target)):
+        raise sink.fault(
+            "", f"{what} has no usual names for an edge's ends", "Pass --source and --target"
+        )
+    chosen = start_table(sink, what, list(table), False)
+    columns = [list(table.values())[column] for column in chosen if column >= 0]
+    firsts = range(0, max(column.shape[0] for column in columns), STEP)
+    add_batches(sink, ([own[first : first + STEP] for own in columns] for first in firsts))
+
+
+def add_array(sink: Sink, what: str, array: Any) -> None:
+    """An edge a row; or, in two or three long rows, an edge a column."""
+    if len(array.shape) != 2 or min(array.shape) > 3:
+        cause = f"the array has the shape {array.shape}, and edges have two or three columns"
+        raise sink.fault("", cause, "Pass an adjacency matrix as a scipy sparse one")
+    is_wide = array.shape[1] > 3
+    chosen = start_table(sink, what, range(array.shape[not is_wide]), True)
+    parts = (slice(first, first + STEP) for first in range(0, array.shape[is_wide], STEP))
+    blocks = (
+        np.asarray(array[:, part]) if is_wide else np.asarray(array[part]).T for part in parts
+    )
+    add_batches(sink, ([block[column] for column in chosen if column >= 0] for block in blocks))
+
+
+def arrow_columns(batch: Any, names: Sequence[str]) -> list[Any]:
+    """The first two are ids."""
+    batch.validate(full=True)
+    return [_from_arrow(batch.column(name), number < 2) for number, name in enumerate(names)]
+
+
+def _from_arrow(column: Any, holds_ids: bool) -> Any:
+    kind = str(column.type)
+    if kind.startswith("dictionary"):
+        return _from_arrow(column.dictionary_decode(), holds_ids)
+    # With gaps it comes as Python objects, since floats would round its integers.
+    if len(column) and not column.null_count:
+        if kind.startswith(("int8", "int16", "int32", "int64", "uint", "float", "double")):
+            return np.from_dlpack(column)
+        if holds_ids and kind in ("string", "large_string") and column.buffers()[2]:
+            _, offsets, text = column.buffers()
+            bounds = np.frombuffer(offsets, np.int32 if kind == "string" else np.int64)
+            bounds = bounds[column.offset :][: len(column) + 1].astype(np.int64)
+            return TextColumn(bounds[:-1], np.diff(bounds), np.frombuffer(text, np.uint8))
+    return np.fromiter(column.to_pylist(), object, len(column))
+
+
+def read_parquet(source: Source, sink: Sink) -> None:
+    import pyarrow
+    from pyarrow import parquet
+
+    path = source.as_file(sink.job)
+    try:
+        with parquet.ParquetFile(path, buffer_size=MIB, pre_buffer=False) as file:
+            titles = file.schema_arrow.names
+            chosen = start_table(sink, "Parquet", titles, False)
+            names = [titles[column] for column in chosen if column >= 0]
+            # One row group at a time, or pyarrow keeps the buffers of all.
+            batches = (
+                batch
+                for group in range(file.num_row_groups)
+                for batch in file.iter_batches(MOST_EDGES, [group], names, use_threads=False)
+            )
+            add_batches(sink, (arrow_columns(batch, names) for batch in batches))
+    except (pyarrow.ArrowException, OSError, ValueError, KeyError) as error:
+        if getattr(error, "errno", None) in DISK_ERRORS:
+            raise
+        cause = f"it cannot be read ({' '.join(str(error).split())[:200]})"
+        raise sink.fault("", cause, "Download or save it again") from error
+    finally:
+        pyarrow.default_memory_pool().release_unused()

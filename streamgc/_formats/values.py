@@ -1,0 +1,73 @@
+"""Ids as other libraries hold them, turned into ours."""
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from streamgc._compiled.declare import I64, U8
+from streamgc._compiled.machine import WORD
+from streamgc._store.batch import span_ends
+from streamgc._store.layout import LONGEST_ID, MOST_NODES
+
+
+@dataclass(frozen=True)
+class TextColumn:
+    """Ids that lie in one buffer of UTF-8, in order."""
+
+    starts: I64
+    lengths: I64
+    text: U8
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __getitem__(self, part: slice) -> "TextColumn":
+        return TextColumn(self.starts[part], self.lengths[part], self.text)
+
+    def tolist(self) -> list[bytes]:
+        spans = zip(self.starts.tolist(), self.lengths.tolist(), strict=True)
+        return [self.text[start : start + length].tobytes() for start, length in spans]
+
+
+def as_text(value: Any) -> str:
+    """A missing value has none. A whole float is an integer that shared an array with weights."""
+    if isinstance(value, bytes):
+        return value.decode(errors="surrogateescape")
+    if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
+        number = float(value)
+        return str(int(number)) if number.is_integer() else str(number) * (not math.isnan(number))
+    return "" if value is None or type(value).__name__ in ("NAType", "NaTType") else str(value)
+
+
+def paired(sources: Any, targets: Any) -> tuple[I64, U8] | None:
+    """The ends, two to a row, and text of a batch; or None if the ids must go one by one."""
+    ends, texts, size = [], [], 0
+    for column in map(_compact, (sources, targets)):
+        if column is None:
+            return None
+        if isinstance(column, TextColumn):
+            if not 0 < column.lengths.min() <= column.lengths.max() <= LONGEST_ID:
+                return None
+            first = column.starts[0]
+            texts.append(column.text[first : column.starts[-1] + column.lengths[-1]])
+            column = span_ends(column.starts - first + size, column.lengths)
+            size += len(texts[-1])
+        ends.append(column)
+    return np.stack(ends, 1), np.concatenate([*texts, np.zeros(WORD, np.uint8)])
+
+
+def _compact(ids: Any) -> I64 | TextColumn | None:
+    if isinstance(ids, TextColumn):
+        return ids
+    if ids.dtype.kind not in "iuf":
+        return None
+    if ((ids >= 0) & (ids <= MOST_NODES)).all() and (ids.astype(np.int64) == ids).all():
+        return ids.astype(np.int64)
+    if ids.dtype.kind == "f":
+        return None
+    digits = ids.astype("S")
+    starts = digits.itemsize * np.arange(len(ids))
+    return TextColumn(starts, np.strings.str_len(digits), digits.view(np.uint8))
