@@ -13,7 +13,7 @@ from streamgc._errors import StreamgcError
 from streamgc._export.convert import to_dataframe, to_labels, to_networkx
 from streamgc._export.export import export
 from streamgc._generate.generate import generate
-from streamgc._ingest import info, ingest, open
+from streamgc._ingest import info, ingest, open, verify
 from streamgc._local.crawl import local_cluster, local_clusters
 from streamgc._partition.partition import Partition, partition
 from streamgc._quality.evaluate import evaluate
@@ -41,6 +41,7 @@ __all__ = [
     "to_labels",
     "to_networkx",
     "top_clusters",
+    "verify",
 ]
 
 _logging.getLogger(__name__).addHandler(_logging.NullHandler())

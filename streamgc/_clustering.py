@@ -2,8 +2,6 @@
 
 import itertools
 import operator
-import shutil
-import weakref
 from collections.abc import Iterator, Sequence
 from typing import Any, Self, overload
 
@@ -17,6 +15,7 @@ from streamgc._store.idcopy import copy_ids
 from streamgc._store.ids import IdWriter
 from streamgc._stream.job import Job
 from streamgc._stream.labels import offsets_of
+from streamgc._stream.scratch import LastingPlace
 from streamgc._stream.table import Table
 
 # Ids are read in batches of this many. A cluster that exceeds one is never held whole.
@@ -48,8 +47,8 @@ class ClusterFiles:
 
     def __init__(self, job: Job, store: Store, members: Table, sizes: Table, figures: Table):
         """`members` lists the clusters' nodes in turn. `figures` has density and conductance."""
-        root = job.new_folder()
-        self.remove = weakref.finalize(self, shutil.rmtree, root, ignore_errors=True)
+        root = LastingPlace(job.scratch)
+        self.remove = root.remove
         try:
             ids = IdWriter(root)
             copy_ids(job, store.ids, members, ids)

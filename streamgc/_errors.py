@@ -1,10 +1,16 @@
 """The one error that users are meant to see."""
 
+import importlib.util
+
 
 class StreamgcError(Exception):
     """A fault that the user can mend. Its message names the place, the cause and the way out."""
 
     __module__ = "streamgc"
+
+
+class PassingError(StreamgcError):
+    """A fault of the disk, the network or the cluster. The work so far is good, and is kept."""
 
 
 def require(condition: bool, message: str) -> None:
@@ -18,6 +24,12 @@ def require_whole(flag: str, value: object, least: int, most: int | None = None)
     if index is None or index() < least or (most is not None and index() > most):
         bounds = f"of {least} or more" if most is None else f"from {least} to {most}"
         raise StreamgcError(f"{flag} {value} is not valid. Pass a whole number {bounds}.")
+
+
+def require_installed(module: str, extra: str, purpose: str) -> None:
+    package = module.partition(".")[0]
+    if importlib.util.find_spec(package) is None:
+        raise StreamgcError(f"{purpose} needs {package}. Run: pip install 'streamgc[{extra}]'")
 
 
 def shown(text: str) -> str:

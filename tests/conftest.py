@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 import streamgc
 from streamgc._formats import edgelist
 from streamgc._store import column, publish
+from streamgc._stream import spread
 from streamgc._stream.budget import Budget
 from streamgc._stream.job import Job
 
@@ -37,6 +38,7 @@ def tiny_buffers(ceiling=512):
         if ceiling:
             patch.setattr(Budget, "ceiling", ceiling)
             patch.setattr(column, "CHUNK_BYTES", column.PAGE_BYTES)
+            patch.setattr(spread, "SHARE_ITEMS", 16 * ceiling)
             patch.setattr(edgelist, "BLOCK_BYTES", max(ceiling, 256))
         yield
 

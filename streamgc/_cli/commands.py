@@ -24,6 +24,7 @@ from streamgc._export.export import ExportFormat
 from streamgc._generate.generate import MODELS
 from streamgc._quality.layout import ClustersFormat
 from streamgc._stream.files import refuse_overwriting
+from streamgc._stream.sizes import format_size
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -61,7 +62,7 @@ def ingest(inputs: tuple[str, ...], output: str, **options: Any) -> None:
 @graph_options
 @shared_options
 def info(graph: tuple[str, ...], as_json: bool, **options: Any) -> None:
-    """Print the size and kind of a graph.
+    """Print the size and kind of a graph, and what each command needs for it.
 
     GRAPH is a store or edge lists.
 
@@ -69,7 +70,30 @@ def info(graph: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """
     with running(options, "seed") as given:
         facts = streamgc.info(graph, **given)
-        click.echo(json.dumps(facts) if as_json else "\n".join(_fact_lines(facts)))
+        click.echo(json.dumps(facts) if as_json else "\n".join(_info_lines(**facts)))
+
+
+def _info_lines(needs: dict[str, dict[str, int]], **facts: Any) -> Iterator[str]:
+    yield from _fact_lines(facts)
+    for command, need in needs.items():
+        memory, scratch = map(format_size, (need["memory"], need["scratch"]))
+        scratch = f"about {scratch} of" if need["scratch"] else "no"
+        yield f"{command + ' needs':27}{memory} of memory, {scratch} scratch"
+
+
+@cli.command()
+@click.argument("store")
+@shared_options
+def verify(store: str, **options: Any) -> None:
+    """Read a whole store, and name each damaged file.
+
+    STORE is a path or a URL.
+
+    Example: streamgc verify graph.zarr
+    """
+    with running(options, "seed", "force") as given:
+        streamgc.verify(store, **given)
+        click.echo("The store is whole.")
 
 
 @cli.command()

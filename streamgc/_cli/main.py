@@ -1,9 +1,11 @@
 """The entry point: it turns every way that a command can end into a message and an exit code."""
 
+import _thread
 import logging
 import os
 import signal
 import sys
+import threading
 from typing import NoReturn
 
 import click
@@ -16,12 +18,23 @@ _USER_CAN_MEND, _INTERRUPTED = 2, 130
 
 def main() -> NoReturn:
     logging.getLogger("streamgc").addHandler(logging.StreamHandler())
-    # Both leave by the same path as Ctrl-C, which removes scratch and partial output.
+    # Both leave by the same path as Ctrl-C, which cleans up and says where the work lies.
     for name in ("SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, signal.default_int_handler)
+    sys.unraisablehook = _interrupt_again
     sys.exit(run(sys.argv[1:]))
+
+
+def _interrupt_again(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops a Ctrl-C that lands in a finalizer, and buffers are freed in those."""
+    if lost.exc_type is KeyboardInterrupt:
+        timer = threading.Timer(0.01, _thread.interrupt_main, [signal.SIGTERM])
+        timer.daemon = True
+        timer.start()
+    else:
+        sys.__unraisablehook__(lost)
 
 
 def run(arguments: list[str]) -> int:
@@ -37,8 +50,8 @@ def run(arguments: list[str]) -> int:
         return _fail(f"{' '.join(error.format_message().split())} See {command} --help.")
     except StreamgcError as error:
         return _fail(str(error))
-    except KeyboardInterrupt:
-        return _fail("Interrupted.", _INTERRUPTED)
+    except KeyboardInterrupt as interrupt:
+        return _fail(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", ())]), _INTERRUPTED)
     except BrokenPipeError:
         # Python flushes standard output once more as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -133,6 +133,8 @@ shared_options = _together(
 )
 
 input_options = _together(
+    click.option("--workers", type=int, metavar="N", help="Work on a dask cluster, started here."),
+    click.option("--scheduler", metavar="ADDRESS", help="Work on this dask cluster."),
     click.option("--directed", is_flag=True, help="Keep the directions of edges."),
     click.option("--format", type=click.Choice(get_args(Format)), help="[default: by content]"),
     click.option("--encoding", metavar="NAME", help="[default: UTF-8, UTF-16 or Windows-1252]"),

@@ -9,6 +9,7 @@ from typing import Any
 import psutil
 
 from streamgc._compiled.resident import peak_memory
+from streamgc._stream.ending import keeping_work
 from streamgc._stream.job import ProcessCap
 from streamgc._stream.sizes import format_size
 
@@ -23,6 +24,7 @@ def running(options: dict[str, Any], *unused: str) -> Iterator[dict[str, Any]]:
     quiet, cap = options.pop("quiet"), ProcessCap(options["memory"] or "")
     log.setLevel(logging.WARNING if quiet else logging.INFO)
     given = {k: v for k, v in options.items() if v is not None and k not in unused}
-    yield given | {"memory": cap, "progress": not quiet}
+    with keeping_work():
+        yield given | {"memory": cap, "progress": not quiet}
     peak = format_size(max(peak_memory(), cap.peak_with_children))
     log.info(f"Done in {time.monotonic() - started:.1f} s, with a peak memory of {peak}.")

@@ -14,12 +14,19 @@ import math
 from collections.abc import Iterable
 from typing import Any, Unpack
 
-from streamgc._cliques.hoods import MOST_HIGHER, Hoods, hood_bytes, widest_row
+from streamgc._cliques.hoods import MOST_HIGHER, Hoods, hood_bytes, hoods_of, widest_row
 from streamgc._cliques.orient import oriented
 from streamgc._cliques.percolate import TooDenseError, communities
 from streamgc._clustering import ClusterFiles, Clustering, figures_of
 from streamgc._errors import StreamgcError, require, require_whole, shown
-from streamgc._ingest import GraphOptions, Inputs, checked_min_weight, names_a_store, opened
+from streamgc._ingest import (
+    Command,
+    GraphOptions,
+    Inputs,
+    checked_min_weight,
+    names_a_store,
+    opened,
+)
 from streamgc._partition.level import finest_level
 from streamgc._partition.multilevel import MULTILEVEL_KERNELS, Goal, improved, salt_of, singletons
 from streamgc._partition.settings import IMBALANCE
@@ -29,6 +36,7 @@ from streamgc._store.lookup import FETCH_KERNELS, IdReader
 from streamgc._store.relabel import INNER, RELABEL_KERNELS, relabelled
 from streamgc._store.undirected import UNDIRECTED_KERNELS, without_directions
 from streamgc._stream.job import LEAST_WORK, Job
+from streamgc._stream.journal import step
 from streamgc._stream.labels import counting
 from streamgc._stream.sizes import MIB
 from streamgc._stream.table import Table
@@ -72,7 +80,11 @@ def clique_communities(
     # An input is thresholded as it is read.
     threshold = checked_min_weight(options.pop("min_weight", None)) if names_a_store(graph) else 0
     kernels = _KERNELS + MULTILEVEL_KERNELS * (not stitch)
-    with contextlib.ExitStack() as unless_done, opened(graph, options, kernels) as (job, store):
+    command = Command("cliques", (sizes, bool(stitch), part_size, parts, seed, threshold))
+    with (
+        contextlib.ExitStack() as unless_done,
+        opened(graph, options, kernels, resumes=command) as (job, store),
+    ):
         rows, weight = _heavy_edges(job, *without_directions(job, store, "cliques"), threshold)
         searched = rows if stitch else _within_parts(job, rows, int(part_size), parts, seed)
         upward, nodes = oriented(job, searched, sizes[0])
@@ -113,11 +125,14 @@ def _heavy_edges(job: Job, rows: Rows, weight: float, least: float) -> tuple[Row
     if not least:
         return rows, weight
     same = Table.of(job, counting(job, rows.nodes))
-    writer = relabelled(job, "Thresholding", rows, same, rows.nodes, min_weight=least)
-    log.info(f"Left out {writer.light_entries // 2:,} of {rows.entries // 2:,} edges as too light.")
-    return writer.close(), writer.total_weight / 2
+    written = relabelled(job, "Thresholding", rows, same, rows.nodes, min_weight=least)
+    log.info(
+        f"Left out {written.light_entries // 2:,} of {rows.entries // 2:,} edges as too light."
+    )
+    return written.rows, written.total_weight / 2
 
 
+@step
 def _within_parts(job: Job, rows: Rows, part_size: int, parts: int | None, seed: int) -> Rows:
     """The first stage. Without the edges between parts, each part percolates by itself."""
     nodes, plain = rows.nodes, rows._replace(weights=None)
@@ -130,7 +145,7 @@ def _within_parts(job: Job, rows: Rows, part_size: int, parts: int | None, seed:
     level = finest_level(plain, rows.entries / 2)
     goal = Goal(part_size, min(int(parts), nodes), is_normalised=True, salt=salt_of(seed))
     labels = improved(job, level, singletons(job, level), goal)
-    inner = relabelled(job, "Cutting", plain, labels, nodes, keeps=INNER).close()
+    inner = relabelled(job, "Cutting", plain, labels, nodes, keeps=INNER).rows
     cut = (rows.entries - inner.entries) // 2
     log.info(f"{goal.parts:,} parts, with {cut:,} edges between them, whose cliques are left out.")
     return inner
@@ -140,10 +155,8 @@ def _hoods(job: Job, upward: Rows, k: int) -> Hoods:
     widest = widest_row(job, upward)
     if widest > MOST_HIGHER:
         raise TooDenseError(f"a node has more than {MOST_HIGHER:,} neighbours of a higher degree")
-    # The lanes' buffers may take a third of the budget.
     job.require(max(LEAST_WORK, 3 * hood_bytes(widest)) - 2 * MIB, "the densest neighbourhoods")
-    lanes = job.budget.free // (3 * hood_bytes(widest) + 1)
-    return Hoods(job, upward, widest, k, max(1, min(job.threads, lanes)))
+    return hoods_of(job, upward, widest, k)
 
 
 def _with_advice(

@@ -6,6 +6,7 @@ as many rows as fit stay in memory while all rows are scanned, and so on for the
 Hu, Tao and Chung, "Massive graph triangulation", SIGMOD 2013.
 """
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -16,8 +17,10 @@ from streamgc._compiled.machine import AHEAD, WORD, bit_length, prefetch
 from streamgc._partition.hubs import degrees
 from streamgc._store.graph import Rows
 from streamgc._stream.job import Job
+from streamgc._stream.journal import step
 from streamgc._stream.lanes import each
-from streamgc._stream.progress import Advance
+from streamgc._stream.outlet import Outlet
+from streamgc._stream.spread import TableSink, share_size, spread
 from streamgc._stream.table import Table
 
 # The masks of a node with this many higher neighbours take 8 MiB.
@@ -36,9 +39,9 @@ class Hood(NamedTuple):
     masks: U8
 
 
-class _Task(NamedTuple):
-    first: int
-    end: int
+class HoodShare(NamedTuple):
+    start: int
+    stop: int
     mask_start: int
     mask_stop: int
 
@@ -63,41 +66,81 @@ def hood_bytes(widest: int) -> int:
     return widest * (2 * mask_bytes(widest) + 256)
 
 
-class Hoods:
-    def __init__(self, job: Job, rows: Rows, widest: int, k: int, lanes: int) -> None:
-        """Rows too short for a k-clique keep empty masks."""
-        self._job, self.rows, self.widest, self.lanes = job, rows, widest, lanes
-        size = sum(int((run * (run + 7 >> 3)).sum()) for run in degrees(job, rows))
-        self._masks = Table(job, size, np.uint8)
-        if widest >= max(2, k - 1):
-            self._find_triangles(k)
+class Hoods(NamedTuple):
+    rows: Rows
+    widest: int
+    masks: Table
 
-    def reader(self) -> "HoodReader":
-        return HoodReader(self._job, self, self._masks)
+    def lanes(self, job: Job) -> int:
+        """Their buffers may take a third of the budget."""
+        return max(1, min(job.threads, job.budget.free // (3 * hood_bytes(self.widest) + 1)))
 
-    def _find_triangles(self, k: int) -> None:
-        job, rows, reader = self._job, self.rows, self.reader()
-        slots = job.budget.array((self.lanes, 4 << self.widest.bit_length()), np.int32)
-        room = job.budget.grant(0.9, 4, least=self.widest + 4)
-        space = job.budget.array(min(room, rows.entries + 2 * rows.nodes + 2), np.int32)
+    def shares(self, job: Job, size: int, start: int) -> Iterator[HoodShare]:
+        """From node `start` on, each with about this many bytes of masks."""
+        first = before = 0
+        mask_start = None
+        for widths in degrees(job, self.rows):
+            ends = before + np.cumsum(widths * (widths + 7 >> 3))
+            if mask_start is None and start < first + len(ends):
+                mask_start = ends.item(start - first - 1) if start > first else before
+            while mask_start is not None and ends.item(-1) >= mask_start + size:
+                last = int(ends.searchsorted(mask_start + size))
+                yield HoodShare(start, first + last + 1, mask_start, ends.item(last))
+                start, mask_start = first + last + 1, ends.item(last)
+            first, before = first + len(ends), ends.item(-1)
+        if mask_start is not None and start < first:
+            yield HoodShare(start, first, mask_start, before)
 
-        def work(lane: int, hood: Hood, mask_start: int) -> None:
-            _mark_triangles(hood, held, k - 1, slots[lane])
-            self._masks.write(mask_start, hood.masks[:-WORD])
 
-        first = 0
-        while first < rows.nodes:
-            held = _load_slice(rows, first, space)
-            first += len(held.indptr) - 1
-            # Only lower nodes point into the slice.
-            with job.phase("Finding triangles", first, " nodes") as advance:
-                reader.run(first, work, advance)
+@step
+def hoods_of(job: Job, rows: Rows, widest: int, k: int) -> Hoods:
+    """Rows too short for a k-clique keep empty masks."""
+    size = sum(int((run * (run + 7 >> 3)).sum()) for run in degrees(job, rows))
+    empty = Hoods(rows, widest, Table(job, size, np.uint8))
+    if widest < max(2, k - 1):
+        return empty
+    # Each share loads all slices above it, so it should be no smaller than a few of them.
+    shares = functools.partial(empty.shares, job, share_size(job, size, 4 * job.budget.free))
+    task = functools.partial(_find_triangles, empty, k)
+    masks = spread(
+        job,
+        "Finding triangles",
+        rows.nodes,
+        task,
+        shares,
+        lambda: TableSink(job, np.uint8),
+        " nodes",
+    )
+    return empty._replace(masks=masks.table)
+
+
+def _find_triangles(hoods: Hoods, k: int, job: Job, share: HoodShare, outlet: Outlet) -> None:
+    rows, lanes = hoods.rows, hoods.lanes(job)
+    masks = Table(job, share.mask_stop - share.mask_start, np.uint8)
+    reader = HoodReader(job, hoods._replace(masks=masks), lanes)
+    slots = job.budget.array((lanes, 4 << hoods.widest.bit_length()), np.int32)
+    room = job.budget.grant(0.9, 4, least=hoods.widest + 4)
+    space = job.budget.array(min(room, rows.entries + 2 * rows.nodes + 2), np.int32)
+
+    def work(lane: int, hood: Hood, mask_start: int) -> None:
+        _mark_triangles(hood, held, k - 1, slots[lane])
+        masks.write(mask_start, hood.masks[:-WORD])
+
+    first, told = share.start, 0
+    while first < rows.nodes:
+        held = _load_slice(rows, first, space)
+        first += len(held.indptr) - 1
+        # Only lower nodes point into the slice.
+        reader.run(range(share.start, min(first, share.stop)), 0, work)
+        done = (share.stop - share.start) * (first - share.start) // (rows.nodes - share.start)
+        outlet.advance(done - told)
+        told = done
+    for _, run in masks.runs():
+        outlet.emit(run)
 
 
 def _load_slice(rows: Rows, first: int, space: I32) -> _Slice:
-    def start_of(node: int) -> int:
-        return rows.indptr.slice(node, node + 1).item()
-
+    start_of = rows.indptr.item
     start, low, high = start_of(first), first + 1, rows.nodes
     while low < high:
         middle = (low + high + 1) // 2
@@ -114,41 +157,40 @@ def _load_slice(rows: Rows, first: int, space: I32) -> _Slice:
 class HoodReader:
     """Buffers for all lanes."""
 
-    def __init__(self, job: Job, hoods: Hoods, masks: Table) -> None:
-        self._job, self._rows, self._masks = job, hoods.rows, masks
-        usual = job.budget.grant(0.1 / hoods.lanes, 16, most=_MOST_ENTRIES)
+    def __init__(self, job: Job, hoods: Hoods, lanes: int) -> None:
+        self._job, self._rows, self._masks = job, hoods.rows, hoods.masks
+        usual = job.budget.grant(0.1 / lanes, 16, most=_MOST_ENTRIES)
         self._most_rows = max(1, usual // _ENTRIES_PER_ROW)
         self._most_entries = max(usual, hoods.widest)
         self._most_bytes = max(usual, hoods.widest * mask_bytes(hoods.widest))
-        self._indptr = job.budget.array((hoods.lanes, self._most_rows + 1), np.int64)
-        self._indices = job.budget.array((hoods.lanes, self._most_entries), np.int32)
-        self._bytes = job.budget.array((hoods.lanes, self._most_bytes + WORD), np.uint8)
+        self._indptr = job.budget.array((lanes, self._most_rows + 1), np.int64)
+        self._indices = job.budget.array((lanes, self._most_entries), np.int32)
+        self._bytes = job.budget.array((lanes, self._most_bytes + WORD), np.uint8)
 
-    def run(self, end: int, work: Callable[[int, Hood, int], object], advance: Advance) -> None:
-        """Give `work` a lane's number, rows before `end`, and where their masks start."""
+    def run(self, nodes: range, mask_start: int, work: Callable[[int, Hood, int], object]) -> None:
+        """Give `work` a lane's number, some of the rows, and where their masks start."""
 
-        def visit(lane: int, task: _Task) -> None:
-            indptr = self._indptr[lane, : task.end - task.first + 1]
-            self._rows.indptr.read(task.first, indptr)
+        def visit(lane: int, task: HoodShare) -> None:
+            indptr = self._indptr[lane, : task.stop - task.start + 1]
+            self._rows.indptr.read(task.start, indptr)
             start = indptr.item(0)
             indptr -= start
             indices = self._indices[lane, : indptr[-1]]
             self._rows.indices.read(start, indices)
             masks = self._bytes[lane, : task.mask_stop - task.mask_start + WORD]
             self._masks.read(task.mask_start, masks[:-WORD])
-            work(lane, Hood(task.first, indptr, indices, masks), task.mask_start)
-            advance(task.end - task.first)
+            work(lane, Hood(task.start, indptr, indices, masks), task.mask_start)
 
-        self._job.run(range(len(self._indptr)), each(self._tasks(end)), visit)
+        self._job.run(range(len(self._indptr)), each(self._tasks(nodes, mask_start)), visit)
 
-    def _tasks(self, end: int) -> Iterator[_Task]:
-        first = mask_start = 0
+    def _tasks(self, nodes: range, mask_start: int) -> Iterator[HoodShare]:
+        first, end = nodes.start, nodes.stop
         while first < end:
             widths = np.diff(self._rows.indptr.slice(first, min(end, first + self._most_rows) + 1))
             sizes = np.cumsum(widths * (widths + 7 >> 3))
             fits = (sizes <= self._most_bytes) & (np.cumsum(widths) <= self._most_entries)
             count = int(fits.sum())
-            yield _Task(first, first + count, mask_start, mask_start + sizes.item(count - 1))
+            yield HoodShare(first, first + count, mask_start, mask_start + sizes.item(count - 1))
             first, mask_start = first + count, mask_start + sizes.item(count - 1)
 
 

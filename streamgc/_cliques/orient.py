@@ -4,24 +4,29 @@ A clique then lies among the higher neighbours of its lowest node, and even a hu
 at most the square root of twice the number of edges.
 """
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
 
 from streamgc._compiled.declare import I32, kernel
 from streamgc._partition.hubs import degrees
-from streamgc._store.gather import Far, gather, gather_shape
+from streamgc._store.gather import Far, gather, gather_shape, least_share
 from streamgc._store.graph import Rows
 from streamgc._store.relabel import UPWARD, relabelled
-from streamgc._store.scan import Block, row_opens, row_within
+from streamgc._store.scan import Block, over_rows, row_opens, row_within
 from streamgc._stream.job import Job
+from streamgc._stream.journal import step
 from streamgc._stream.labels import NONE, inverted, ordered_by
+from streamgc._stream.outlet import Outlet
+from streamgc._stream.spread import TableSink
 from streamgc._stream.table import Table
 
 # Peeling only saves work, so it ends once a round takes off less than this share of the edges.
 _WORTHWHILE, _MOST_ROUNDS = 0.02, 12
 
 
+@step
 def oriented(job: Job, rows: Rows, k: int) -> tuple[Rows, Table]:
     """The rows of higher neighbours, between ranks; and the node of each rank."""
     left = _peeled(job, rows, k - 1)
@@ -29,9 +34,10 @@ def oriented(job: Job, rows: Rows, k: int) -> tuple[Rows, Table]:
     nodes = ordered_by(job, "Ranking nodes", keys)
     ranks = inverted(job, nodes, rows.nodes)
     plain = rows._replace(weights=None)
-    return relabelled(job, "Orienting", plain, ranks, nodes.length, keeps=UPWARD).close(), nodes
+    return relabelled(job, "Orienting", plain, ranks, nodes.length, keeps=UPWARD).rows, nodes
 
 
+@step
 def _peeled(job: Job, rows: Rows, least: int) -> Table:
     """The degrees that are left on the way to the core in which none is below `least`."""
     left = Table.of(job, degrees(job, rows))
@@ -39,22 +45,26 @@ def _peeled(job: Job, rows: Rows, least: int) -> Table:
         leaving = sum(int(run[run < least].sum()) for _, run in left.runs())
         if leaving <= _WORTHWHILE * rows.entries / 2:
             break
-        left = _peel_once(job, rows, left, least)
+        task = functools.partial(_peel_share, rows, left, least)
+        left = over_rows(
+            job, "Peeling", rows, task, lambda: TableSink(job), least_share(rows)
+        ).table
     return left
 
 
-def _peel_once(job: Job, rows: Rows, before: Table, least: int) -> Table:
-    after, shape = Table(job, rows.nodes), gather_shape(job, 4, row_bytes=12)
+def _peel_share(
+    rows: Rows, before: Table, least: int, job: Job, nodes: range, outlet: Outlet
+) -> None:
+    shape, lanes = gather_shape(job, 4, row_bytes=12), range(job.threads)
     counts = job.budget.array((job.threads, shape.rows), np.int32)
 
-    def work(lane: int, blocks: Iterator[tuple[Block, Far]]) -> None:
+    def work(lane: int, blocks: Iterator[tuple[Block, Far]]) -> I32:
         for block, far in blocks:
             _count_staying(block, far, least, counts[lane])
         stays = before.slice(block.first, block.first + block.rows) >= least
-        after.write(block.first, counts[lane, : block.rows] * stays)
+        return counts[lane, : block.rows] * stays
 
-    gather(job, "Peeling", rows, before, shape, range(job.threads), work)
-    return after
+    gather(job, rows, nodes, outlet.advance, before, shape, lanes, work, outlet.commit)
 
 
 @kernel

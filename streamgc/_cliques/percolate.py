@@ -1,28 +1,36 @@
 """Exact k-clique communities: two passes over the neighbourhoods, with messages between them."""
 
 import contextlib
+import functools
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from streamgc._cliques import messages
-from streamgc._cliques.hoods import Hood, Hoods
+from streamgc._cliques.hoods import Hood, HoodReader, Hoods, HoodShare
 from streamgc._cliques.messages import NAMED, NEXT, RECORDS, ROW, Post
 from streamgc._cliques.tree import BRANCH, FULL, MOST_STEPS, TOO_DENSE, new_tree
 from streamgc._compiled.declare import I32, I64
 from streamgc._errors import StreamgcError
 from streamgc._quality.groups import Groups, grouped, largest_first
 from streamgc._stream.job import Job
-from streamgc._stream.labels import offsets_of, ordered_by, renumber, taken, totals
-from streamgc._stream.spill import Spill, SpillWriter
-from streamgc._stream.table import Table, run_length
+from streamgc._stream.journal import step
+from streamgc._stream.labels import offsets_of, ordered_by, renumbered, taken, totals
+from streamgc._stream.outlet import Outlet
+from streamgc._stream.progress import Advance
+from streamgc._stream.spill import Spill, filling, spread_sorted
+from streamgc._stream.spread import CellSink, Sink, share_size, spread
+from streamgc._stream.table import Table
 from streamgc._stream.unions import roots, unite_all
 
 # Room for this many branches serves all but dense spots, which get this many times more, and again.
 _FIRST_BRANCHES, _GROWTH = 2**15, 4
 _MOST_CELLS = 2**31 - 1
 _MOST_RECORDS = 2**15
+# Searching a byte of masks takes about as long as scanning this many edges.
+_ITEMS_PER_BYTE = 4
 _NO_BOUNDS, _NO_INBOX = np.zeros(0, np.int64), np.zeros(0, np.uint8)
 
 
@@ -34,102 +42,196 @@ class TooDenseError(StreamgcError):
         self.rank = rank
 
 
+@step
 def communities(job: Job, hoods: Hoods, nodes: Table, k: int) -> Groups:
     """`nodes` has the node of each rank."""
-    found = _Percolation(job, hoods, k)
-    if k <= hoods.widest + 1:
-        found.receive(*found.send())
+    found = _percolated(job, hoods, k) if k <= hoods.widest + 1 else _Joined(job, _Members(job), 0)
+    members, count = found.members, found.table.length
     # Lanes number groups as they come to them. Each group's own node gives a fixed order.
-    count = found.parents.length
-    own_nodes = (run for _, run in found.nodes.runs(range(count)))
-    in_order = taken(job, found.groups, ordered_by(job, "Joining", own_nodes))
-    root_of_group = roots(job, found.parents)
-    numbers = taken(job, root_of_group, in_order)
-    renumber(job, numbers, count)
-    number_of_group = totals(job, in_order, count, numbers)
-    owners, members = taken(job, number_of_group, found.groups), taken(job, nodes, found.nodes)
-    return largest_first(job, grouped(job, owners, members))
+    own_nodes = (run for _, run in members.nodes.runs(range(count)))
+    in_order = taken(job, members.groups, ordered_by(job, "Joining", own_nodes))
+    numbers, _ = renumbered(job, taken(job, roots(job, found.table), in_order), count)
+    owners = taken(job, totals(job, in_order, count, numbers), members.groups)
+    return largest_first(job, grouped(job, owners, taken(job, nodes, members.nodes)))
 
 
-class _Percolation:
-    def __init__(self, job: Job, hoods: Hoods, k: int) -> None:
-        self._job, self._hoods, self._k = job, hoods, k
-        self._totals, self._lock = np.zeros(2, np.int64), threading.Lock()
-        self._bases = Table(job, hoods.rows.nodes)
-        # Members with their groups, first one for each group; and the unions of groups.
-        self.groups, self.nodes, self.parents = Table(job, 0), Table(job, 0), Table(job, 0)
+class _Members:
+    """Members with their groups: first one for each group, and then all others."""
 
-    def send(self) -> tuple[Table, Table]:
-        """Returns all messages by receiver, and where each receiver's begin."""
-        job, spill = self._job, Spill(self._job, with_values=True)
-        room = job.budget.grant(0.3 / self._hoods.lanes)
-        writers = [spill.writer(room) for _ in range(self._hoods.lanes)]
-        self._pass("Finding cliques", lambda lane, *records: writers[lane].add(*records))
-        job.on_each(writers, SpillWriter.flush)
-        writers.clear()
-        inbox, receivers, step = Table(job, 0), Table(job, 0), run_length(job)
+    def __init__(self, job: Job) -> None:
+        self.groups, self.nodes = Table(job, 0), Table(job, 0)
 
-        def deliver(keys: I64, values: I32) -> None:
-            inbox.append(values)
-            for first in range(0, len(keys), step):
-                part = keys[first : first + step]
-                receivers.append(part[part & 1 == 0] >> 32)
+    def add(self, groups: I32, nodes: I32) -> None:
+        self.groups.append(groups)
+        self.nodes.append(nodes)
 
-        spill.drain("Sorting faces", deliver)
-        return inbox, offsets_of(job, totals(job, receivers, self._hoods.rows.nodes))
 
-    def receive(self, inbox: Table, bounds: Table) -> None:
-        self.parents = Table(self._job, self._totals.item(messages.GROUPS))
+class _Sent(Sink):
+    """What one share has sent, or all shares so far. Numbers go on from `first`."""
 
-        def unite(_: int, groups: I64, others: I32) -> None:
-            with self._lock:
-                unite_all(cells, groups, others)
+    def __init__(self, job: Job, first: I64) -> None:
+        self.first, self.totals = first.copy(), first.copy()
+        self.members, self.bases, self.spill = _Members(job), Table(job, 0), Spill(job, True)
 
-        with self.parents.opened(0.3) as cells:
-            self._pass("Joining cliques", unite, inbox, bounds)
+    @property
+    def news(self) -> I64:
+        return self.totals
 
-    def _pass(
-        self,
-        title: str,
-        hear: Callable[[int, I64, I32], object],
-        inbox: Table | None = None,
-        bounds: Table | None = None,
-    ) -> None:
-        job, hoods = self._job, self._hoods
+    def add(self, share: "_Sent") -> None:
+        """A worker cannot know how far the shares before its own will count."""
+        shifts = self.totals - share.first
+        groups, serials = shifts.item(messages.GROUPS), shifts.item(messages.MESSAGES)
+        self.totals += share.totals - share.first
+        if self.totals[messages.MESSAGES] > messages.MOST_MESSAGES:
+            raise _too_many()
 
-        def work(number: int, hood: Hood, _: int) -> None:
-            lane, end = lanes[number], hood.first + len(hood.indptr) - 1
-            post = lane.post._replace(
-                bases=self._bases.slice(hood.first, end),
-                bounds=bounds.slice(hood.first, end + 1) if bounds else _NO_BOUNDS,
+        def shift(keys: I64, values: I32) -> None:
+            values[keys & 1 == 0] += groups
+            keys += serials << 1
+
+        for _, run in share.bases.runs():
+            self.bases.append(run + groups)
+        for start, run in share.members.groups.runs():
+            self.members.add(run + groups, share.members.nodes.slice(start, start + len(run)))
+        if serials:
+            self.spill.add_changed(share.spill, shift)
+        else:
+            self.spill.add(share.spill)
+
+
+class _Inbox(Sink):
+    def __init__(self, job: Job) -> None:
+        self.values, self.receivers = Table(job, 0), Table(job, 0)
+
+    def add(self, keys: I64, values: I32) -> None:
+        self.values.append(values)
+        for first in range(0, len(keys), _MOST_RECORDS):
+            part = keys[first : first + _MOST_RECORDS]
+            self.receivers.append(part[part & 1 == 0] >> 32)
+
+
+class _Mail(NamedTuple):
+    """Each row's first group; all messages by receiver, and where each receiver's begin."""
+
+    bases: Table
+    inbox: Table
+    bounds: Table
+
+
+class _Joined(CellSink):
+    """Its table has the unions of groups."""
+
+    def __init__(self, job: Job, members: _Members, count: int) -> None:
+        super().__init__(Table(job, count), 0.3)
+        self.members = members
+
+    def add(self, ones: I64, others: I32, groups: I32, nodes: I32) -> None:
+        unite_all(self.cells, ones, others)
+        self.members.add(groups, nodes)
+
+
+@step
+def _percolated(job: Job, hoods: Hoods, k: int) -> _Joined:
+    members, mail = _delivered(job, hoods, k)
+    count = members.groups.length
+    task, title = functools.partial(_receive_share, hoods, k, mail), f"Joining cliques, k = {k}"
+    shares = _shares(job, hoods, least=count)
+    return spread(
+        job, title, hoods.rows.entries, task, shares, lambda: _Joined(job, members, count)
+    )
+
+
+@step
+def _delivered(job: Job, hoods: Hoods, k: int) -> tuple[_Members, _Mail]:
+    task, title = functools.partial(_send_share, hoods, k), f"Finding cliques, k = {k}"
+    new_sink = functools.partial(_Sent, job, np.zeros(2, np.int64))
+    sent = spread(job, title, hoods.rows.entries, task, _shares(job, hoods), new_sink)
+    inbox = spread_sorted(job, "Sorting faces", sent.spill, hoods.rows.nodes, lambda: _Inbox(job))
+    inbox.values.settle()
+    bounds = offsets_of(job, totals(job, inbox.receivers, hoods.rows.nodes))
+    return sent.members, _Mail(sent.bases, inbox.values, bounds)
+
+
+def _shares(job: Job, hoods: Hoods, least: int = 0) -> Callable[[int], Iterator[HoodShare]]:
+    size = share_size(job, _ITEMS_PER_BYTE * hoods.masks.length, _ITEMS_PER_BYTE * least)
+    return functools.partial(hoods.shares, job, size // _ITEMS_PER_BYTE + 1)
+
+
+def _send_share(hoods: Hoods, k: int, job: Job, share: HoodShare, outlet: Outlet) -> None:
+    sent, lock, lanes = _Sent(job, outlet.news), threading.Lock(), hoods.lanes(job)
+    sent.bases = Table(job, share.stop - share.start)
+
+    def hear(lane: int, keys: I64, values: I32, groups: I32, nodes: I32) -> None:
+        writers[lane].add(keys, values)
+        with lock:
+            sent.members.add(groups, nodes)
+
+    with filling(sent.spill, 0.3, lanes) as writers:
+        _visit(job, hoods, k, share, lanes, sent, hear, outlet.advance)
+    outlet.emit(sent)
+
+
+def _receive_share(
+    hoods: Hoods, k: int, mail: _Mail, job: Job, share: HoodShare, outlet: Outlet
+) -> None:
+    lanes = hoods.lanes(job)
+    _visit(job, hoods, k, share, lanes, mail, lambda _, *own: outlet.emit(*own), outlet.advance)
+
+
+def _visit(
+    job: Job,
+    hoods: Hoods,
+    k: int,
+    share: HoodShare,
+    lane_count: int,
+    box: _Sent | _Mail,
+    hear: Callable[[int, I64, I32, I32, I32], object],
+    advance: Advance,
+) -> None:
+    """Grow the tree of each row, and send from it or receive into it."""
+
+    def work(number: int, hood: Hood, _: int) -> None:
+        lane, end = lanes[number], hood.first + len(hood.indptr) - 1
+        post = lane.post._replace(bases=np.zeros(end - hood.first, np.int32))
+        if isinstance(box, _Mail):
+            box.bases.read(hood.first, post.bases)
+            post = post._replace(bounds=box.bounds.slice(hood.first, end + 1))
+        state, status = post.state, messages.MORE
+        state[:], state[NEXT] = 0, -1
+        while status != messages.DONE:
+            job.check()
+            row, state[RECORDS], state[NAMED] = state.item(ROW), 0, 0
+            status = lane.visit(hood, post)
+            records, named = slice(state.item(RECORDS)), slice(state.item(NAMED))
+            hear(
+                number,
+                post.keys[records],
+                post.values[records],
+                post.groups[named],
+                post.nodes[named],
             )
-            state, status = post.state, messages.MORE
-            state[:], state[NEXT] = 0, -1
-            while status != messages.DONE:
-                job.check()
-                row, state[RECORDS], state[NAMED] = state.item(ROW), 0, 0
-                status = lane.visit(hood, post)
-                hear(number, post.keys[: state[RECORDS]], post.values[: state[RECORDS]])
-                with self._lock:
-                    self.groups.append(post.groups[: state[NAMED]])
-                    self.nodes.append(post.nodes[: state[NAMED]])
-                advance(hood.indptr.item(state[ROW]) - hood.indptr.item(row))
-            self._bases.write(hood.first, post.bases)
+            advance(hood.indptr.item(state[ROW]) - hood.indptr.item(row))
+        if isinstance(box, _Sent):
+            box.bases.write(hood.first - share.start, post.bases)
 
-        with contextlib.ExitStack() as stack:
-            reader = hoods.reader()
-            lanes = [_Lane(job, hoods, self._k, self._totals) for _ in range(hoods.lanes)]
-            for lane in lanes:
-                stack.enter_context(lane.opened(inbox))
-            with job.phase(f"{title}, k = {self._k}", hoods.rows.entries, " edges") as advance:
-                reader.run(hoods.rows.nodes, work, lambda _: None)
+    with contextlib.ExitStack() as stack:
+        reader = HoodReader(job, hoods, lane_count)
+        counters = box.totals if isinstance(box, _Sent) else np.zeros(2, np.int64)
+        lanes = [_Lane(job, hoods.widest, lane_count, k, counters) for _ in range(lane_count)]
+        for lane in lanes:
+            stack.enter_context(lane.opened(box.inbox if isinstance(box, _Mail) else None))
+        reader.run(range(share.start, share.stop), share.mask_start, work)
+
+
+def _too_many() -> TooDenseError:
+    return TooDenseError(f"its cliques need more than {messages.MOST_MESSAGES:,} messages")
 
 
 class _Lane:
-    def __init__(self, job: Job, hoods: Hoods, k: int, totals: I64) -> None:
-        self._job, self._share = job, 0.8 / hoods.lanes
-        self._tree, self._cells = new_tree(job.budget, k, hoods.widest), contextlib.ExitStack()
-        records = k + job.budget.grant(0.05 / hoods.lanes, 20, most=_MOST_RECORDS)
+    def __init__(self, job: Job, widest: int, lanes: int, k: int, totals: I64) -> None:
+        self._job, self._share = job, 0.8 / lanes
+        self._tree, self._cells = new_tree(job.budget, k, widest), contextlib.ExitStack()
+        records = k + job.budget.grant(0.05 / lanes, 20, most=_MOST_RECORDS)
         keys = job.budget.array(records, np.int64)
         values, groups, nodes = job.budget.array((3, records), np.int32)
         state = np.zeros(NAMED + 1, np.int64)
@@ -149,13 +251,13 @@ class _Lane:
         """A tree that outgrows the lane's share of the budget goes on in pages on disk."""
         self._tree = self._tree._replace(cells=_NO_INBOX)
         self._cells.close()
-        opened = Table(self._job, capacity).opened(self._share, writes=False)
+        opened = Table(self._job, capacity).opened(self._share, keeps=False)
         self._tree = self._tree._replace(cells=self._cells.enter_context(opened), capacity=capacity)
 
     def visit(self, hood: Hood, post: Post) -> int:
         status = messages.visit(hood, self._tree, post)
         if status == messages.TOO_MANY:
-            raise TooDenseError(f"its cliques need more than {messages.MOST_MESSAGES:,} messages")
+            raise _too_many()
         if status == TOO_DENSE or (status == FULL and self._tree.capacity == _MOST_CELLS):
             cause = f"its cliques take more than {MOST_STEPS:,} steps to search"
             raise TooDenseError(cause, hood.first + post.state.item(ROW))

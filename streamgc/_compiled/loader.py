@@ -15,8 +15,10 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from streamgc._compiled import cache
+from streamgc._compiled.children import child_command
 from streamgc._compiled.declare import KERNELS, Kernel
 from streamgc._compiled.resident import peak_memory, release_code, resident_memory
+from streamgc._errors import PassingError
 
 _MIB = 2**20
 # The most that a fresh child takes for any one kernel; a test measures it.
@@ -24,10 +26,8 @@ COMPILER_BYTES = 212 * _MIB
 # While it compiles, a child maps this much library code, and grows with each function.
 _CODE_BYTES = 120 * _MIB if sys.platform == "linux" else 0
 _KERNEL_BYTES, _FUNCTION_BYTES = 12 * _MIB, 2 * _MIB
-_CHILD = (
-    "import sys; sys.path[:0] = [sys.argv[1]]; from streamgc._compiled.loader import serve; "
-    "serve(sys.argv[2], int(sys.argv[3]), sys.argv[4:])"
-)
+# The last words of a child that met a full disk or another limit.
+_OUTER_FAULTS = ("OSError", "PermissionError", "MemoryError")
 # Loading changes numba's settings for a moment, and a host may start jobs in several threads.
 _loading = threading.Lock()
 
@@ -56,12 +56,15 @@ def load(kernels: Sequence[Kernel[..., object]], root: Path) -> int:
 
 
 def compile_in_child(
-    kernels: Sequence[Kernel[..., object]], root: Path, room: int, done: Callable[[int], None]
+    kernels: Sequence[Kernel[..., object]],
+    root: Path,
+    room: int,
+    done: Callable[[int], None],
+    started: Callable[[subprocess.Popen[str]], object] = lambda _: None,
 ) -> None:
     """Compile the first few kernels within `room` bytes. `done` hears the peak after each."""
-    command = [sys.executable, "-P", "-c", _CHILD, str(Path(__file__).parents[2]), str(root)]
     with subprocess.Popen(
-        [*command, str(room), *(kernel.name for kernel in kernels)],
+        child_command(serve, root, room, *(kernel.name for kernel in kernels)),
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
@@ -70,6 +73,7 @@ def compile_in_child(
     ) as child:
         complaints = []
         try:
+            started(child)
             for line in child.stdout or ():
                 if line.strip().isdigit():
                     done(int(line))
@@ -78,11 +82,17 @@ def compile_in_child(
         except BaseException:
             child.kill()
             raise
+    if child.returncode < 0 or (complaints and complaints[-1].startswith(_OUTER_FAULTS)):
+        cause = complaints[-1].strip() if child.returncode > 0 else "the compiler was killed"
+        raise PassingError(
+            f"{root}: the kernels could not be compiled ({cause}). "
+            "Mend that, or name another folder in STREAMGC_CACHE."
+        )
     if child.returncode or not cache.is_compiled(kernels[0], root):
         raise RuntimeError(f"compiling into {root} failed:\n{''.join(complaints)}")
 
 
-def serve(root: str, room: int, names: Sequence[str]) -> None:
+def serve(root: str, room: str, *names: str) -> None:
     """The child's side of compile_in_child."""
     # The compiler leaves much cyclic garbage. Frozen objects make frequent collections cheap.
     gc.set_threshold(700, 2, 1)
@@ -96,7 +106,7 @@ def serve(root: str, room: int, names: Sequence[str]) -> None:
             gc.freeze()
             release_code("")
             growth = _KERNEL_BYTES + _FUNCTION_BYTES * cache.functions_in(kernel)
-            if name != names[0] and resident_memory() + _CODE_BYTES + growth > room:
+            if name != names[0] and resident_memory() + _CODE_BYTES + growth > int(room):
                 break
             cache.remove_stale(kernel, Path(root))
             load([kernel], Path(root))

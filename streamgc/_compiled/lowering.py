@@ -154,6 +154,10 @@ def _call(builder: Any, address: Any, *arguments: Any) -> Any:
     return builder.call(builder.inttoptr(address, pointer), arguments)
 
 
+def _move(builder: Any, source: Any, start: Any, target: Any, at: Any, length: Any) -> None:
+    cgutils.raw_memcpy(builder, builder.gep(target, [at]), builder.gep(source, [start]), length, 1)
+
+
 def _prefetch(builder: Any, data: Any, at: Any) -> None:
     kind = ir.FunctionType(ir.VoidType(), [_BYTES, _INT32, _INT32, _INT32])
     function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
@@ -186,5 +190,6 @@ _lower(
 )
 _lower(machine.address_of, lambda b, data: b.ptrtoint(data, _INT64))
 _lower(machine.bytes_at, lambda b, at, size: (b.inttoptr(at, _BYTES), size))
+_lower(machine.move_bytes, _move)
 _lower(machine.prefetch, _prefetch)
 _lower(machine.call, _call)

@@ -80,6 +80,11 @@ def store_real(text: U8, at: int, value: float) -> None:
     text[at : at + WORD].view(np.float64)[0] = value
 
 
+def move_bytes(source: U8, start: int, target: U8, at: int, length: int) -> None:
+    """Copy between arrays that do not overlap."""
+    target[at : at + length] = source[start : start + length]
+
+
 def address_of(array: AnyArray) -> int:
     return array.ctypes.data
 

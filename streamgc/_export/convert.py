@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamgc._cluster import Cluster
+from streamgc._errors import require_installed
 from streamgc._export.export import viewed
-from streamgc._formats.inputs import require_installed
 from streamgc._ingest import GraphOptions, Inputs, opened
 from streamgc._quality.sources import SOURCE_KERNELS, ClusterSource, GivenClusters
 from streamgc._store.graph import Graph

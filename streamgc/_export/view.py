@@ -129,5 +129,5 @@ def view_of_clusters(job: Job, store: Store, groups: Groups, selection: list[ran
     kept = Table.of(job, (start + np.flatnonzero(run) for start, run in counts.runs()))
     ids, numbers = IdWriter(job.scratch_path("ids")), inverted(job, kept, store.rows.nodes)
     copy_ids(job, store.ids, kept, ids)
-    rows = relabelled(job, "Choosing edges", store.rows, numbers, kept.length).close()
+    rows = relabelled(job, "Choosing edges", store.rows, numbers, kept.length).rows
     return View(job, rows, ids.rows, store.manifest.directed, (members, owners))

@@ -1,15 +1,14 @@
-"""From what the user names, to readers that fill a builder."""
+"""From what the user names, to readers that fill a store."""
 
 import contextlib
 import glob
-import importlib.util
 import logging
 import os
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from streamgc._errors import StreamgcError, require
+from streamgc._errors import StreamgcError, require, require_installed
 from streamgc._formats import (
     adjacency,
     gml,
@@ -23,16 +22,19 @@ from streamgc._formats import (
     tables,
 )
 from streamgc._formats.detect import format_of
-from streamgc._formats.edgelist import EdgeListReader, Lines, no_edges, warn_of_tiny_weights
+from streamgc._formats.edgelist import no_edges, warn_of_tiny_weights
 from streamgc._formats.hints import Format, Hints
+from streamgc._formats.parse import read_edge_lists
 from streamgc._formats.sink import Sink
 from streamgc._formats.source import Source, is_side_file
-from streamgc._store.build import BUILD_KERNELS, Builder, EdgeRules
-from streamgc._store.graph import Store, counted
+from streamgc._store.build import BUILD_KERNELS, EdgeRules, Reading, build
+from streamgc._store.column import Folder
+from streamgc._store.graph import counted
+from streamgc._store.layout import Manifest
 from streamgc._store.names import NAMES_KERNELS
 from streamgc._stream.files import StrPath
 from streamgc._stream.job import Job
-from streamgc._stream.progress import Advance
+from streamgc._stream.journal import remembered
 from streamgc._stream.sizes import MIB
 from streamgc._stream.spill import SORT_KERNELS
 
@@ -40,6 +42,8 @@ log = logging.getLogger("streamgc")
 
 # What a batch takes as Python objects and numpy's temporary arrays.
 _OBJECT_BYTES = 14 * MIB
+_USUAL_PACKING = 3
+_BYTES_PER_EDGE = {"gml": 50, "graphml": 50}
 _EDGE_KERNELS = (*SORT_KERNELS, *BUILD_KERNELS)
 
 
@@ -94,12 +98,6 @@ def paths_in(graph: Any) -> list[StrPath] | None:
     return list(graph)
 
 
-def require_installed(module: str, extra: str, purpose: str) -> None:
-    package = module.partition(".")[0]
-    if importlib.util.find_spec(package) is None:
-        raise StreamgcError(f"{purpose} needs {package}. Run: pip install 'streamgc[{extra}]'")
-
-
 def _is_zarr(path: StrPath) -> bool:
     return any(Path(path, mark).is_file() for mark in ("zarr.json", ".zgroup"))
 
@@ -123,12 +121,21 @@ def _expanded(path: StrPath) -> list[StrPath]:
     return files
 
 
+def _likely_edges(source: Source, kind: str) -> int:
+    """A rough guess, for a warning."""
+    size = (source.size or 0) * (_USUAL_PACKING if source.is_packed else 1)
+    if kind in ("edgelist", "mtx", "sif", "pajek"):
+        return size * max(map(source.head.count, (b"\n", b"\r"))) // len(source.head)
+    return size // _BYTES_PER_EDGE.get(kind, 12)
+
+
 class Input:
     """Files, a zarr group or a Python object: checked, but not yet read."""
 
     def __init__(self, graph: Any, hints: Hints, stack: contextlib.ExitStack) -> None:
         paths, self._hints = paths_in(graph), hints
         self._sources: list[Source] = []
+        self.likely_edges = 0
         self._items: list[Any] = [graph]
         self._kind: Format | str = "object"
         if paths is None:
@@ -162,6 +169,7 @@ class Input:
         for path in paths:
             source = stack.enter_context(contextlib.closing(Source(path)))
             kind = format_of(source, self._hints)
+            self.likely_edges += _likely_edges(source, kind)
             source.forget_head()
             if self._sources:
                 require(
@@ -177,38 +185,36 @@ class Input:
             self._sources.append(source)
         self._items = self._sources
 
-    def build(self, job: Job, rules: EdgeRules, root: Path) -> Store:
-        build = self._from_edge_lists if self._kind == "edgelist" else self._from_reader
-        return build(job, rules, root)
+    @property
+    def files(self) -> list[str] | None:
+        """None if it cannot be read a second time, or known to be the same then."""
+        if self._kind == "zarr":
+            return sorted(str(path.absolute()) for path in self._items[0].rglob("*"))
+        if not self._sources or any(source.size is None for source in self._sources):
+            return None
+        return [os.path.abspath(source.name) for source in self._sources]
 
-    def _from_edge_lists(self, job: Job, rules: EdgeRules, root: Path) -> Store:
-        sizes = [source.size or 0 for source in self._sources]
-        reading = job.phase("Reading", sum(sizes) if all(sizes) else None, "B")
-        with job.budget.hold(self.memory), reading as advance:
-            builder, dropped, weighted = self._parse(job, rules, advance)
-        store = builder.finish(root, dropped, weighted)
-        if not store.manifest.nodes:
-            raise no_edges(self._sources)
-        return store
-
-    def _parse(
-        self, job: Job, rules: EdgeRules, advance: Advance
-    ) -> tuple[Builder, dict[str, int], bool]:
-        reader = EdgeListReader(job, self._sources, self._hints, advance)
-        builder = Builder(job, rules, reader.has_weights)
-
-        def work(lane: int, lines: Lines) -> None:
-            for batch in reader.batches(lane, lines):
-                builder.add(lane, batch)
-
-        job.run(range(job.threads), reader.take, work)
-        for batch in reader.held_back(builder.may_have_nodes):
-            builder.add(0, batch)
-        return builder, reader.finish(), reader.has_weights
-
-    def _from_reader(self, job: Job, rules: EdgeRules, root: Path) -> Store:
-        sink = Sink(job, self._hints, rules)
+    def build(self, job: Job, rules: EdgeRules, root: Folder) -> Manifest:
+        if self._kind == "edgelist":
+            return self._from_edge_lists(job, rules, root)
+        # Libraries and Python's allocator keep much of what they took.
         with job.budget.hold(self.memory):
+            return self._from_reader(job, rules, root)
+
+    def _from_edge_lists(self, job: Job, rules: EdgeRules, root: Folder) -> Manifest:
+        def read() -> Reading:
+            with job.budget.hold(self.memory):
+                return read_edge_lists(job, self._sources, self._hints, rules.directed)
+
+        manifest = build(job, read, rules, root)
+        if not manifest.nodes:
+            raise no_edges(self._sources)
+        return manifest
+
+    def _from_reader(self, job: Job, rules: EdgeRules, root: Folder) -> Manifest:
+        sink = Sink(job, self._hints, rules.directed)
+
+        def read() -> Reading:
             with job.phase("Reading", None, " edges") as sink.advance:
                 for item in self._items:
                     sink.origin = item.name if isinstance(item, Source) else self._name
@@ -217,13 +223,12 @@ class Input:
                     if isinstance(item, Source):
                         item.close()
             warn_of_tiny_weights(sink.tiny)
-            # Libraries and Python's allocator keep much of what they took.
-            store = sink.builder.finish(root, {"comment_lines": 0}, sink.weighted, sink.names)
+            return Reading(sink.collector.finish(), sink.weighted, sink.names)
+
+        manifest = build(job, lambda: remembered(job, "reading", read), rules, root)
+        require(manifest.nodes > 0, f"{self._name}: it has no node. Check the step that made it.")
         require(
-            store.manifest.nodes > 0, f"{self._name}: it has no node. Check the step that made it."
-        )
-        require(
-            sink.expected_nodes in (None, store.manifest.nodes),
+            sink.expected_nodes in (None, manifest.nodes),
             f"{self._name}: different nodes have the same text, as 1 and '1' do. Relabel them.",
         )
-        return store
+        return manifest

@@ -12,8 +12,8 @@ from streamgc._compiled.declare import F32
 from streamgc._errors import StreamgcError, require, shown
 from streamgc._formats.hints import Hints
 from streamgc._formats.values import as_text, paired
-from streamgc._store.batch import MOST_EDGES, SMALLEST_WEIGHT, EdgeBatch, text_ends
-from streamgc._store.build import Builder, EdgeRules
+from streamgc._store.batch import LARGEST_WEIGHT, MOST_EDGES, SMALLEST_WEIGHT, EdgeBatch, text_ends
+from streamgc._store.collect import Collector
 from streamgc._store.layout import LONGEST_ID, MOST_NODES
 from streamgc._store.names import Names
 from streamgc._stream.job import Job
@@ -22,7 +22,6 @@ log = logging.getLogger("streamgc")
 
 # Says where an edge of a batch stands in its file.
 Place = Callable[[int], str]
-_LARGEST_WEIGHT = float(np.finfo(np.float32).max)
 _MOST_TEXT = 2**20
 _NO_TEXT = np.zeros(0, np.uint8)
 
@@ -30,10 +29,9 @@ _NO_TEXT = np.zeros(0, np.uint8)
 class Sink:
     """For one thread. `origin` is the input at hand."""
 
-    def __init__(self, job: Job, hints: Hints, rules: EdgeRules) -> None:
-        self.job, self.hints, self.directed, self.origin = job, hints, rules.directed, ""
-        self._rules = rules
-        self._builder: Builder | None = None
+    def __init__(self, job: Job, hints: Hints, directed: bool) -> None:
+        self.job, self.hints, self.directed, self.origin = job, hints, directed, ""
+        self._collector: Collector | None = None
         self._has_weights = self.weighted = False
         self._edges: tuple[list[bytes], list[float]] = [], []
         self._nodes: list[bytes] = []
@@ -47,10 +45,10 @@ class Sink:
     def start(self, summary: str, may_have_weights: bool = True) -> None:
         """Call this once for each input, before its edges."""
         has_weights = may_have_weights and self.hints.wants_weights
-        if self._builder is None:
+        if self._collector is None:
             log.info(f"{self.origin}: {summary}")
-            self._builder, self._has_weights = (
-                Builder(self.job, self._rules, has_weights),
+            self._collector, self._has_weights = (
+                Collector(self.job, self.directed, has_weights),
                 has_weights,
             )
         require(
@@ -59,9 +57,9 @@ class Sink:
         )
 
     @property
-    def builder(self) -> Builder:
-        assert self._builder is not None
-        return self._builder
+    def collector(self) -> Collector:
+        assert self._collector is not None
+        return self._collector
 
     def fault(self, place: str, cause: str, advice: str = "Mend the file") -> StreamgcError:
         return StreamgcError(f"{self.origin}{', ' * bool(place)}{place}: {cause}. {advice}.")
@@ -71,7 +69,7 @@ class Sink:
             weight = math.nan if isinstance(value, str) and "_" in value else float(value)
         except (TypeError, ValueError, OverflowError):
             weight = math.nan
-        if 0 <= weight <= _LARGEST_WEIGHT:
+        if 0 <= weight <= LARGEST_WEIGHT:
             return weight
         cause = "is negative" if weight < 0 else "is above 3.4e38, the limit"
         cause = "is not a number" if math.isnan(weight) else cause
@@ -128,7 +126,7 @@ class Sink:
             self._add(EdgeBatch(*text_ends(ends), self._stored(np.array(weights))))
         if self._nodes:
             own, text = text_ends(self._nodes)
-            self.builder.declare(0, EdgeBatch(own.repeat(2), text, self._ones(len(own))))
+            self.collector.declare(0, EdgeBatch(own.repeat(2), text, self._ones(len(own))))
         if self._keys:
             self.names = self.names or Names(self.job, self.origin)
             self.names.add(self._keys, self._labels)
@@ -145,7 +143,7 @@ class Sink:
     def numbered_nodes(self, numbers: range) -> None:
         for start in numbers[::MOST_EDGES]:
             own = np.arange(start, min(start + MOST_EDGES, numbers.stop))
-            self.builder.declare(0, EdgeBatch(own.repeat(2), _NO_TEXT, self._ones(len(own))))
+            self.collector.declare(0, EdgeBatch(own.repeat(2), _NO_TEXT, self._ones(len(own))))
 
     def columns(
         self, sources: Any, targets: Any, weights: Any, place: Place, both_ways: bool = False
@@ -187,7 +185,7 @@ class Sink:
                 [self.weight(own, place(at)) for at, own in enumerate(weights.tolist())]
             )
         weights = weights.astype(np.float64)
-        if len(wrong := np.flatnonzero(~((weights >= 0) & (weights <= _LARGEST_WEIGHT)))):
+        if len(wrong := np.flatnonzero(~((weights >= 0) & (weights <= LARGEST_WEIGHT)))):
             self.weight(weights.item(wrong[0]), place(wrong.item(0)))
         return weights
 
@@ -203,5 +201,5 @@ class Sink:
         return np.ones(count * self._has_weights, np.float32)
 
     def _add(self, batch: EdgeBatch) -> None:
-        self.builder.add(0, batch)
+        self.collector.add(0, batch)
         self.advance(len(batch.ends) // 2)

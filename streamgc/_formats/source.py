@@ -15,6 +15,7 @@ from streamgc._errors import StreamgcError, require
 from streamgc._formats.unpack import HEAD_BYTES, UNPACKING_ERRORS, Peeked, unpacker_for
 from streamgc._stream.files import StrPath, read_fully
 from streamgc._stream.job import Job
+from streamgc._stream.scratch import Place
 from streamgc._stream.sizes import format_size
 
 _PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zip")
@@ -32,11 +33,12 @@ class Source:
     def __init__(self, path: StrPath) -> None:
         self._path = path
         self.name = self._own_name = "standard input" if path == "-" else os.fspath(path)
-        self.memory, self._is_packed = 0, False
+        self.memory, self.is_packed = 0, False
         self.size: int | None = None
         self._file: io.FileIO | None = None
         self._stream: Any = None
         self._head = b""
+        self._copy: Place | None = None
         try:
             self._head = self.head
             require(bool(self._head), f"{self.name}: it is empty. Check the step that made it.")
@@ -84,7 +86,7 @@ class Source:
         unpacked, self.memory = unpacker_for(stream)
         if unpacked:
             stream = Peeked(unpacked)
-        self._stream, self._is_packed = stream, stream is not self._raw
+        self._stream, self.is_packed = stream, stream is not self._raw
 
     def _zip_member(self, file: io.FileIO) -> Any:
         require(self.size is not None, f"{self.name}: a zip cannot come by a pipe. Name the file.")
@@ -127,12 +129,12 @@ class Source:
 
     def as_file(self, job: Job) -> Path:
         """For a format that is not read from front to back. A pipe or packed file is copied."""
-        if self.size is not None and not self._is_packed:
+        if self.size is not None and not self.is_packed:
             return Path(self._path)
-        path = job.scratch_path("input")
-        with path.open("wb") as file:
+        self._copy = job.scratch_path("input")
+        with open(self._copy, "wb") as file:
             file.writelines(self.chunks())
-        return path
+        return self._copy.path
 
     @contextlib.contextmanager
     def explained(self) -> Iterator[None]:
@@ -153,4 +155,4 @@ class Source:
     def close(self) -> None:
         if self._file:
             self._file.close()
-        self._file = self._stream = None
+        self._file = self._stream = self._copy = None

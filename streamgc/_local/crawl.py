@@ -1,18 +1,29 @@
 """The cluster around a start, or around each of many, from a store or a live source."""
 
 import contextlib
+import functools
 import itertools
 import logging
 import weakref
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sized
+from collections.abc import Hashable, Iterable, Iterator, Sized
+from contextlib import AbstractContextManager
 from typing import Any, Unpack
 
 import numpy as np
 
 from streamgc._cluster import Cluster
-from streamgc._errors import StreamgcError, require, require_whole
+from streamgc._errors import require, require_whole
 from streamgc._ingest import GraphOptions, opened
 from streamgc._local.adapters import live_graph
+from streamgc._local.batches import (
+    LEAST_CACHE,
+    MEMBERS_AT_ONCE,
+    MOST_CACHE,
+    lane_bytes,
+    new_searchers,
+    search_here,
+    search_on_workers,
+)
 from streamgc._local.live import ID_BYTES, LiveGraph, LiveSource
 from streamgc._local.search import Extent, Searcher, kernels_for, search_bytes
 from streamgc._local.settings import SearchOptions, Settings
@@ -26,21 +37,14 @@ from streamgc._local.starts import (
 )
 from streamgc._local.stored import StoredSource
 from streamgc._store.graph import Graph, Store, counted
-from streamgc._store.lookup import FETCH_KERNELS
+from streamgc._store.lookup import FETCH_KERNELS, IdReader
 from streamgc._stream.job import Job, JobOptions
-from streamgc._stream.lanes import each
 from streamgc._stream.sizes import MIB
 
 log = logging.getLogger("streamgc")
 
-# A lane's caches need the first, and gain little from more than the second.
-_LEAST_CACHE, _MOST_CACHE = 6 * MIB, 512 * MIB
 # What a Graph keeps between single searches.
 _KEPT_CACHE = 64 * MIB
-# Results wait for their turn in batches of about this many members at most.
-_MEMBERS_AT_ONCE = 2**15
-_MOST_AT_ONCE = 256
-_RESULT_BYTES = _MEMBERS_AT_ONCE * 128
 
 # The last searcher of each store that a Graph holds, with its options. Its cache is still warm.
 _kept: weakref.WeakKeyDictionary[Store, tuple[object, Searcher]] = weakref.WeakKeyDictionary()
@@ -71,8 +75,8 @@ def local_cluster(graph: Any, start: Any, **options: Unpack[LocalOptions]) -> Cl
     if searcher is None or known != options:
         del searcher
         settings, others = _split(options)
-        with _on_store(graph, settings, others | {"threads": 1}, _KEPT_CACHE) as (_, _, [searcher]):
-            pass
+        with _on_store(graph, settings, others | {"threads": 1}) as (job, _):
+            [searcher] = new_searchers(job, store, settings, _KEPT_CACHE)
     cluster = searcher.search(as_starts(start, lambda _: False).ids)
     _kept[store] = options, searcher
     _tell_size_limit(cluster.size >= options.get("max_size", Settings.max_size) > 1)
@@ -137,32 +141,14 @@ def _sample(sample: int | None, nodes: int, settings: Settings) -> Iterator[int]
     return sampled(sample or 0, nodes, settings.seed)
 
 
-@contextlib.contextmanager
 def _on_store(
-    graph: Any, settings: Settings, options: Any, most_cache: int
-) -> Iterator[tuple[Job, Store, list[Searcher]]]:
-    def need(chosen: Settings, extent: Extent) -> int:
-        return search_bytes(chosen, extent) + _LEAST_CACHE + _RESULT_BYTES
-
+    graph: Any, settings: Settings, options: Any
+) -> AbstractContextManager[tuple[Job, Store]]:
     # Options far above the usual may yet fit, if the graph turns out to be small.
-    enough = need(settings, Extent())
-    least = min(enough, need(Settings(), Extent()))
-    with opened(graph, options, [*kernels_for(settings), *FETCH_KERNELS], least, enough) as (
-        job,
-        store,
-    ):
-        extent = Extent(store.rows.nodes, store.rows.entries)
-        job.require(need(settings, extent), "searches with these limits")
-        own, free = search_bytes(settings, extent), job.budget.free - _RESULT_BYTES
-        job.threads = max(1, min(job.threads, free // (own + _LEAST_CACHE)))
-        with job.budget.hold(job.threads * own + _RESULT_BYTES):
-            room = job.budget.grant(0.95 / job.threads, most=most_cache)
-        lanes = range(job.threads)
-        yield (
-            job,
-            store,
-            [Searcher(job.budget, settings, StoredSource(job, store, room), extent) for _ in lanes],
-        )
+    enough = lane_bytes(settings, Extent())
+    least = min(enough, lane_bytes(Settings(), Extent()))
+    kernels = [*kernels_for(settings), *FETCH_KERNELS]
+    return opened(graph, options, kernels, least, enough, is_lazy=True)
 
 
 def _from_store(
@@ -171,11 +157,15 @@ def _from_store(
     with contextlib.ExitStack() as stack:
         # Opened first, so that a wrong path is refused before a long ingest.
         file = isinstance(starts, StartsFile) and stack.enter_context(opened_starts(starts.path))
-        job, store, searchers = stack.enter_context(
-            _on_store(graph, settings, options, _MOST_CACHE)
-        )
-        assert isinstance(searchers[0].source, StoredSource)
-        ids, total = searchers[0].source.ids, None
+        job, store = stack.enter_context(_on_store(graph, settings, options))
+        total = None
+        if job.workers:
+            ids = IdReader(job, store.ids, LEAST_CACHE)
+            search = functools.partial(search_on_workers, job, store)
+        else:
+            searchers = new_searchers(job, store, settings, MOST_CACHE)
+            assert isinstance(searchers[0].source, StoredSource)
+            ids, search = searchers[0].source.ids, functools.partial(search_here, job, searchers)
         searches: Iterator[Starts]
         if file:
             searches = read_starts(*file, lambda text: ids.find(text) is not None)
@@ -187,32 +177,7 @@ def _from_store(
             searches = (as_starts(start, lambda _: False) for start in starts)
             total = len(starts) if isinstance(starts, Sized) else None
         advance = stack.enter_context(job.phase("Searching", total, " starts"))
-        most = max(job.threads, min(_MEMBERS_AT_ONCE // settings.max_size, _MOST_AT_ONCE))
-        # Batches grow from one search for each lane, so that the first answer comes at once.
-        size = job.threads
-        while batch := list(itertools.islice(searches, size)):
-            for result in _search_all(job, searchers, batch, advance):
-                if isinstance(result, StreamgcError):
-                    raise result
-                yield result
-            size = min(most, 2 * size)
-
-
-def _search_all(
-    job: Job, searchers: list[Searcher], batch: list[Starts], advance: Callable[[int], object]
-) -> list[Cluster | StreamgcError]:
-    """Errors wait in line too, so that what comes before one does not depend on the threads."""
-    results: dict[int, Cluster | StreamgcError] = {}
-
-    def work(searcher: Searcher, number: int) -> None:
-        try:
-            results[number] = searcher.search(batch[number].ids)
-        except StreamgcError as error:
-            results[number] = StreamgcError(f"{batch[number].origin}{error}")
-        advance(1)
-
-    job.run(searchers, each(range(len(batch))), work)
-    return [results[number] for number in range(len(batch))]
+        yield from search(settings, searches, advance)
 
 
 def _from_live(
@@ -229,11 +194,11 @@ def _from_live(
     with Job(**{k: v for k, v in options.items() if k in JobOptions.__annotations__}) as job:
         job.threads = 1
         own = search_bytes(settings, graph.extent)
-        job.start(kernels_for(settings), own + held + _LEAST_CACHE)
+        job.start(kernels_for(settings), own + held + LEAST_CACHE)
         if starts is None:
             starts = _pick(nodes, _sample(sample, len(nodes), settings))
         with job.budget.hold(own + held):
-            room = job.budget.grant(0.9, most=_MOST_CACHE)
+            room = job.budget.grant(0.9, most=MOST_CACHE)
         total = len(starts) if isinstance(starts, Sized) else None
         with (
             contextlib.closing(LiveSource(graph, room)) as source,
@@ -247,7 +212,7 @@ def _from_live(
 
 def _pick(nodes: Iterable[Hashable], numbers: Iterator[int]) -> Iterator[list[Hashable]]:
     """The nodes at these places of a collection that may only be walked, a batch for each walk."""
-    while batch := list(itertools.islice(numbers, _MEMBERS_AT_ONCE)):
+    while batch := list(itertools.islice(numbers, MEMBERS_AT_ONCE)):
         wanted = set(batch)
         found = {number: node for number, node in enumerate(nodes) if number in wanted}
         yield from ([found[number]] for number in batch)

@@ -6,9 +6,10 @@ from streamgc._compiled.declare import I64, U8, helper, kernel
 from streamgc._compiled.machine import float_bits
 from streamgc._partition.level import Level
 from streamgc._store.batch import LOW_HALF
-from streamgc._store.rowcells import RowCells, RowCopy, span_of, weight_in
+from streamgc._store.rowcells import RowCells, copied_rows, span_of, weight_in
 from streamgc._stream.cells import get, get_word, put, put_word
 from streamgc._stream.job import Job
+from streamgc._stream.journal import step
 from streamgc._stream.table import Table
 
 # The state: the cluster's first node, and the ends of its queue.
@@ -16,20 +17,28 @@ _START, _HEAD, _TAIL = range(3)
 _WORK_AT_ONCE = 2**17
 
 
+@step
 def breadth_first(job: Job, level: Level, max_size: int) -> Table:
-    copy, labels = RowCopy(job, level.rows), Table(job, level.nodes)
-    state = np.zeros(3, np.int64)
+    copy = copied_rows(job, level.rows)
     with (
-        Table(job, max_size, np.int64).opened(0.2, writes=False) as queue,
-        labels.opened(0.8) as cells,
-        copy.opened(1) as [rows],
-        job.phase("Searching", level.nodes, " nodes") as advance,
+        job.journal.point("search") as point,
+        job.phase("Searching", level.nodes, " nodes") as tell,
     ):
+        labels, queue, state = point.saved_or(
+            lambda: (Table(job, level.nodes), Table(job, max_size, np.int64), np.zeros(3, np.int64))
+        )
+
+        def search_until_due() -> None:
+            with queue.opened(0.2) as waiting, labels.opened(0.8) as cells, copy.cells(1) as [rows]:
+                point.go_on()
+                tell(_search(rows, cells, waiting, state, level.nodes, max_size))
+                while state[_START] < level.nodes and not point.is_due():
+                    tell(_search(rows, cells, waiting, state, level.nodes, max_size))
+
         while state[_START] < level.nodes:
-            advance(_search(rows, cells, queue, state, level.nodes, max_size))
-    for start, run in labels.runs():
-        labels.write(start, run - 1)
-    return labels
+            search_until_due()
+            point.save((labels, queue, state))
+    return Table.of(job, (run - 1 for _, run in labels.runs()))
 
 
 @kernel

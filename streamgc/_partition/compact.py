@@ -15,6 +15,7 @@ from streamgc._store.batch import LOW_HALF
 from streamgc._store.scan import Block, block_shape, row_within, scan
 from streamgc._stream.cells import add, get
 from streamgc._stream.job import Job
+from streamgc._stream.journal import step
 from streamgc._stream.labels import NONE, ordered_by, taken, totals
 from streamgc._stream.spill import Spill
 from streamgc._stream.table import Table
@@ -23,6 +24,7 @@ from streamgc._stream.unions import root_of, roots, unite
 _CLUSTERS_AT_ONCE = 2**18
 
 
+@step
 def compacted(job: Job, level: Level, labels: Table, count: int, how: str, max_size: int) -> Table:
     """The clusters are numbered without gaps. Their bundles are not."""
     sizes, parents = totals(job, labels, count), Table(job, count)
@@ -47,7 +49,7 @@ def _closed_and_tiny(sizes: Table, sums: Table, max_size: int) -> Iterator[I32]:
 def _pack_by_size(job: Job, order: Table, sizes: Table, parents: Table, max_size: int) -> None:
     with (
         order.opened(0.1, writes=False) as rising,
-        sizes.opened(0.45, writes=False) as size_cells,
+        sizes.opened(0.45, keeps=False) as size_cells,
         parents.opened(0.9) as parent_cells,
     ):
         low, high = 0, order.length - 1
@@ -81,9 +83,9 @@ def _links_by_weight(job: Job, coarse: Level) -> Spill:
             count = _list_links(block, keys, others)
             writer.add(keys[:count], others[:count])
 
-    scan(job, "Compacting", coarse.rows, shape, [0], work)
+    with job.phase("Compacting", coarse.rows.entries, " edges") as advance:
+        scan(job, coarse.rows, range(coarse.nodes), advance, shape, [0], work)
     writer.flush()
-    coarse.rows.remove()
     return spill
 
 
@@ -102,7 +104,7 @@ def _list_links(block: Block, keys: I64, others: I32) -> int:
 
 
 def _merge_linked(job: Job, links: Spill, sizes: Table, parents: Table, max_size: int) -> None:
-    with sizes.opened(0.3, writes=False) as size_cells, parents.opened(0.45) as cells:
+    with sizes.opened(0.3, keeps=False) as size_cells, parents.opened(0.45) as cells:
         links.drain(
             "Compacting", lambda keys, ends: _merge(keys, ends, size_cells, cells, max_size)
         )

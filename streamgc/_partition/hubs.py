@@ -10,7 +10,8 @@ from streamgc._store.batch import LOW_HALF
 from streamgc._store.graph import Rows
 from streamgc._store.relabel import relabelled
 from streamgc._stream.job import Job
-from streamgc._stream.labels import NONE, counting, descending, inverted, ordered_by, renumber
+from streamgc._stream.journal import step
+from streamgc._stream.labels import NONE, counting, descending, inverted, ordered_by, renumbered
 from streamgc._stream.table import Table
 
 # A key of 31 bits holds a degree, and below it a hash of the node.
@@ -40,6 +41,7 @@ def starts_in_order(job: Job, rows: Rows, largest_first: bool) -> Table:
     return ordered_by(job, "Ranking nodes", keys())
 
 
+@step
 def hub_clusters(job: Job, rows: Rows, clusters: int, max_size: int) -> Table:
     """Each node's cluster of hubs, or NONE. A hub has at least `max_size` neighbours."""
     hubs = sum(int((run >= max_size).sum()) for run in degrees(job, rows))
@@ -54,18 +56,17 @@ def without_hubs(job: Job, level: Level, hubs: Table) -> Level:
         np.where(run == NONE, np.arange(start, start + len(run)), NONE)
         for start, run in hubs.runs()
     )
-    writer = relabelled(job, "Removing hubs", level.rows, Table.of(job, kept), level.nodes)
-    return Level(writer.close(), level.scale, writer.total_weight * level.scale / 2)
+    written = relabelled(job, "Removing hubs", level.rows, Table.of(job, kept), level.nodes)
+    return Level(written.rows, level.scale, written.total_weight * level.scale / 2)
 
 
+@step
 def with_hubs(job: Job, labels: Table, hubs: Table) -> Table:
     """The other clusters are numbered without gaps first, so those of hubs can follow them."""
-    count = renumber(job, labels, labels.length)
+    labels, count = renumbered(job, labels, labels.length)
 
     def runs() -> Iterator[I64]:
         for start, run in hubs.runs():
             yield np.where(run == NONE, labels.slice(start, start + len(run)), count + run)
 
-    merged = Table.of(job, runs())
-    renumber(job, merged, count + hubs.length)
-    return merged
+    return renumbered(job, Table.of(job, runs()), count + hubs.length)[0]

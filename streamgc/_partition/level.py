@@ -1,5 +1,6 @@
 """A level: a graph whose nodes may stand for whole clusters of a finer one."""
 
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -7,13 +8,16 @@ import numpy as np
 
 from streamgc._compiled.declare import I32, U8, F64Matrix, kernel
 from streamgc._compiled.machine import AHEAD, prefetch
-from streamgc._store.gather import Far, gather, gather_shape
+from streamgc._store.gather import Far, gather, gather_shape, least_share
 from streamgc._store.graph import Rows
 from streamgc._store.relabel import relabelled
-from streamgc._store.scan import Block, row_opens, row_within, weight_of
+from streamgc._store.scan import Block, over_rows, row_opens, row_within, weight_of
 from streamgc._stream.cells import add_real
 from streamgc._stream.job import Job
+from streamgc._stream.journal import step
 from streamgc._stream.labels import NONE, totals
+from streamgc._stream.outlet import Outlet
+from streamgc._stream.spread import CellSink
 from streamgc._stream.table import Table
 
 # The two sums of a cluster: its weight over ordered pairs inside, and its cut.
@@ -46,42 +50,54 @@ def finest_level(rows: Rows, total_weight: float) -> Level:
     return Level(rows, edges / total_weight if edges else 1.0, edges)
 
 
+@step
 def contracted(job: Job, level: Level, labels: Table, count: int, with_sums: bool) -> Level:
     """The graph of the clusters, which are numbered without gaps."""
-    writer = relabelled(
+    written = relabelled(
         job, "Contracting", level.rows, labels, count, merges=True, scale=level.scale
     )
-    rows, weight = writer.close(), writer.total_weight / 2
-    del writer
     sums = cluster_sums(job, level, labels, count)[0] if with_sums else None
-    return Level(rows, 1.0, weight, totals(job, labels, count, level.sizes), sums)
+    sizes = totals(job, labels, count, level.sizes)
+    return Level(written.rows, 1.0, written.total_weight / 2, sizes, sums)
+
+
+class _Sums(CellSink):
+    def __init__(self, job: Job, count: int) -> None:
+        super().__init__(Table(job, count, np.float64, 2), 0.4)
+        self.cut_entries = 0
+
+    def add(self, labels: I32, sums: F64Matrix, cut_entries: int) -> None:
+        _add_rows(self.cells, labels, sums)
+        self.cut_entries += cut_entries
 
 
 def cluster_sums(job: Job, level: Level, labels: Table, count: int) -> tuple[Table, int]:
     """The scaled sums of each cluster, and the number of edges between clusters."""
-    table, cut_entries = Table(job, count, np.float64, 2), 0
-    with table.opened(0.4) as cells:
-        shape = gather_shape(job, 4, row_bytes=20)
-        own = job.budget.array((job.threads, shape.rows), np.int32)
-        sums = job.budget.array((job.threads, shape.rows, 2), np.float64)
+    task, least = functools.partial(_sum_share, level, labels), least_share(level.rows)
+    sums = over_rows(job, "Measuring", level.rows, task, lambda: _Sums(job, count), least)
+    return sums.table, sums.cut_entries // 2
 
-        def work(lane: int, blocks: Iterator[tuple[Block, Far]]) -> tuple[int, int]:
-            entries = 0
-            for block, far in blocks:
-                labels.read(block.first, own[lane, : block.rows])
-                entries += _sum_rows(block, far, own[lane], level.scale, sums[lane])
-            if level.sums:
-                earlier = level.sums.slice(block.first, block.first + block.rows)
-                sums[lane, : block.rows, INSIDE] += earlier[:, INSIDE]
-            return block.rows, entries
 
-        def commit(lane: int, result: tuple[int, int]) -> None:
-            nonlocal cut_entries
-            _add_rows(cells, own[lane, : result[0]], sums[lane])
-            cut_entries += result[1]
+def _sum_share(level: Level, labels: Table, job: Job, nodes: range, outlet: Outlet) -> None:
+    shape = gather_shape(job, 4, row_bytes=20)
+    own = job.budget.array((job.threads, shape.rows), np.int32)
+    sums = job.budget.array((job.threads, shape.rows, 2), np.float64)
 
-        gather(job, "Measuring", level.rows, labels, shape, range(job.threads), work, commit)
-    return table, cut_entries // 2
+    def work(lane: int, blocks: Iterator[tuple[Block, Far]]) -> tuple[int, int]:
+        entries = 0
+        for block, far in blocks:
+            labels.read(block.first, own[lane, : block.rows])
+            entries += _sum_rows(block, far, own[lane], level.scale, sums[lane])
+        if level.sums:
+            earlier = level.sums.slice(block.first, block.first + block.rows)
+            sums[lane, : block.rows, INSIDE] += earlier[:, INSIDE]
+        return block.rows, entries
+
+    def commit(lane: int, result: tuple[int, int]) -> None:
+        rows, entries = result
+        outlet.emit(own[lane, :rows], sums[lane, :rows], entries)
+
+    gather(job, level.rows, nodes, outlet.advance, labels, shape, range(job.threads), work, commit)
 
 
 @kernel

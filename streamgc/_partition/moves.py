@@ -6,11 +6,11 @@ Waves depend on the graph alone, so the result is the same for any threads and a
 """
 
 import contextlib
+import functools
 import itertools
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
-
-import numpy as np
 
 from streamgc._compiled.declare import U8, I32Matrix, helper, inline, kernel
 from streamgc._compiled.machine import AHEAD, float_bits
@@ -29,13 +29,16 @@ from streamgc._partition.proposals import (
     worth,
     worth_of_staying,
 )
-from streamgc._store.gather import Far, gather_shape, new_gatherer
-from streamgc._store.scan import Block
+from streamgc._store.gather import Far, gather, gather_shape
+from streamgc._store.scan import Block, row_shares
 from streamgc._stream.cells import add, add_real, expect, get, get_real, put
 from streamgc._stream.job import Job
+from streamgc._stream.journal import step
 from streamgc._stream.labels import NONE, totals
+from streamgc._stream.outlet import Outlet
 from streamgc._stream.progress import Advance
 from streamgc._stream.sizes import MIB
+from streamgc._stream.spread import deliveries
 from streamgc._stream.table import Table
 
 # More waves give no better clusters. With fewer, neighbours chase each other for longer.
@@ -56,80 +59,136 @@ class _Clusters(NamedTuple):
     moved: U8
 
 
+@dataclass
+class _Progress:
+    """All that a resumed move needs."""
+
+    told: Table
+    sizes: Table
+    sums: Table
+    waves: int = 0
+    is_done: bool = False
+    # The gain of the passes so far; that of this pass, and how many of its nodes wished to move.
+    total: float = 0.0
+    gain: float = 0.0
+    wishes: int = 0
+
+
+@step
 def move_nodes(
     job: Job, title: str, level: Level, labels: Table, count: int, rules: Rules, passes: int
-) -> float:
-    """Improve labels below `count` in place, and return about how much was gained."""
+) -> tuple[Table, float]:
+    """Better labels below `count`, and about how much was gained."""
+    least = _WORTHWHILE * (count if rules.is_normalised else level.weight)
+    bounds = sorted({level.nodes * wave // _WAVES for wave in range(_WAVES + 1)})
+    waves = list(itertools.starmap(range, itertools.pairwise(bounds)))
+
+    def run_wave(clusters: _Clusters) -> None:
+        number, wave = divmod(progress.waves, len(waves))
+        salt = (rules.salt + number + 1) * _ODD % 2**63
+        own = rules._replace(salt=salt, first=waves[wave].start)
+        _run_wave(job, level, own, waves[wave], clusters, progress, advance)
+        progress.waves += 1
+        if wave + 1 == len(waves):
+            is_settled = not progress.wishes or (progress.gain <= least and not rules.strays_only)
+            progress.is_done = is_settled or number + 1 == passes
+            progress.total, progress.gain, progress.wishes = progress.total + progress.gain, 0.0, 0
+
+    total = passes * level.rows.entries
+    with job.journal.point(title) as point, job.phase(title, total, " edges") as advance:
+        progress = point.saved_or(lambda: _begun(job, level, labels, count, rules))
+        advance(progress.waves * level.rows.entries // len(waves))
+        while not progress.is_done:
+            with _opened(job, level, progress) as clusters:
+                if not progress.waves:
+                    _tell_first(labels, clusters, progress.told)
+                point.go_on()
+                run_wave(clusters)
+                while not (progress.is_done or point.is_due()):
+                    run_wave(clusters)
+            del clusters
+            if not progress.is_done:
+                point.save(progress)
+    return Table.of(job, (run[:, LABEL] for _, run in progress.told.runs())), progress.total
+
+
+def _begun(job: Job, level: Level, labels: Table, count: int, rules: Rules) -> _Progress:
     sizes = totals(job, labels, count, level.sizes)
     sums = cluster_sums(job, level, labels, count)[0] if rules.is_normalised else Table(job, 0)
-    least = _WORTHWHILE * (count if rules.is_normalised else level.weight)
-    total = 0.0
+    return _Progress(Table(job, level.nodes, width=_width(rules)), sizes, sums)
+
+
+def _width(rules: Rules) -> int:
+    return 4 if rules.is_normalised else 2
+
+
+@contextlib.contextmanager
+def _opened(job: Job, level: Level, progress: _Progress) -> Iterator[_Clusters]:
+    moved = Table(job, level.nodes // _WAVES // 16 + 1)
     with contextlib.ExitStack() as stack:
-        moved = Table(job, level.nodes // _WAVES // 16 + 1)
         with job.budget.hold(job.threads * _LANE_BYTES):
             clusters = _Clusters(
-                stack.enter_context(sizes.opened(0.75, writes=False)),
-                stack.enter_context(sums.opened(0.5, writes=False)),
-                stack.enter_context(moved.opened(0.1, writes=False)),
+                stack.enter_context(progress.sizes.opened(0.75)),
+                stack.enter_context(progress.sums.opened(0.5)),
+                stack.enter_context(moved.opened(0.1, keeps=False)),
             )
-        waves = _Waves(job, level, labels, clusters, 4 if rules.is_normalised else 2)
-        with job.phase(title, passes * level.rows.entries, " edges") as advance:
-            for number in range(1, passes + 1):
-                salt = (rules.salt + number) * _ODD % 2**63
-                gain, wishes = waves.run_pass(rules._replace(salt=salt), advance)
-                total += gain
-                if not wishes or (gain <= least and not rules.strays_only):
-                    break
-        for start, run in waves.told.runs():
-            labels.write(start, run[:, LABEL])
-    return total
+        yield clusters
 
 
-class _Waves:
-    def __init__(
-        self, job: Job, level: Level, labels: Table, clusters: _Clusters, width: int
-    ) -> None:
-        self._level, self._clusters = level, clusters
-        self.told, self._telling = (Table(job, level.nodes, width=width) for _ in range(2))
-        for start, run in labels.runs():
-            told = np.empty((len(run), width), np.int32)
-            told[:, LABEL] = run
-            _tell_all(clusters, told)
-            self.told.write(start, told)
-        shape = gather_shape(job, 4 * width, row_bytes=ROW_BYTES)
-        rows = min(shape.rows, level.nodes)
-        self._lanes = [new_lane(job.budget, rows, width, level.nodes) for _ in range(job.threads)]
-        self._gatherer = new_gatherer(job, level.rows, self.told, shape, job.threads)
+def _tell_first(labels: Table, clusters: _Clusters, table: Table) -> None:
+    for start, run in labels.runs():
+        told = table.slice(start, start + len(run))
+        told[:, LABEL] = run
+        _tell_all(clusters, told)
+        table.write(start, told)
 
-    def run_pass(self, rules: Rules, advance: Advance) -> tuple[float, int]:
-        """Returns the gain, and how many nodes wished to move."""
-        self._gain, self._wishes = 0.0, 0
-        bounds = sorted({self._level.nodes * wave // _WAVES for wave in range(_WAVES + 1)})
-        for wave in itertools.starmap(range, itertools.pairwise(bounds)):
-            self._rules = rules._replace(first=wave.start)
-            self._gatherer.run(wave, self._lanes, self._propose, self._admit, advance)
-            for start, run in self._telling.runs(wave):
-                self.told.write(start, run)
-            self._gatherer.refresh(wave)
-        return self._gain, self._wishes
 
-    def _propose(self, lane: tuple[Movers, Choices], blocks: Iterator[tuple[Block, Far]]) -> range:
-        level, (movers, choices) = self._level, lane
+def _run_wave(
+    job: Job,
+    level: Level,
+    rules: Rules,
+    wave: range,
+    clusters: _Clusters,
+    progress: _Progress,
+    advance: Advance,
+) -> None:
+    telling = Table(job, 0, width=_width(rules))
+
+    def admit(first: int, movers: Movers) -> None:
+        progress.gain, wishes = _admit(rules, clusters, movers, first, progress.gain)
+        progress.wishes += wishes
+        telling.append(movers.told)
+
+    task = functools.partial(_propose_share, level, rules, progress.told)
+    # Nothing is saved within a wave, so only workers gain from more than one share.
+    shares = row_shares(job, level.rows, wave, least=level.rows.entries + level.nodes)
+    for _, deliver in deliveries(job, task, shares):
+        deliver(Outlet(admit, advance))
+    for start, run in telling.runs():
+        progress.told.write(wave.start + start, run)
+
+
+def _propose_share(
+    level: Level, rules: Rules, told: Table, job: Job, nodes: range, outlet: Outlet
+) -> None:
+    shape = gather_shape(job, 4 * _width(rules), row_bytes=ROW_BYTES)
+    rows = min(shape.rows, len(nodes))
+    lanes = [new_lane(job.budget, rows, _width(rules), level.nodes) for _ in range(job.threads)]
+
+    def work(lane: tuple[Movers, Choices], blocks: Iterator[tuple[Block, Far]]) -> Block:
+        movers, choices = lane
         for block, far in blocks:
-            self.told.read(block.first, movers.told[: block.rows])
+            told.read(block.first, movers.told[: block.rows])
             level.read_sizes(block.first, movers.sizes[: block.rows])
             if level.sums:
                 level.sums.read(block.first, movers.sums[: block.rows])
-            propose(block, far, level.scale, self._rules, movers, choices)
-        return range(block.first, block.first + block.rows)
+            propose(block, far, level.scale, rules, movers, choices)
+        return block
 
-    def _admit(self, lane: tuple[Movers, Choices], nodes: range) -> None:
-        movers = lane[0]
-        self._gain, wishes = _admit(
-            self._rules, self._clusters, movers, nodes.start, len(nodes), self._gain
-        )
-        self._wishes += wishes
-        self._telling.write(nodes.start, movers.told[: len(nodes)])
+    def commit(lane: tuple[Movers, Choices], block: Block) -> None:
+        outlet.emit(block.first, Movers._make(array[: block.rows] for array in lane[0]))
+
+    gather(job, level.rows, nodes, outlet.advance, told, shape, lanes, work, commit)
 
 
 @inline
@@ -161,9 +220,9 @@ def _tell_all(clusters: _Clusters, told: I32Matrix) -> None:
 
 @kernel
 def _admit(
-    rules: Rules, clusters: _Clusters, movers: Movers, first: int, rows: int, gain: float
+    rules: Rules, clusters: _Clusters, movers: Movers, first: int, gain: float
 ) -> tuple[float, int]:
-    wishes = 0
+    wishes, rows = 0, len(movers.told)
     for row in range(rows):
         if row + AHEAD < rows:
             expect(clusters.sizes, movers.told[row + AHEAD, LABEL])

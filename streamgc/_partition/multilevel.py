@@ -16,7 +16,8 @@ from streamgc._partition.parts import choose_parts, place_strays
 from streamgc._partition.proposals import Rules
 from streamgc._store.relabel import RELABEL_KERNELS
 from streamgc._stream.job import Job
-from streamgc._stream.labels import counting, renumber, taken
+from streamgc._stream.journal import step
+from streamgc._stream.labels import counting, renumbered, taken
 from streamgc._stream.table import Table
 
 MULTILEVEL_KERNELS = (
@@ -51,17 +52,17 @@ def singletons(job: Job, level: Level) -> Table:
     return Table.of(job, counting(job, level.nodes))
 
 
+@step
 def improved(job: Job, finest: Level, labels: Table, goal: Goal) -> Table:
-    """Better labels than these, which it uses up. Both are below the number of nodes."""
+    """Better labels than these. Both are below the number of nodes."""
     # Clusters no larger than the mean part are at least as many as the parts.
     bound = finest.nodes // goal.parts if goal.parts else goal.max_size
     finer: list[tuple[Level, Table]] = []
-    level, count = finest, renumber(job, labels, finest.nodes)
+    level, (labels, count) = finest, renumbered(job, labels, finest.nodes)
     is_single = count == level.nodes
     for stage, price in enumerate(_prices(bound), 1):
         rules, were_single = Rules(bound, price, salt=goal.salt + (stage << 8)), is_single
-        gain = move_nodes(job, "Coarsening", level, labels, count, rules, _PASSES_UP)
-        count = renumber(job, labels, count)
+        labels, count, gain = _coarsened(job, level, labels, count, rules)
         is_single = count == level.nodes
         if not price and were_single and gain <= _WORTHWHILE * level.weight:
             break
@@ -77,17 +78,24 @@ def improved(job: Job, finest: Level, labels: Table, goal: Goal) -> Table:
     rules = Rules(goal.max_size, 0.0, goal.is_normalised, keeps, salt=goal.salt)
     is_settled = not keeps
     while True:
-        has_strays = groups is not None and place_strays(
-            job, level, labels, groups, goal.parts, rules
-        )
+        has_strays = False
+        if groups:
+            labels, has_strays = place_strays(job, level, labels, groups, goal.parts, rules)
         if goal.refines and not is_settled:
-            move_nodes(job, "Refining", level, labels, count, rules, _PASSES_DOWN)
+            labels, _ = move_nodes(job, "Refining", level, labels, count, rules, _PASSES_DOWN)
         if not finer:
             return labels
-        level.rows.remove()
         level, coarse_nodes = finer.pop()
         labels, is_settled = taken(job, labels, coarse_nodes), False
         groups = coarse_nodes if has_strays else None
+
+
+@step
+def _coarsened(
+    job: Job, level: Level, labels: Table, count: int, rules: Rules
+) -> tuple[Table, int, float]:
+    labels, gain = move_nodes(job, "Coarsening", level, labels, count, rules, _PASSES_UP)
+    return *renumbered(job, labels, count), gain
 
 
 def _prices(bound: int) -> Iterator[float]:

@@ -7,7 +7,10 @@ A batch's size follows from how the last one went, so the result is the same for
 Rose Catherine K., "Graph Clustering for Keyword Search", IIT Bombay.
 """
 
+import contextlib
 import functools
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -23,12 +26,14 @@ from streamgc._partition.moves import move_nodes
 from streamgc._partition.proposals import Rules
 from streamgc._partition.remaining import attach, degree_left, take_cluster, whole_graph
 from streamgc._store.fetch import no_pages
-from streamgc._store.rowcells import RowCells, RowCopy
+from streamgc._store.rowcells import RowCells, RowCopy, copied_rows
 from streamgc._stream.cells import put
 from streamgc._stream.job import Job
+from streamgc._stream.journal import Point, step
 from streamgc._stream.lanes import each
+from streamgc._stream.progress import Advance
 from streamgc._stream.sizes import MIB
-from streamgc._stream.table import Table
+from streamgc._stream.table import Table, run_length
 
 NIBBLE_KERNELS = (
     __name__,
@@ -65,22 +70,46 @@ def nibble_bytes(walk: Settings, nodes: int = 2**62, entries: int = 2**62) -> in
     return view_bytes(*_view_size(walk, nodes, entries)) + 4 * _MOST_MEMBERS + 8 * MIB
 
 
+@dataclass
+class _Progress:
+    """All that resumed nibbling needs."""
+
+    remaining: Table
+    # How much of the order is used up; the starts to try again; and the size of the next batch.
+    used: int = 0
+    again: list[int] = field(default_factory=list)
+    width: int = _FEWEST_STARTS
+    taken: int = 0
+
+
+@step
 def nibbled(job: Job, level: Level, walk: Settings, epsilon: float, from_hubs: bool) -> Table:
     job.require(nibble_bytes(walk, level.nodes, level.rows.entries), "these walks")
-    remaining = whole_graph(job, level)
-    _nibble_all(job, level, remaining, starts_in_order(job, level.rows, from_hubs), walk, epsilon)
-    labels = Table.of(job, (~run[:, 0] for _, run in remaining.runs()))
+    order, copy = (
+        starts_in_order(job, level.rows, from_hubs),
+        copied_rows(job, level.rows, level.scale),
+    )
+    with job.journal.point("walks") as point, job.phase("Nibbling", level.nodes, " nodes") as tell:
+        progress = point.saved_or(lambda: _Progress(whole_graph(job, level)))
+        tell(progress.taken)
+        while progress.used < order.length or progress.again:
+            with _walkers(job, level, copy, progress.remaining, walk, epsilon) as lanes:
+                _nibble_until_due(job, point, order, lanes, progress, tell)
+            del lanes
+            point.save(progress)
+    labels = Table.of(job, (~run[:, 0] for _, run in progress.remaining.runs()))
     if walk.abandoned != "ignore":
         # Clusters of one batch, or a full one and an earlier one, may abandon a node between them.
         rules = Rules(walk.max_size, strays_only=True)
-        move_nodes(job, "Adopting", level, labels, level.nodes, rules, _ADOPTING_PASSES)
+        labels, _ = move_nodes(job, "Adopting", level, labels, level.nodes, rules, _ADOPTING_PASSES)
     return labels
 
 
-def _nibble_all(
-    job: Job, level: Level, remaining: Table, order: Table, walk: Settings, epsilon: float
-) -> None:
-    copy, max_size = RowCopy(job, level.rows, level.scale), min(walk.max_size, _places(walk))
+@contextlib.contextmanager
+def _walkers(
+    job: Job, level: Level, copy: RowCopy, remaining: Table, walk: Settings, epsilon: float
+) -> Iterator[list["_Walker"]]:
+    max_size = min(walk.max_size, _places(walk))
     most = min(_MOST_STARTS, _MOST_MEMBERS // max_size)
     batch = _Batch(
         job.budget.array(most, np.int32),
@@ -94,25 +123,35 @@ def _nibble_all(
         if len(cells) > remaining.nbytes:
             more = job.budget.grant(0.6, view_bytes(*size), most=job.threads - 1, least=0)
             views += [new_view(job.budget, *size, no_pages()) for _ in range(more)]
-        with copy.opened(len(views)) as rows, job.phase("Nibbling", level.nodes, " nodes") as tell:
+        with copy.cells(len(views)) as rows:
             rules = heuristics_of(walk, max_size, epsilon)
-            lanes = [
+            yield [
                 _Walker(view, cells, own, batch, rules, _places(walk))
                 for view, own in zip(views, rows, strict=True)
             ]
-            count, width = 0, min(most, _FEWEST_STARTS)
-            for start, nodes in order.runs():
-                is_last = start + len(nodes) == order.length
-                while len(nodes) or (is_last and count):
-                    used, count, lone = _fill(cells, nodes, batch.starts, count, width)
-                    nodes = nodes[used:]
-                    tell(lone)
-                    if count < width and not is_last:
-                        continue
-                    job.run(lanes, each(range(count)), _Walker.walk)
-                    count, overlaps, taken = _take_clusters(rows[0], cells, batch, count)
-                    tell(taken)
-                    width = min(most, max(count, _next_width(width, overlaps)))
+
+
+def _nibble_until_due(
+    job: Job, point: Point, order: Table, lanes: list["_Walker"], progress: _Progress, tell: Advance
+) -> None:
+    cells, rows, batch = lanes[0].remaining, lanes[0].rows, lanes[0].batch
+    count, most, nodes = len(progress.again), len(batch.starts), np.zeros(0, np.int32)
+    batch.starts[:count] = progress.again
+    point.go_on()
+    while progress.used < order.length or count:
+        width = min(most, progress.width)
+        nodes = nodes if len(nodes) else order.slice(progress.used, progress.used + run_length(job))
+        used, count, taken = _fill(cells, nodes, batch.starts, count, width)
+        nodes, progress.used = nodes[used:], progress.used + used
+        if count == width or progress.used == order.length:
+            job.run(lanes, each(range(count)), _Walker.walk)
+            count, overlaps, more = _take_clusters(rows, cells, batch, count)
+            progress.width, taken = max(count, _next_width(width, overlaps)), taken + more
+        progress.taken += taken
+        tell(taken)
+        if point.is_due():
+            break
+    progress.again = batch.starts[:count].tolist()
 
 
 def _next_width(width: int, overlaps: int) -> int:
@@ -130,16 +169,16 @@ class _Walker:
         rules: Heuristics,
         limit: int,
     ) -> None:
-        self._view, self._batch = view, batch
+        self._view, self.batch, self.remaining, self.rows = view, batch, remaining, rows
         self._nibble = functools.partial(modified_nibble, view, rules)
-        # The view knows these only by their addresses.
-        self._source = attach(view, remaining, rows), remaining, rows
+        # The view knows this only by its address.
+        self._source = attach(view, remaining, rows)
         view.state["max_nodes"] = view.state["max_rows"] = limit
         view.state["max_entries"] = ENTRIES_PER_NODE * limit
         view.state["max_size"] = batch.members.shape[1]
 
     def walk(self, number: int) -> None:
-        view, batch = self._view, self._batch
+        view, batch = self._view, self.batch
         if members.begin(view, batch.starts[number : number + 1]) == FINISHED:
             self._nibble()
         batch.sizes[number] = size = view.state["best_size"].item()

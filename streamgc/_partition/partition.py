@@ -1,6 +1,5 @@
 """A whole graph in clusters of bounded size, each node in exactly one."""
 
-import contextlib
 import logging
 import math
 from collections.abc import Iterator
@@ -11,7 +10,7 @@ import numpy as np
 
 from streamgc._clustering import ClusterFiles, Clustering, figures_of
 from streamgc._errors import require
-from streamgc._ingest import GraphOptions, Inputs, opened
+from streamgc._ingest import Command, GraphOptions, Inputs, opened
 from streamgc._local.settings import WalkOptions
 from streamgc._partition import hubs
 from streamgc._partition.bfs import breadth_first
@@ -29,11 +28,12 @@ from streamgc._partition.settings import (
 )
 from streamgc._partition.stores import write_reordered, write_supernodes
 from streamgc._store.graph import Graph, Store, counted
-from streamgc._store.publish import building, check_target
+from streamgc._store.publish import Draft, target_path
 from streamgc._store.undirected import UNDIRECTED_KERNELS, without_directions
 from streamgc._stream.files import StrPath
 from streamgc._stream.job import LEAST_WORK, Job
-from streamgc._stream.labels import NONE, ordered_by, renumber, totals
+from streamgc._stream.journal import step
+from streamgc._stream.labels import NONE, ordered_by, renumbered, totals
 from streamgc._stream.table import Table
 
 log = logging.getLogger("streamgc")
@@ -95,39 +95,41 @@ def partition(
     )
     settings.check()
     force = options.get("force", False)
-    _check_targets([supernodes, reordered, options.get("store")], force)
+    _check_apart([supernodes, reordered, options.get("store")])
+    targets = [target_path(path) for path in (supernodes, reordered) if path is not None]
     enough = nibble_bytes(settings.walk(int(max_size or 1))) if method == "nibble" else 0
-    imports = ["zarr"] * (supernodes is not None or reordered is not None)
-    with (
-        opened(graph, shared, _kernels(settings), LEAST_WORK, enough, imports=imports) as started,
-        contextlib.ExitStack() as stack,
+    command, kernels = Command("partition", (settings, supernodes is None)), _kernels(settings)
+    with opened(graph, shared, kernels, LEAST_WORK, enough, resumes=command, outputs=targets) as (
+        job,
+        store,
     ):
-        job, store = started
-        # A path that cannot be written is refused now, and neither store appears without the other.
-        supernodes_root, reordered_root = (
-            None if path is None else stack.enter_context(building(job, Path(path), force))
-            for path in (supernodes, reordered)
-        )
+        # A path that cannot be written is refused now, and not after the work.
+        drafts = [Draft(job, target, force) for target in targets]
         bound, part_count = settings.bounds(store.manifest.nodes)
         level = finest_level(*without_directions(job, store, "partition"))
-        labels = _labels(job, level, settings, bound, part_count)
-        sizes = totals(job, labels, renumber(job, labels, level.nodes))
+        labels, count = _labels(job, level, settings, bound, part_count)
+        sizes = totals(job, labels, count)
         order = ordered_by(job, "Grouping members", (run for _, run in labels.runs()))
-        result = _result(job, store, level, labels, sizes, order)
         may_bundle = parts or hub_clusters or compaction != "none"
-        result.bundled = _count_bundles(job, level, labels, sizes.length) if may_bundle else 0
-        if supernodes_root:
-            write_supernodes(job, supernodes_root, store, level.rows, labels, sizes)
-        if reordered_root:
-            write_reordered(job, reordered_root, store, order)
+        bundled = _count_bundles(job, level, labels, sizes.length) if may_bundle else 0
+        if supernodes is not None:
+            drafts[0].write(
+                lambda root: write_supernodes(job, root, store, level.rows, labels, sizes)
+            )
+        if reordered is not None:
+            drafts[-1].write(lambda root: write_reordered(job, root, store, order))
+        result = _result(job, store, level, labels, sizes, order)
+        result.bundled = bundled
+        # Only now, so that neither store appears without the other.
+        for draft in drafts:
+            draft.publish()
     log.info(_summary(result))
     return result
 
 
-def _check_targets(paths: list[StrPath | None], force: bool) -> None:
+def _check_apart(paths: list[StrPath | None]) -> None:
     targets = [Path(path) for path in paths if path is not None]
     for number, target in enumerate(targets):
-        check_target(target, force)
         for other in targets[:number]:
             one, two = target.resolve(), other.resolve()
             require(
@@ -144,8 +146,11 @@ def _kernels(settings: Settings) -> list[str]:
     return [*kernels, *MULTILEVEL_KERNELS, *UNDIRECTED_KERNELS, *ClusterFiles.KERNELS]
 
 
-def _labels(job: Job, whole: Level, settings: Settings, max_size: int, parts: int) -> Table:
-    """Labels below the number of nodes."""
+@step
+def _labels(
+    job: Job, whole: Level, settings: Settings, max_size: int, parts: int
+) -> tuple[Table, int]:
+    """Labels by first appearance, and how many there are."""
     level, set_aside = whole, None
     if settings.hub_clusters:
         set_aside = hubs.hub_clusters(job, whole.rows, settings.hub_clusters, max_size)
@@ -166,9 +171,9 @@ def _labels(job: Job, whole: Level, settings: Settings, max_size: int, parts: in
     if set_aside:
         labels = hubs.with_hubs(job, labels, set_aside)
     if settings.compaction != "none":
-        count = renumber(job, labels, level.nodes)
+        labels, count = renumbered(job, labels, level.nodes)
         labels = compacted(job, whole, labels, count, settings.compaction, max_size)
-    return labels
+    return renumbered(job, labels, level.nodes)
 
 
 def _result(
@@ -185,6 +190,7 @@ def _result(
     return result
 
 
+@step
 def _count_bundles(job: Job, level: Level, labels: Table, count: int) -> int:
     def labels_of_first_nodes() -> Iterator[Any]:
         for start, run in pieces_of(job, level.rows, labels).runs():

@@ -14,6 +14,7 @@ from streamgc._partition.moves import move_nodes
 from streamgc._partition.proposals import Rules
 from streamgc._stream.cells import add, get, put
 from streamgc._stream.job import Job
+from streamgc._stream.journal import step
 from streamgc._stream.labels import NONE, descending, inverted, ordered_by, taken, totals
 from streamgc._stream.table import Table
 
@@ -22,6 +23,7 @@ _PASSES = 4
 _TRIES = 16
 
 
+@step
 def choose_parts(
     job: Job, level: Level, labels: Table, count: int, parts: int
 ) -> tuple[Table, Table]:
@@ -32,12 +34,13 @@ def choose_parts(
     return Table.of(job, (np.maximum(parts - 1 - run, NONE) for _, run in ranks.runs())), ranks
 
 
+@step
 def place_strays(
     job: Job, level: Level, labels: Table, groups: Table, parts: int, rules: Rules
-) -> bool:
-    """Strays of one group are kept together where they can be. Returns whether any are left."""
+) -> tuple[Table, bool]:
+    """Strays of one group are kept together where they can be. Also says whether any are left."""
     joining = rules._replace(is_normalised=False, strays_only=True)
-    move_nodes(job, "Filling parts", level, labels, parts, joining, _PASSES)
+    labels, _ = move_nodes(job, "Filling parts", level, labels, parts, joining, _PASSES)
 
     def groups_of_strays() -> Iterator[I32]:
         for start, run in labels.runs():
@@ -46,12 +49,12 @@ def place_strays(
     strays = ordered_by(job, "Filling parts", groups_of_strays())
     sizes = taken(job, level.sizes, strays) if level.sizes else None
     filled, part, left = totals(job, labels, parts, level.sizes), 0, 0
-    with filled.opened(0.3, writes=False) as filling, labels.opened(0.9) as cells:
+    with filled.opened(0.3, keeps=False) as filling, labels.opened(0.9) as cells:
         for start, run in strays.runs():
             own = sizes.slice(start, start + len(run)) if sizes else np.ones_like(run)
             part, missed = _fill(run, own, cells, filling, parts, rules.max_size, part)
             left += missed
-    return left > 0
+    return labels, left > 0
 
 
 @kernel
@@ -61,9 +64,9 @@ def _fill(
     missed = 0
     for i in range(len(strays)):
         missed += 1
-        for step in range(parts if sizes[i] == 1 else min(parts, _TRIES)):
-            if get(filled, (part + step) % parts) + sizes[i] <= max_size:
-                part = (part + step) % parts
+        for ahead in range(parts if sizes[i] == 1 else min(parts, _TRIES)):
+            if get(filled, (part + ahead) % parts) + sizes[i] <= max_size:
+                part = (part + ahead) % parts
                 add(filled, part, sizes[i])
                 put(labels, strays[i], part)
                 missed -= 1

@@ -1,54 +1,65 @@
 """The connected pieces of each cluster."""
 
-import threading
+import functools
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from streamgc._compiled.declare import I32, I64, kernel
 from streamgc._compiled.machine import AHEAD, prefetch
-from streamgc._store.gather import Far, gather, gather_shape
+from streamgc._store.gather import Far, gather, gather_shape, least_share
 from streamgc._store.graph import Rows
-from streamgc._store.scan import Block, row_within
+from streamgc._store.scan import Block, over_rows, row_within
 from streamgc._stream.job import Job
-from streamgc._stream.spill import Spill, SpillWriter
+from streamgc._stream.journal import step
+from streamgc._stream.outlet import Outlet
+from streamgc._stream.progress import Advance
+from streamgc._stream.spill import Spill, filling, spread_sorted
 from streamgc._stream.table import Table
-from streamgc._stream.unions import roots, unite_all
+from streamgc._stream.unions import Unions, roots
 
 _SHARE = 0.75
 
 
+@step
 def pieces_of(job: Job, rows: Rows, labels: Table) -> Table:
     """Each node's piece, by the number of its first node."""
-    parents = Table(job, rows.nodes)
-    (_unite_at_once if parents.fits(_SHARE) else _unite_by_cluster)(job, rows, labels, parents)
-    return roots(job, parents)
+    least = least_share(rows)
+    if Table(job, rows.nodes).fits(_SHARE):
+        task = functools.partial(_emit_inner_edges, rows, labels)
+        unions = over_rows(
+            job, "Connecting", rows, task, lambda: Unions(job, rows.nodes, _SHARE), least
+        )
+    else:
+        # Sorted by cluster, the edges fetch each node's page once and not once an edge.
+        task = functools.partial(_spill_inner_edges, rows, labels)
+        spill = over_rows(job, "Listing inner edges", rows, task, lambda: Spill(job, True), least)
+        unions = spread_sorted(
+            job, "Connecting by cluster", spill, rows.nodes, lambda: Unions(job, rows.nodes, 0.4)
+        )
+    return roots(job, unions.table)
 
 
-def _unite_at_once(job: Job, rows: Rows, labels: Table, parents: Table) -> None:
-    lock = threading.Lock()
-
-    def hear(_: int, keys: I64, others: I32) -> None:
-        with lock:
-            unite_all(cells, keys, others)
-
-    with parents.opened(_SHARE) as cells:
-        _list_inner_edges(job, rows, labels, hear)
+def _emit_inner_edges(rows: Rows, labels: Table, job: Job, nodes: range, outlet: Outlet) -> None:
+    _list_inner_edges(job, rows, labels, nodes, outlet.advance, lambda _, *own: outlet.emit(*own))
 
 
-def _unite_by_cluster(job: Job, rows: Rows, labels: Table, parents: Table) -> None:
-    """Sorted by cluster, the edges fetch each node's page once and not once an edge."""
-    spill, room = Spill(job, with_values=True), job.budget.grant(0.25 / job.threads)
-    writers = [spill.writer(room) for _ in range(job.threads)]
-    _list_inner_edges(job, rows, labels, lambda lane, *edges: writers[lane].add(*edges))
-    job.on_each(writers, SpillWriter.flush)
-    writers.clear()
-    with parents.opened(0.4) as cells:
-        spill.drain("Connecting", lambda keys, others: unite_all(cells, keys, others))
+def _spill_inner_edges(rows: Rows, labels: Table, job: Job, nodes: range, outlet: Outlet) -> None:
+    def hear(lane: int, keys: I64, others: I32) -> None:
+        writers[lane].add(keys, others)
+
+    with filling(spill := Spill(job, with_values=True), 0.25) as writers:
+        _list_inner_edges(job, rows, labels, nodes, outlet.advance, hear)
+    outlet.emit(spill)
 
 
 def _list_inner_edges(
-    job: Job, rows: Rows, labels: Table, hear: Callable[[int, I64, I32], object]
+    job: Job,
+    rows: Rows,
+    labels: Table,
+    nodes: range,
+    advance: Advance,
+    hear: Callable[[int, I64, I32], object],
 ) -> None:
     shape = gather_shape(job, 4, entry_bytes=12, row_bytes=4)
     own = job.budget.array((job.threads, shape.rows), np.int32)
@@ -61,7 +72,7 @@ def _list_inner_edges(
             count = _inner_edges(block, far, own[lane], keys[lane], others[lane])
             hear(lane, keys[lane, :count], others[lane, :count])
 
-    gather(job, "Connecting", rows, labels, shape, range(job.threads), work)
+    gather(job, rows, nodes, advance, labels, shape, range(job.threads), work)
 
 
 @kernel

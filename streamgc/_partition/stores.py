@@ -8,7 +8,7 @@ from streamgc._store.column import Column, written
 from streamgc._store.graph import Rows, Store
 from streamgc._store.idcopy import copy_ids
 from streamgc._store.ids import IdWriter
-from streamgc._store.layout import write_metadata
+from streamgc._store.layout import Manifest
 from streamgc._store.relabel import relabelled
 from streamgc._stream.job import Job
 from streamgc._stream.labels import counting, inverted, taken
@@ -17,7 +17,7 @@ from streamgc._stream.table import Table, run_length
 
 def write_supernodes(
     job: Job, root: Path, store: Store, rows: Rows, labels: Table, sizes: Table
-) -> None:
+) -> Manifest:
     """`rows` is the store's undirected form. A supernode's id is its cluster's number."""
     ids = IdWriter(root)
     for numbers in counting(job, sizes.length):
@@ -27,11 +27,10 @@ def write_supernodes(
     writer = relabelled(
         job, "Writing supernodes", rows, labels, sizes.length, merges=True, root=root
     )
-    writer.close()
-    write_metadata(root, writer.manifest(False, dict.fromkeys(store.manifest.dropped, 0), others))
+    return writer.manifest(False, dict.fromkeys(store.manifest.dropped, 0), others)
 
 
-def write_reordered(job: Job, root: Path, store: Store, order: Table) -> None:
+def write_reordered(job: Job, root: Path, store: Store, order: Table) -> Manifest:
     """`order` lists the nodes, cluster by cluster."""
     manifest, ids, places = store.manifest, IdWriter(root), inverted(job, order)
     copy_ids(job, store.ids, order, ids)
@@ -41,8 +40,7 @@ def write_reordered(job: Job, root: Path, store: Store, order: Table) -> None:
         sizes = _table(job, manifest.column(store.root, "sizes"))
         others.append(written(root, "sizes", taken(job, sizes, order)))
     writer = relabelled(job, "Reordering", store.rows, places, order.length, root=root)
-    writer.close()
-    write_metadata(root, writer.manifest(manifest.directed, manifest.dropped, others))
+    return writer.manifest(manifest.directed, manifest.dropped, others)
 
 
 def _table(job: Job, column: Column) -> Table:

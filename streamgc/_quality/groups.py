@@ -9,6 +9,7 @@ from streamgc._compiled.declare import I32, I64
 from streamgc._errors import require
 from streamgc._store.layout import MOST_NODES
 from streamgc._stream.job import Job
+from streamgc._stream.journal import step
 from streamgc._stream.labels import descending, inverted, offsets_of, ordered_by, taken, totals
 from streamgc._stream.spill import Spill
 from streamgc._stream.table import Table, run_length
@@ -51,11 +52,13 @@ def collected(job: Job, batches: Iterable[tuple[I64 | I32, I32]]) -> Groups:
     return Groups(members, owners, totals(job, owners, count))
 
 
+@step
 def grouped(job: Job, owners: Table, members: Table) -> Groups:
     runs = owners.runs()
     return collected(job, ((run, members.slice(start, start + len(run))) for start, run in runs))
 
 
+@step
 def largest_first(job: Job, groups: Groups) -> Groups:
     """Groups of one size go by their first members."""
     starts = offsets_of(job, groups.sizes).runs(range(groups.sizes.length))

@@ -4,7 +4,9 @@ A lane marks a group's members in a bitmap and reads their rows. Where a hub's r
 than the group, the members are looked up in the row instead.
 """
 
+import bisect
 import contextlib
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,12 +15,15 @@ import numpy as np
 from streamgc._compiled.declare import I64, U8, F64Matrix, helper, inline, kernel
 from streamgc._quality.groups import Groups
 from streamgc._store.graph import Rows
-from streamgc._store.rowcells import RowCells, RowCopy, span_of, weight_in
+from streamgc._store.rowcells import RowCells, RowCopy, copied_rows, span_of, weight_in
 from streamgc._store.strengths import strengths
 from streamgc._stream.cells import get, get_real, get_word, put_word
 from streamgc._stream.job import Job
+from streamgc._stream.journal import step
 from streamgc._stream.labels import offsets_of
 from streamgc._stream.lanes import each
+from streamgc._stream.outlet import Outlet
+from streamgc._stream.spread import Sink, share_size, spread
 from streamgc._stream.table import Table, run_length
 
 SUM_KERNELS = (__name__, "streamgc._store.strengths", "streamgc._stream")
@@ -34,44 +39,85 @@ class _Cells(NamedTuple):
     strengths: U8
 
 
+class _Sums(Sink):
+    def __init__(self, job: Job) -> None:
+        self.table, self.inner_entries = Table(job, 0, np.float64, 2), 0
+
+    def add(self, sums: F64Matrix, inner_entries: int) -> None:
+        self.table.append(sums)
+        self.inner_entries += inner_entries
+
+
+class _Measured(NamedTuple):
+    rows: RowCopy
+    nodes: int
+    strengths: Table | None
+    members: Table
+    bounds: Table
+
+
+@step
 def group_sums(job: Job, rows: Rows, groups: Groups) -> tuple[Table, int]:
     """Each group's weight over ordered pairs inside, and its cut; and all their inner edges."""
-    count, lanes = groups.sizes.length, range(job.threads)
-    table, inner = Table(job, count, np.float64, 2), [0] * job.threads
+    count, members = groups.sizes.length, groups.members
     if not count:
-        return table, 0
-    copy, bounds = RowCopy(job, rows), offsets_of(job, groups.sizes)
-    strength = strengths(job, rows) if rows.weights else None
+        return _Sums(job).table, 0
+    bounds, strength = offsets_of(job, groups.sizes), strengths(job, rows) if rows.weights else None
+    for table in filter(None, (members, strength)):
+        table.settle()
+
+    def before(group: int) -> int:
+        return bounds.slice(group, group + 1).item()
+
+    def shares(start: int) -> Iterator[range]:
+        # A share may load all rows, so it should visit about as many.
+        degree = rows.entries // rows.nodes + 1
+        size = share_size(job, members.length * degree, rows.entries) // degree + 1
+        while start < count:
+            stop = bisect.bisect_left(range(count), before(start) + size, start + 1, key=before)
+            yield range(start, stop)
+            start = stop
+
+    measured = _Measured(copied_rows(job, rows), rows.nodes, strength, members, bounds)
+    task = functools.partial(_measure_share, measured)
+    sums = spread(job, "Measuring", members.length, task, shares, lambda: _Sums(job), " members")
+    return sums.table, sums.inner_entries // 2
+
+
+def _measure_share(measured: _Measured, job: Job, groups: range, outlet: Outlet) -> None:
+    lanes, inners = range(job.threads), [0] * job.threads
 
     def work(lane: int, first: int) -> None:
-        own = bounds.slice(first, first + step + 1)
+        own = measured.bounds.slice(first, min(first + at_once, groups.stop) + 1)
         sums, state = np.zeros((len(own) - 1, 2)), np.array([0, own[0]])
         while state[0] < len(sums):
             job.check()
             before = state.item(1)
-            inner[lane] += _add_up(row_cells[lane], cells[lane], own, state, sums)
-            advance(state.item(1) - before)
-        table.write(first, sums)
+            inners[lane] += _add_up(row_cells[lane], cells[lane], own, state, sums)
+            outlet.advance(state.item(1) - before)
+        table.write(first - groups.start, sums)
 
-    def opened(table: Table | None, share: float) -> Iterator[U8]:
-        while table:
-            yield stack.enter_context(table.opened(share / job.threads, writes=False))
-        yield np.zeros(0, np.uint8)
+    def opened(table: Table | None, share: float, writes: bool = False) -> U8:
+        if table is None:
+            return np.zeros(0, np.uint8)
+        return stack.enter_context(table.opened(share / job.threads, writes=writes, keeps=False))
 
+    table = Table(job, len(groups), np.float64, 2)
     with contextlib.ExitStack() as stack:
         cells = [
             _Cells(
-                next(opened(groups.members, 0.02)),
-                next(opened(Table(job, rows.nodes // 64 + 1, np.int64), 0.4)),
-                next(opened(strength, 0.05)),
+                opened(measured.members, 0.02),
+                opened(Table(job, measured.nodes // 64 + 1, np.int64), 0.4, writes=True),
+                opened(measured.strengths, 0.05),
             )
             for _ in lanes
         ]
-        row_cells = stack.enter_context(copy.opened(job.threads))
-        step = min(_GROUPS_AT_ONCE, run_length(job))
-        with job.phase("Measuring", groups.members.length, " members") as advance:
-            job.run(lanes, each(range(0, count, step)), work)
-    return table, sum(inner) // 2
+        row_cells = stack.enter_context(measured.rows.cells(job.threads))
+        at_once = min(_GROUPS_AT_ONCE, run_length(job))
+        job.run(lanes, each(groups[::at_once]), work)
+    # Groups differ too much in size for lanes to wait for each other's turn.
+    for start, run in table.runs():
+        outlet.emit(run, 0 if start else sum(inners))
 
 
 @kernel

@@ -16,6 +16,7 @@ MOST_EDGES = 2**14
 MOST_DIGITS = 10
 LOW_HALF = 2**32 - 1
 SMALLEST_WEIGHT = float(np.finfo(np.float32).smallest_subnormal)
+LARGEST_WEIGHT = float(np.finfo(np.float32).max)
 _LENGTH_BITS = 17
 
 

@@ -6,20 +6,23 @@ name. So any run of pages is checked by one call, and a chunk in the wrong place
 
 import functools
 import os
-import shutil
 import zlib
-from collections.abc import Iterator
-from io import FileIO
+from collections.abc import Callable, Iterator
+from io import BytesIO, FileIO
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from streamgc._errors import StreamgcError
-from streamgc._stream.files import bytes_of, read_fully, write_fully
+from streamgc._errors import PassingError, StreamgcError
+from streamgc._store.remote import Remote
+from streamgc._stream.files import bytes_of, read_fully, write_at
+from streamgc._stream.frames import spoiled
+from streamgc._stream.scratch import Place
 from streamgc._stream.table import Table
 
+R = TypeVar("R")
 PAGE_BYTES = 4096
 # Small enough for zarr's own concurrent reads, large enough that 100 billion edges are not
 # millions of files. A store records the size that it was written with.
@@ -27,23 +30,73 @@ CHUNK_BYTES = 4 * 2**20
 CHECKSUMS = "checksums"
 # The checksums of this many chunks, half a MiB, stay in memory for lazy reads.
 _CACHED_CHUNKS = 128
+# Bytes that a network has spoiled are fetched this many times in all.
+_REMOTE_TRIES = 3
+
+Folder = Path | Place
+Root = Folder | Remote
 
 
 def _seed(name: str, chunk: int) -> int:
     return zlib.crc32(f"{name}/c/{chunk}".encode())
 
 
+class DamageError(StreamgcError):
+    pass
+
+
+def damaged(root: Root, name: str, cause: str) -> StreamgcError:
+    if isinstance(root, Place):
+        return spoiled(root / name, cause)
+    return DamageError(f"{root / name}: the store is damaged: {cause}. Ingest or copy it again.")
+
+
+def open_file(root: Root, name: str, start: int = 0, stop: int | None = None) -> BinaryIO:
+    """A file of a store, at `start`. It may end at `stop`."""
+    try:
+        if isinstance(root, Remote):
+            return BytesIO(root.read(name, start, stop))
+        file = FileIO(os.path.join(root, name))
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+        raise damaged(root, name, "this file is missing") from None
+    except PermissionError as error:
+        raise PassingError(f"{root / name}: {error.strerror}. Make the store readable.") from error
+    file.seek(start)
+    return file
+
+
+def read_file(root: Root, name: str, most: int) -> bytes:
+    """One byte more than `most`, if it is longer."""
+    with open_file(root, name) as file:
+        return file.read(most + 1)
+
+
+def patiently(root: Root, read: Callable[[], R], forget: Callable[[], object] = lambda: None) -> R:
+    for _ in range(_REMOTE_TRIES - 1 if isinstance(root, Remote) else 0):
+        try:
+            return read()
+        except DamageError:
+            forget()
+    return read()
+
+
 class Column:
     def __init__(
-        self, root: Path, name: str, dtype: DTypeLike, length: int, chunk_bytes: int
+        self, root: Root, name: str, dtype: DTypeLike, length: int, chunk_bytes: int
     ) -> None:
         self.root, self.name, self.length, self.chunk_bytes = root, name, length, chunk_bytes
         self.dtype = np.dtype(dtype)
         self.nbytes = length * self.dtype.itemsize
-        self._chunks = os.path.join(root, name, "c", "")
+        self.chunks = -(-self.nbytes // chunk_bytes)
         self._checksums = functools.lru_cache(_CACHED_CHUNKS)(
-            functools.partial(_read_checksums, root / CHECKSUMS / name / "c")
+            functools.partial(_read_checksums, root, name, chunk_bytes)
         )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Column, (self.root, self.name, self.dtype, self.length, self.chunk_bytes)
+
+    def damaged(self, cause: str) -> StreamgcError:
+        return damaged(self.root, self.name, cause)
 
     def read(self, start: int, into: NDArray[Any]) -> None:
         """Fill an array with the items from `start` on."""
@@ -55,66 +108,95 @@ class Column:
         self.read(start, items)
         return items
 
+    def item(self, place: int) -> int:
+        return self.slice(place, place + 1).item()
+
     def runs(self, step: int) -> Iterator[NDArray[Any]]:
         for start in range(0, self.length, step):
             yield self.slice(start, min(start + step, self.length))
 
     def read_bytes(self, at: int, into: memoryview) -> None:
         if not 0 <= at <= self.nbytes - len(into):
-            raise damaged(self.root / self.name, "another array points past its end")
+            raise self.damaged("another array points past its end")
         while into:
             chunk, offset = divmod(at, self.chunk_bytes)
             size = min(len(into), self.chunk_bytes - offset)
-            self._read_within(chunk, offset, into[:size])
+            read = functools.partial(self._read_within, chunk, offset, into[:size])
+            patiently(self.root, read, functools.partial(self._forget, chunk))
             at, into = at + size, into[size:]
 
+    def _forget(self, chunk: int) -> None:
+        assert isinstance(self.root, Remote)
+        self._checksums.cache_clear()
+        self.root.forget(f"{self.name}/c/{chunk}")
+
     def _read_within(self, chunk: int, offset: int, into: memoryview) -> None:
-        stop = offset + len(into)
+        stop, name = offset + len(into), f"{self.name}/c/{chunk}"
         first_page, end_page = offset // PAGE_BYTES, -(-stop // PAGE_BYTES)
         end = min(end_page * PAGE_BYTES, self.nbytes - chunk * self.chunk_bytes)
-        path = f"{self._chunks}{chunk}"
         sums = self._checksums(chunk)
         if len(sums) < end_page:
-            raise damaged(self.root / CHECKSUMS / self.name / "c" / str(chunk), "it is cut short")
+            raise damaged(self.root, f"{CHECKSUMS}/{name}", "it is cut short")
         crc = sums.item(first_page - 1) if first_page else _seed(self.name, chunk)
         before, after = bytearray(offset % PAGE_BYTES), bytearray(end - stop)
-        with _open_chunk(path) as file:
-            file.seek(first_page * PAGE_BYTES)
+        with open_file(self.root, name, first_page * PAGE_BYTES, end) as file:
             for part in filter(None, (memoryview(before), into, memoryview(after))):
                 if read_fully(file, part) < len(part):
-                    raise damaged(path, "it is cut short")
+                    raise damaged(self.root, name, "it is cut short")
                 crc = zlib.crc32(part, crc)
         if crc != sums.item(end_page - 1):
-            raise damaged(path, "it does not match its checksum")
+            raise _mismatch(self.root, name)
 
-    def remove(self) -> None:
-        for folder in (self.root / self.name, self.root / CHECKSUMS / self.name):
-            shutil.rmtree(folder, ignore_errors=True)
+    def checked_files(self, chunk: int) -> dict[str, bytes]:
+        """A chunk and its checksums, each whole and with its padding."""
+        name, size = f"{self.name}/c/{chunk}", min(self.nbytes, self.chunk_bytes)
+        used = min(size, self.nbytes - chunk * self.chunk_bytes)
+        sums = _padded_file(self.root, f"{CHECKSUMS}/{name}", sum_bytes(used), sum_bytes(size))
+        data = _padded_file(self.root, name, used, size)
+        crc, view = _seed(self.name, chunk), memoryview(data)[:used]
+        for page, expected in enumerate(np.frombuffer(sums, "<u4", sum_bytes(used) // 4).tolist()):
+            crc = zlib.crc32(view[page * PAGE_BYTES :][:PAGE_BYTES], crc)
+            if crc != expected:
+                raise _mismatch(self.root, name)
+        return {name: data, f"{CHECKSUMS}/{name}": sums}
+
+    def checksum(self) -> int:
+        """That of all its checksums, which the manifest has too."""
+        crc = 0
+        for chunk in range(self.chunks):
+            size = sum_bytes(min(self.chunk_bytes, self.nbytes - chunk * self.chunk_bytes))
+            crc = zlib.crc32(
+                read_file(self.root, f"{CHECKSUMS}/{self.name}/c/{chunk}", size)[:size], crc
+            )
+        return crc
 
 
-def damaged(path: str | Path, cause: str) -> StreamgcError:
-    return StreamgcError(f"{path}: the store is damaged: {cause}. Ingest the graph again.")
+def sum_bytes(data_bytes: int) -> int:
+    return 4 * -(-data_bytes // PAGE_BYTES)
 
 
-def _open_chunk(path: str | Path) -> FileIO:
-    try:
-        return FileIO(path)
-    except FileNotFoundError:
-        raise damaged(path, "this file is missing") from None
-    except PermissionError as error:
-        raise StreamgcError(f"{path}: {error.strerror}. Make the store readable.") from error
+def _mismatch(root: Root, name: str) -> StreamgcError:
+    return damaged(root, name, f"it does not match its checksums in {CHECKSUMS}/{name}")
 
 
-def _read_checksums(folder: Path, chunk: int) -> NDArray[np.uint32]:
-    with _open_chunk(folder / str(chunk)) as file:
-        data = file.readall()
+def _padded_file(root: Root, name: str, used: int, size: int) -> bytes:
+    data = read_file(root, name, size)
+    if len(data) != size:
+        raise damaged(root, name, "it is cut short" if len(data) < size else "it is too long")
+    if data.count(0, used) < size - used:
+        raise damaged(root, name, "its padding is not zeros")
+    return data
+
+
+def _read_checksums(root: Root, name: str, chunk_bytes: int, chunk: int) -> NDArray[np.uint32]:
+    data = read_file(root, f"{CHECKSUMS}/{name}/c/{chunk}", sum_bytes(chunk_bytes))
     return np.frombuffer(data, "<u4", len(data) // 4)
 
 
 class ColumnWriter:
-    """Appends to a new column, from one thread at a time."""
+    """Appends to a new column, from one thread at a time. A saved one goes on where it was."""
 
-    def __init__(self, root: Path, name: str, dtype: DTypeLike) -> None:
+    def __init__(self, root: Folder, name: str, dtype: DTypeLike) -> None:
         self._root, self.name, self._dtype = root, name, np.dtype(dtype)
         self.chunk_bytes = CHUNK_BYTES
         self._written = 0
@@ -123,7 +205,7 @@ class ColumnWriter:
         # One CRC over all the page checksums ties every chunk to this column.
         self.checksum = 0
         for folder in (root / name, root / CHECKSUMS / name):
-            (folder / "c").mkdir(parents=True)
+            (folder / "c").mkdir(parents=True, exist_ok=True)
 
     @property
     def length(self) -> int:
@@ -134,8 +216,7 @@ class ColumnWriter:
         while data:
             chunk, offset = divmod(self._written, self.chunk_bytes)
             part, data = data[: self.chunk_bytes - offset], data[self.chunk_bytes - offset :]
-            with FileIO(self._chunk_path(chunk), "a") as file:
-                write_fully(file, part)
+            write_at(self._chunk_path(chunk), offset, part)
             self._add_to_checksums(part, chunk, offset)
             self._written += len(part)
             if offset + len(part) == self.chunk_bytes:
@@ -169,7 +250,7 @@ class ColumnWriter:
 
     def _write_checksums(self, chunk: int) -> None:
         data = np.array(self._sums, "<u4").tobytes()
-        self._checksum_path(chunk).write_bytes(data)
+        write_at(self._checksum_path(chunk), 0, memoryview(data))
         self.checksum = zlib.crc32(data, self.checksum)
         self._sums.clear()
 
@@ -180,7 +261,7 @@ class ColumnWriter:
         return self._root / CHECKSUMS / self.name / "c" / str(chunk)
 
 
-def written(root: Path, name: str, table: Table) -> ColumnWriter:
+def written(root: Folder, name: str, table: Table) -> ColumnWriter:
     """A closed writer of the table's numbers."""
     writer = ColumnWriter(root, name, table.dtype)
     for _, run in table.runs():

@@ -1,18 +1,19 @@
-"""Merge the segments' runs of ids, which numbers the nodes; then spill the segments' edges.
+"""Merge the segments' runs of ids, which numbers the nodes.
 
 The merge gives each id of each run its place among all distinct ids. If there are more runs than
 can be merged at once, they are first folded into one run of all ids, a group at a time, and each
 group is then merged again beside that run, where places are final.
 """
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from streamgc._compiled.declare import I32, I64, U8, I32Matrix, helper, inline, kernel
-from streamgc._compiled.machine import AHEAD, WORD, copy_bytes, prefetch
-from streamgc._store.batch import MOST_EDGES, EdgePacker
+from streamgc._compiled.declare import I64, U8, I32Matrix, helper, inline, kernel
+from streamgc._compiled.machine import WORD, copy_bytes
+from streamgc._store.batch import MOST_EDGES
 from streamgc._store.ids import IdWriter
 from streamgc._store.layout import LONGEST_ID
 from streamgc._store.segments import (
@@ -27,8 +28,6 @@ from streamgc._store.segments import (
     record_length,
 )
 from streamgc._stream.job import Job
-from streamgc._stream.lanes import each
-from streamgc._stream.spill import Spill, SpillWriter
 
 # A window holds at least the longest id. Beside it lies a place for every eight of its bytes.
 _NARROWEST = LONGEST_ID + HEADER
@@ -40,8 +39,18 @@ _PAST_ALL = 2**63 - 1
 _Sink = Callable[[U8, I64], object]
 
 
-def number_ids(job: Job, segments: list[Segment], writer: IdWriter) -> None:
-    """Write the distinct ids in order, and each part's node numbers after its `order`."""
+def number_ids(job: Job, segments: list[Segment], writer: IdWriter) -> list[Segment]:
+    """Write the distinct ids in order. Returns the segments, whose parts now know their nodes."""
+    file, starts = (
+        job.scratch_file("nodes"),
+        itertools.accumulate(
+            (4 * part.run.ids for segment in segments for part in segment.parts), initial=0
+        ),
+    )
+    segments = [
+        own._replace(parts=[part._replace(nodes=(file, next(starts))) for part in own.parts])
+        for own in segments
+    ]
     parts = [part for segment in segments for part in segment.parts]
     size = job.budget.grant(0.8, 1.5 * _NARROWEST, least=3) - 1
     groups = [parts[start : start + size] for start in range(0, len(parts), size)]
@@ -52,15 +61,12 @@ def number_ids(job: Job, segments: list[Segment], writer: IdWriter) -> None:
     for group in groups:
         sink = writer.append if group is groups[0] else lambda *_: None
         _merge(job, group, everything, sink, as_run=False)
-    for file in {run.file for run in [*everything, *(part.run for part in parts)]}:
-        file.remove()
+    return segments
 
 
 def _fold(job: Job, group: list[Part], earlier: list[IdRun]) -> IdRun:
     file = job.scratch_file("ids")
     ids = _merge(job, group, earlier, lambda text, _: file.append(text), as_run=True)
-    for run in earlier:
-        run.file.remove()
     return IdRun(file, 0, file.size, ids)
 
 
@@ -109,8 +115,8 @@ def _merge(job: Job, parts: list[Part], others: list[IdRun], sink: _Sink, as_run
         """Write out a run's places, and fill its window."""
         run, count = runs[number], placed.item(number)
         if number < len(parts) and not as_run:
-            file, at = parts[number].order
-            file.write(at + 4 * (run.ids + written[number]), merge.places[number, :count])
+            file, at = parts[number].nodes
+            file.write(at + 4 * written[number], merge.places[number, :count])
         written[number] += count
         advance(count)
         # The unused end of the window is simply read again.
@@ -224,47 +230,3 @@ def _advance(merge: _Merge, output: U8, stops: I64, as_run: bool) -> tuple[int, 
         is_cut = merge.unread[run] and (left < HEADER or left < HEADER + record_length(text, at))
         if is_cut or merge.placed[run] == merge.places.shape[1]:
             return run, count, size
-
-
-def spill_edges(
-    job: Job, segments: list[Segment], packers: list[EdgePacker], spill: Spill, weighted: bool
-) -> None:
-    """Give the segments' edges their node numbers, and spill them."""
-    most, lanes = max(sum(part.run.ids for part in own.parts) for own in segments), len(packers)
-    nodes = job.budget.array(most, np.int32)
-    numbers = job.budget.array((lanes, 2 * MOST_EDGES), np.int32)
-    ends = job.budget.array((lanes, 2 * MOST_EDGES), np.int64)
-    weights = job.budget.array((lanes, MOST_EDGES * weighted), np.float32)
-    room = job.budget.grant(0.85 / lanes)
-    writers = [spill.writer(room) for _ in packers]
-
-    def load(lane: int, task: tuple[Part, int]) -> None:
-        (run, (file, at)), first = task
-        local, final = numbers[lane].reshape(2, -1)[:, : run.ids - first]
-        file.read(at + 4 * first, local)
-        file.read(at + 4 * (run.ids + first), final)
-        nodes[local] = final
-
-    def translate(lane: int, first: int) -> None:
-        count = min(MOST_EDGES, segment.edges - first)
-        segment.ends[0].read(segment.ends[1] + 8 * first, numbers[lane, : 2 * count])
-        segment.weights[0].read(segment.weights[1] + 4 * first, weights[lane, :count])
-        _translate(numbers[lane, : 2 * count], nodes, ends[lane])
-        packers[lane].add(ends[lane, : 2 * count], weights[lane, :count], writers[lane])
-        advance(count)
-
-    with job.phase("Numbering edges", sum(own.edges for own in segments), " edges") as advance:
-        for segment in segments:
-            tasks = ((own, at) for own in segment.parts for at in range(0, own.run.ids, MOST_EDGES))
-            job.run(range(lanes), each(tasks), load)
-            job.run(range(lanes), each(range(0, segment.edges, MOST_EDGES)), translate)
-        job.on_each(writers, SpillWriter.flush)
-    for file, _ in (segment.ends, segment.weights, segment.parts[0].order):
-        file.remove()
-
-
-@kernel
-def _translate(numbers: I32, nodes: I32, ends: I64) -> None:
-    for i in range(len(numbers)):
-        prefetch(nodes, numbers[min(i + AHEAD, len(numbers) - 1)])
-        ends[i] = nodes[numbers[i]]

@@ -95,9 +95,12 @@ class _Reader:
         try:
             first, column = next((c for c in self._columns if c[0] <= page), self._columns[-1])
             start = (page - first) * PAGE_BYTES
-            column.read_bytes(start, slot[: max(1, column.nbytes - start)])
+            # After a fault the answer is lost anyway, and more tries could take minutes.
+            if not self.error:
+                column.read_bytes(start, slot[: max(1, column.nbytes - start)])
         except BaseException as error:
-            self.error = self.error or error
+            self.error = error
+        if self.error:
             slot[:] = bytes(PAGE_BYTES)
         return 0
 

@@ -3,7 +3,8 @@
 Repeats arrive in order of weight, so their sum is the same in any line order and at any cap.
 """
 
-from pathlib import Path
+import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,84 +12,111 @@ from numpy.typing import NDArray
 
 from streamgc._compiled.declare import F32, F64, I32, I64, kernel
 from streamgc._errors import require
-from streamgc._store.batch import LOW_HALF
-from streamgc._store.column import ColumnWriter
+from streamgc._store.batch import LARGEST_WEIGHT, LOW_HALF
+from streamgc._store.column import ColumnWriter, Folder
 from streamgc._store.graph import Rows
 from streamgc._store.layout import DTYPES, VERSION_2_ARRAYS, Manifest
-from streamgc._stream.budget import Budget
+from streamgc._stream.job import Job
+from streamgc._stream.outlet import MOST_EMITTED, Outlet
+from streamgc._stream.spill import Consumer, RowShare, Spill, spread_sorted
+from streamgc._stream.spread import Sink
 
-_MOST_ENTRIES = 2**18
-_LARGEST_WEIGHT = float(np.finfo(np.float32).max)
-# Places in the state's counts, and in its sums.
-_OPEN_KEY, _ROWS, _ENTRIES, _LIGHT = range(4)
-_OPEN_WEIGHT, _TOTAL, _LARGEST = range(3)
+# Places in the state's counts.
+_OPEN_KEY, _NEXT_ROW = range(2)
 
 
-class _Folding(NamedTuple):
+class Folding(NamedTuple):
+    weighted: bool
+    # Whether repeats add up. If not, the heaviest counts.
+    add: bool
+    min_weight: float = 0
+    # Makes the step that turns the ids in keys into nodes, where those differ.
+    renumbering: Callable[[Job], Consumer] | None = None
+
+
+class _State(NamedTuple):
     add: bool
     min_weight: float
     counts: I64
-    sums: F64
-    indptr: I64
+    open_weight: F64
+    stops: I64
     indices: I32
     weights: F32
 
 
-class RowWriter:
-    def __init__(
-        self, budget: Budget, root: Path, weighted: bool, add: bool, min_weight: float = 0
-    ) -> None:
-        names = ["indptr", "indices", "data"] if weighted else ["indptr", "indices"]
-        self.columns = [ColumnWriter(root, name, DTYPES[name]) for name in names]
-        entries = budget.grant(0.1, 10, most=_MOST_ENTRIES)
-        self._state = _Folding(
-            add,
-            # Weights are float32, so 0.7 must be compared with the same rounding.
-            float(np.float32(min(min_weight, _LARGEST_WEIGHT))),
-            np.array([-1, 0, 0, 0], np.int64),
-            np.zeros(3),
-            budget.array(entries // 4 + 1, np.int64),
-            budget.array(entries, np.int32),
-            budget.array(entries * weighted, np.float32),
-        )
+def folded(
+    job: Job, title: str, spill: Spill, ids: int, how: Folding, root: Folder | None = None
+) -> "WrittenRows":
+    """`ids` is above every id in the keys."""
 
-    @property
-    def light_entries(self) -> int:
-        return self._state.counts.item(_LIGHT)
+    def new_sink() -> WrittenRows:
+        return WrittenRows(root or job.scratch_path("rows"), how.weighted)
 
-    @property
-    def total_weight(self) -> float:
-        return self._state.sums.item(_TOTAL)
+    written = spread_sorted(job, title, spill, ids, new_sink, functools.partial(_fold_share, how))
+    require(
+        written.max_weight <= LARGEST_WEIGHT,
+        "The weights of a repeated edge add up to more than 3.4e38. "
+        "Scale them down, or pass --duplicates max.",
+    )
+    written.close()
+    return written
 
-    @property
-    def max_weight(self) -> float:
-        return self._state.sums.item(_LARGEST)
 
-    def add(self, keys: I64, values: I32) -> None:
-        state, weights = self._state, values.view(np.float32)
+def _fold_share(how: Folding, job: Job, share: RowShare, outlet: Outlet) -> None:
+    renumber = how.renumbering(job) if how.renumbering else None
+    ends, no_values = np.array([share.start << 32, share.stop << 32]), np.zeros(0, np.int32)
+    if renumber:
+        renumber(ends, no_values)
+    entries = job.budget.grant(0.1, 10, most=MOST_EMITTED)
+    state = _State(
+        how.add,
+        # Weights are float32, so 0.7 must be compared with the same rounding.
+        float(np.float32(min(how.min_weight, LARGEST_WEIGHT))),
+        np.array([-1, (ends[0] >> 32) + 1]),
+        np.zeros(1),
+        job.budget.array(entries // 4 + 1, np.int64),
+        job.budget.array(entries, np.int32),
+        job.budget.array(entries * how.weighted, np.float32),
+    )
+
+    def fold(keys: I64, values: I32) -> None:
+        weights = values.view(np.float32)
         while len(keys):
-            used, rows, entries = _fold(keys, weights, state)
-            parts: list[NDArray[Any]] = [
-                state.indptr[:rows],
-                state.indices[:entries],
-                state.weights[:entries],
-            ]
-            for column, part in zip(self.columns, parts, strict=False):
-                column.append(part)
+            used, rows, count, light = _fold(keys, weights, state)
+            outlet.emit(state.stops[:rows], state.indices[:count], state.weights[:count], light)
             keys, weights = keys[used:], weights[used:]
 
-    def end(self, nodes: int) -> None:
-        """Write the last edge, and the rows that follow it."""
-        self.add(np.array([nodes << 32], np.int64), np.empty(0, np.int32))
-        require(
-            self.max_weight <= _LARGEST_WEIGHT,
-            "The weights of a repeated edge add up to more than 3.4e38. "
-            "Scale them down, or pass --duplicates max.",
-        )
+    share.spill.pour(fold, outlet.advance, renumber)
+    # This closes the last edge, and the rows that follow it.
+    fold(ends[1:], no_values)
 
-    def close(self) -> Rows:
+
+class WrittenRows(Sink):
+    """Takes whole rows, or parts of them, in order."""
+
+    rows: Rows
+
+    def __init__(self, root: Folder, weighted: bool) -> None:
+        names = ["indptr", "indices", "data"] if weighted else ["indptr", "indices"]
+        self.columns = [ColumnWriter(root, name, DTYPES[name]) for name in names]
+        self.columns[0].append(np.zeros(1, np.int64))
+        self.light_entries, self.total_weight, self.max_weight = 0, 0.0, 0.0
+
+    def add(self, stops: I64, indices: I32, weights: F32, light: int = 0) -> None:
+        """`stops` counts from the first of these entries, and is overwritten."""
+        stops += self.columns[1].length
+        parts: list[NDArray[Any]] = [stops, indices, weights]
+        for column, part in zip(self.columns, parts, strict=False):
+            column.append(part)
+        self.light_entries += light
+        if len(weights):
+            self.total_weight, self.max_weight = _tally(weights, self.total_weight, self.max_weight)
+        elif len(indices):
+            self.total_weight, self.max_weight = self.total_weight + len(indices), 1.0
+
+    def close(self) -> None:
         indptr, indices, *weights = (column.close() for column in self.columns)
-        return Rows(indptr, indices, weights[0] if weights else None)
+        self.rows = Rows(indptr, indices, weights[0] if weights else None)
 
     def manifest(
         self, directed: bool, dropped: dict[str, int], others: list[ColumnWriter]
@@ -114,15 +142,23 @@ class RowWriter:
 
 
 @kernel
-def _fold(keys: I64, weights: F32, state: _Folding) -> tuple[int, int, int]:
-    """Fold until a buffer is full. Returns the records used, and the rows and entries put out.
+def _tally(weights: F32, total: float, largest: float) -> tuple[float, float]:
+    """One at a time, so that the total does not depend on the batches."""
+    for weight in weights:
+        total += weight
+        largest = weight if weight > largest else largest
+    return total, largest
 
-    The last edge stays open, since the next batch may repeat it.
+
+@kernel
+def _fold(keys: I64, weights: F32, state: _State) -> tuple[int, int, int, int]:
+    """Fold until a buffer is full. The last edge stays open, since the next batch may repeat it.
+
+    Returns the records used, the rows and entries put out, and the entries that were too light.
     """
-    counts, sums = state.counts, state.sums
-    open_key, next_row, earlier = counts[_OPEN_KEY], counts[_ROWS], counts[_ENTRIES]
-    open_weight, total, largest = sums[_OPEN_WEIGHT], sums[_TOTAL], sums[_LARGEST]
-    used = rows = entries = 0
+    open_key, next_row = state.counts[_OPEN_KEY], state.counts[_NEXT_ROW]
+    open_weight = state.open_weight[0]
+    used = rows = entries = light = 0
     while used < len(keys):
         key = keys[used]
         weight = np.float64(weights[used]) if len(weights) else 1.0
@@ -133,24 +169,21 @@ def _fold(keys: I64, weights: F32, state: _Folding) -> tuple[int, int, int]:
         if open_key >= 0:
             stored = np.float32(open_weight)
             if stored < state.min_weight:
-                counts[_LIGHT] += 1
+                light += 1
             else:
                 state.indices[entries] = open_key & LOW_HALF
                 if len(state.weights):
                     state.weights[entries] = stored
-                total += stored
-                if stored > largest:
-                    largest = stored
                 entries += 1
             open_key = -1
-        while next_row <= key >> 32 and rows < len(state.indptr):
-            state.indptr[rows] = earlier + entries
+        while next_row <= key >> 32 and rows < len(state.stops):
+            state.stops[rows] = entries
             rows += 1
             next_row += 1
         if next_row <= key >> 32 or entries == len(state.indices):
             break
         open_key, open_weight = key, weight
         used += 1
-    counts[_OPEN_KEY], counts[_ROWS], counts[_ENTRIES] = open_key, next_row, earlier + entries
-    sums[_OPEN_WEIGHT], sums[_TOTAL], sums[_LARGEST] = open_weight, total, largest
-    return used, rows, entries
+    state.counts[_OPEN_KEY], state.counts[_NEXT_ROW] = open_key, next_row
+    state.open_weight[0] = open_weight
+    return used, rows, entries, light

@@ -11,7 +11,6 @@ Nothing is sorted, no keys travel with the values, and every read is long and se
 """
 
 import itertools
-import weakref
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -24,11 +23,11 @@ from streamgc._store.graph import Rows
 from streamgc._store.scan import (
     Block,
     BlockReader,
-    Scanner,
     Shape,
     Span,
     block_shape,
     by_number,
+    scan,
     spans,
 )
 from streamgc._stream.job import Job
@@ -40,9 +39,10 @@ from streamgc._stream.table import Table
 # More would save little reading, and make the system write the answers out to the disk.
 _ANSWERS_PER_TABLE = 1.5
 # What a round keeps in Python objects for each block.
-_BLOCK_BYTES = 400
+_BLOCK_BYTES = 500
 # Lanes load a table in parts of this size.
 _LOAD_BYTES = 4 * 2**20
+_ENTRIES_PER_LOADED_NODE = 6
 
 
 class Far(NamedTuple):
@@ -57,29 +57,33 @@ def gather_shape(job: Job, width: int, entry_bytes: float = 0, row_bytes: float 
     return block_shape(job, 0.35, entry_bytes + width + 4, row_bytes)
 
 
+def least_share(rows: Rows) -> int:
+    """Each share of a gather loads the table anew, so it must be worth that."""
+    return _ENTRIES_PER_LOADED_NODE * rows.nodes
+
+
 def gather(
     job: Job,
-    title: str,
     rows: Rows,
+    nodes: range,
+    advance: Advance,
     table: Column | Table,
     shape: Shape,
     lanes: Sequence[Lane],
     work: Callable[[Lane, Iterator[tuple[Block, Far]]], Result],
     commit: Callable[[Lane, Result], object] | None = None,
 ) -> None:
-    """As `scan`, but every block comes with the values of its far ends."""
-    with job.phase(title, rows.entries, " edges") as advance:
-        gatherer = new_gatherer(job, rows, table, shape, len(lanes))
-        gatherer.run(range(rows.nodes), lanes, work, commit, advance)
+    """As `scan`, but with the values of each block's far ends. It takes the rest of the budget."""
+    scan_bytes = len(lanes) * 8 * (shape.rows + shape.entries)
+    if table.nbytes + scan_bytes > job.budget.grant(0.95):
+        _SlicedGather(job, rows, table, shape, len(lanes)).run(nodes, lanes, work, commit, advance)
+        return
+    _load(job, table, 0, values := job.budget.array(table.nbytes, np.uint8))
 
+    def with_values(lane: Lane, blocks: Iterator[Block]) -> Result:
+        return work(lane, ((block, Far(values, block.indices)) for block in blocks))
 
-def new_gatherer(
-    job: Job, rows: Rows, table: Column | Table, shape: Shape, lanes: int
-) -> "_ResidentGather | _SlicedGather":
-    """Gathers for ranges of nodes, again and again. It takes what is left of the budget."""
-    scan_bytes = lanes * 8 * (shape.rows + shape.entries)
-    fits = table.nbytes + scan_bytes <= job.budget.grant(0.95)
-    return (_ResidentGather if fits else _SlicedGather)(job, rows, table, shape, lanes)
+    scan(job, rows, nodes, advance, shape, lanes, with_values, commit)
 
 
 def _load(job: Job, table: Column | Table, at: int, into: U8) -> None:
@@ -92,43 +96,15 @@ def _load(job: Job, table: Column | Table, at: int, into: U8) -> None:
         job.on_each(range(0, len(into), _LOAD_BYTES), load)
 
 
-class _ResidentGather:
-    def __init__(
-        self, job: Job, rows: Rows, table: Column | Table, shape: Shape, lanes: int
-    ) -> None:
-        self._job, self._table, self._width = job, table, table.nbytes // rows.nodes
-        self._values = job.budget.array(table.nbytes, np.uint8)
-        self._scanner = Scanner(job, rows, shape, lanes)
-        self.refresh(range(rows.nodes))
-
-    def refresh(self, nodes: range) -> None:
-        """Hear that these nodes' values have changed."""
-        start, stop = nodes.start * self._width, nodes.stop * self._width
-        _load(self._job, self._table, start, self._values[start:stop])
-
-    def run(
-        self,
-        nodes: range,
-        lanes: Sequence[Lane],
-        work: Callable[[Lane, Iterator[tuple[Block, Far]]], Result],
-        commit: Callable[[Lane, Result], object] | None,
-        advance: Advance,
-    ) -> None:
-        def with_values(lane: Lane, blocks: Iterator[Block]) -> Result:
-            return work(lane, ((block, Far(self._values, block.indices)) for block in blocks))
-
-        self._scanner.run(nodes, lanes, with_values, commit, advance)
-
-
 class _Piece(NamedTuple):
-    """A block in a round: its entries, and where its requests and answers lie in scratch."""
+    """A block in a round."""
 
     start: int
     stop: int
-    stripe: int
-    offset: int
     # Where each slice's share of the block begins.
     bounds: I64
+    # Where its requests lie in scratch, after each slice's answers: as a byte << 8 | a lane.
+    places: I64
 
 
 class _SlicedGather:
@@ -149,14 +125,9 @@ class _SlicedGather:
         self._slices = ((rows.nodes - 1) * self._scale >> 32) + 1
         self._slice = budget.array(most_nodes * self._width + WORD, np.uint8)
         self._cursors = [budget.array(self._slices + 1, np.int64) for _ in range(lanes)]
-        # Lanes that write one file wait for each other, so neighbouring blocks get their own.
+        # Lanes that write one file wait for each other, so each has its own.
         self._requests = [job.scratch_file("requests") for _ in range(lanes)]
         self._answers = [job.scratch_file("answers") for _ in range(lanes)]
-        for file in self._requests + self._answers:
-            weakref.finalize(self, file.remove)
-
-    def refresh(self, nodes: range) -> None:
-        """Slices are always read afresh."""
 
     def run(
         self,
@@ -179,7 +150,7 @@ class _SlicedGather:
             tasks.clear()
 
     def _rounds(self, nodes: range) -> Iterator[list[tuple[Span, list[_Piece]]]]:
-        most_blocks = self._job.budget.grant(0.4, 8 * self._slices + _BLOCK_BYTES)
+        most_blocks = self._job.budget.grant(0.4, 16 * self._slices + _BLOCK_BYTES)
         planned: list[Span] = []
         blocks = 0
         for span in spans(self._job, self._rows, self._shape, nodes):
@@ -191,14 +162,10 @@ class _SlicedGather:
                 planned, blocks = [], 0
 
     def _lay_out(self, planned: list[Span], blocks: int) -> list[tuple[Span, list[_Piece]]]:
-        bounds = iter(self._job.budget.array((blocks, self._slices + 1), np.int64))
-        filled = [0] * len(self._answers)
-        stripes = itertools.cycle(range(len(filled)))
+        numbers = iter(self._job.budget.array((blocks, 2, self._slices + 1), np.int64))
 
         def place(start: int, stop: int) -> _Piece:
-            stripe = next(stripes)
-            filled[stripe] += stop - start
-            return _Piece(start, stop, stripe, filled[stripe] - (stop - start), next(bounds))
+            return _Piece(start, stop, *next(numbers))
 
         return [
             (span, list(itertools.starmap(place, span.pieces(self._shape)))) for span in planned
@@ -211,16 +178,19 @@ class _SlicedGather:
             indices = self._readers[lane].indices(piece.start, piece.stop)
             requests = self._numbers[lane][: len(indices)]
             _group_by_slice(indices, self._scale, piece.bounds, self._cursors[lane], requests)
-            self._requests[piece.stripe].write(4 * piece.offset, requests)
+            piece.places[-1] = self._requests[lane].append(requests) << 8 | lane
 
         def answer(lane: int, piece: _Piece) -> None:
             start, stop = piece.bounds[number : number + 2].tolist()
             requests, answers = self._numbers[lane][: stop - start], self._values[lane]
-            self._requests[piece.stripe].read(4 * (piece.offset + start), requests)
+            at, file = divmod(piece.places.item(-1), 256)
+            self._requests[file].read(at + 4 * start, requests)
             _look_up(requests, first, self._slice, width, answers)
-            at = width * (piece.offset + start)
-            self._answers[piece.stripe].write(at, answers[: width * len(requests)])
+            at = self._answers[lane].append(answers[: width * len(requests)])
+            piece.places[number] = at << 8 | lane
 
+        for file in self._requests + self._answers:
+            file.rewind()
         self._job.run(lanes, each(pieces), ask)
         for number in range(self._slices):
             if asking := [p for p in pieces if p.bounds[number] < p.bounds[number + 1]]:
@@ -235,7 +205,10 @@ class _SlicedGather:
         for block, piece in zip(self._readers[lane].blocks(span), pieces, strict=True):
             count = len(block.indices)
             far = Far(self._values[lane][: count * self._width], self._numbers[lane][:count])
-            self._answers[piece.stripe].read(piece.offset * self._width, far.values)
+            shares = itertools.pairwise((piece.bounds * self._width).tolist())
+            for (start, stop), place in zip(shares, piece.places.tolist(), strict=False):
+                if start < stop:
+                    self._answers[place & 255].read(place >> 8, far.values[start:stop])
             self._cursors[lane][:] = piece.bounds
             _find_places(block.indices, self._scale, self._cursors[lane], far.places)
             yield block, far

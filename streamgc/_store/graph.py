@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from streamgc._store.column import Column
+from streamgc._store.column import Column, Root
 from streamgc._store.layout import Manifest, read_manifest
+from streamgc._store.remote import Remote, is_url
 from streamgc._stream.files import StrPath
 
 _IDS_AT_ONCE, _MOST_ID_BYTES = 2**14, 2**21
@@ -28,15 +29,11 @@ class Rows(NamedTuple):
     def entries(self) -> int:
         return self.indices.length
 
-    def remove(self) -> None:
-        for column in filter(None, self):
-            column.remove()
-
 
 class Store:
     """What methods read: the manifest, the rows and the ids."""
 
-    def __init__(self, root: Path, manifest: Manifest) -> None:
+    def __init__(self, root: Root, manifest: Manifest) -> None:
         self.root, self.manifest = root, manifest
         self.rows = Rows(
             manifest.column(root, "indptr"),
@@ -51,26 +48,32 @@ class Store:
             manifest.column(root, "ids/order") if "ids/order" in manifest.arrays else None,
         )
 
+    @property
+    def nbytes(self) -> int:
+        return sum(column.nbytes for column in self.manifest.columns(self.root))
+
 
 class Graph:
-    """A store on disk, from `streamgc.ingest` or `streamgc.open`. It holds no file open."""
+    """A store at a path or URL, from `ingest` or `open`. It holds no file open."""
 
     __module__ = "streamgc"
 
     def __init__(self, path: StrPath) -> None:
-        self._opened = _stamp(Path(path)), Store(Path(path).absolute(), read_manifest(Path(path)))
+        root = Remote(str(path)) if is_url(path) else Path(path)
+        self._root = root.absolute() if isinstance(root, Path) else root
+        self._opened = _stamp(root), Store(self._root, read_manifest(root))
 
     @property
     def _store(self) -> Store:
         """The store as it is now: an ingest with --force may have replaced it."""
-        stamp, store = self._opened
-        if (now := _stamp(store.root)) != stamp:
-            self._opened = now, Store(store.root, read_manifest(store.root))
+        if (now := _stamp(self._root)) != self._opened[0]:
+            self._opened = now, Store(self._root, read_manifest(self._root))
         return self._opened[1]
 
     @property
-    def path(self) -> Path:
-        return self._opened[1].root
+    def path(self) -> Any:
+        """A `Path`, or the URL as text."""
+        return self._root.url if isinstance(self._root, Remote) else self._root
 
     @property
     def nodes(self) -> int:
@@ -95,10 +98,12 @@ class Graph:
             yield from batch
 
     def __repr__(self) -> str:
-        return f"<streamgc.Graph {str(self.path)!r}: {describe(self._store.manifest)}>"
+        return f"<streamgc.Graph {str(self._root)!r}: {describe(self._store.manifest)}>"
 
 
-def _stamp(root: Path) -> tuple[int, int] | None:
+def _stamp(root: Path | Remote) -> tuple[int, int] | None:
+    if isinstance(root, Remote):
+        return None
     try:
         status = os.stat(f"{root}/zarr.json")
     except OSError:
@@ -123,7 +128,7 @@ def facts_of(store: Store) -> dict[str, Any]:
     return {name: getattr(manifest, name) for name in names} | {
         "dropped": dict(manifest.dropped),
         "format_version": manifest.format_version,
-        "bytes": sum(manifest.column(store.root, name).nbytes for name in manifest.arrays),
+        "bytes": store.nbytes,
     }
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from streamgc._compiled.declare import I64, U8, kernel
 from streamgc._store.batch import LOW_HALF
-from streamgc._store.column import damaged
 from streamgc._store.fetch import FIXED_BYTES, Fetcher, Pages, byte_at, row_span
 from streamgc._store.graph import Rows
 from streamgc._store.ids import IdWriter
@@ -40,7 +39,7 @@ def copy_ids(job: Job, ids: Rows, nodes: Table, writer: IdWriter) -> None:
                 _measure(fetcher.pages, keys[first : first + _IDS_AT_ONCE], bounds[1:])
             fetcher.check()
             if not 0 < bounds[1:].min() <= bounds.max() <= LONGEST_ID:
-                raise damaged(ids.indptr.root / "ids", "its offsets are out of order")
+                raise ids.indptr.damaged("its offsets are out of order")
             # If these ids are longer than most, the rest of them wait for the next batch.
             bounds = bounds[: _accumulate(bounds, len(text))]
             for first in parts:

@@ -1,19 +1,17 @@
 """Write a store's ids: their UTF-8 bytes end to end, and where each begins."""
 
-from pathlib import Path
-
 import numpy as np
 
 from streamgc._compiled.declare import I64, U8, kernel
 from streamgc._errors import require
 from streamgc._store.batch import MOST_DIGITS, write_integer
-from streamgc._store.column import ColumnWriter
+from streamgc._store.column import ColumnWriter, Folder
 from streamgc._store.graph import Rows
 from streamgc._store.layout import DTYPES, MOST_NODES
 
 
 class IdWriter:
-    def __init__(self, root: Path) -> None:
+    def __init__(self, root: Folder) -> None:
         self._offsets = ColumnWriter(root, "ids/offsets", DTYPES["ids/offsets"])
         self._text = ColumnWriter(root, "ids/text", DTYPES["ids/text"])
         self._offsets.append(np.zeros(1, np.int64))

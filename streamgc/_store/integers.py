@@ -11,53 +11,71 @@ import numpy as np
 from streamgc._compiled.declare import I32, I64, inline, kernel
 from streamgc._compiled.machine import atomic_or, count_ones, lowest_one
 from streamgc._store.batch import LOW_HALF, MOST_EDGES
-from streamgc._store.ids import IdWriter
-from streamgc._stream.budget import Budget
+from streamgc._stream.job import Job
+from streamgc._stream.spill import Consumer
+from streamgc._stream.table import Table
 
 # The bitmap and its running counts may take this much of the budget.
 _SHARE = 0.2
 
 
-class IntegerIds:
-    def __init__(self, budget: Budget) -> None:
-        self._budget = budget
-        words = budget.grant(_SHARE, 12, most=2**31 // 64)
-        self._present = budget.array(words, np.int64)
+class IdMarks:
+    """The bitmap, while lanes fill it."""
+
+    def __init__(self, job: Job) -> None:
+        # One past the largest id must still fit a key.
+        words = job.budget.grant(_SHARE, 12, most=2**31 // 64 - 1)
+        self._job, self._present = job, job.budget.array(words, np.int64)
 
     def mark(self, ends: I64) -> bool:
         """Note these ids, from any lane; or return False if one is text or too large."""
         return _mark(ends, self._present)
 
-    def batches(self) -> Iterator[I64]:
-        """The ids that occur, ascending."""
-        ids = self._budget.array(MOST_EDGES, np.int64)
+    def stored(self) -> Table:
+        return Table.of(self._job, [self._present[: _words_used(self._present)]], np.int64)
+
+
+def either(job: Job, one: Table, other: Table) -> Table:
+    """The ids of both bitmaps."""
+    short, long = sorted((one, other), key=lambda table: table.length)
+    if not short.length:
+        return long
+
+    def runs() -> Iterator[I64]:
+        for start, run in long.runs():
+            short.read(start, more := np.empty_like(run))
+            yield run | more
+
+    return Table.of(job, runs(), np.int64)
+
+
+def ids_in(bitmap: Table) -> Iterator[I64]:
+    """The ids that occur, ascending, in batches that share a buffer."""
+    ids = np.empty(MOST_EDGES, np.int64)
+    for start, run in bitmap.runs():
         word = 0
-        while word < len(self._present):
-            word, count = _list_ids(self._present, word, ids)
+        while word < len(run):
+            word, count = _list_ids(run, word, ids)
+            ids[:count] += 64 * start
             if count:
                 yield ids[:count]
 
-    def number(self, writer: IdWriter) -> "Numbering":
-        """Write the ids in order, and give up the bitmap for a map from id to number."""
-        largest = -1
-        for ids in self.batches():
-            writer.append_integers(ids)
-            largest = ids.item(-1)
-        words = 0 if largest + 1 == writer.count else largest // 64 + 1
-        below = self._budget.array(words, np.int32)
-        _count_below(self._present, below)
-        return Numbering(self._present if words else np.empty(0, np.int64), below)
+
+def renumbering(bitmap: Table, job: Job) -> Consumer:
+    """Turns the ids in keys into node numbers."""
+    present = job.budget.array(bitmap.length + 1, np.int64)
+    below = job.budget.array(len(present), np.int32)
+    bitmap.read(0, present)
+    _count_below(present, below)
+    return lambda keys, _: _renumber(keys, present, below)
 
 
-class Numbering:
-    """Turns ids into node numbers. It is empty where they are the same."""
-
-    def __init__(self, present: I64, below: I32) -> None:
-        self._present, self._below = present, below
-
-    def renumber(self, keys: I64, _values: I32) -> None:
-        if len(self._below):
-            _renumber(keys, self._present, self._below)
+@kernel
+def _words_used(present: I64) -> int:
+    words = len(present)
+    while words and not present[words - 1]:
+        words -= 1
+    return words
 
 
 @kernel

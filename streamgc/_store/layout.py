@@ -1,6 +1,8 @@
 """The store's format: its arrays, its manifest and its zarr metadata. See docs/store.md."""
 
+import contextlib
 import json
+import os
 import zlib
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -8,8 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from streamgc._errors import StreamgcError
-from streamgc._store.column import CHECKSUMS, PAGE_BYTES, Column, damaged
+from streamgc._errors import PassingError, StreamgcError
+from streamgc._store.column import (
+    CHECKSUMS,
+    PAGE_BYTES,
+    Column,
+    DamageError,
+    Root,
+    damaged,
+    patiently,
+    read_file,
+)
+from streamgc._store.remote import Remote
 
 FORMAT_VERSION = 2
 MOST_NODES = 2**31 - 1
@@ -25,6 +37,7 @@ DTYPES = {
 }
 # A store without these arrays is written as version 1, which more releases open.
 VERSION_2_ARRAYS = {"ids/order", "sizes"}
+METADATA = "zarr.json"
 _KEY = "streamgc"
 # Our root metadata is a few hundred bytes; a far larger file belongs to someone else.
 _LONGEST_METADATA = 2**20
@@ -44,33 +57,54 @@ class Manifest:
     arrays: dict[str, dict[str, int]]
     format_version: int
 
-    def column(self, root: Path, name: str) -> Column:
+    def column(self, root: Root, name: str) -> Column:
         return Column(root, name, DTYPES[name], self.arrays[name]["length"], self.chunk_bytes)
+
+    def columns(self, root: Root) -> list[Column]:
+        return [self.column(root, name) for name in self.arrays]
 
 
 def _checksum(fields: dict[str, Any]) -> int:
     return zlib.crc32(json.dumps(fields, sort_keys=True, separators=(",", ":")).encode())
 
 
-def _stored_fields(root: Path) -> dict[str, Any] | None:
+def read_document(root: Root, name: str) -> Any:
     try:
-        with open(root / "zarr.json", "rb") as file:
-            return dict(json.loads(file.read(_LONGEST_METADATA))["attributes"][_KEY])
-    except (OSError, ValueError, KeyError, TypeError):
+        return json.loads(read_file(root, name, _LONGEST_METADATA))
+    except (ValueError, RecursionError):
+        raise damaged(root, name, "it is not valid JSON") from None
+
+
+def _stored_fields(root: Root) -> dict[str, Any] | None:
+    try:
+        return dict(read_document(root, METADATA)["attributes"][_KEY])
+    except (DamageError, ValueError, KeyError, TypeError):
         return None
 
 
 def is_store(root: Path) -> bool:
     """Whether streamgc made this folder, even if its metadata has been damaged since."""
     marks = (root / "indptr", root / "ids" / "offsets", root / CHECKSUMS / "indptr")
-    return _stored_fields(root) is not None or all(mark.is_dir() for mark in marks)
+    with contextlib.suppress(OSError, PassingError):
+        if root.is_dir() and _stored_fields(root) is not None:
+            return True
+    return all(map(os.path.isdir, marks))
 
 
-def read_manifest(root: Path) -> Manifest:
+def read_manifest(root: Path | Remote) -> Manifest:
+    return patiently(root, lambda: _read_manifest(root))
+
+
+def _read_manifest(root: Path | Remote) -> Manifest:
     fields = _stored_fields(root)
     if fields is None:
+        if isinstance(root, Remote):
+            raise DamageError(
+                f"{root}: there is no streamgc store, or its {METADATA} is damaged. "
+                "Check the URL. Download an edge list first."
+            )
         if is_store(root):
-            raise damaged(root / "zarr.json", "this file is missing or unreadable")
+            raise damaged(root, METADATA, "this file is missing or unreadable")
         cause = "this is not a streamgc store" if root.exists() else "there is no such store"
         raise StreamgcError(f"{root}: {cause}. Make one with streamgc ingest.")
     version = fields.get("format_version")
@@ -80,36 +114,57 @@ def read_manifest(root: Path) -> Manifest:
             f"{FORMAT_VERSION}. Upgrade streamgc."
         )
     if fields.pop("checksum", None) != _checksum(fields):
-        raise damaged(root / "zarr.json", "it does not match its checksum")
+        raise damaged(root, METADATA, "it does not match its checksum")
     return Manifest(**fields)
 
 
 def write_metadata(root: Path, manifest: Manifest) -> None:
     """Describe the chunks that lie under `root`, which makes the folder a zarr group."""
-    import zarr
+    for name, document in documents(manifest).items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_text(json.dumps(document, indent=2))
 
+
+def documents(manifest: Manifest) -> dict[str, dict[str, Any]]:
+    """The zarr metadata, by file. It is too little to be worth the memory of importing zarr."""
     fields = asdict(manifest)
-    attributes: dict[str, Any] = {
+    attributes = {
         "encoding-type": "csr_matrix",
         "encoding-version": "0.1.0",
         "shape": [manifest.nodes, manifest.nodes],
         _KEY: fields | {"checksum": _checksum(fields)},
     }
-    group = zarr.create_group(root, zarr_format=3, attributes=attributes)
-
-    def describe(name: str, dtype: str, length: int, per_chunk: int, fill: int = 0) -> None:
-        chunks = (max(1, min(length, per_chunk)),)
-        group.create_array(
-            name, shape=(length,), dtype=dtype, chunks=chunks, compressors=None, fill_value=fill
-        )
-
+    nodes = {f"{name}/": _group({}) for name in ("ids", CHECKSUMS, f"{CHECKSUMS}/ids")}
     for name, dtype in DTYPES.items():
         if name in VERSION_2_ARRAYS and name not in manifest.arrays:
             continue
         itemsize = np.dtype(dtype).itemsize
         # Unweighted graphs have a `data` of ones, which takes no chunks.
         length = manifest.arrays.get(name, manifest.arrays["indices"])["length"]
-        describe(name, dtype, length, manifest.chunk_bytes // itemsize, int(name == "data"))
+        nodes[f"{name}/"] = _array(dtype, length, manifest.chunk_bytes // itemsize)
         if name in manifest.arrays:
             pages = -(-length * itemsize // PAGE_BYTES)
-            describe(f"{CHECKSUMS}/{name}", "<u4", pages, manifest.chunk_bytes // PAGE_BYTES)
+            nodes[f"{CHECKSUMS}/{name}/"] = _array("<u4", pages, manifest.chunk_bytes // PAGE_BYTES)
+    nodes["data/"]["fill_value"] = 1.0
+    return {folder + METADATA: node for folder, node in (nodes | {"": _group(attributes)}).items()}
+
+
+def _group(attributes: dict[str, Any]) -> dict[str, Any]:
+    return {"attributes": attributes, "zarr_format": 3, "node_type": "group"}
+
+
+def _array(dtype: str, length: int, per_chunk: int) -> dict[str, Any]:
+    order = {"configuration": {"endian": "little"}} if np.dtype(dtype).itemsize > 1 else {}
+    chunk = {"chunk_shape": [max(1, min(length, per_chunk))]}
+    return {
+        "shape": [length],
+        "data_type": np.dtype(dtype).name,
+        "chunk_grid": {"name": "regular", "configuration": chunk},
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
+        "fill_value": 0,
+        "codecs": [{"name": "bytes", **order}],
+        "attributes": {},
+        "zarr_format": 3,
+        "node_type": "array",
+        "storage_transformers": [],
+    }

@@ -6,7 +6,6 @@ import numpy as np
 
 from streamgc._compiled.declare import I32, I64, U8, helper, inline, kernel
 from streamgc._store.batch import MOST_DIGITS
-from streamgc._store.column import damaged
 from streamgc._store.fetch import Fetcher, Pages, byte_at, row_span, weight_bits_at
 from streamgc._store.graph import Rows
 from streamgc._store.layout import LONGEST_ID
@@ -21,7 +20,7 @@ class IdReader:
     """For one thread at a time."""
 
     def __init__(self, job: Job, ids: Rows, room: int) -> None:
-        self._root, self._nodes = ids.indptr.root, ids.nodes
+        self._offsets, self._nodes = ids.indptr, ids.nodes
         self._text = job.budget.array(LONGEST_ID, np.uint8)
         self._stops = job.budget.array(_IDS_AT_ONCE, np.int64)
         self._fetcher = Fetcher(job, ids, room - 2 * LONGEST_ID)
@@ -47,7 +46,7 @@ class IdReader:
             count = _copy_ids(self._fetcher.pages, nodes, self._text, self._stops)
             self._fetcher.check()
             if not count:
-                raise damaged(self._root / "ids", "its offsets are out of order")
+                raise self._offsets.damaged("its offsets are out of order")
             stops = self._stops[:count].tolist()
             text = self._text[: stops[-1]].tobytes()
             yield from [text[a:b].decode() for a, b in zip([0, *stops], stops, strict=False)]

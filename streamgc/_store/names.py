@@ -2,13 +2,12 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
 
 from streamgc._compiled.declare import I64
 from streamgc._store.batch import MOST_EDGES, EdgeBatch, text_ends
-from streamgc._store.column import ColumnWriter, written
+from streamgc._store.column import ColumnWriter, Folder, written
 from streamgc._store.dictionary import number_ids
 from streamgc._store.graph import Rows, id_batches
 from streamgc._store.idcopy import copy_ids
@@ -41,7 +40,7 @@ class Names:
         self._names.append(np.frombuffer(b"".join(texts), np.uint8), stops)
         self._keys.append(np.asarray(keys))
 
-    def write(self, root: Path, keys: IdWriter) -> list[ColumnWriter]:
+    def write(self, root: Folder, keys: IdWriter) -> list[ColumnWriter]:
         """Write the store's ids: the names if each node has one of its own, and else the keys."""
         job, ids = self._job, IdWriter(root)
         self._names.close()

@@ -26,6 +26,7 @@ from streamgc._compiled.machine import (
 )
 from streamgc._store.batch import LOW_HALF, write_integer
 from streamgc._store.column import CHECKSUMS, PAGE_BYTES, Column
+from streamgc._store.remote import Remote
 
 # Words of the header, and of a column's record.
 _SIZE, _OPEN, _PREAD, _CLOSE, _FALLBACK, _CHUNK_PAGES, _SLOTS = range(7)
@@ -44,11 +45,12 @@ SLOTS_START = _SUMS + _SUM_SLOTS * _PART_BYTES + PAGE_BYTES
 
 def prepare(block: U8, columns: list[tuple[int, Column]], fallback: int) -> bool:
     """Fill in a block for these columns and their first pages. False if this system cannot."""
-    folders = [
-        os.fsencode(os.path.join(column.root, kind, column.name, "c", ""))
-        for _, column in columns
-        for kind in ("", CHECKSUMS)
-    ]
+    folders = []
+    for _, column in columns:
+        if isinstance(column.root, Remote):
+            return False
+        for kind in ("", CHECKSUMS):
+            folders.append(os.fsencode(os.path.join(column.root, kind, column.name, "c", "")))
     if sys.platform == "win32" or max(map(len, folders)) > PAGE_BYTES:
         return False
     library, words = ctypes.CDLL(None), block[:SLOTS_START].view(np.int64)

@@ -1,5 +1,6 @@
 """A graph under new node numbers: contracted, reordered, or with some edges left out."""
 
+import functools
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -8,13 +9,15 @@ import numpy as np
 from streamgc._compiled.declare import I32, I64, kernel
 from streamgc._compiled.machine import AHEAD, float_bits, prefetch
 from streamgc._store.batch import SMALLEST_WEIGHT
-from streamgc._store.fold import RowWriter
-from streamgc._store.gather import Far, gather, gather_shape
+from streamgc._store.fold import Folding, WrittenRows, folded
+from streamgc._store.gather import Far, gather, gather_shape, least_share
 from streamgc._store.graph import Rows
-from streamgc._store.scan import Block, row_within
+from streamgc._store.scan import Block, over_rows, row_within
 from streamgc._stream.job import Job
+from streamgc._stream.journal import step
 from streamgc._stream.labels import NONE
-from streamgc._stream.spill import Spill, SpillWriter
+from streamgc._stream.outlet import Outlet
+from streamgc._stream.spill import Spill, filling
 from streamgc._stream.table import Table
 
 RELABEL_KERNELS = (__name__, "streamgc._store.fold", "streamgc._store.gather", "streamgc._stream")
@@ -23,6 +26,7 @@ RELABEL_KERNELS = (__name__, "streamgc._store.fold", "streamgc._store.gather", "
 BETWEEN, UPWARD, INNER = range(3)
 
 
+@step
 def relabelled(
     job: Job,
     title: str,
@@ -35,30 +39,26 @@ def relabelled(
     min_weight: float = 0,
     scale: float = 1.0,
     root: Path | None = None,
-) -> RowWriter:
-    """Write a graph of `count` nodes, with each edge between its ends' labels. Close the writer.
+) -> WrittenRows:
+    """Write a graph of `count` nodes, with each edge between its ends' labels.
 
     Loops, and edges with an end labelled NONE, are left out. `merges` says that nodes may share a
     label, and then weights add up. Weights are multiplied by `scale`.
     """
-    spill = Spill(job, with_values=rows.weights is not None)
-    _spill_edges(job, title, rows, labels, keeps, scale, spill)
-    folder = root or job.scratch_path("rows")
-    writer = RowWriter(job.budget, folder, merges or spill.with_values, merges, min_weight)
-    spill.drain(title, writer.add)
-    writer.end(count)
-    return writer
+    weighted = rows.weights is not None
+    task = functools.partial(_spill_edges, rows, labels, keeps, scale)
+    spill = over_rows(job, title, rows, task, lambda: Spill(job, weighted), least_share(rows))
+    return folded(job, title, spill, count, Folding(merges or weighted, merges, min_weight), root)
 
 
 def _spill_edges(
-    job: Job, title: str, rows: Rows, labels: Table, keeps: int, scale: float, spill: Spill
+    rows: Rows, labels: Table, keeps: int, scale: float, job: Job, nodes: range, outlet: Outlet
 ) -> None:
+    spill = Spill(job, with_values=rows.weights is not None)
     shape, lanes = gather_shape(job, 4, entry_bytes=12, row_bytes=4), range(job.threads)
     own = job.budget.array((job.threads, shape.rows), np.int32)
     keys = job.budget.array((job.threads, shape.entries), np.int64)
     values = job.budget.array((job.threads, shape.entries * spill.with_values), np.int32)
-    room = job.budget.grant(0.25 / job.threads)
-    writers = [spill.writer(room) for _ in lanes]
 
     def work(lane: int, blocks: Iterator[tuple[Block, Far]]) -> None:
         for block, far in blocks:
@@ -66,8 +66,9 @@ def _spill_edges(
             count = _pack(block, far, own[lane], keeps, scale, keys[lane], values[lane])
             writers[lane].add(keys[lane, :count], values[lane, :count])
 
-    gather(job, title, rows, labels, shape, lanes, work)
-    job.on_each(writers, SpillWriter.flush)
+    with filling(spill, 0.25) as writers:
+        gather(job, rows, nodes, outlet.advance, labels, shape, lanes, work)
+    outlet.emit(spill)
 
 
 @kernel

@@ -5,18 +5,21 @@ row many times does better to copy them all once, and read a few hundred bytes f
 """
 
 import contextlib
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from streamgc._compiled.declare import U8, inline
+from streamgc._compiled.declare import F32, I32, U8, inline
 from streamgc._compiled.machine import as_float
 from streamgc._store.batch import SMALLEST_WEIGHT
 from streamgc._store.graph import Rows
-from streamgc._store.scan import Block, block_shape, scan
+from streamgc._store.scan import Block, block_shape, over_rows, scan
 from streamgc._stream.cells import get, get_word
 from streamgc._stream.job import Job
+from streamgc._stream.outlet import Outlet
+from streamgc._stream.spread import Sink
 from streamgc._stream.table import Table, run_length
 
 
@@ -37,25 +40,40 @@ def weight_in(rows: RowCells, entry: int) -> float:
     return as_float(get(rows.weights, entry)) if len(rows.weights) else 1.0
 
 
-class RowCopy:
-    def __init__(self, job: Job, rows: Rows, scale: float = 1.0) -> None:
-        """Weights are multiplied by `scale`."""
+def copied_rows(job: Job, rows: Rows, scale: float = 1.0) -> "RowCopy":
+    """Weights are multiplied by `scale`."""
+    task = functools.partial(_copy, rows, scale)
+    copy = over_rows(job, "Copying rows", rows, task, lambda: RowCopy(job, rows))
+    copy.settle()
+    return copy
+
+
+def _copy(rows: Rows, scale: float, job: Job, nodes: range, outlet: Outlet) -> None:
+    def work(_: int, blocks: Iterator[Block]) -> None:
+        for block in blocks:
+            np.multiply(block.weights, np.float64(scale), out=block.weights)
+            np.maximum(block.weights, SMALLEST_WEIGHT, out=block.weights)
+            outlet.emit(block.indices, block.weights)
+
+    scan(job, rows, nodes, outlet.advance, block_shape(job, 0.5), [0], work)
+
+
+class RowCopy(Sink):
+    def __init__(self, job: Job, rows: Rows) -> None:
         self._tables = [Table.of(job, rows.indptr.runs(run_length(job)), np.int64), Table(job, 0)]
         if rows.weights:
             self._tables.append(Table(job, 0, np.float32))
 
-        def copy(_: int, blocks: Iterator[Block]) -> None:
-            for block in blocks:
-                self._tables[1].append(block.indices)
-                if rows.weights:
-                    np.multiply(block.weights, np.float64(scale), out=block.weights)
-                    np.maximum(block.weights, SMALLEST_WEIGHT, out=block.weights)
-                    self._tables[2].append(block.weights)
+    def add(self, indices: I32, weights: F32) -> None:
+        for table, items in zip(self._tables[1:], (indices, weights), strict=False):
+            table.append(items)
 
-        scan(job, "Copying rows", rows, block_shape(job, 0.5), [0], copy)
+    def settle(self) -> None:
+        for table in self._tables:
+            table.settle()
 
     @contextlib.contextmanager
-    def opened(self, lanes: int) -> Iterator[list[RowCells]]:
+    def cells(self, lanes: int) -> Iterator[list[RowCells]]:
         """Cells for each lane, in most of what is left of the budget."""
         with contextlib.ExitStack() as stack:
             columns = []

@@ -1,20 +1,21 @@
 """Scan: the rows of a graph in order, a bounded block at a time, on all lanes.
 
-A task is a range of whole rows that fits one block, or else a single hub's row, which its lane
+A span is a range of whole rows that fits one block, or else a single hub's row, which its lane
 gets as several blocks in turn. So a kernel needs to carry state across blocks for one row only.
 """
 
+import bisect
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from streamgc._compiled.declare import F32, I32, I64, inline
-from streamgc._store.column import damaged
 from streamgc._store.graph import Rows
 from streamgc._stream.job import Job
 from streamgc._stream.lanes import Lane, Result, each
 from streamgc._stream.progress import Advance
+from streamgc._stream.spread import K, Task, share_size, spread
 
 # Larger blocks fall out of the processor's cache and gain nothing.
 _MOST_ENTRIES = 2**18
@@ -65,7 +66,7 @@ class Shape(NamedTuple):
 
 
 class Span(NamedTuple):
-    """A task: the nodes from `first` to `end`, whose entries run from `start` to `stop`."""
+    """The nodes from `first` to `end`, whose entries run from `start` to `stop`."""
 
     first: int
     end: int
@@ -92,7 +93,7 @@ def spans(job: Job, rows: Rows, shape: Shape, nodes: range) -> Iterator[Span]:
         indptr = window[: nodes.stop - first + 1]
         rows.indptr.read(first, indptr)
         if (indptr[1:] < indptr[:-1]).any():
-            raise damaged(rows.indptr.root / rows.indptr.name, "its offsets are out of order")
+            raise rows.indptr.damaged("its offsets are out of order")
         start = indptr.item(0)
         count = max(1, int(indptr.searchsorted(start + shape.entries, "right")) - 1)
         yield Span(first, first + count, start, indptr.item(count))
@@ -114,7 +115,7 @@ class BlockReader:
         column.read(start, indices)
         # Kernels index with these unchecked, and another program may have written the store.
         if indices.view(np.uint32).max(initial=0) >= self._rows.nodes:
-            raise damaged(column.root / column.name, "it names a node that does not exist")
+            raise column.damaged("it names a node that does not exist")
         return indices
 
     def blocks(self, span: Span) -> Iterator[Block]:
@@ -138,39 +139,51 @@ def by_number(
     return lambda number, result: commit(lanes[number], result)
 
 
+def row_shares(job: Job, rows: Rows, nodes: range, least: int = 0) -> Iterator[range]:
+    """Cut the nodes into shares of about equal work."""
+
+    def work_before(node: int) -> int:
+        return rows.indptr.item(node) + node
+
+    start, done, end = nodes.start, work_before(nodes.start), work_before(nodes.stop)
+    size = share_size(job, end - done, least)
+    while start < nodes.stop:
+        stop, done = nodes.stop, done + size
+        if done < end:
+            stop = bisect.bisect_left(range(stop), done, start + 1, key=work_before)
+        yield range(start, stop)
+        start = stop
+
+
+def over_rows(
+    job: Job, title: str, rows: Rows, task: Task[range], new_sink: Callable[[], K], least: int = 0
+) -> K:
+    """Spread a task that scans its share of the nodes."""
+
+    def shares(start: int) -> Iterator[range]:
+        return row_shares(job, rows, range(start, rows.nodes), least)
+
+    return spread(job, title, rows.entries, task, shares, new_sink)
+
+
 def scan(
     job: Job,
-    title: str,
     rows: Rows,
+    nodes: range,
+    advance: Advance,
     shape: Shape,
     lanes: Sequence[Lane],
     work: Callable[[Lane, Iterator[Block]], Result],
     commit: Callable[[Lane, Result], object] | None = None,
 ) -> None:
-    """Give `work` each task's blocks, and `commit` its results in the order of the rows."""
-    with job.phase(title, rows.entries, " edges") as advance:
-        Scanner(job, rows, shape, len(lanes)).run(range(rows.nodes), lanes, work, commit, advance)
+    """Give `work` each span's blocks, and `commit` its results in the order of the rows."""
+    readers = [BlockReader(job, rows, shape) for _ in lanes]
 
+    def visit(lane: int, span: Span) -> Result:
+        result = work(lanes[lane], readers[lane].blocks(span))
+        advance(span.stop - span.start)
+        return result
 
-class Scanner:
-    """Scans ranges of nodes, again and again with the same buffers."""
-
-    def __init__(self, job: Job, rows: Rows, shape: Shape, lanes: int) -> None:
-        self._job, self._rows, self._shape = job, rows, shape
-        self._readers = [BlockReader(job, rows, shape) for _ in range(lanes)]
-
-    def run(
-        self,
-        nodes: range,
-        lanes: Sequence[Lane],
-        work: Callable[[Lane, Iterator[Block]], Result],
-        commit: Callable[[Lane, Result], object] | None,
-        advance: Advance,
-    ) -> None:
-        def visit(lane: int, span: Span) -> Result:
-            result = work(lanes[lane], self._readers[lane].blocks(span))
-            advance(span.stop - span.start)
-            return result
-
-        tasks = each(spans(self._job, self._rows, self._shape, nodes))
-        self._job.run(range(len(lanes)), tasks, visit, by_number(lanes, commit))
+    job.run(
+        range(len(lanes)), each(spans(job, rows, shape, nodes)), visit, by_number(lanes, commit)
+    )

@@ -33,7 +33,7 @@ from streamgc._store.batch import (
     write_integer,
 )
 from streamgc._store.layout import LONGEST_ID
-from streamgc._stream.files import ScratchFile
+from streamgc._stream.frames import ScratchFile
 from streamgc._stream.job import Job
 from streamgc._stream.sizes import MIB
 from streamgc._stream.sort import Spare, sort_span, spare_for
@@ -64,8 +64,9 @@ class IdRun(NamedTuple):
 
 class Part(NamedTuple):
     run: IdRun
-    # The local number of each id of the run. After the merge, its node number follows.
+    # The local number of each id of the run; and its node, which the merge puts in that place.
     order: tuple[ScratchFile, int]
+    nodes: tuple[ScratchFile, int]
 
 
 class Segment(NamedTuple):
@@ -156,10 +157,9 @@ class SegmentWriter:
             written, size = _write_run(self._table, order[done:], self._output)
             self._runs.append(self._output[:size])
             done += written
-        order_at = self._orders.allot(2 * order.nbytes)
-        self._orders.write(order_at, order)
+        place = self._orders, self._orders.append(order)
         run = IdRun(self._runs, start, self._runs.size - start, count)
-        return Part(run, (self._orders, order_at))
+        return Part(run, place, place)
 
 
 @inline

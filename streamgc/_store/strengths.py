@@ -1,27 +1,42 @@
 """The sum of each node's weights."""
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
 
 from streamgc._compiled.declare import F64, kernel
 from streamgc._store.graph import Rows
-from streamgc._store.scan import Block, block_shape, row_opens, row_within, scan, weight_of
+from streamgc._store.scan import (
+    Block,
+    block_shape,
+    over_rows,
+    row_opens,
+    row_within,
+    scan,
+    weight_of,
+)
 from streamgc._stream.job import Job
+from streamgc._stream.outlet import Outlet
+from streamgc._stream.spread import TableSink
 from streamgc._stream.table import Table
 
 
 def strengths(job: Job, rows: Rows) -> Table:
-    table, shape = Table(job, rows.nodes, np.float64), block_shape(job, 0.5, row_bytes=8)
+    task = functools.partial(_add_weights, rows)
+    return over_rows(job, "Adding weights", rows, task, lambda: TableSink(job, np.float64)).table
+
+
+def _add_weights(rows: Rows, job: Job, nodes: range, outlet: Outlet) -> None:
+    shape = block_shape(job, 0.5, row_bytes=8)
     sums = job.budget.array((job.threads, shape.rows), np.float64)
 
-    def work(lane: int, blocks: Iterator[Block]) -> None:
+    def work(lane: int, blocks: Iterator[Block]) -> F64:
         for block in blocks:
             _sum_weights(block, sums[lane])
-        table.write(block.first, sums[lane, : block.rows])
+        return sums[lane, : block.rows]
 
-    scan(job, "Adding weights", rows, shape, range(job.threads), work)
-    return table
+    scan(job, rows, nodes, outlet.advance, shape, range(job.threads), work, outlet.commit)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """The undirected form of a directed graph, in scratch."""
 
+import functools
 import logging
 from collections.abc import Iterator
 
@@ -7,11 +8,13 @@ import numpy as np
 
 from streamgc._compiled.declare import F32, I64, kernel
 from streamgc._store.batch import MOST_EDGES, SMALLEST_WEIGHT, EdgePacker
-from streamgc._store.fold import RowWriter
+from streamgc._store.fold import Folding, WrittenRows, folded
 from streamgc._store.graph import Rows, Store
-from streamgc._store.scan import Block, Shape, block_shape, row_within, scan, weight_of
+from streamgc._store.scan import Block, Shape, block_shape, over_rows, row_within, scan, weight_of
 from streamgc._stream.job import Job
-from streamgc._stream.spill import SORT_KERNELS, Spill, SpillWriter
+from streamgc._stream.journal import step
+from streamgc._stream.outlet import Outlet
+from streamgc._stream.spill import SORT_KERNELS, Spill, filling
 
 log = logging.getLogger("streamgc")
 
@@ -23,38 +26,36 @@ def without_directions(job: Job, store: Store, command: str) -> tuple[Rows, floa
     if not store.manifest.directed:
         return store.rows, store.manifest.total_weight
     log.warning(f"{command} ignores the directions of edges.")
-    writer = _write_undirected(job, store.rows, mean=False)
-    return writer.close(), writer.total_weight / 2
+    written = _write_undirected(job, store.rows, mean=False)
+    return written.rows, written.total_weight / 2
 
 
 def merged_directions(job: Job, rows: Rows) -> Rows:
     """Rows in which a pair weighs the larger of its two directions."""
-    return _write_undirected(job, rows, mean=False).close()
+    return _write_undirected(job, rows, mean=False).rows
 
 
 def undirected_rows(job: Job, rows: Rows) -> Rows:
     """Rows in which a pair weighs the mean of its two directions."""
-    return _write_undirected(job, rows, mean=True).close()
+    return _write_undirected(job, rows, mean=True).rows
 
 
-def _write_undirected(job: Job, rows: Rows, *, mean: bool) -> RowWriter:
+@step
+def _write_undirected(job: Job, rows: Rows, *, mean: bool) -> WrittenRows:
     weighted = mean or rows.weights is not None
-    spill = Spill(job, weighted)
-    _spill_halves(job, rows, spill, 0.5 if mean else 1.0)
-    writer = RowWriter(job.budget, job.scratch_path("undirected"), weighted, add=mean)
-    spill.drain("Sorting edges", writer.add)
-    writer.end(rows.nodes)
-    return writer
+    task = functools.partial(_spill_halves, rows, weighted, 0.5 if mean else 1.0)
+    spill = over_rows(job, "Pairing directions", rows, task, lambda: Spill(job, weighted))
+    return folded(job, "Sorting edges", spill, rows.nodes, Folding(weighted, add=mean))
 
 
-def _spill_halves(job: Job, rows: Rows, spill: Spill, share: float) -> None:
+def _spill_halves(
+    rows: Rows, weighted: bool, share: float, job: Job, nodes: range, outlet: Outlet
+) -> None:
     shape = Shape(*(min(most, MOST_EDGES) for most in block_shape(job, 0.1)))
     lanes = range(job.threads)
-    packers = [EdgePacker(job.budget, False, spill.with_values) for _ in lanes]
+    packers = [EdgePacker(job.budget, False, weighted) for _ in lanes]
     ends = job.budget.array((job.threads, 2 * shape.entries), np.int64)
     halves = job.budget.array((job.threads, shape.entries), np.float32)
-    room = job.budget.grant(0.8 / job.threads)
-    writers = [spill.writer(room) for _ in lanes]
 
     def work(lane: int, blocks: Iterator[Block]) -> None:
         for block in blocks:
@@ -62,8 +63,9 @@ def _spill_halves(job: Job, rows: Rows, spill: Spill, share: float) -> None:
             _list_halves(block, share, ends[lane], halves[lane])
             packers[lane].add(ends[lane, : 2 * count], halves[lane, :count], writers[lane])
 
-    scan(job, "Pairing directions", rows, shape, lanes, work)
-    job.on_each(writers, SpillWriter.flush)
+    with filling(spill := Spill(job, weighted), 0.8) as writers:
+        scan(job, rows, nodes, outlet.advance, shape, lanes, work)
+    outlet.emit(spill)
 
 
 @kernel

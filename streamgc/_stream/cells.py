@@ -18,28 +18,32 @@ from streamgc._compiled.machine import (
     store_real,
     store_word,
 )
+from streamgc._stream.frames import FRAME, PAGE, PAGE_BITS, page_sum
 
 # Where the header's words lie. There are no slots if the table is whole.
-SLOTS, FILE, READ, WRITE, FAILED = range(0, 5 * WORD, WORD)
+SLOTS, FILE, READ, WRITE, SALT, FAILED = range(0, 6 * WORD, WORD)
 HEADER = 64
-# A miss costs a system call, and for pages this small little else.
-PAGE_BITS = 9
-PAGE = 1 << PAGE_BITS
+# A slot is a frame, and a tag.
+SLOT_BYTES = FRAME + WORD
 FAILED_READ, FAILED_WRITE = 1, 2
 
 
 @inline
 def _tag_place(cells: U8, slot: int) -> int:
     """A slot's tag is its page plus one, doubled, plus one if it has been written to."""
-    return HEADER + load_word(cells, SLOTS) * PAGE + WORD * slot
+    return HEADER + load_word(cells, SLOTS) * FRAME + WORD * slot
 
 
 @helper
 def write_back(cells: U8, slot: int) -> None:
-    tag, at = load_word(cells, _tag_place(cells, slot)), address_of(cells) + HEADER + slot * PAGE
+    tag, at = load_word(cells, _tag_place(cells, slot)), HEADER + slot * FRAME
     if tag & 1:
-        offset = ((tag >> 1) - 1) * PAGE
-        if call(load_word(cells, WRITE), load_word(cells, FILE), at, PAGE, offset) != PAGE:
+        page, frame = (tag >> 1) - 1, address_of(cells) + at
+        store_word(cells, at + PAGE, page_sum(cells, at, load_word(cells, SALT) + page))
+        if (
+            call(load_word(cells, WRITE), load_word(cells, FILE), frame, FRAME, page * FRAME)
+            != FRAME
+        ):
             store_word(cells, FAILED, FAILED_WRITE)
 
 
@@ -47,12 +51,14 @@ def write_back(cells: U8, slot: int) -> None:
 def _paged(cells: U8, byte: int, writes: int) -> int:
     page = byte >> PAGE_BITS
     slot = page % load_word(cells, SLOTS)
-    tag, at = load_word(cells, _tag_place(cells, slot)), HEADER + slot * PAGE
+    tag, at = load_word(cells, _tag_place(cells, slot)), HEADER + slot * FRAME
     if tag >> 1 != page + 1:
         write_back(cells, slot)
-        tag, into = page + 1 << 1, address_of(cells) + at
-        if call(load_word(cells, READ), load_word(cells, FILE), into, PAGE, page * PAGE) != PAGE:
-            store_word(cells, FAILED, FAILED_READ)
+        tag, frame = page + 1 << 1, address_of(cells) + at
+        count = call(load_word(cells, READ), load_word(cells, FILE), frame, FRAME, page * FRAME)
+        expected = page_sum(cells, at, load_word(cells, SALT) + page)
+        if count != FRAME or load_word(cells, at + PAGE) != expected:
+            store_word(cells, FAILED, max(FAILED_READ, load_word(cells, FAILED)))
             for word in range(at, at + PAGE, WORD):
                 store_word(cells, word, 0)
     store_word(cells, _tag_place(cells, slot), tag | writes)

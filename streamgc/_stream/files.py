@@ -1,24 +1,20 @@
-"""Files that hold work in progress: scratch, and outputs that are not yet whole."""
+"""Reading and writing files whole: an output appears only when it is complete."""
 
 import bz2
 import contextlib
 import gzip
 import lzma
 import os
-import secrets
 import sys
-import tempfile
-import threading
 from collections.abc import Callable, Iterable, Iterator
-from io import RawIOBase
+from io import FileIO, RawIOBase
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import platformdirs
-import psutil
 from numpy.typing import NDArray
 
 from streamgc._errors import StreamgcError, require
+from streamgc._stream.held import abandoned, new_held
 
 StrPath = str | os.PathLike[str]
 # Fast settings, whose memory fits any budget.
@@ -27,21 +23,6 @@ PACKERS: dict[str, Callable[[BinaryIO], Any]] = {
     ".bz2": lambda file: bz2.BZ2File(file, "wb", compresslevel=5),
     ".xz": lambda file: lzma.LZMAFile(file, "wb", preset=0),  # noqa: SIM115
 }
-
-
-def default_scratch() -> Path:
-    """A folder on a real disk: the usual temporary folder is often RAM."""
-    usual = Path(tempfile.gettempdir())
-    for folder in (usual, Path("/var/tmp"), platformdirs.user_cache_path().parent):
-        if os.access(folder, os.W_OK) and not _is_in_ram(folder.resolve()):
-            return folder
-    return usual
-
-
-def _is_in_ram(folder: Path) -> bool:
-    mounts = [m for m in psutil.disk_partitions(all=True) if folder.is_relative_to(m.mountpoint)]
-    nearest = max(reversed(mounts), key=lambda mount: len(mount.mountpoint), default=None)
-    return nearest is not None and nearest.fstype in ("tmpfs", "ramfs")
 
 
 def bytes_of(array: NDArray[Any]) -> memoryview:
@@ -62,54 +43,18 @@ def write_fully(file: RawIOBase, data: memoryview) -> None:
         data = data[file.write(data) :]
 
 
-class ScratchFile:
-    """Arrays written and read by position, from any thread."""
-
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._file = open(path, "x+b", buffering=0)  # noqa: SIM115
-        self._lock = threading.Lock()
-        self.size = 0
-
-    def allot(self, size: int) -> int:
-        """Claim `size` bytes at the end, and return where they start."""
-        with self._lock:
-            self.size += size
-            return self.size - size
-
-    def fill(self, size: int) -> None:
-        """Make the file `size` bytes of zeros, which take no room until they are written."""
-        self.size = size
-        self._file.truncate(size)
-
-    def fileno(self) -> int:
-        return self._file.fileno()
-
-    def append(self, array: NDArray[Any]) -> int:
-        start = self.allot(array.nbytes)
-        self.write(start, array)
-        return start
-
-    def write(self, start: int, array: NDArray[Any]) -> None:
-        with self._lock:
-            self._file.seek(start)
-            write_fully(self._file, bytes_of(array))
-
-    def read(self, start: int, into: NDArray[Any]) -> None:
-        with self._lock:
-            self._file.seek(start)
-            count = read_fully(self._file, bytes_of(into))
-        if count != into.nbytes:
-            raise StreamgcError(f"{self._path}: this scratch file was cut short. Run again.")
-
-    def remove(self) -> None:
-        self._file.close()
-        self._path.unlink(missing_ok=True)
+def write_at(path: Path, offset: int, data: memoryview) -> None:
+    """It never shortens the file, so work that is done twice does no harm."""
+    with FileIO(
+        path, "r+", opener=lambda own, flags: os.open(own, flags | os.O_CREAT, 0o666)
+    ) as file:
+        file.seek(offset)
+        write_fully(file, data)
 
 
-def partial_name(path: Path) -> Path:
-    """A fresh name beside `path`, on the same disk, so that a rename can publish it."""
-    return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.partial")
+def partial_affixes(path: Path) -> tuple[str, str]:
+    """Of the hidden folders in which an output is made: beside it, so a rename can publish it."""
+    return f".{path.name[:50]}.", ".partial"
 
 
 @contextlib.contextmanager
@@ -130,21 +75,26 @@ def _whole_file(target: StrPath) -> Iterator[BinaryIO]:
     path = Path(target)
     # A pipe or a device cannot be replaced, and holds nothing to lose.
     in_place = path.exists() and not path.is_file()
-    written = path if in_place else partial_name(path := path.resolve())
-    try:
-        file = open(written, "wb" if in_place else "w+b")  # noqa: SIM115
-    except OSError as error:
-        raise StreamgcError(
-            f"{target}: cannot write there ({error.strerror}). Choose another path."
-        ) from error
-    try:
-        with file:
-            yield file
+    with contextlib.ExitStack() as stack:
+        try:
+            written = path if in_place else _partial_file(stack, path := path.resolve())
+            file = stack.enter_context(open(written, "wb" if in_place else "w+b"))
+        except OSError as error:
+            raise StreamgcError(
+                f"{target}: cannot write there ({error.strerror}). Choose another path."
+            ) from error
+        yield file
+        file.close()
         if not in_place:
             written.replace(path)
-    finally:
-        if not in_place:
-            written.unlink(missing_ok=True)
+
+
+def _partial_file(stack: contextlib.ExitStack, path: Path) -> Path:
+    for dead in abandoned(path.parent, *partial_affixes(path)):
+        dead.remove()
+    folder = new_held(path.parent, *partial_affixes(path))
+    stack.callback(folder.remove)
+    return folder.path / "unfinished"
 
 
 def refuse_overwriting(output: str | None, inputs: Iterable[StrPath]) -> None:

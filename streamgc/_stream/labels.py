@@ -8,6 +8,7 @@ from streamgc._compiled.declare import I32, I64, U8, kernel
 from streamgc._compiled.machine import AHEAD
 from streamgc._stream.cells import add, expect, get, put
 from streamgc._stream.job import Job
+from streamgc._stream.journal import step
 from streamgc._stream.spill import Spill
 from streamgc._stream.table import Table, run_length
 
@@ -19,11 +20,13 @@ _SHARE = 0.9
 
 def counting(job: Job, count: int) -> Iterator[I32]:
     """The numbers below `count`, in runs."""
-    step = run_length(job)
-    for start in range(0, count, step):
-        yield np.arange(start, min(start + step, count), dtype=np.int32)
+    length = run_length(job)
+    for start in range(0, count, length):
+        job.check()
+        yield np.arange(start, min(start + length, count), dtype=np.int32)
 
 
+@step
 def taken(job: Job, values: Table, labels: Table) -> Table:
     """`values[labels]`. NONE stays."""
     result = Table(job, labels.length)
@@ -34,6 +37,7 @@ def taken(job: Job, values: Table, labels: Table) -> Table:
     return result
 
 
+@step
 def inverted(job: Job, order: Table, count: int | None = None) -> Table:
     """Where each number stands in a list without repeats. With `count`, the others get NONE."""
     places = Table(job, order.length if count is None else count)
@@ -54,6 +58,7 @@ def offsets_of(job: Job, sizes: Table) -> Table:
     return offsets
 
 
+@step
 def totals(job: Job, labels: Table, count: int, values: Table | None = None) -> Table:
     """For each label below `count`, the sum of its items' values; or how many items it has."""
     sums = Table(job, count)
@@ -64,16 +69,18 @@ def totals(job: Job, labels: Table, count: int, values: Table | None = None) -> 
     return sums
 
 
-def renumber(job: Job, labels: Table, count: int) -> int:
-    """Turn labels below `count` into 0, 1, 2... by first appearance. Returns how many there are."""
-    used = 0
-    with Table(job, count).opened(_SHARE, writes=False) as numbers:
-        for start, run in labels.runs():
+@step
+def renumbered(job: Job, labels: Table, count: int) -> tuple[Table, int]:
+    """Labels below `count` as 0, 1, 2... by first appearance; and how many there are."""
+    result, used = Table(job, 0), 0
+    with Table(job, count).opened(_SHARE, keeps=False) as numbers:
+        for _, run in labels.runs():
             used = _renumber(numbers, run, used)
-            labels.write(start, run)
-    return used
+            result.append(run)
+    return result, used
 
 
+@step
 def ordered_by(job: Job, title: str, keys: Iterable[I32 | I64]) -> Table:
     """The places of the keys, by rising key and then place. Those of negative keys are left out."""
     spill, start = Spill(job, with_values=False), 0
@@ -84,11 +91,11 @@ def ordered_by(job: Job, title: str, keys: Iterable[I32 | I64]) -> Table:
         start += len(run)
     writer.flush()
     del writer
-    order, step = Table(job, 0), run_length(job)
+    order, length = Table(job, 0), run_length(job)
 
     def keep_places(packed: I64, _: I32) -> None:
-        for first in range(0, len(packed), step):
-            order.append(packed[first : first + step].astype(np.int32))
+        for first in range(0, len(packed), length):
+            order.append(packed[first : first + length].astype(np.int32))
 
     spill.drain(title, keep_places)
     return order

@@ -15,7 +15,7 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 # After an interrupt, a lane that is blocked on a pipe is not waited for longer than this.
-_GRACE_SECONDS = 1.0
+_GRACE_SECONDS = 0.5
 
 
 class StoppedError(Exception):

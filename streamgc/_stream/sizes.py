@@ -4,6 +4,7 @@ import contextlib
 import math
 import os
 import re
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -12,6 +13,8 @@ import psutil
 from streamgc._errors import StreamgcError
 
 KIB, MIB, GIB = 2**10, 2**20, 2**30
+# The default cap never falls below the one that the benchmarks use.
+_LEAST_DEFAULT = 256 * MIB
 _SIZE = re.compile(r"(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(ib|i|b)?|b)?")
 
 
@@ -39,6 +42,19 @@ def available_memory() -> int:
     """What the machine has free, within any container's limit."""
     limits = _control_values("memory.max", "memory/memory.limit_in_bytes")
     return min([psutil.virtual_memory().available, *(limit[0] for limit in limits)])
+
+
+def default_cap(processes: int = 1) -> int:
+    return max(available_memory() // (4 * processes), _LEAST_DEFAULT)
+
+
+def most_open_files() -> int:
+    if sys.platform == "win32":
+        return sys.maxsize
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+    return sys.maxsize if limit == resource.RLIM_INFINITY else limit
 
 
 def usable_cores() -> int:

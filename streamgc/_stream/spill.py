@@ -6,15 +6,21 @@ lowest window end form the next range, which a lane sorts while the others fetch
 Nothing needs to know how keys are spread, so hubs and repeats cannot overfill a buffer.
 """
 
+import contextlib
+import functools
+import sys
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from streamgc._compiled.declare import I32, I64, I32Matrix, I64Matrix, kernel
-from streamgc._stream.files import ScratchFile
+from streamgc._stream.frames import ScratchFile
 from streamgc._stream.job import Job
+from streamgc._stream.outlet import MOST_EMITTED, Outlet
+from streamgc._stream.progress import Advance
 from streamgc._stream.sort import sort_records, spare_for
+from streamgc._stream.spread import K, Sink, Task, share_size, spread
 
 # Longer runs sort more slowly than they save in merging.
 _LONGEST_RUN = 2**23
@@ -23,25 +29,54 @@ _WIDEST_WINDOW = 2**14
 # With windows narrower than this, merging in two rounds beats the many small reads of one.
 _NARROWEST_WINDOW = 512
 _NO_LIMIT = 2**63 - 1
+_SEARCHED_AT_ONCE = 2**12
+# Shares are cut by a sample of this many keys for each. Cutting searches every run, so a share has
+# enough records of each to be worth that.
+_SAMPLES, _RECORDS_PER_SEARCH = 32, 2**18
 
 SORT_KERNELS = ("streamgc._stream.sort", "streamgc._stream.spill")
 Consumer = Callable[[I64, I32], object]
 
 
 class _Run(NamedTuple):
-    file: ScratchFile
-    start: int
+    """Where its keys start, and its values, in bytes."""
+
+    keys: ScratchFile
+    keys_at: int
+    values: ScratchFile
+    values_at: int
     length: int
 
     def read(self, first: int, keys: I64, values: I32) -> None:
-        self.file.read(self.start + 8 * first, keys)
+        self.keys.read(self.keys_at + 8 * first, keys)
         if len(values):
-            self.file.read(self.start + 8 * self.length + 4 * first, values)
+            self.values.read(self.values_at + 4 * first, values)
 
-    def write(self, first: int, keys: I64, values: I32) -> None:
-        self.file.write(self.start + 8 * first, keys)
-        if len(values):
-            self.file.write(self.start + 8 * self.length + 4 * first, values)
+    def keys_from(self, first: int, count: int) -> I64:
+        self.keys.read(self.keys_at + 8 * first, keys := np.empty(count, np.int64))
+        return keys
+
+    def count_below(self, key: int) -> int:
+        low, high = 0, self.length
+        while high - low > _SEARCHED_AT_ONCE:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if self.keys_from(middle, 1)[0] < key else (low, middle)
+        return low + int(self.keys_from(low, high - low).searchsorted(key))
+
+    def without(self, count: int) -> "_Run":
+        return self._replace(
+            keys_at=self.keys_at + 8 * count,
+            values_at=self.values_at + 4 * count,
+            length=self.length - count,
+        )
+
+
+class RowShare(NamedTuple):
+    """The records whose keys have a high half from `start` to `stop`."""
+
+    start: int
+    stop: int
+    spill: "Spill"
 
 
 class _Buffer:
@@ -59,7 +94,7 @@ class _Buffer:
         return keys, values
 
 
-class Spill:
+class Spill(Sink):
     """Without values, every array of values that it takes or gives is empty."""
 
     def __init__(self, job: Job, with_values: bool) -> None:
@@ -69,6 +104,9 @@ class Spill:
         self._buffer_bytes = 24 if with_values else 8
         self._runs: list[_Run] = []
 
+    def add(self, other: "Spill") -> None:
+        self._runs += other._runs
+
     def __len__(self) -> int:
         return sum(run.length for run in self._runs)
 
@@ -76,24 +114,62 @@ class Spill:
         """A writer for one lane, with a buffer of about `room` bytes. Flush it when done."""
         return SpillWriter(self, max(1, min(room // self._buffer_bytes, _LONGEST_RUN)))
 
-    def new_run(self, file: ScratchFile, length: int) -> _Run:
-        run = _Run(file, file.allot(length * self._record_bytes), length)
-        self._runs.append(run)
-        return run
+    def write_run(self, file: ScratchFile, keys: I64, values: I32) -> None:
+        self._runs.append(_Run(file, file.append(keys), file, file.append(values), len(keys)))
 
-    def drain(self, title: str, consume: Consumer, prepare: Consumer | None = None) -> None:
-        """Give `consume` every record in order, and empty the spill.
+    def add_changed(self, other: "Spill", change: Consumer) -> None:
+        """Add another spill's records after a change that keeps their order."""
+        files = self.job.scratch_file("runs"), self.job.scratch_file("runs")
+        length = self.job.budget.grant(0.1, self._record_bytes, most=MOST_EMITTED)
+        for run in other._runs:
+            self._runs.append(_Run(files[0], files[0].size, files[1], files[1].size, run.length))
+            for keys, values in self._with([run]).unsorted(length):
+                change(keys, values)
+                files[0].append(keys)
+                files[1].append(values)
 
-        `prepare` sees each batch first, on any lane, and may change it.
-        """
+    def _with(self, runs: list[_Run]) -> "Spill":
+        spill = Spill(self.job, self.with_values)
+        spill._runs = runs
+        return spill
+
+    def shares(self, rows: int, start: int) -> Iterator[RowShare]:
+        """From `start` on, for keys whose high halves are below `rows`."""
+        runs = (
+            [run.without(run.count_below(start << 32)) for run in self._runs]
+            if start
+            else self._runs
+        )
+        for stop in self._with(runs)._cuts(start, rows):
+            counts = [run.length if stop == rows else run.count_below(stop << 32) for run in runs]
+            pairs = list(zip(runs, counts, strict=True))
+            own = [run._replace(length=count) for run, count in pairs if count]
+            yield RowShare(start, stop, self._with(own))
+            start, runs = stop, [run.without(count) for run, count in pairs]
+
+    def _cuts(self, start: int, rows: int) -> list[int]:
+        size = share_size(self.job, len(self), _RECORDS_PER_SEARCH * len(self._runs))
+        stride, at, samples = size // _SAMPLES + 1, 0, []
+        for run in self._runs if size < len(self) else ():
+            samples += [run.keys_from(own, 1).item() >> 32 for own in range(at, run.length, stride)]
+            at = (at - run.length) % stride
+        cuts = {*sorted(samples)[_SAMPLES : -_SAMPLES // 2 : _SAMPLES], rows}
+        return sorted(cut for cut in cuts if cut > start)
+
+    def drain(self, title: str, consume: Consumer) -> None:
+        """Give `consume` every record in order, and empty the spill."""
+        with self.job.phase(title, len(self), " records") as advance:
+            self.pour(consume, advance)
+
+    def pour(self, consume: Consumer, advance: Advance, prepare: Consumer | None = None) -> None:
+        """As `drain`. `prepare` sees each batch first, on any lane, and may change it."""
         unit = self._record_bytes + self.job.threads * self._buffer_bytes
         records = self.job.budget.grant(0.9, unit, least=4)
         most_runs = max(2, records // _NARROWEST_WINDOW)
         while len(self._runs) > most_runs:
             self._merge_oldest(min(most_runs, len(self._runs) - most_runs + 1), records)
         runs, self._runs = self._runs, []
-        self._merge(title, runs, records, consume, prepare)
-        self._remove_files(runs)
+        self._merge(runs, records, consume, advance, prepare)
 
     def unsorted(self, records: int) -> Iterator[tuple[I64, I32]]:
         """Yield every record in no order, in batches that share one buffer, and empty the spill."""
@@ -105,31 +181,24 @@ class Spill:
                 batch = keys[: run.length - first], values[: run.length - first]
                 run.read(first, *batch)
                 yield batch
-        self._remove_files(runs)
 
     def _merge_oldest(self, count: int, records: int) -> None:
         group, self._runs = self._runs[:count], self._runs[count:]
-        merged = self.new_run(self.job.scratch_file("runs"), sum(run.length for run in group))
-        written = 0
+        files = self.job.scratch_file("runs"), self.job.scratch_file("runs")
 
         def append(keys: I64, values: I32) -> None:
-            nonlocal written
-            merged.write(written, keys, values)
-            written += len(keys)
+            files[0].append(keys)
+            files[1].append(values)
 
-        self._merge("Merging runs", group, records, append, None)
-        self._remove_files(group)
-
-    def _remove_files(self, used: list[_Run]) -> None:
-        spent = {run.file for run in used} - {run.file for run in self._runs}
-        self.job.on_each(list(spent), ScratchFile.remove)
+        self._merge(group, records, append, lambda _: None, None)
+        self._runs.append(_Run(files[0], 0, files[1], 0, sum(run.length for run in group)))
 
     def _merge(
         self,
-        title: str,
         runs: list[_Run],
         records: int,
         consume: Consumer,
+        advance: Advance,
         prepare: Consumer | None,
     ) -> None:
         if not runs:
@@ -149,8 +218,44 @@ class Spill:
             consume(*batch)
             advance(len(batch[0]))
 
-        with job.phase(title, sum(run.length for run in runs), " records") as advance:
-            job.run(lanes, merger.take, work, commit)
+        job.run(lanes, merger.take, work, commit)
+
+
+def emit_sorted(job: Job, share: RowShare, outlet: Outlet) -> None:
+    """The task for a sink that takes a spill's records in order."""
+
+    def emit(keys: I64, values: I32) -> None:
+        for first in range(0, len(keys), MOST_EMITTED):
+            outlet.emit(keys[first : first + MOST_EMITTED], values[first : first + MOST_EMITTED])
+
+    share.spill.pour(emit, outlet.advance)
+
+
+def spread_sorted(
+    job: Job,
+    title: str,
+    spill: Spill,
+    rows: int,
+    new_sink: Callable[[], K],
+    task: Task[RowShare] = emit_sorted,
+) -> K:
+    """For keys whose high halves are below `rows`."""
+    shares = functools.partial(spill.shares, rows)
+    return spread(job, title, len(spill), task, shares, new_sink, " records")
+
+
+@contextlib.contextmanager
+def filling(
+    spill: Spill, share: float, lanes: int = 0, most: int = sys.maxsize
+) -> Iterator[list["SpillWriter"]]:
+    """A writer for each lane, together in this share of the budget."""
+    job = spill.job
+    lanes = lanes or job.threads
+    room = job.budget.grant(share / lanes, most=most)
+    writers = [spill.writer(room) for _ in range(lanes)]
+    yield writers
+    job.on_each(writers, SpillWriter.flush)
+    writers.clear()
 
 
 class SpillWriter:
@@ -175,7 +280,7 @@ class SpillWriter:
     def flush(self) -> None:
         if self._count:
             self._file = self._file or self._spill.job.scratch_file("runs")
-            self._spill.new_run(self._file, self._count).write(0, *self._buffer.sort(self._count))
+            self._spill.write_run(self._file, *self._buffer.sort(self._count))
             self._count = 0
 
 

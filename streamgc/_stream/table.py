@@ -6,10 +6,10 @@ Python reads and writes runs of it. Kernels reach single items through its cells
 import contextlib
 import ctypes
 import errno
-import os
 import sys
 import weakref
 from collections.abc import Iterable, Iterator
+from io import FileIO
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,9 @@ from numpy.typing import DTypeLike, NDArray
 from streamgc._compiled import machine
 from streamgc._compiled.declare import U8, kernel
 from streamgc._compiled.machine import CALLBACK, WORD, callback_address, load_word
-from streamgc._errors import StreamgcError
 from streamgc._stream import cells
-from streamgc._stream.cells import FAILED, HEADER, PAGE, SLOTS, write_back
+from streamgc._stream.cells import FAILED, HEADER, SLOT_BYTES, SLOTS, write_back
+from streamgc._stream.frames import spoiled
 from streamgc._stream.job import Job
 
 # Runs of this many items make Python's share of the time small.
@@ -43,8 +43,6 @@ class Table:
         self._item_bytes = width * self.dtype.itemsize
         self.nbytes = length * self._item_bytes
         self._file = job.scratch_file("table")
-        self._file.fill(self.nbytes + PAGE)
-        weakref.finalize(self, self._file.remove)
 
     @classmethod
     def of(cls, job: Job, runs: Iterable[NDArray[Any]], dtype: DTypeLike = np.int32) -> "Table":
@@ -72,7 +70,6 @@ class Table:
         self.write(self.length, items)
         self.length += len(items)
         self.nbytes = self.length * self._item_bytes
-        self._file.fill(self.nbytes + PAGE)
 
     def runs(self, items: range | None = None) -> Iterator[tuple[int, NDArray[Any]]]:
         """Each run of items, after its start."""
@@ -84,30 +81,35 @@ class Table:
     def fits(self, share: float) -> bool:
         return self.nbytes <= self._job.budget.grant(share)
 
+    def settle(self) -> None:
+        """Call this before workers open its cells, which would each pad the file."""
+        self._file.settle(self.nbytes, writes=False)
+
     @contextlib.contextmanager
-    def opened(self, share: float, *, writes: bool = True) -> Iterator[U8]:
+    def opened(self, share: float, *, writes: bool = True, keeps: bool = True) -> Iterator[U8]:
         """Cells within this share of the budget. Until they close, nothing else may write.
 
+        Without `keeps`, the table is of no use afterwards.
         Whole cells may serve several threads. They are freed once no name holds them.
         """
-        budget, is_whole = self._job.budget, self.fits(share)
-        slots = 0 if is_whole else budget.grant(share, PAGE + WORD)
-        size = HEADER + (self.nbytes if is_whole else slots * (PAGE + WORD))
-        block = budget.array(size, np.uint8)
-        calls = self._page_calls()
-        # An interrupted job's kernel may run on for a while, so the file stays open with the cells.
-        file = os.dup(self._file.fileno()) if slots else -1
-        if slots:
-            weakref.finalize(block, os.close, file).atexit = False
-        header = slots, file, *map(callback_address, calls)
-        block[: WORD * len(header)].view(np.int64)[:] = header
+        budget, is_whole = self._job.budget, self.fits(share) or not self.length
+        slots = 0 if is_whole else budget.grant(share, SLOT_BYTES)
+        block = budget.array(HEADER + (self.nbytes if is_whole else slots * SLOT_BYTES), np.uint8)
         if is_whole:
-            self._file.read(0, block[HEADER:])
+            self._file.read(0, block[HEADER : HEADER + self._file.size])
+        else:
+            self._file.settle(self.nbytes, writes=writes)
+            file = self._file.open("r+" if writes else "r")
+            calls = _page_calls(file)
+            # A kernel may outlive an interrupt, so these last as long as the cells do.
+            weakref.finalize(block, lambda _: file.close(), calls).atexit = False
+            header = slots, file.fileno(), *map(callback_address, calls), self._file.salt
+            block[: WORD * len(header)].view(np.int64)[:] = header
         try:
             yield block
-            if writes and is_whole:
+            if writes and keeps and is_whole:
                 self._file.write(0, block[HEADER:])
-            elif writes:
+            elif writes and keeps:
                 _flush(block)
         finally:
             self._check(block)
@@ -117,24 +119,25 @@ class Table:
         if failure == cells.FAILED_WRITE:
             raise OSError(errno.ENOSPC, "a scratch file could not be written")
         if failure:
-            raise StreamgcError(f"{self._job.scratch}: a scratch file was cut short. Run again.")
+            raise spoiled(self._file.path, "a page is missing or does not match its checksum")
 
-    def _page_calls(self) -> list[Any]:
-        if _HAS_PREAD:
-            library = ctypes.CDLL(None)
-            return [library["pread"], library["pwrite"]]
 
-        def through(move: Any) -> Any:
-            def call(_file: int, address: int, size: int, offset: int) -> int:
-                try:
-                    move(offset, machine.bytes_at(address, size))
-                except (OSError, StreamgcError):
-                    return -1
-                return size
+def _page_calls(file: FileIO) -> list[Any]:
+    if _HAS_PREAD:
+        library = ctypes.CDLL(None)
+        return [library["pread"], library["pwrite"]]
 
-            return CALLBACK(call)
+    def through(move: Any) -> Any:
+        def call(_file: int, address: int, size: int, offset: int) -> int:
+            try:
+                file.seek(offset)
+                return move(machine.bytes_at(address, size).data)
+            except OSError:
+                return -1
 
-        return [through(self._file.read), through(self._file.write)]
+        return CALLBACK(call)
+
+    return [through(file.readinto), through(file.write)]
 
 
 @kernel

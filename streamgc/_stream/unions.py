@@ -7,7 +7,9 @@ from streamgc._compiled.declare import I32, I64, U8, helper, inline, kernel
 from streamgc._compiled.machine import AHEAD
 from streamgc._stream.cells import expect, get, put
 from streamgc._stream.job import Job
+from streamgc._stream.journal import step
 from streamgc._stream.labels import counting
+from streamgc._stream.spread import CellSink
 from streamgc._stream.table import Table
 
 
@@ -30,8 +32,18 @@ def unite(parents: U8, one: int, other: int) -> None:
         put(parents, max(one, other), min(one, other) + 1)
 
 
+class Unions(CellSink):
+    def __init__(self, job: Job, count: int, share: float) -> None:
+        super().__init__(Table(job, count), share)
+
+    def add(self, keys: I64, others: I32) -> None:
+        unite_all(self.cells, keys, others)
+
+
+@step
 def roots(job: Job, parents: Table) -> Table:
-    with parents.opened(0.9, writes=False) as cells:
+    """It uses up `parents`."""
+    with parents.opened(0.9, keeps=False) as cells:
         result = Table(job, 0)
         for items in counting(job, parents.length):
             _find_roots(cells, items)

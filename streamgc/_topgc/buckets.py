@@ -6,6 +6,7 @@ rank by the share of their nodes that are in their signature, in tenths, and the
 Macropol and Singh, "Scalable Discovery of Best Clusters on Large Graphs", Algorithm 1.
 """
 
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -14,9 +15,12 @@ import numpy as np
 from streamgc._compiled.declare import I32, I64, I32Matrix, I64Matrix, helper, kernel
 from streamgc._compiled.machine import mix
 from streamgc._store.graph import Rows
-from streamgc._store.scan import Block, block_shape, row_closes, scan
+from streamgc._store.scan import Block, block_shape, over_rows, row_closes, scan
 from streamgc._stream.job import Job
-from streamgc._stream.spill import Spill, SpillWriter
+from streamgc._stream.journal import step
+from streamgc._stream.outlet import Outlet
+from streamgc._stream.spill import Spill, filling
+from streamgc._stream.table import Table
 from streamgc._topgc.heap import END, Heap, Ranked, end_set, new_heap, offer, ranked
 from streamgc._topgc.minhash import Scheme, new_minima, sign
 from streamgc._topgc.settings import Settings
@@ -44,10 +48,12 @@ class _Grouping(NamedTuple):
     recent: I64
 
 
+@step
 def best_buckets(job: Job, rows: Rows, kept: Ranked, settings: Settings, scheme: Scheme) -> Ranked:
     nodes = _nodes_to_hash(job, kept, settings.keep)
-    spill, place_bits = Spill(job, with_values=False), len(nodes).bit_length()
-    _spill_signatures(job, rows, nodes, scheme, spill, place_bits)
+    place_bits = len(nodes).bit_length()
+    task = functools.partial(_spill_signatures, rows, Table.of(job, [nodes]), scheme, place_bits)
+    spill = over_rows(job, "Signing kept nodes", rows, task, lambda: Spill(job, with_values=False))
     size = POOL_MEMBERS // max(settings.max_size, 16)
     if settings.refine:
         size = min(size, _STARTS_PER_CLUSTER * settings.k)
@@ -90,14 +96,13 @@ def _distinct_members(rows: I32, sets: I32Matrix, seen: I32, nodes: I32) -> int:
 
 
 def _spill_signatures(
-    job: Job, rows: Rows, nodes: I32, scheme: Scheme, spill: Spill, place_bits: int
+    rows: Rows, kept: Table, scheme: Scheme, place_bits: int, job: Job, share: range, outlet: Outlet
 ) -> None:
+    kept.read(0, nodes := job.budget.array(kept.length, np.int32))
     lanes, shape = range(job.threads), block_shape(job, 0.3)
     step = max(1, _RECORDS_AT_ONCE // scheme.width)
     signatures = job.budget.array((job.threads, step, scheme.width), np.int64)
     minima = [new_minima(job.budget, scheme) for _ in lanes]
-    room = job.budget.grant(0.5 / job.threads, most=8 * len(nodes) * scheme.width)
-    writers = [spill.writer(room) for _ in lanes]
 
     def work(lane: int, blocks: Iterator[Block]) -> None:
         for block in blocks:
@@ -110,8 +115,10 @@ def _spill_signatures(
                     _make_records(signatures[lane, : len(some)], start, place_bits)
                     writers[lane].add(signatures[lane, : len(some)].reshape(-1))
 
-    scan(job, "Signing kept nodes", rows, shape, lanes, work)
-    job.on_each(writers, SpillWriter.flush)
+    spill = Spill(job, with_values=False)
+    with filling(spill, 0.5, most=8 * len(nodes) * scheme.width) as writers:
+        scan(job, rows, share, outlet.advance, shape, lanes, work)
+    outlet.emit(spill)
 
 
 @kernel

@@ -7,7 +7,7 @@ the least cluster size count, and of equal scores the larger bucket wins.
 Macropol and Singh, "Scalable Discovery of Best Clusters on Large Graphs", Algorithm 2.
 """
 
-import threading
+import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,14 +15,17 @@ import numpy as np
 from streamgc._compiled.declare import I32, I64, I32Matrix, helper, kernel
 from streamgc._compiled.machine import mix
 from streamgc._store.column import Column, ColumnWriter
-from streamgc._store.gather import Far, gather, gather_shape
+from streamgc._store.gather import Far, gather, gather_shape, least_share
 from streamgc._store.graph import Rows
-from streamgc._store.scan import Block, block_shape, scan
+from streamgc._store.scan import Block, block_shape, over_rows, scan
 from streamgc._stream.job import Job
+from streamgc._stream.journal import step
+from streamgc._stream.outlet import MOST_EMITTED, Outlet
+from streamgc._stream.spread import Sink
 from streamgc._topgc.heap import Heap, Ranked, new_heap, node_key, offer, ranked
 from streamgc._topgc.minhash import Scheme, new_minima, sign
 from streamgc._topgc.settings import Settings
-from streamgc._topgc.shortlist import shortlist_shape, shortlists
+from streamgc._topgc.shortlist import shortlists
 
 # The paper takes S_max neighbours. This bound keeps one node's buckets within a few MiB.
 _MOST_NEIGHBOURS = 63
@@ -30,19 +33,57 @@ _MOST_NEIGHBOURS = 63
 _SIZE, _FLAGGED, _DIGEST = 16, 8, 24
 
 
+@step
 def prune_by_minhash(job: Job, rows: Rows, settings: Settings, scheme: Scheme) -> Ranked:
     """The best nodes, each as a set of one."""
     length = min(settings.max_size, _MOST_NEIGHBOURS)
-    lists = shortlists(job, rows, length, shortlist_shape(job))
-    table = _sign_all(job, rows, scheme)
-    heap = new_heap(job.budget, settings.keep, 1)
+    lists, _ = shortlists(job, rows, length)
+    signing = functools.partial(_sign_share, rows, scheme)
+    table = over_rows(job, "Signing all nodes", rows, signing, lambda: _Digests(job)).writer.close()
+    scoring = functools.partial(_score_share, lists, table, scheme, length, settings.min_size)
+    kept = over_rows(
+        job,
+        "Scoring neighbourhoods",
+        lists,
+        scoring,
+        lambda: _Kept(job, settings),
+        least_share(lists),
+    )
+    return ranked(kept.heap)
+
+
+class _Digests(Sink):
+    def __init__(self, job: Job) -> None:
+        self.writer = ColumnWriter(job.scratch_path("signatures"), "digests", np.int32)
+
+    def add(self, digests: I32) -> None:
+        self.writer.append(digests)
+
+
+class _Kept(Sink):
+    def __init__(self, job: Job, settings: Settings) -> None:
+        self.heap = new_heap(job.budget, settings.keep, 1)
+
+    def add(self, first: int, keys: I64) -> None:
+        _offer_nodes(first, keys, self.heap)
+
+
+def _score_share(
+    lists: Rows,
+    table: Column,
+    scheme: Scheme,
+    length: int,
+    min_size: int,
+    job: Job,
+    nodes: range,
+    outlet: Outlet,
+) -> None:
     buckets = job.budget.array((job.threads, 3 * (length + 1) * scheme.width // 2), np.int64)
     shape = gather_shape(job, 4 * scheme.width, row_bytes=4 * scheme.width + 8)
     shape = shape._replace(entries=max(shape.entries, length))
     own = job.budget.array((job.threads, shape.rows, scheme.width), np.int32)
     keys = job.budget.array((job.threads, shape.rows), np.int64)
-    least_size = min(settings.min_size, length + 1)
-    lock = threading.Lock()
+    least_size = min(min_size, length + 1)
 
     def work(lane: int, blocks: Iterator[tuple[Block, Far]]) -> None:
         for block, far in blocks:
@@ -50,16 +91,12 @@ def prune_by_minhash(job: Job, rows: Rows, settings: Settings, scheme: Scheme) -
             table.read(block.first * scheme.width, own[lane, :count])
             others = far.values.view(np.int32).reshape(-1, scheme.width)
             _score(block, own[lane], others, far.places, least_size, buckets[lane], keys[lane])
-            with lock:
-                _offer_nodes(block.first, keys[lane, :count], heap)
+            outlet.emit(block.first, keys[lane, :count])
 
-    gather(job, "Scoring neighbourhoods", lists, table, shape, range(job.threads), work)
-    job.on_each([*filter(None, lists), table], Column.remove)
-    return ranked(heap)
+    gather(job, lists, nodes, outlet.advance, table, shape, range(job.threads), work)
 
 
-def _sign_all(job: Job, rows: Rows, scheme: Scheme) -> Column:
-    table = ColumnWriter(job.scratch_path("signatures"), "digests", np.int32)
+def _sign_share(rows: Rows, scheme: Scheme, job: Job, share: range, outlet: Outlet) -> None:
     shape = block_shape(job, 0.8, row_bytes=12 * scheme.width + 4)
     wide = job.budget.array((job.threads, shape.rows, scheme.width), np.int64)
     narrow = job.budget.array(wide.shape, np.int32)
@@ -74,9 +111,11 @@ def _sign_all(job: Job, rows: Rows, scheme: Scheme) -> Column:
         np.copyto(narrow[lane, :count], wide[lane, :count], casting="unsafe")
         return narrow[lane, :count]
 
-    lanes = range(job.threads)
-    scan(job, "Signing all nodes", rows, shape, lanes, work, lambda _, part: table.append(part))
-    return table.close()
+    def commit(_: int, digests: I32) -> None:
+        for first in range(0, digests.size, MOST_EMITTED):
+            outlet.emit(digests.reshape(-1)[first : first + MOST_EMITTED])
+
+    scan(job, rows, share, outlet.advance, shape, range(job.threads), work, commit)
 
 
 @kernel

@@ -8,6 +8,7 @@ next in line. Batches have fixed sizes, so that the result does not depend on th
 import heapq
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,11 @@ import numpy as np
 from streamgc._compiled.declare import I32
 from streamgc._store.fetch import Fetcher
 from streamgc._store.graph import Rows
+from streamgc._stream.frames import ScratchFile
 from streamgc._stream.job import Job
+from streamgc._stream.journal import Point
 from streamgc._stream.lanes import each
+from streamgc._stream.progress import Advance
 from streamgc._topgc.heap import Ranked, estimate_in
 from streamgc._topgc.overlap import TakenClusters
 from streamgc._topgc.refine import Found, Refiner
@@ -55,11 +59,32 @@ class _Waiting(NamedTuple):
     size: int
 
 
+@dataclass
+class _Progress:
+    """All that a resumed selection needs."""
+
+    file: ScratchFile
+    queue: list[_Waiting] = field(default_factory=list)
+    chosen: list[Found] = field(default_factory=list)
+    # The buckets and kept nodes that have been started from, and those in a row that were in vain.
+    buckets: int = 0
+    started: int = 0
+    in_vain: int = 0
+    # The entries that refinement has read, or their like.
+    work: int = 0
+
+
 class Selection:
     def __init__(
-        self, job: Job, rows: Rows, settings: Settings, max_weight: float, volume: float
+        self,
+        job: Job,
+        point: Point,
+        rows: Rows,
+        settings: Settings,
+        max_weight: float,
+        volume: float,
     ) -> None:
-        self._job, self._settings = job, settings
+        self._job, self._point, self._settings = job, point, settings
         lanes = range(job.threads)
         self._refiners = [Refiner(job, settings, max_weight, volume) for _ in lanes]
         self._taken = TakenClusters(job.budget, job.threads, settings.overlap)
@@ -70,26 +95,41 @@ class Selection:
         )
         room = job.budget.grant(0.9 / job.threads, most=spare // job.threads)
         self._fetchers = [Fetcher(job, rows, room) for _ in lanes]
-        self._file = job.scratch_file("candidates")
-        self._queue: list[_Waiting] = []
+        self._progress = point.saved_or(lambda: _Progress(job.scratch_file("candidates")))
+        self._file, self._queue = self._progress.file, self._progress.queue
+        self.chosen = self._progress.chosen
         # The digests of waiting and taken clusters.
-        self._known: set[int] = set()
-        self.chosen: list[Found] = []
+        self._known = {own.digest for own in self._queue} | {own.digest for own in self.chosen}
+        job.budget.draw(_CANDIDATE_BYTES * len(self._queue))
+        for found in self.chosen:
+            self._take(found.members)
+
+    def _save_if_due(self) -> None:
+        if self._point.is_due():
+            self._point.save(self._progress)
+            self._point.go_on()
+
+    def _start_buckets(self, buckets: Ranked, advance: Advance) -> None:
+        advance(min(self._progress.buckets, len(buckets.keys)))
+        for first in range(self._progress.buckets, len(buckets.keys), _AT_ONCE):
+            self._start(buckets, first)
+            self._progress.buckets += _AT_ONCE
+            advance(min(_AT_ONCE, len(buckets.keys) - first))
+            self._save_if_due()
 
     def choose_buckets(self, buckets: Ranked) -> None:
         """As published: a bucket stands as it is, and is lost if it overlaps a better one."""
         with self._job.phase("Scoring buckets", len(buckets.keys), " buckets") as advance:
-            for first in range(0, len(buckets.keys), _AT_ONCE):
-                self._start(buckets, first)
-                advance(min(_AT_ONCE, len(buckets.keys) - first))
+            self._start_buckets(buckets, advance)
         while self._queue and not self._is_done():
             self._take_or_set_aside([])
 
     def choose_refined(self, buckets: Ranked, kept: Ranked, has_estimates: bool) -> None:
-        settings, started, in_vain = self._settings, 0, 0
+        settings, progress = self._settings, self._progress
         highest = math.sqrt(settings.max_size)
 
         def is_worth_starting() -> bool:
+            started = progress.started
             if started >= len(kept.keys):
                 return False
             if not started or not self._queue:
@@ -97,32 +137,34 @@ class Selection:
             has_time = not self._is_overdrawn()
             if not has_estimates or (has_time and started < _STARTS_PER_CLUSTER * settings.k):
                 return has_time
-            optimism = _OPTIMISM if has_time and in_vain < _PATIENCE else 1
+            optimism = _OPTIMISM if has_time and progress.in_vain < _PATIENCE else 1
             hope = min(optimism * estimate_in(kept.keys.item(started)), highest)
             return hope > self._best_waiting()
 
         with self._job.phase("Refining", settings.k, " clusters") as advance:
-            for first in range(0, len(buckets.keys), _AT_ONCE):
-                self._start(buckets, first)
+            self._start_buckets(buckets, lambda _: None)
+            advance(len(self.chosen))
             while not self._is_done():
                 before = len(self.chosen)
                 if is_worth_starting():
                     best = self._best_waiting()
-                    self._start(kept, started)
-                    in_vain = 0 if self._best_waiting() > best else in_vain + _AT_ONCE
-                    started += _AT_ONCE
+                    self._start(kept, progress.started)
+                    has_gained = self._best_waiting() > best
+                    progress.in_vain = 0 if has_gained else progress.in_vain + _AT_ONCE
+                    progress.started += _AT_ONCE
                 elif self._queue:
                     self._take_or_regrow()
                 else:
                     break
                 advance(len(self.chosen) - before)
+                self._save_if_due()
 
     def _best_waiting(self) -> float:
         return -self._queue[0].negative_score if self._queue else 0
 
     def _is_overdrawn(self) -> bool:
         allowed = _WORK_PER_CLUSTER * (len(self.chosen) + _CLUSTERS_IN_ADVANCE)
-        return sum(refiner.work for refiner in self._refiners) > allowed
+        return self._progress.work > allowed
 
     def _is_done(self) -> bool:
         return len(self.chosen) == self._settings.k
@@ -151,13 +193,16 @@ class Selection:
         heapq.heappop(self._queue)
         self._job.budget.draw(-_CANDIDATE_BYTES)
         if is_allowed:
-            self._job.budget.draw(_CLUSTER_BYTES + _MEMBER_BYTES * best.size)
-            self._taken.add(members)
+            self._take(members)
             self.chosen.append(Found(-best.negative_score, best.conductance, best.digest, members))
         else:
             self._known.remove(best.digest)
             overlapping.append(members)
         return not is_allowed
+
+    def _take(self, members: I32) -> None:
+        self._job.budget.draw(_CLUSTER_BYTES + _MEMBER_BYTES * len(members))
+        self._taken.add(members)
 
     def _search(self, starts: Sequence[I32]) -> None:
         results: list[Found | None] = [None] * len(starts)
@@ -171,6 +216,8 @@ class Selection:
 
         lanes = range(min(self._job.threads, len(starts)))
         self._job.run(lanes, each(range(len(starts))), work)
+        for refiner in self._refiners:
+            self._progress.work, refiner.work = self._progress.work + refiner.work, 0
         for score, conductance, digest, members in filter(None, results):
             if digest not in self._known:
                 self._job.budget.draw(_CANDIDATE_BYTES)

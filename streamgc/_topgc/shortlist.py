@@ -5,19 +5,24 @@ above the node itself, by class and then by number, and prefers the lowest. Each
 one list, hubs have short ones, and a dense cluster is seen whole from its lowest member.
 """
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from streamgc._compiled.declare import F32, I64, U8, helper, inline, kernel
-from streamgc._compiled.machine import AHEAD, bit_length, float_bits, prefetch, wide
+from streamgc._compiled.machine import AHEAD, WORD, bit_length, float_bits, prefetch, wide
 from streamgc._store.batch import LOW_HALF
 from streamgc._store.column import Column, ColumnWriter
-from streamgc._store.gather import Far, gather, gather_shape
+from streamgc._store.fold import WrittenRows
+from streamgc._store.gather import Far, gather, gather_shape, least_share
 from streamgc._store.graph import Rows
-from streamgc._store.scan import Block, Shape, row_closes, row_opens, row_within, scan
+from streamgc._store.scan import Block, Shape, over_rows, row_closes, row_opens, row_within, scan
 from streamgc._stream.job import Job
+from streamgc._stream.journal import step
+from streamgc._stream.outlet import Outlet
+from streamgc._stream.spread import Sink
 
 _NO_CLASSES = Far(np.zeros(0, np.uint8), np.zeros(0, np.int32))
 # Each degree below this is a class of its own. Above, each doubling has four.
@@ -33,6 +38,7 @@ def degree_class(degree: int) -> int:
     return _EXACT_DEGREES + 4 * (bits - 8) + (degree >> (bits - 3) & 3)
 
 
+@step
 def degree_classes(job: Job, rows: Rows) -> Column:
     writer = ColumnWriter(job.scratch_path("degrees"), "classes", np.uint8)
     step = job.budget.grant(0.5, 9, most=2**17)
@@ -81,50 +87,65 @@ class _Lane:
         return lists._replace(indices=self.indices[:size], weights=self.weights[:size])
 
 
-def shortlist_shape(job: Job, row_bytes: int = 0) -> Shape:
-    return gather_shape(job, 1, entry_bytes=8, row_bytes=8 + row_bytes)
+class Summary(NamedTuple):
+    """A call that sums up each list of a block in this many words."""
+
+    write: Callable[[Block, I64], object]
+    words: int
+
+
+class _Lists(Sink):
+    def __init__(self, job: Job, weighted: bool) -> None:
+        root = job.scratch_path("shortlists")
+        self.lists = WrittenRows(root, weighted)
+        self.summaries = ColumnWriter(root, "summaries", np.int64)
+
+    def add(self, lists: Block, summaries: I64) -> None:
+        self.lists.add(lists.indptr[1:], lists.indices, lists.weights)
+        self.summaries.append(summaries)
 
 
 def shortlists(
-    job: Job,
+    job: Job, rows: Rows, length: int, classes: Column | None = None, summary: Summary | None = None
+) -> tuple[Rows, Column]:
+    """The lists, each in ascending rank, and their summaries."""
+    task = functools.partial(_list_share, rows, length, classes, summary)
+    new_sink = functools.partial(_Lists, job, rows.weights is not None)
+    sink = over_rows(job, "Listing neighbours", rows, task, new_sink, least_share(rows))
+    sink.lists.close()
+    return sink.lists.rows, sink.summaries.close()
+
+
+def _list_share(
     rows: Rows,
     length: int,
-    shape: Shape,
-    classes: Column | None = None,
-    summary: tuple[Callable[[int, Block], I64], ColumnWriter] | None = None,
-) -> Rows:
-    """Lists come in ascending rank. `summary` turns a lane's lists into rows for a table."""
-    root = job.scratch_path("shortlists")
-    indptr, indices = (
-        ColumnWriter(root, "indptr", np.int64),
-        ColumnWriter(root, "indices", np.int32),
-    )
-    weights = ColumnWriter(root, "weights", np.float32)
-    indptr.append(np.zeros(1, np.int64))
-    lanes = [_Lane(job, shape, length, rows.weights is not None) for _ in range(job.threads)]
+    classes: Column | None,
+    summary: Summary | None,
+    job: Job,
+    nodes: range,
+    outlet: Outlet,
+) -> None:
+    words, numbers = summary.words if summary else 0, range(job.threads)
+    shape = gather_shape(job, 1, entry_bytes=8, row_bytes=8 + WORD * words)
+    lanes = [_Lane(job, shape, length, rows.weights is not None) for _ in numbers]
+    summaries = job.budget.array((job.threads, shape.rows * words), np.int64)
 
-    def work(lane: int, blocks: Iterator[tuple[Block, Far]]) -> tuple[Block, I64 | None]:
+    def work(lane: int, blocks: Iterator[tuple[Block, Far]]) -> tuple[Block, I64]:
         lists = lanes[lane].shorten(blocks)
-        return lists, summary[0](lane, lists) if summary else None
+        if summary:
+            summary.write(lists, summaries[lane])
+        return lists, summaries[lane, : words * lists.rows]
 
-    def work_without_classes(lane: int, blocks: Iterator[Block]) -> tuple[Block, I64 | None]:
+    def work_without_classes(lane: int, blocks: Iterator[Block]) -> tuple[Block, I64]:
         return work(lane, ((block, _NO_CLASSES) for block in blocks))
 
-    def commit(_: int, result: tuple[Block, I64 | None]) -> None:
-        lists, table_rows = result
-        lists.indptr[:] += indices.length
-        indptr.append(lists.indptr[1:])
-        indices.append(lists.indices)
-        weights.append(lists.weights)
-        if summary and table_rows is not None:
-            summary[1].append(table_rows)
+    def commit(_: int, result: tuple[Block, I64]) -> None:
+        outlet.emit(*result)
 
-    title, numbers = "Listing neighbours", range(job.threads)
     if classes:
-        gather(job, title, rows, classes, shape, numbers, work, commit)
+        gather(job, rows, nodes, outlet.advance, classes, shape, numbers, work, commit)
     else:
-        scan(job, title, rows, shape, numbers, work_without_classes, commit)
-    return Rows(indptr.close(), indices.close(), weights.close() if rows.weights else None)
+        scan(job, rows, nodes, outlet.advance, shape, numbers, work_without_classes, commit)
 
 
 @inline

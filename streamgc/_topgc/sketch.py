@@ -8,13 +8,14 @@ Filters carry no weights, so a link between two neighbours is taken to weigh as 
 lighter of their edges to the node.
 """
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from streamgc._compiled.declare import F64, I32, I64, U8, helper, inline, kernel
+from streamgc._compiled.declare import F64, I32, I64, U8, I32Matrix, helper, inline, kernel
 from streamgc._compiled.machine import (
     AHEAD,
     WORD,
@@ -26,15 +27,18 @@ from streamgc._compiled.machine import (
     prefetch,
     wide,
 )
-from streamgc._store.column import Column, ColumnWriter
-from streamgc._store.gather import Far, gather, gather_shape
+from streamgc._store.column import Column
+from streamgc._store.gather import Far, gather, gather_shape, least_share
 from streamgc._store.graph import Rows
-from streamgc._store.scan import Block
+from streamgc._store.scan import Block, over_rows
 from streamgc._stream.job import Job
+from streamgc._stream.journal import step
+from streamgc._stream.outlet import Outlet
+from streamgc._stream.spread import Sink
 from streamgc._topgc.heap import (
+    END,
     Heap,
     Ranked,
-    end_set,
     estimate_in,
     new_heap,
     node_key,
@@ -43,13 +47,14 @@ from streamgc._topgc.heap import (
     rough_estimate,
 )
 from streamgc._topgc.settings import Settings
-from streamgc._topgc.shortlist import degree_classes, shortlist_shape, shortlists
+from streamgc._topgc.shortlist import Summary, degree_classes, shortlists
 
 # With a list this long, 6% of absent links seem present. Longer lists soon look like cliques.
 LIST_LENGTH = 32
 _WORDS = 3
 _WIDTH = _WORDS * WORD
 _CROWDS = 2**15
+_SEEDS_AT_ONCE = 2**12
 
 
 class _Rule(NamedTuple):
@@ -72,6 +77,14 @@ class _Crowds(NamedTuple):
     sizes: I64
 
 
+class _Seeds(NamedTuple):
+    """Nodes that may be kept: their keys, their crowds, and the members of their clusters."""
+
+    keys: I64
+    tags: I64
+    sets: I32Matrix
+
+
 class _Workspace(NamedTuple):
     """One item for each neighbour on the list at hand."""
 
@@ -87,35 +100,69 @@ def seed_width(settings: Settings) -> int:
     return min(settings.max_size, LIST_LENGTH + 1)
 
 
+@step
 def prune_by_sketch(job: Job, rows: Rows, settings: Settings, max_weight: float) -> Ranked:
     """The best nodes of an undirected graph, each with the members of its estimated cluster."""
     salt = int(np.random.SeedSequence(settings.seed).generate_state(1)[0])
-    classes = degree_classes(job, rows)
-    lists, sketches = _sketch_shortlists(job, rows, classes, salt)
-    heap = new_heap(job.budget, settings.keep, seed_width(settings))
+    classes, summary = (
+        degree_classes(job, rows),
+        Summary(functools.partial(_summarise, salt), _WORDS),
+    )
+    lists, sketches = shortlists(job, rows, LIST_LENGTH, classes, summary)
     rule = _Rule(salt, settings.min_size, settings.max_size, _ceilings(settings), max_weight)
+    task = functools.partial(_score_share, lists, sketches, classes, rule)
+    kept = over_rows(
+        job, "Scoring neighbourhoods", lists, task, lambda: _Kept(job, settings), least_share(lists)
+    )
+    return ranked(kept.heap)
+
+
+class _Kept(Sink):
+    def __init__(self, job: Job, settings: Settings) -> None:
+        self.heap = new_heap(job.budget, settings.keep, seed_width(settings))
+        limit = min(max(settings.k, LIST_LENGTH), settings.keep)
+        self._crowds = _Crowds(limit, *job.budget.array((2, _CROWDS), np.int64))
+
+    @property
+    def news(self) -> I64:
+        """The least key. A stale one only lets through what the heap then turns down."""
+        return self.heap.keys[:1]
+
+    def add(self, seeds: _Seeds) -> None:
+        _offer_seeds(seeds, self._crowds, self.heap)
+
+
+def _score_share(
+    lists: Rows,
+    sketches: Column,
+    classes: Column,
+    rule: _Rule,
+    job: Job,
+    nodes: range,
+    outlet: Outlet,
+) -> None:
+    keys, tags = job.budget.array((2, _SEEDS_AT_ONCE), np.int64)
+    sets = job.budget.array((_SEEDS_AT_ONCE, min(rule.max_size, LIST_LENGTH + 1)), np.int32)
+    seeds = _Seeds(keys, tags, sets)
     shape = gather_shape(job, _WIDTH, row_bytes=17)
     shape = shape._replace(entries=max(shape.entries, LIST_LENGTH))
     lanes = [_Lane(job, shape.rows) for _ in range(job.threads)]
-    crowds = _Crowds(
-        min(max(settings.k, LIST_LENGTH), settings.keep), *job.budget.array((2, _CROWDS), np.int64)
-    )
 
     def work(lane: _Lane, blocks: Iterator[tuple[Block, Far]]) -> Block:
         [(block, far)] = blocks
-        own_classes = lane.classes[: len(block.indptr) - 1]
+        own_classes = lane.classes[: block.rows]
         classes.read(block.first, own_classes)
-        # A stale floor only lets through what the heap then turns down.
-        floor = estimate_in(max(0, heap.keys.item(0)))
+        floor = estimate_in(max(0, outlet.news.item()))
         _estimate(block, far, own_classes, rule, floor, lane.workspace, lane.keys, lane.masks)
         return block
 
     def commit(lane: _Lane, block: Block) -> None:
-        _offer_seeds(block, lane.keys, lane.masks, crowds, heap)
+        row = 0
+        while row < block.rows:
+            row, count = _list_seeds(block, row, lane.keys, lane.masks, outlet.news.item(), seeds)
+            outlet.emit(_Seeds(keys[:count], tags[:count], sets[:count]))
 
-    gather(job, "Scoring neighbourhoods", lists, sketches, shape, lanes, work, commit)
-    job.on_each([*filter(None, lists), sketches, classes], Column.remove)
-    return ranked(heap)
+    gather(job, lists, nodes, outlet.advance, sketches, shape, lanes, work, commit)
 
 
 class _Lane:
@@ -128,17 +175,8 @@ class _Lane:
         )
 
 
-def _sketch_shortlists(job: Job, rows: Rows, classes: Column, salt: int) -> tuple[Rows, Column]:
-    shape = shortlist_shape(job, _WIDTH)
-    words = job.budget.array((job.threads, shape.rows * _WORDS), np.int64)
-    table = ColumnWriter(job.scratch_path("sketches"), "words", np.int64)
-
-    def summarise(lane: int, lists: Block) -> I64:
-        sketches = words[lane, : _WORDS * (len(lists.indptr) - 1)]
-        _sketch(lists.indptr, lists.indices, salt, sketches)
-        return sketches
-
-    return shortlists(job, rows, LIST_LENGTH, shape, classes, (summarise, table)), table.close()
+def _summarise(salt: int, lists: Block, sketches: I64) -> None:
+    _sketch(lists.indptr, lists.indices, salt, sketches)
 
 
 def _ceilings(settings: Settings) -> F64:
@@ -270,25 +308,38 @@ def _peel(count: int, rule: _Rule, space: _Workspace) -> tuple[float, int]:
 
 
 @kernel
-def _offer_seeds(lists: Block, keys: I64, masks: I64, crowds: _Crowds, heap: Heap) -> None:
-    for row in range(len(lists.indptr) - 1):
-        if keys[row] <= heap.keys[0]:
+def _list_seeds(
+    lists: Block, row: int, keys: I64, masks: I64, least: int, seeds: _Seeds
+) -> tuple[int, int]:
+    """Returns the next row, and how many seeds there are."""
+    count = 0
+    while row < len(lists.indptr) - 1 and count < len(seeds.keys):
+        if keys[row] > least:
+            neighbours, mask = lists.indices[lists.indptr[row] :], masks[row]
+            upper = mask
+            for _ in range((count_ones(mask) - 1) // 2):
+                upper &= upper - 1
+            middle, last = neighbours[lowest_one(upper)], neighbours[bit_length(mask) - 1]
+            seeds.tags[count] = mix(mix(rough_estimate(keys[row]) << 31 | middle) ^ last)
+            seeds.keys[count], seeds.sets[count, 0] = keys[row], lists.first + row
+            for place in range(1, seeds.sets.shape[1]):
+                seeds.sets[count, place] = neighbours[lowest_one(mask)] if mask else END
+                mask &= mask - 1
+            count += 1
+        row += 1
+    return row, count
+
+
+@kernel
+def _offer_seeds(seeds: _Seeds, crowds: _Crowds, heap: Heap) -> None:
+    for i in range(len(seeds.keys)):
+        if seeds.keys[i] <= heap.keys[0]:
             continue
-        neighbours, mask = lists.indices[lists.indptr[row] :], masks[row]
-        upper = mask
-        for _ in range((count_ones(mask) - 1) // 2):
-            upper &= upper - 1
-        middle, last = neighbours[lowest_one(upper)], neighbours[bit_length(mask) - 1]
-        tag = mix(mix(rough_estimate(keys[row]) << 31 | middle) ^ last)
+        tag = seeds.tags[i]
         slot = tag % len(crowds.tags)
         crowds.sizes[slot] = crowds.sizes[slot] + 1 if crowds.tags[slot] == tag else 1
         crowds.tags[slot] = tag
-        if crowds.sizes[slot] > crowds.limit:
-            continue
-        place = offer(heap, keys[row])
-        heap.sets[place, 0], size = lists.first + row, 1
-        while mask:
-            heap.sets[place, size] = neighbours[lowest_one(mask)]
-            size += 1
-            mask &= mask - 1
-        end_set(heap, place, size)
+        if crowds.sizes[slot] <= crowds.limit:
+            row = offer(heap, seeds.keys[i])
+            for place in range(seeds.sets.shape[1]):
+                heap.sets[row, place] = seeds.sets[i, place]

@@ -13,7 +13,7 @@ from dataclasses import replace
 from typing import Literal, Unpack
 
 from streamgc._cluster import Cluster
-from streamgc._ingest import GraphOptions, Inputs, opened
+from streamgc._ingest import Command, GraphOptions, Inputs, opened
 from streamgc._store.graph import Graph, Store, counted
 from streamgc._store.layout import MOST_NODES
 from streamgc._store.lookup import FETCH_KERNELS, IdReader
@@ -78,7 +78,10 @@ def top_clusters(
     # Options far above the usual may yet fit, if the graph turns out to be small.
     usual = replace(asked, k=min(k, 1000), keep=min(keep, _DEFAULT_KEEP))
     need, enough = (_need(settings.fitted(MOST_NODES)) for settings in (usual, asked))
-    with opened(graph, options, _KERNELS, need, enough) as (job, store):
+    with opened(graph, options, _KERNELS, need, enough, resumes=Command("top", asked)) as (
+        job,
+        store,
+    ):
         settings = asked.fitted(store.manifest.nodes)
         job.require(_need(settings), "these values of -k and --keep")
         clusters = _named(job, store, _find(job, store, settings))
@@ -105,11 +108,12 @@ def _find(job: Job, store: Store, settings: Settings) -> list[Found]:
     else:
         kept = prune_by_minhash(job, rows, settings, scheme)
     buckets = best_buckets(job, rows, kept, settings, scheme)
-    selection = Selection(job, undirected, settings, manifest.max_weight, volume)
-    if settings.refine:
-        selection.choose_refined(buckets, kept, has_estimates=settings.prune == "sketch")
-    else:
-        selection.choose_buckets(buckets)
+    with job.journal.point("selection") as point:
+        selection = Selection(job, point, undirected, settings, manifest.max_weight, volume)
+        if settings.refine:
+            selection.choose_refined(buckets, kept, has_estimates=settings.prune == "sketch")
+        else:
+            selection.choose_buckets(buckets)
     return sorted(
         selection.chosen, key=lambda found: (-found.score, found.conductance, found.members[0])
     )

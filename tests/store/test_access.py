@@ -46,7 +46,17 @@ def test_scan_gives_every_entry_once_in_order(graph, ceiling):
     seen = []
     with tiny_buffers(ceiling), started_job(3) as job:
         shape = block_shape(job, 0.5)
-        scan(job, "", graph._store.rows, shape, range(3), work, lambda _, part: seen.extend(part))
+        rows = graph._store.rows
+        scan(
+            job,
+            rows,
+            range(rows.nodes),
+            int,
+            shape,
+            range(3),
+            work,
+            lambda _, part: seen.extend(part),
+        )
     matrix = read_store(graph.path)[1].tocoo()
     assert seen == list(zip(matrix.row, matrix.col, matrix.data, strict=True))
 
@@ -55,7 +65,7 @@ def test_scan_gives_every_entry_once_in_order(graph, ceiling):
 @pytest.mark.parametrize("ceiling", [1500, None])
 def test_gather_gives_the_far_end_s_value(graph, width, ceiling):
     def work(_, blocks):
-        paths.update(path.name.split("-")[0] for path in job.scratch.iterdir())
+        paths.update(path.name.split("-")[0] for path in job.scratch.folder.iterdir())
         return [far.values.reshape(-1, width)[far.places] for _, far in blocks]
 
     values = np.random.default_rng(0).integers(0, 256, (graph.nodes, width), np.uint8)
@@ -64,7 +74,17 @@ def test_gather_gives_the_far_end_s_value(graph, width, ceiling):
         table = ColumnWriter(job.scratch_path("table"), "values", np.uint8)
         table.append(values)
         shape, rows = gather_shape(job, width), graph._store.rows
-        gather(job, "", rows, table.close(), shape, range(3), work, lambda _, v: seen.extend(v))
+        gather(
+            job,
+            rows,
+            range(rows.nodes),
+            int,
+            table.close(),
+            shape,
+            range(3),
+            work,
+            lambda _, v: seen.extend(v),
+        )
     assert ("answers" in paths) == (ceiling is not None)
     np.testing.assert_array_equal(np.concatenate(seen), values[read_store(graph.path)[1].indices])
 
@@ -89,7 +109,7 @@ def test_fetch_gives_rows_through_any_cache(
         monkeypatch.setattr(Column, "read_bytes", None)
     else:
         monkeypatch.setattr("streamgc._store.pageread.prepare", lambda *_: False)
-    loader.load(loader.unloaded([__name__]), job.scratch)
+    loader.load(loader.unloaded([__name__]), job.scratch.folder)
     matrix, row = read_store(graph.path)[1].toarray().astype(float), np.zeros(graph.nodes)
     fetcher = Fetcher(job, graph._store.rows, room)
     for node in [7, 0, 7, 310, graph.nodes - 1, 150]:
@@ -101,7 +121,7 @@ def test_fetch_gives_rows_through_any_cache(
 @pytest.mark.parametrize("damage", [flip, cut, Path.unlink])
 @pytest.mark.parametrize("array", ["indptr", "checksums/indices"])
 def test_a_failed_fetch_reaches_the_caller(job, graph, array, damage):
-    loader.load(loader.unloaded([__name__]), job.scratch)
+    loader.load(loader.unloaded([__name__]), job.scratch.folder)
     damage(graph.path / array / "c" / "0")
     fetcher = Fetcher(job, graph._store.rows, 10**6)
     dense_row(fetcher.pages, 7, np.zeros(5))

@@ -58,7 +58,7 @@ def test_the_earliest_task_s_error_wins(job):
 def test_a_full_disk_is_a_clear_error_and_leaves_no_scratch(tmp_path):
     def fill():
         with Job(scratch=tmp_path) as job:
-            job.scratch_file("runs").append(np.ones(9))
+            job.scratch_file("runs").append(np.ones(999))
             raise OSError(errno.ENOSPC, "No space left on device")
 
     with pytest.raises(StreamgcError, match="disk is full"):

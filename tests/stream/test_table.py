@@ -1,4 +1,4 @@
-import os
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -11,6 +11,7 @@ from streamgc._stream import labels, table
 from streamgc._stream.table import Table
 from streamgc._stream.unions import roots, unite_all
 from tests.conftest import tiny_buffers
+from tests.store.test_format import cut, flip
 
 
 def whole(own):
@@ -33,8 +34,8 @@ def test_steps_on_labels_equal_numpy(job, monkeypatch, ceiling, has_pread, seed,
         assert whole(order) == keys.argsort(kind="stable").tolist()
         assert whole(labels.inverted(job, order)) == np.argsort(whole(order)).tolist()
         numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
-        assert labels.renumber(job, own, count) == len(numbers)
-        assert whole(own) == [numbers[key] for key in keys]
+        renumbered, used = labels.renumbered(job, own, count)
+        assert (whole(renumbered), used) == ([numbers[key] for key in keys], len(numbers))
 
 
 @pytest.mark.parametrize("ceiling", [0, 600])
@@ -49,8 +50,10 @@ def test_unions_equal_connected_components(job, ceiling):
     assert found == [min(nx.node_connected_component(graph, node)) for node in graph]
 
 
-def test_a_scratch_file_cut_short_is_an_error(job):
-    values, places = Table(job, 5000), Table.of(job, [np.array([4000])])
-    os.truncate(values._file.fileno(), 100)
-    with tiny_buffers(600), pytest.raises(StreamgcError, match="cut short"):
+@pytest.mark.parametrize("ceiling", [0, 600])
+@pytest.mark.parametrize("damage", [cut, flip, Path.unlink])
+def test_a_damaged_table_is_an_error_that_names_it(job, ceiling, damage):
+    values, places = Table.of(job, [np.arange(5000)]), Table.of(job, [np.arange(5000)])
+    damage(values._file.path)
+    with tiny_buffers(ceiling), pytest.raises(StreamgcError, match=values._file.path.name):
         labels.taken(job, values, places)

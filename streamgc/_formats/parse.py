@@ -1,0 +1,181 @@
+"""Parse an edge list's blocks of lines, a share at a time, on all lanes."""
+
+import functools
+import itertools
+import logging
+from collections.abc import Iterator
+
+import numpy as np
+
+from streamgc._compiled.declare import U8
+from streamgc._errors import StreamgcError, shown
+from streamgc._formats import fields
+from streamgc._formats.edgelist import TEXT_BYTES, BlockCutter, Blocks, Lines, warn_of_tiny_weights
+from streamgc._formats.hints import Hints
+from streamgc._formats.source import Source
+from streamgc._store.batch import MOST_EDGES, EdgeBatch
+from streamgc._store.build import Reading
+from streamgc._store.collect import Collector, Harvest
+from streamgc._store.graph import counted
+from streamgc._stream.job import Job
+from streamgc._stream.journal import step
+from streamgc._stream.outlet import Outlet
+from streamgc._stream.spread import share_size, spread
+from streamgc._stream.tape import Tape
+
+log = logging.getLogger("streamgc")
+
+# A share of text has this many bytes for each item of a usual share.
+_BYTES_PER_ITEM = 8
+# Each share sorts its text ids anew. So shares are then this many times the budget, up to a limit.
+_BUDGETS_PER_SHARE, _MOST_BYTES = 16, 2**31
+_UNKNOWN_SIZE = 2**40
+
+
+class _Share:
+    """The next blocks, up to a size. They pass through scratch only on their way to a worker."""
+
+    def __init__(self, cutter: BlockCutter, size: int) -> None:
+        self._cutter, self._left, self.stop = cutter, size, cutter.taken
+
+    def take(self, text: U8) -> Lines | None:
+        lines = self._cutter.take(text) if self._left > 0 else None
+        if lines:
+            self._left, self.stop = self._left - lines.stop, self._cutter.taken
+        return lines
+
+
+class _TapedShare:
+    def __init__(self, job: Job, share: _Share) -> None:
+        self._tape, text = Tape(job, "lines"), job.budget.array(TEXT_BYTES, np.uint8)
+        while lines := share.take(text):
+            self._tape.write((lines, text[: lines.stop]))
+        self.stop = share.stop
+
+    @functools.cached_property
+    def _blocks(self) -> Iterator[tuple[Lines, U8]]:
+        return self._tape.values()
+
+    def take(self, text: U8) -> Lines | None:
+        for lines, block in itertools.islice(self._blocks, 1):
+            text[: lines.stop] = block
+            return lines
+        return None
+
+
+@step
+def read_edge_lists(job: Job, sources: list[Source], hints: Hints, directed: bool) -> Reading:
+    cutter, sizes = BlockCutter(job, sources, hints), [source.size or 0 for source in sources]
+    total, has_weights = sum(sizes) if all(sizes) else None, cutter.first.layout.weight >= 0
+
+    has_text_ids = _starts_with_text_ids(job, cutter, hints)
+
+    def shares(start: int) -> Iterator[_Share | _TapedShare]:
+        cutter.skip_to(start)
+        while cutter.has_more():
+            least = min(_BUDGETS_PER_SHARE * job.budget.free, _MOST_BYTES) * has_text_ids
+            items = share_size(
+                job, (total or _UNKNOWN_SIZE) // _BYTES_PER_ITEM, least // _BYTES_PER_ITEM
+            )
+            share = _Share(cutter, items * _BYTES_PER_ITEM)
+            yield _TapedShare(job, share) if job.workers else share
+
+    task = functools.partial(_parse_share, hints, directed, has_weights)
+    harvest = spread(job, "Reading", total, task, shares, lambda: Harvest(job, has_weights), "B")
+    if line := cutter.held_back(harvest.counts["lines"], harvest.may_have_nodes):
+        task(job, line, Outlet(harvest.add, lambda _: None))
+    cutter.check_promise(harvest.counts["lines"])
+    warn_of_tiny_weights(harvest.counts["tiny_weights"])
+    harvest.counts["comment_lines"] += cutter.skipped_comments
+    return Reading(harvest, has_weights)
+
+
+def _starts_with_text_ids(job: Job, cutter: BlockCutter, hints: Hints) -> bool:
+    lane = _Lane(job)
+    cutter.peek(lane.text)
+    batch = next(lane.batches(cutter.first, hints), None)
+    return batch is not None and not 0 <= batch.ends.min() <= batch.ends.max() < 2**28
+
+
+def _parse_share(
+    hints: Hints, directed: bool, has_weights: bool, job: Job, share: Blocks, outlet: Outlet
+) -> None:
+    lanes = [_Lane(job) for _ in range(job.threads)]
+    # A tape takes room for one block.
+    with job.budget.hold(TEXT_BYTES):
+        collector = Collector(job, directed, has_weights)
+
+    def work(number: int, lines: Lines) -> None:
+        for batch in lanes[number].batches(lines, hints):
+            collector.add(number, batch)
+        outlet.advance(lines.bytes_read)
+
+    job.run(range(job.threads), lambda number: share.take(lanes[number].text), work)
+    harvest = collector.finish()
+    for lane in lanes:
+        harvest.counts.update(
+            lines=lane.edges,
+            comment_lines=lane.tally.item(fields.COMMENTS),
+            tiny_weights=lane.tally.item(fields.TINY_WEIGHTS),
+        )
+    outlet.emit(harvest)
+
+
+class _Lane:
+    def __init__(self, job: Job) -> None:
+        self.text = job.budget.array(TEXT_BYTES, np.uint8)
+        self._ends = job.budget.array(2 * MOST_EDGES, np.int64)
+        self._weights = job.budget.array(MOST_EDGES, np.float32)
+        self.tally, self.edges = np.zeros(5, np.int64), 0
+
+    def batches(self, lines: Lines, hints: Hints) -> Iterator[EdgeBatch]:
+        if not lines.is_ascii:
+            _check_encoding(self.text[: lines.stop], lines, hints)
+        at = self.tally[fields.LINES] = 0
+        while at < lines.stop:
+            at, edges, fault = fields.parse_lines(
+                self.text, at, lines.stop, lines.layout, self._ends, self._weights, self.tally
+            )
+            if fault:
+                raise _explain(fault, self, lines)
+            if edges:
+                self.edges += edges
+                weights = self._weights[: edges * (lines.layout.weight >= 0)]
+                yield EdgeBatch(self._ends[: 2 * edges], self.text, weights)
+
+
+def _check_encoding(text: U8, lines: Lines, hints: Hints) -> None:
+    """Ids must be UTF-8. Comments may be anything."""
+    at, marks = 0, hints.comment_marks()
+    while True:
+        try:
+            str(text[at:].data, "utf-8")
+            return
+        except UnicodeDecodeError as error:
+            at += error.start
+        before = (text[:at].tobytes() + b".").splitlines()
+        if before[-1].lstrip(b" \t")[0] not in marks:
+            raise StreamgcError(
+                f"{lines.name}, line {lines.first + len(before) - 1}: it is not UTF-8. "
+                "Pass its encoding as --encoding."
+            )
+        at += len(text[at:].tobytes().splitlines()[0])
+
+
+def _explain(fault: int, lane: _Lane, lines: Lines) -> StreamgcError:
+    line, _, _, detail, detail_stop = lane.tally.tolist()
+    problem = {
+        fields.RAGGED: f"it has {counted(detail, 'field')}, and the first line has "
+        f"{lines.layout.columns}. Mend the line, or pass --delimiter or --format.",
+        fields.OPEN_QUOTE: "a quote is not closed. Mend the line.",
+        fields.EMPTY_ID: "an id is empty. Mend the line.",
+        fields.LONG_ID: "an id is longer than 64 KiB, the limit. Shorten it.",
+    }.get(fault)
+    if problem is None:
+        weight = shown(lane.text[detail:detail_stop].tobytes().decode(errors="replace"))
+        cause = {fields.NEGATIVE: "is negative", fields.TOO_LARGE: "is above 3.4e38, the limit"}
+        problem = (
+            f"the weight {weight} {cause.get(fault, 'is not a number')}. "
+            "Mend the line, or pass --weight none."
+        )
+    return StreamgcError(f"{lines.name}, line {lines.first + line}: {problem}")

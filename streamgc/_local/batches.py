@@ -1,0 +1,104 @@
+"""Searches of a store, in batches: on this process's lanes, or on workers."""
+
+import functools
+import itertools
+from collections.abc import Iterator
+
+from streamgc._cluster import Cluster
+from streamgc._errors import StreamgcError
+from streamgc._local.search import Extent, Searcher, search_bytes
+from streamgc._local.settings import Settings
+from streamgc._local.starts import Starts
+from streamgc._local.stored import StoredSource
+from streamgc._store.graph import Store
+from streamgc._stream.job import Job
+from streamgc._stream.lanes import each
+from streamgc._stream.outlet import Outlet
+from streamgc._stream.progress import Advance
+from streamgc._stream.sizes import MIB
+
+# A lane's caches need the first, and gain little from more than the second.
+LEAST_CACHE, MOST_CACHE = 6 * MIB, 512 * MIB
+# Results wait for their turn in batches of about this many members at most.
+MEMBERS_AT_ONCE = 2**15
+_MOST_AT_ONCE = 256
+_RESULT_BYTES = MEMBERS_AT_ONCE * 128
+
+_Result = Cluster | StreamgcError
+
+
+def lane_bytes(settings: Settings, extent: Extent) -> int:
+    return search_bytes(settings, extent) + LEAST_CACHE + _RESULT_BYTES
+
+
+def new_searchers(job: Job, store: Store, settings: Settings, most_cache: int) -> list[Searcher]:
+    extent = Extent(store.rows.nodes, store.rows.entries)
+    job.require(lane_bytes(settings, extent), "searches with these limits")
+    own, free = search_bytes(settings, extent), job.budget.free - _RESULT_BYTES
+    job.threads = max(1, min(job.threads, free // (own + LEAST_CACHE)))
+    with job.budget.hold(job.threads * own + _RESULT_BYTES):
+        room = job.budget.grant(0.95 / job.threads, most=most_cache)
+    lanes = range(job.threads)
+    return [Searcher(job.budget, settings, StoredSource(job, store, room), extent) for _ in lanes]
+
+
+def search_here(
+    job: Job,
+    searchers: list[Searcher],
+    settings: Settings,
+    searches: Iterator[Starts],
+    advance: Advance,
+) -> Iterator[Cluster]:
+    for batch in _batches(searches, job.threads, settings):
+        yield from _until_error(_search_all(job, searchers, batch, advance))
+
+
+def search_on_workers(
+    job: Job, store: Store, settings: Settings, searches: Iterator[Starts], advance: Advance
+) -> Iterator[Cluster]:
+    assert job.workers is not None
+    task = functools.partial(_search_batch, store, settings)
+    for _, deliver in job.workers.deliveries(task, _batches(searches, 1, settings), None):
+        results: list[_Result] = []
+        deliver(Outlet(results.append, advance))
+        yield from _until_error(results)
+
+
+def _batches(searches: Iterator[Starts], size: int, settings: Settings) -> Iterator[list[Starts]]:
+    """They grow from this size, so that the first answer comes at once."""
+    most = max(size, min(MEMBERS_AT_ONCE // settings.max_size, _MOST_AT_ONCE))
+    while batch := list(itertools.islice(searches, size)):
+        yield batch
+        size = min(most, 2 * size)
+
+
+def _search_batch(
+    store: Store, settings: Settings, job: Job, batch: list[Starts], outlet: Outlet
+) -> None:
+    searchers = new_searchers(job, store, settings, MOST_CACHE)
+    for result in _search_all(job, searchers, batch, outlet.advance):
+        outlet.emit(result)
+
+
+def _search_all(
+    job: Job, searchers: list[Searcher], batch: list[Starts], advance: Advance
+) -> list[_Result]:
+    """Errors wait in line too, so that what comes before one does not depend on the threads."""
+    results: dict[int, _Result] = {}
+
+    def work(searcher: Searcher, number: int) -> None:
+        try:
+            results[number] = searcher.search(batch[number].ids)
+        except StreamgcError as error:
+            results[number] = StreamgcError(f"{batch[number].origin}{error}")
+        advance(1)
+
+    job.run(searchers, each(range(len(batch))), work)
+    return [results[number] for number in range(len(batch))]
+
+
+def _until_error(results: list[_Result]) -> Iterator[Cluster]:
+    for result in results:
+        if isinstance(result, StreamgcError):
+            raise result
+        yield result

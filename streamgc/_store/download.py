@@ -1,0 +1,56 @@
+"""Copy a store from its URL to scratch, chunk by chunk. Scans read it too often to stream it."""
+
+import functools
+import itertools
+from collections.abc import Iterator
+
+from streamgc._store.check import chunk_lanes, chunks_of
+from streamgc._store.column import Column, patiently
+from streamgc._store.graph import Store
+from streamgc._stream.files import write_at
+from streamgc._stream.job import Job
+from streamgc._stream.journal import step
+from streamgc._stream.lanes import each
+from streamgc._stream.outlet import Outlet
+from streamgc._stream.scratch import Place
+from streamgc._stream.spread import Sink, share_size, spread
+
+
+class _Copy(Sink):
+    """Tasks write their files into it themselves."""
+
+    def __init__(self, job: Job) -> None:
+        self.root = job.scratch_path("download")
+        self.root.path.mkdir()
+
+    @property
+    def news(self) -> Place:
+        return self.root
+
+    def add(self) -> None:
+        pass
+
+
+@step
+def downloaded(job: Job, store: Store) -> Store:
+    count = sum(1 for _ in chunks_of(store))
+
+    def shares(start: int) -> Iterator[range]:
+        size = share_size(job, store.nbytes) // store.manifest.chunk_bytes + 1
+        return (range(first, min(count, first + size)) for first in range(start, count, size))
+
+    task = functools.partial(_download, store)
+    copy = spread(job, "Downloading", store.nbytes, task, shares, lambda: _Copy(job), "B")
+    return Store(copy.root, store.manifest)
+
+
+def _download(store: Store, job: Job, share: range, outlet: Outlet) -> None:
+    def work(_: int, task: tuple[Column, int]) -> None:
+        column, chunk = task
+        for name, data in patiently(store.root, lambda: column.checked_files(chunk)).items():
+            (outlet.news / name).parent.mkdir(parents=True, exist_ok=True)
+            write_at(outlet.news / name, 0, memoryview(data))
+        outlet.advance(min(column.chunk_bytes, column.nbytes - chunk * column.chunk_bytes))
+
+    chunks = itertools.islice(chunks_of(store), share.start, share.stop)
+    job.run(chunk_lanes(job, store), each(chunks), work)
