@@ -33,6 +33,10 @@ def _fields(path: str) -> dict[str, int]:
     return {}
 
 
+def own_peak(pid: int) -> int:
+    return 1024 * _fields(f"/proc/{pid}/status")["VmHWM"]
+
+
 def _memory(pid: int) -> int:
     """The larger of the process's own peak, and its present size plus its children's peaks."""
     children = []

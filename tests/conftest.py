@@ -32,14 +32,14 @@ def started_job(threads=2):
 
 
 @contextlib.contextmanager
-def tiny_buffers(ceiling=512):
+def tiny_buffers(ceiling=512, share=0):
     """Make a small graph take the paths of a large one: many runs, slices, blocks and chunks."""
     with pytest.MonkeyPatch.context() as patch:
         if ceiling:
             patch.setattr(Budget, "ceiling", ceiling)
             patch.setattr(column, "CHUNK_BYTES", column.PAGE_BYTES)
-            patch.setattr(spread, "SHARE_ITEMS", 16 * ceiling)
-            patch.setattr(edgelist, "BLOCK_BYTES", max(ceiling, 256))
+            patch.setattr(spread, "SHARE_ITEMS", share or 16 * ceiling)
+            patch.setattr(edgelist, "BLOCK_BYTES", max(share or ceiling, 256))
         yield
 
 

@@ -151,7 +151,7 @@ def test_an_interrupt_exits_130_and_leaves_nothing(tmp_path):
         child.stdin.write(b"1 2\n" * 10**6)
         child.stdin.flush()
         time.sleep(0.2)
-        assert len(os.listdir()) == 3
+        assert any(name.endswith(".partial") for name in os.listdir())
         child.send_signal(signal.SIGTERM)
         assert child.wait(timeout=20) == 130
         assert child.stderr.read().endswith(b"Interrupted.\n")

@@ -46,17 +46,8 @@ def test_scan_gives_every_entry_once_in_order(graph, ceiling):
     seen = []
     with tiny_buffers(ceiling), started_job(3) as job:
         shape = block_shape(job, 0.5)
-        rows = graph._store.rows
-        scan(
-            job,
-            rows,
-            range(rows.nodes),
-            int,
-            shape,
-            range(3),
-            work,
-            lambda _, part: seen.extend(part),
-        )
+        rows, nodes = graph._store.rows, range(graph.nodes)
+        scan(job, rows, nodes, int, shape, range(3), work, lambda _, part: seen.extend(part))
     matrix = read_store(graph.path)[1].tocoo()
     assert seen == list(zip(matrix.row, matrix.col, matrix.data, strict=True))
 

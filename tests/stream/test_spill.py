@@ -38,6 +38,7 @@ def test_drain_gives_every_record_in_order(with_values, ceiling, key_bits, preso
             writer = spill.writer(job.budget.grant(0.1) // 4)
             writer.add(keys[part], values[part] if with_values else None)
             writer.flush()
+        del writer
         spill.drain("", lambda k, v: batches.append((k.copy(), v.copy())))
         assert not list(job.scratch.folder.glob("runs-*"))
     order = np.lexsort((values, keys))

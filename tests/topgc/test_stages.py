@@ -13,7 +13,7 @@ from streamgc._topgc.hashprune import prune_by_minhash
 from streamgc._topgc.heap import Ranked, estimate_in
 from streamgc._topgc.minhash import PRIME, draw_scheme, threshold
 from streamgc._topgc.settings import Settings
-from streamgc._topgc.shortlist import degree_classes, shortlist_shape, shortlists
+from streamgc._topgc.shortlist import degree_classes, shortlists
 from streamgc._topgc.sketch import prune_by_sketch
 from tests.conftest import started_job, tiny_buffers
 from tests.reference import clique, clumpy_edges, read_store
@@ -58,7 +58,7 @@ def buckets_of(nodes, rows, scheme):
 def test_shortlists_hold_the_heaviest_neighbours(job, graph, oriented):
     rows, stored = neighbours_of(graph), graph._store.rows
     classes = degree_classes(job, stored) if oriented else None
-    lists = shortlists(job, stored, 3, shortlist_shape(job), classes)
+    lists, _ = shortlists(job, stored, 3, classes)
     indptr, indices = (part.slice(0, part.length).tolist() for part in lists[:2])
 
     def rank(node):

@@ -1,0 +1,68 @@
+"""A web server on loopback that counts what it sends. For the tests and for bench_cluster.py."""
+
+import contextlib
+import http.server
+import re
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+
+
+class Server(http.server.ThreadingHTTPServer):
+    def __init__(self, folder: Path, has_ranges: bool) -> None:
+        super().__init__(("127.0.0.1", 0), _Handler)
+        self.folder, self.has_ranges = folder, has_ranges
+        self.url = f"http://127.0.0.1:{self.server_port}"
+        # The length of each body.
+        self.sent: list[int] = []
+        # What befalls the next requests: a status, "flip", "drop", or None for nothing.
+        self.faults: Iterator[int | str | None] = iter(())
+
+    def handle_error(self, *_: object) -> None:
+        """A client may hang up."""
+
+
+class _Handler(http.server.BaseHTTPRequestHandler):
+    protocol_version, disable_nagle_algorithm = "HTTP/1.1", True
+    server: Server
+
+    def do_GET(self) -> None:
+        path = self.server.folder / self.path.partition("?")[0].lstrip("/")
+        fault = next(self.server.faults, None)
+        if isinstance(fault, int) or not path.is_file() or ".." in path.parts:
+            self.send_error(fault if isinstance(fault, int) else 404)
+            return
+        size = path.stat().st_size
+        asked = re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", ""))
+        asked = asked if self.server.has_ranges else None
+        start, stop = (int(asked[1]), min(size, int(asked[2]) + 1)) if asked else (0, size)
+        if asked and start >= size:
+            self.send_error(416)
+            return
+        with path.open("rb") as file:
+            file.seek(start)
+            body = bytearray(file.read(stop - start))
+        self.send_response(206 if asked else 200)
+        if asked:
+            self.send_header("Content-Range", f"bytes {start}-{stop - 1}/{size}")
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        if fault == "flip":
+            body[0] ^= 1
+        if fault == "drop":
+            body, self.close_connection = body[: len(body) // 2], True
+        self.server.sent.append(len(body))
+        self.wfile.write(body)
+
+    def log_message(self, *_: object) -> None:
+        pass
+
+
+@contextlib.contextmanager
+def serving(folder: Path, has_ranges: bool = True) -> Iterator[Server]:
+    with Server(folder, has_ranges) as server:
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        try:
+            yield server
+        finally:
+            server.shutdown()

@@ -1,0 +1,130 @@
+"""Workers give the very bytes that one machine gives."""
+
+import os
+import socket
+import sys
+import threading
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+
+import streamgc
+from scripts.measure import own_peak
+from scripts.serve import serving
+from streamgc import StreamgcError
+from streamgc._cli.main import run
+from streamgc._stream import spread, workers
+from tests.conftest import write
+from tests.reference import clumpy_edges, files_of
+
+COMMANDS = [
+    "ingest plain.tsv -o {}/store",
+    "top named.tsv -k 10 --directed --store {0}/store -o {0}/top.jsonl",
+    "top plain.tsv -k 5 --prune minhash -o {}/top.jsonl",
+    "local plain.tsv --starts starts -o {}/local.jsonl",
+    "partition named.tsv --max-size 30 --supernodes {0}/a --reordered {0}/b -o {0}/parts.jsonl",
+    "cliques plain.tsv -k 3..4 -o {}/cliques.jsonl",
+    "cliques named.tsv --no-stitch --part-size 400 -o {}/cliques.jsonl",
+]
+
+
+@pytest.fixture(autouse=True)
+def _small_shares(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(spread, "FEWEST_ITEMS", 3000)
+    monkeypatch.setattr("streamgc._formats.edgelist.BLOCK_BYTES", 4096)
+    monkeypatch.setattr("streamgc._stream.spill._RECORDS_PER_SEARCH", 1)
+    edges = clumpy_edges(1, nodes=700, weighted=True)
+    write(tmp_path / "plain.tsv", [edge[:2] for edge in edges])
+    write(tmp_path / "named.tsv", [(f"n{a}", f"n{b}", weight) for a, b, weight in edges])
+    write(tmp_path / "starts", [[node] for node in range(0, 60, 2)])
+
+
+@pytest.fixture
+def delivered(monkeypatch):
+    """The shares that came back from workers."""
+    deliver, futures = workers.Workers._deliver, []
+
+    def counting(self, future, outlet):
+        futures.append(future)
+        deliver(self, future, outlet)
+
+    monkeypatch.setattr(workers.Workers, "_deliver", counting)
+    return futures
+
+
+@pytest.fixture(scope="module")
+def client():
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(2, 1, scheduler_kwargs={"dashboard": False}, **loopback) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def outputs(command, folder, *flags):
+    os.mkdir(folder)
+    assert run([*command.format(folder).split(), "--scratch", "scratch", *flags]) == 0
+    assert not os.listdir("scratch")
+    return files_of(Path(folder))
+
+
+def test_every_command_on_an_existing_cluster(client, delivered):
+    for number, command in enumerate(COMMANDS):
+        delivered.clear()
+        found = outputs(command, f"there{number}", "--scheduler", client.scheduler.address)
+        assert found == outputs(command, f"here{number}")
+        assert len(delivered) > 3, command
+
+    store = streamgc.ingest("plain.tsv", "store").path
+    with serving(store.parent) as server:
+        found = streamgc.top_clusters(f"{server.url}/store", scheduler=client)
+    assert found == streamgc.top_clusters(store)
+
+    with open("plain.tsv", "a") as file:
+        lines = len(Path("plain.tsv").read_bytes().splitlines())
+        file.write("1\t2\t3\n")
+    with pytest.raises(StreamgcError, match=f"plain.tsv, line {lines + 1}: it has 3 fields"):
+        streamgc.top_clusters("plain.tsv", scheduler=client)
+    assert client.submit(sum, [1, 2]).result() == 3
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_own_workers_stay_on_loopback_and_in_their_cap_and_may_be_killed(delivered):
+    command, before, seen = COMMANDS[4], set(psutil.Process().children()), {}
+
+    def kill_a_worker():
+        while len(delivered) < 8:
+            time.sleep(0.005)
+        family = set(psutil.Process().children()) - before
+        sockets = [own for process in family for own in process.net_connections()]
+        seen["hosts"] = {own.laddr.ip for own in sockets}
+        seen["peak"] = max(own_peak(process.pid) for process in family)
+        next(own for own in family if "serve_as_worker" in str(own.cmdline())).kill()
+        seen["before"] = len(delivered)
+
+    threading.Thread(target=kill_a_worker, daemon=True).start()
+    found = outputs(command, "there", "--workers", "2", "--memory", "1GiB")
+    assert found == outputs(command, "here")
+    assert seen["hosts"] == {"127.0.0.1"}
+    assert seen["peak"] <= 2**30
+    assert seen["before"] < len(delivered)
+    assert set(psutil.Process().children()) <= before
+
+
+def test_bad_cluster_options(monkeypatch):
+    monkeypatch.setattr(workers, "_SECONDS_TO_CONNECT", 0.2)
+    with socket.socket() as unanswered:
+        unanswered.bind(("127.0.0.1", 0))
+        address = "tcp://{}:{}".format(*unanswered.getsockname())
+        for options, message in [
+            ({"workers": 0}, "--workers 0 is not valid"),
+            ({"workers": 1, "scheduler": address}, "Pass only one"),
+            ({"scheduler": address}, "no dask scheduler answers there"),
+        ]:
+            with pytest.raises(StreamgcError, match=message):
+                streamgc.top_clusters("plain.tsv", **options)

@@ -1,0 +1,65 @@
+import multiprocessing
+import os
+import signal
+import sys
+import warnings
+
+import pytest
+
+from streamgc._cli.main import run
+from streamgc._store import publish
+from streamgc._stream import journal
+from tests.conftest import tiny_buffers, write
+from tests.reference import clumpy_edges
+
+
+@pytest.fixture
+def workplace(tmp_path, monkeypatch):
+    """Small graphs whose jobs have many shares, and save after each. Outputs go in out/."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(publish, "_sync", lambda _: None)
+    for name in ("SECONDS_BETWEEN_WRITES", "SECONDS_BETWEEN_SAVES", "WORK_PER_STOP"):
+        monkeypatch.setattr(journal, name, 0)
+    edges = clumpy_edges(1, nodes=400, weighted=True)
+    write(tmp_path / "plain.tsv", [edge[:2] for edge in edges])
+    write(tmp_path / "named.tsv", [(f"n{a}", f"n{b}", weight) for a, b, weight in edges])
+    os.mkdir("out")
+    with tiny_buffers(20_000, share=1500):
+        yield tmp_path
+
+
+def streamgc(command):
+    return run([*command.split(), "--scratch", "scratch"])
+
+
+def forked(command, moment=0, fault=None, prepare=None):
+    """Run a command in a copy of this process. Returns its exit code, and its moments.
+
+    A moment is each opening, renaming or removal of a file. At the chosen one, the copy is
+    killed; or `fault` is raised.
+    """
+    if "fork" not in multiprocessing.get_all_start_methods():
+        pytest.skip("needs fork")
+    context = multiprocessing.get_context("fork")
+    moments = context.RawValue("q")
+
+    def count(event, arguments):
+        is_write = event == "open" and arguments[1] not in ("r", "rb", None)
+        if is_write or (not fault and event in ("open", "os.rename", "os.remove", "os.mkdir")):
+            moments.value += 1
+            if moments.value == moment:
+                if fault:
+                    raise fault
+                os.kill(os.getpid(), signal.SIGKILL)
+
+    def main():
+        sys.addaudithook(count)
+        if prepare:
+            prepare()
+        os._exit(streamgc(command))
+
+    with warnings.catch_warnings(category=DeprecationWarning, action="ignore"):
+        (child := context.Process(target=main)).start()
+    child.join(120)
+    child.kill()
+    return child.exitcode, moments.value
