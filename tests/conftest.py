@@ -39,7 +39,8 @@ def tiny_buffers(ceiling=512, share=0):
             patch.setattr(Budget, "ceiling", ceiling)
             patch.setattr(column, "CHUNK_BYTES", column.PAGE_BYTES)
             patch.setattr(spread, "SHARE_ITEMS", share or 16 * ceiling)
-            patch.setattr(edgelist, "BLOCK_BYTES", max(share or ceiling, 256))
+            # A resumed ingest counts in blocks, so their size must not follow that of shares.
+            patch.setattr(edgelist, "BLOCK_BYTES", 1500 if share else max(ceiling, 256))
         yield
 
 

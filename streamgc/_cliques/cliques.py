@@ -19,7 +19,7 @@ from streamgc._cliques.orient import oriented
 from streamgc._cliques.percolate import TooDenseError, communities
 from streamgc._clustering import ClusterFiles, Clustering, figures_of
 from streamgc._errors import StreamgcError, require, require_whole, shown
-from streamgc._ingest import (
+from streamgc._opening import (
     Command,
     GraphOptions,
     Inputs,

@@ -10,7 +10,7 @@ from streamgc._errors import StreamgcError, require, require_installed
 from streamgc._export import binary, text
 from streamgc._export.view import View, selection_of, view_of_clusters, whole_view
 from streamgc._formats.inputs import paths_in
-from streamgc._ingest import GraphOptions, Inputs, opened
+from streamgc._opening import GraphOptions, Inputs, opened
 from streamgc._quality.layout import ClustersFormat
 from streamgc._quality.sources import ClusterSource, GivenClusters
 from streamgc._store.graph import Graph

@@ -13,7 +13,6 @@ import numpy as np
 
 from streamgc._cluster import Cluster
 from streamgc._errors import require, require_whole
-from streamgc._ingest import GraphOptions, opened
 from streamgc._local.adapters import live_graph
 from streamgc._local.batches import (
     LEAST_CACHE,
@@ -36,6 +35,7 @@ from streamgc._local.starts import (
     sampled,
 )
 from streamgc._local.stored import StoredSource
+from streamgc._opening import GraphOptions, opened
 from streamgc._store.graph import Graph, Store, counted
 from streamgc._store.lookup import FETCH_KERNELS, IdReader
 from streamgc._stream.job import Job, JobOptions

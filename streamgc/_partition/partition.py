@@ -10,8 +10,8 @@ import numpy as np
 
 from streamgc._clustering import ClusterFiles, Clustering, figures_of
 from streamgc._errors import require
-from streamgc._ingest import Command, GraphOptions, Inputs, opened
 from streamgc._local.settings import WalkOptions
+from streamgc._opening import Command, GraphOptions, Inputs, opened
 from streamgc._partition import hubs
 from streamgc._partition.bfs import breadth_first
 from streamgc._partition.compact import compacted

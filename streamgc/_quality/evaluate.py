@@ -10,7 +10,7 @@ from streamgc._clustering import figures_of
 from streamgc._compiled.declare import F64
 from streamgc._errors import require
 from streamgc._formats.inputs import paths_in
-from streamgc._ingest import GraphOptions, Inputs, opened
+from streamgc._opening import GraphOptions, Inputs, opened
 from streamgc._quality.groups import Groups
 from streamgc._quality.layout import ClustersFormat
 from streamgc._quality.sources import SOURCE_KERNELS, ClusterSource, GivenClusters

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import os
+import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from streamgc._store.column import (
     Root,
     damaged,
     patiently,
+    sum_bytes,
 )
 from streamgc._store.graph import Store
 from streamgc._store.layout import documents, read_document
@@ -42,10 +44,14 @@ def check_belonging(store: Store) -> None:
 
 
 def _check_belonging(store: Store, column: Column) -> None:
-    if column.checksum() != store.manifest.arrays[column.name]["checksum"]:
-        # Any chunk that fails by itself makes for a better message.
-        for chunk in range(column.chunks):
-            column.checked_files(chunk)
+    expected, found = store.manifest.arrays[column.name]["checksum"], 0
+    if column.checksum() == expected:
+        return
+    # A chunk that fails by itself makes for a better message. Or else the network was at fault.
+    for chunk in range(column.chunks):
+        *_, sums = patiently(store.root, functools.partial(column.checked_files, chunk)).values()
+        found = zlib.crc32(sums[: sum_bytes(column.bytes_in(chunk))], found)
+    if found != expected:
         raise column.damaged(f"some of its chunks and {CHECKSUMS} are of another store")
 
 
@@ -63,7 +69,7 @@ def find_faults(job: Job, store: Store, tell: Callable[[StreamgcError], object])
     def work(_: int, task: tuple[Column, int]) -> tuple[Column, StreamgcError | None]:
         column, chunk = task
         fault = fault_in(functools.partial(column.checked_files, chunk))
-        advance(min(column.chunk_bytes, column.nbytes - chunk * column.chunk_bytes))
+        advance(column.bytes_in(chunk))
         return column, fault
 
     def commit(_: int, result: tuple[Column, StreamgcError | None]) -> None:

@@ -98,6 +98,10 @@ class Column:
     def damaged(self, cause: str) -> StreamgcError:
         return damaged(self.root, self.name, cause)
 
+    def bytes_in(self, chunk: int) -> int:
+        """Without its padding."""
+        return min(self.chunk_bytes, self.nbytes - chunk * self.chunk_bytes)
+
     def read(self, start: int, into: NDArray[Any]) -> None:
         """Fill an array with the items from `start` on."""
         self.read_bytes(start * self.dtype.itemsize, bytes_of(into))
@@ -133,7 +137,7 @@ class Column:
     def _read_within(self, chunk: int, offset: int, into: memoryview) -> None:
         stop, name = offset + len(into), f"{self.name}/c/{chunk}"
         first_page, end_page = offset // PAGE_BYTES, -(-stop // PAGE_BYTES)
-        end = min(end_page * PAGE_BYTES, self.nbytes - chunk * self.chunk_bytes)
+        end = min(end_page * PAGE_BYTES, self.bytes_in(chunk))
         sums = self._checksums(chunk)
         if len(sums) < end_page:
             raise damaged(self.root, f"{CHECKSUMS}/{name}", "it is cut short")
@@ -150,7 +154,7 @@ class Column:
     def checked_files(self, chunk: int) -> dict[str, bytes]:
         """A chunk and its checksums, each whole and with its padding."""
         name, size = f"{self.name}/c/{chunk}", min(self.nbytes, self.chunk_bytes)
-        used = min(size, self.nbytes - chunk * self.chunk_bytes)
+        used = self.bytes_in(chunk)
         sums = _padded_file(self.root, f"{CHECKSUMS}/{name}", sum_bytes(used), sum_bytes(size))
         data = _padded_file(self.root, name, used, size)
         crc, view = _seed(self.name, chunk), memoryview(data)[:used]
@@ -164,7 +168,7 @@ class Column:
         """That of all its checksums, which the manifest has too."""
         crc = 0
         for chunk in range(self.chunks):
-            size = sum_bytes(min(self.chunk_bytes, self.nbytes - chunk * self.chunk_bytes))
+            size = sum_bytes(self.bytes_in(chunk))
             crc = zlib.crc32(
                 read_file(self.root, f"{CHECKSUMS}/{self.name}/c/{chunk}", size)[:size], crc
             )

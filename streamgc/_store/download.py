@@ -50,7 +50,7 @@ def _download(store: Store, job: Job, share: range, outlet: Outlet) -> None:
         for name, data in patiently(store.root, lambda: column.checked_files(chunk)).items():
             (outlet.news / name).parent.mkdir(parents=True, exist_ok=True)
             write_at(outlet.news / name, 0, memoryview(data))
-        outlet.advance(min(column.chunk_bytes, column.nbytes - chunk * column.chunk_bytes))
+        outlet.advance(column.bytes_in(chunk))
 
     chunks = itertools.islice(chunks_of(store), share.start, share.stop)
     job.run(chunk_lanes(job, store), each(chunks), work)

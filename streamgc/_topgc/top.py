@@ -13,7 +13,7 @@ from dataclasses import replace
 from typing import Literal, Unpack
 
 from streamgc._cluster import Cluster
-from streamgc._ingest import Command, GraphOptions, Inputs, opened
+from streamgc._opening import Command, GraphOptions, Inputs, opened
 from streamgc._store.graph import Graph, Store, counted
 from streamgc._store.layout import MOST_NODES
 from streamgc._store.lookup import FETCH_KERNELS, IdReader

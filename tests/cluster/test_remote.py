@@ -51,7 +51,9 @@ def test_a_server_without_ranges_sends_each_chunk_once(store, caplog, tmp_path):
 @pytest.mark.parametrize("has_ranges", [True, False])
 def test_a_scan_fetches_the_store_once(store, has_ranges):
     with serving(store.parent, has_ranges) as server:
-        assert streamgc.top_clusters(f"{server.url}/graph.zarr", 5) == streamgc.top_clusters(store, 5)
+        assert streamgc.top_clusters(f"{server.url}/graph.zarr", 5) == streamgc.top_clusters(
+            store, 5
+        )
     on_disk = sum(path.stat().st_size for path in store.rglob("*") if path.is_file())
     assert sum(server.sent) <= on_disk
 

@@ -12,6 +12,8 @@ from streamgc._stream import journal
 from tests.conftest import tiny_buffers, write
 from tests.reference import clumpy_edges
 
+KILL = "kill"
+
 
 @pytest.fixture
 def workplace(tmp_path, monkeypatch):
@@ -36,7 +38,7 @@ def forked(command, moment=0, fault=None, prepare=None):
     """Run a command in a copy of this process. Returns its exit code, and its moments.
 
     A moment is each opening, renaming or removal of a file. At the chosen one, the copy is
-    killed; or `fault` is raised.
+    killed. With a `fault`, only writes count, and it is raised; or it is KILL.
     """
     if "fork" not in multiprocessing.get_all_start_methods():
         pytest.skip("needs fork")
@@ -48,7 +50,7 @@ def forked(command, moment=0, fault=None, prepare=None):
         if is_write or (not fault and event in ("open", "os.rename", "os.remove", "os.mkdir")):
             moments.value += 1
             if moments.value == moment:
-                if fault:
+                if fault not in (None, KILL):
                     raise fault
                 os.kill(os.getpid(), signal.SIGKILL)
 

@@ -12,7 +12,7 @@ import pytest
 
 from streamgc._stream import scratch
 from tests.conftest import tiny_buffers
-from tests.faults.conftest import forked, streamgc
+from tests.faults.conftest import KILL, forked, streamgc
 from tests.reference import files_of
 from tests.store.test_format import cut, flip
 
@@ -71,11 +71,12 @@ def test_kills_change_nothing(command):
 
 @pytest.mark.parametrize("command", [COMMANDS[0], TOP, COMMANDS[6], COMMANDS[8]])
 def test_finished_work_is_not_done_again(command):
-    moments, _ = killed_late(command, 0.8)
+    writes, _ = whole_run(command, KILL)
+    assert forked(command, int(0.88 * writes), KILL)[0] == -signal.SIGKILL
     assert not list(Path("out").glob("[!.]*"))
-    code, left = forked(command)
+    code, left = forked(command, fault=KILL)
     assert code == 0
-    assert left < 0.6 * moments
+    assert left < 0.6 * writes
 
 
 def test_a_store_is_old_or_new_at_every_last_moment():

@@ -21,7 +21,10 @@ def chunked(folder, edges):
 
 @pytest.mark.parametrize("weighted", [False, True])
 def test_random_damage(tmp_path, weighted):
-    store, rng = chunked(tmp_path / "store", clumpy_edges(1, 700, weighted)), random.Random(weighted)
+    store, rng = (
+        chunked(tmp_path / "store", clumpy_edges(1, 700, weighted)),
+        random.Random(weighted),
+    )
     jobs = [
         lambda: streamgc.top_clusters(store, 5),
         lambda: streamgc.local_cluster(store, "77"),

@@ -1,0 +1,267 @@
+"""From what the user names, a store or input files, to a store that a job can read."""
+
+import contextlib
+import dataclasses
+import functools
+import logging
+import math
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, TypedDict
+
+from streamgc._errors import StreamgcError, require
+from streamgc._formats.hints import Format, Hints
+from streamgc._formats.inputs import Input, paths_in
+from streamgc._needs import warn_if_disk_is_small
+from streamgc._store.build import EdgeRules
+from streamgc._store.check import check_belonging
+from streamgc._store.column import Folder
+from streamgc._store.download import downloaded
+from streamgc._store.graph import Graph, Store, counted, describe
+from streamgc._store.layout import METADATA, Manifest, is_store, read_manifest
+from streamgc._store.publish import Draft, check_target, target_path
+from streamgc._store.remote import Remote, is_url, without_secrets
+from streamgc._stream.files import StrPath
+from streamgc._stream.job import LEAST_WORK, Job, JobOptions
+from streamgc._stream.journal import remembered, step
+from streamgc._stream.scratch import Place, Scratch
+from streamgc._stream.workers import ClusterOptions, check_cluster, join_cluster
+
+log = logging.getLogger("streamgc")
+
+# Paths; or a Python object, such as an array, a table, a graph of another library, or any edges.
+Inputs = StrPath | Sequence[StrPath] | Any
+# After an ingest of this many seconds, the user hears how to keep its store.
+_LONG_INGEST = 5.0
+# A few lazy reads are worth a pass over the checksums of a store up to this size.
+_CHECKED_FOR_LAZY_READS = 2**32
+_DROPPED = {
+    "loops": "loop",
+    "repeats": "repeated edge",
+    "zero_weights": "zero weight",
+    "below_min_weight": "light edge",
+    "comment_lines": "comment line",
+}
+
+
+class InputOptions(TypedDict, total=False):
+    directed: bool
+    weight: str | int | None
+    min_weight: float | None
+    duplicates: Literal["max", "sum"] | None
+    delimiter: str | None
+    header: bool | None
+    comments: str | None
+    source: str | int | None
+    target: str | int | None
+    encoding: str | None
+    format: Format | None
+    key: str | None
+
+
+class IngestOptions(JobOptions, ClusterOptions, InputOptions, total=False):
+    force: bool
+
+
+class GraphOptions(IngestOptions, total=False):
+    store: StrPath | None
+
+
+class Command(NamedTuple):
+    """What a resumed job must share with the dead one, beside its input."""
+
+    name: str
+    settings: object = None
+
+
+@contextlib.contextmanager
+def opened(
+    graph: Graph | Inputs,
+    options: GraphOptions,
+    kernels: Sequence[str] = (),
+    need: int = LEAST_WORK,
+    enough: int = 0,
+    *,
+    imports: Iterable[str] = (),
+    resumes: Command | None = None,
+    outputs: Sequence[Path] = (),
+    is_lazy: bool = False,
+) -> Iterator[tuple[Job, Store]]:
+    """Start a job on a store, or on inputs, which go into a store first.
+
+    `kernels`, `need` and `enough` are those of the method that follows, as for `Job.start`.
+    `outputs` are stores that it will write. A lazy method reads only a few rows, and one without
+    kernels reads none.
+    """
+    store, is_read = existing_store(graph, options), bool(kernels)
+    check_cluster(options)
+    rules, hints, force = _rules(options), _hints(options), options.get("force", False)
+    kept = None if (path := options.get("store")) is None else target_path(path)
+    targets = [*outputs, *filter(None, [kept])]
+    job_options: Any = {k: v for k, v in options.items() if k in JobOptions.__annotations__}
+    with Job(**job_options) as job:
+        with contextlib.ExitStack() as stack:
+            given = store or Input(graph, hints, stack)
+            if resumes:
+                _make_resumable(job, given, resumes, (rules, hints), targets)
+            for target in targets:
+                check_target(job, target, force)
+            if isinstance(given, Input):
+                kernels, imports = [*given.kernels, *kernels], [*imports, *given.imports]
+                need = max(need, LEAST_WORK + given.memory)
+                if not job.journal.is_resumed:
+                    folder = kept.absolute() if kept else job.scratch.parent
+                    warn_if_disk_is_small(
+                        given.likely_edges, rules.directed, job.scratch.parent, folder
+                    )
+            connect = functools.partial(
+                join_cluster, job, options, options.get("threads"), kernels, need
+            )
+            job.start(kernels, need, enough=enough, imports=list(imports), connect=connect)
+            if isinstance(given, Input):
+                store = _ingest(job, given, rules, kept, force)
+            else:
+                store = _ready(job, given, is_lazy)
+        yield job, store
+        is_output = isinstance(store.root, Path) and any(map(store.root.samefile, outputs))
+        if is_read and not is_output:
+            _require_unreplaced(store)
+
+
+def _make_resumable(
+    job: Job, given: Store | Input, command: Command, reading: object, targets: list[Path]
+) -> None:
+    if isinstance(given, Input):
+        files, details = given.files, reading
+        subject: object = files
+    else:
+        files = [] if isinstance(given.root, Remote) else [str(given.root / METADATA)]
+        subject, details = str(given.root), given.manifest
+    if files is not None:
+        outputs = [str(target.resolve()) for target in targets]
+        job.make_resumable((command.name, subject), files, (command, details, outputs))
+
+
+def _ready(job: Job, store: Store, is_lazy: bool) -> Store:
+    if isinstance(store.root, Remote):
+        store.root.scratch = Scratch(job.scratch.parent)
+        if is_lazy:
+            return store
+        store = downloaded(job, store)
+    if not is_lazy or store.nbytes <= _CHECKED_FOR_LAZY_READS:
+        check_belonging(store)
+    return store
+
+
+def _require_unreplaced(store: Store) -> None:
+    """Chunks of two stores each match their checksums, but give a wrong answer together."""
+    if isinstance(store.root, Path):
+        require(
+            read_manifest(store.root) == store.manifest,
+            f"{store.root}: the store was replaced while it was read. Run the command again.",
+        )
+
+
+def _stores_among(inputs: Inputs) -> list[StrPath]:
+    return [
+        path
+        for path in paths_in(inputs) or ()
+        if is_url(path) or (path != "-" and is_store(Path(path)))
+    ]
+
+
+def _shown(path: StrPath) -> object:
+    return without_secrets(str(path)) if is_url(path) else path
+
+
+def names_a_store(graph: Graph | Inputs) -> bool:
+    return isinstance(graph, Graph) or bool(_stores_among(graph))
+
+
+def existing_store(graph: Graph | Inputs, options: GraphOptions) -> Store | None:
+    if unknown := options.keys() - GraphOptions.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    if not isinstance(graph, Graph):
+        stores = _stores_among(graph)
+        if not stores:
+            return None
+        require(len(paths_in(graph) or ()) == 1, f"{_shown(stores[0])} is a store. Name it alone.")
+        graph = Graph(stores[0])
+    given: dict[str, Any] = {**options, "directed": options.get("directed") or None}
+    if graph.directed:
+        del given["directed"]
+    require(given.get("store") is None, f"{graph._root} is a store already. Use it as it is.")
+    for name in InputOptions.__annotations__:
+        if given.get(name) is not None:
+            raise StreamgcError(
+                f"{graph._root} is a store, and --{name.replace('_', '-')} applies to input files. "
+                "Ingest the graph again with that option."
+            )
+    return graph._store
+
+
+def _ingest(job: Job, given: Input, rules: EdgeRules, kept: Path | None, force: bool) -> Store:
+    if kept is None:
+        started = time.monotonic()
+        store = _temporary_store(job, given, rules)
+        _tell_size(store)
+        if time.monotonic() - started > _LONG_INGEST:
+            log.info("Pass --store PATH to keep this graph's store, and skip the ingest next time.")
+        return store
+    draft = Draft(job, kept, force)
+    draft.write(lambda root: _built(job, given, rules, root))
+    store = draft.publish()
+    _tell_size(store)
+    return store
+
+
+@step
+def _temporary_store(job: Job, given: Input, rules: EdgeRules) -> Store:
+    # Saved before it is written to, so that a resumed job writes to the same place.
+    root = remembered(job, "root", lambda: _new_folder(job))
+    return Store(root, _built(job, given, rules, root))
+
+
+def _new_folder(job: Job) -> Place:
+    place = job.scratch_path("store")
+    place.path.mkdir()
+    return place
+
+
+def _built(job: Job, given: Input, rules: EdgeRules, root: Folder) -> Manifest:
+    """Tables of ids are sized by the budget, so a run with far less cannot take them up."""
+    with job.journal.point("budget") as point:
+        earlier = point.saved_or(int)
+        if not 0 < earlier <= 2 * job.budget.free:
+            point.save(job.budget.free)
+        return given.build(job, rules, root)
+
+
+def _rules(options: InputOptions) -> EdgeRules:
+    duplicates = options.get("duplicates") or "max"
+    require(
+        duplicates in ("max", "sum"), f"--duplicates {duplicates} is not valid. Pass max or sum."
+    )
+    min_weight = checked_min_weight(options.get("min_weight"))
+    return EdgeRules(bool(options.get("directed")), duplicates == "sum", min_weight)
+
+
+def checked_min_weight(weight: float | None) -> float:
+    require(
+        0 <= (weight or 0) < math.inf,
+        f"--min-weight {weight} is not valid. Pass a number of 0 or more.",
+    )
+    return weight or 0
+
+
+def _hints(options: InputOptions) -> Hints:
+    given: dict[str, Any] = dict(options)
+    names = [field.name for field in dataclasses.fields(Hints)]
+    return Hints(**{name: given[name] for name in names if given.get(name) is not None})
+
+
+def _tell_size(store: Store) -> None:
+    counts = store.manifest.dropped
+    left_out = [counted(counts[key], thing) for key, thing in _DROPPED.items() if counts[key]]
+    log.info(describe(store.manifest) + (f". Left out: {', '.join(left_out)}" * bool(left_out)))
