@@ -40,9 +40,11 @@ def own_peak(pid: int) -> int:
 def _memory(pid: int) -> int:
     """The larger of the process's own peak, and its present size plus its children's peaks."""
     children = []
-    for path in Path(f"/proc/{pid}/task").glob("*/children"):
-        with contextlib.suppress(OSError):
-            children += map(int, path.read_text().split())
+    # The process, or one of its threads, may end at any moment.
+    with contextlib.suppress(OSError):
+        for path in Path(f"/proc/{pid}/task").glob("*/children"):
+            with contextlib.suppress(OSError):
+                children += map(int, path.read_text().split())
     status = _fields(f"/proc/{pid}/status")
     together = 1024 * status.get("VmRSS", 0) + sum(map(_memory, children))
     return max(together, 1024 * status.get("VmHWM", 0))

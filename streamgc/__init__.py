@@ -17,6 +17,7 @@ from streamgc._ingest import info, ingest, open, verify
 from streamgc._local.crawl import local_cluster, local_clusters
 from streamgc._partition.partition import Partition, partition
 from streamgc._quality.evaluate import evaluate
+from streamgc._report.report import report
 from streamgc._store.graph import Graph
 from streamgc._topgc.top import top_clusters
 
@@ -37,6 +38,7 @@ __all__ = [
     "local_clusters",
     "open",
     "partition",
+    "report",
     "to_dataframe",
     "to_labels",
     "to_networkx",

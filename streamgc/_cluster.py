@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from streamgc._notebook import clusters_table
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Cluster:
@@ -36,3 +38,16 @@ class Cluster:
     def start(self) -> Any:
         """The first of the starts."""
         return self.starts[0] if self.starts else None
+
+    def _repr_html_(self) -> str:
+        return clusters_table([self])
+
+
+class ClusterList(list[Cluster]):
+    """A list that a notebook shows as a table. It is copied and pickled as a plain one."""
+
+    def _repr_html_(self) -> str:
+        return clusters_table(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return list, (list(self),)

@@ -8,9 +8,10 @@ from typing import Any, Self, overload
 import numpy as np
 
 from streamgc._cluster import Cluster
-from streamgc._errors import require
+from streamgc._errors import counted, require
+from streamgc._notebook import clusters_table
 from streamgc._store.column import written
-from streamgc._store.graph import Store, counted, id_batches
+from streamgc._store.graph import Store, id_batches
 from streamgc._store.idcopy import copy_ids
 from streamgc._store.ids import IdWriter
 from streamgc._stream.job import Job
@@ -177,3 +178,10 @@ class Clustering(Sequence[Cluster]):
 
     def __repr__(self) -> str:
         return f"<streamgc.{type(self).__name__}: {counted(len(self), 'cluster')}>"
+
+    def _repr_html_(self) -> str | None:
+        is_open = all(files.remove.alive for files, _ in self._parts)
+        return clusters_table(self, self._remark()) if is_open else None
+
+    def _remark(self) -> str:
+        return ""

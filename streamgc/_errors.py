@@ -1,4 +1,4 @@
-"""The one error that users are meant to see."""
+"""The one error that users are meant to see, and the wording of messages."""
 
 import importlib.util
 
@@ -36,3 +36,7 @@ def shown(text: str) -> str:
     """A user's text, short and harmless enough to print in a message."""
     plain = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:40])
     return f'"{plain}{"..." * (len(text) > 40)}"'
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"

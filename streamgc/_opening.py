@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypedDict
 
-from streamgc._errors import StreamgcError, require
+from streamgc._errors import StreamgcError, counted, require
 from streamgc._formats.hints import Format, Hints
 from streamgc._formats.inputs import Input, paths_in
 from streamgc._needs import warn_if_disk_is_small
@@ -18,7 +18,7 @@ from streamgc._store.build import EdgeRules
 from streamgc._store.check import check_belonging
 from streamgc._store.column import Folder
 from streamgc._store.download import downloaded
-from streamgc._store.graph import Graph, Store, counted, describe
+from streamgc._store.graph import Graph, Store, describe
 from streamgc._store.layout import METADATA, Manifest, is_store, read_manifest
 from streamgc._store.publish import Draft, check_target, target_path
 from streamgc._store.remote import Remote, is_url, without_secrets

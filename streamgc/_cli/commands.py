@@ -10,6 +10,7 @@ import streamgc
 from streamgc._cli.cliques import cliques
 from streamgc._cli.local import local
 from streamgc._cli.options import (
+    PATH,
     defaults_of,
     graph_options,
     input_options,
@@ -30,19 +31,25 @@ from streamgc._stream.sizes import format_size
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
 @click.version_option(streamgc.__version__, prog_name="streamgc")
 def cli() -> None:
-    """Find clusters in graphs that are larger than RAM, under a hard memory cap."""
+    """Find clusters in graphs that are larger than RAM, under a hard memory cap.
+
+    Example: streamgc top edges.tsv.gz --memory 256MiB
+    """
 
 
 cli.add_command(cliques)
 cli.add_command(local)
 cli.add_command(partition)
 _export_option = defaults_of(streamgc.export)
+_report_option = defaults_of(streamgc.report)
 _top_option = defaults_of(streamgc.top_clusters)
 
 
 @cli.command()
-@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
-@click.option("-o", "--output", metavar="STORE", required=True, help="The store to write.")
+@click.argument("inputs", type=PATH, metavar="INPUT...", nargs=-1, required=True)
+@click.option(
+    "-o", "--output", type=PATH, metavar="STORE", required=True, help="The store to write."
+)
 @input_options
 @shared_options
 def ingest(inputs: tuple[str, ...], output: str, **options: Any) -> None:
@@ -82,7 +89,7 @@ def _info_lines(needs: dict[str, dict[str, int]], **facts: Any) -> Iterator[str]
 
 
 @cli.command()
-@click.argument("store")
+@click.argument("store", type=PATH)
 @shared_options
 def verify(store: str, **options: Any) -> None:
     """Read a whole store, and name each damaged file.
@@ -97,9 +104,9 @@ def verify(store: str, **options: Any) -> None:
 
 
 @cli.command()
-@click.argument("graph")
-@click.argument("clusters")
-@click.option("--truth", metavar="FILE", help="Known communities to compare with.")
+@click.argument("graph", type=PATH)
+@click.argument("clusters", type=PATH)
+@click.option("--truth", type=PATH, metavar="FILE", help="Known communities to compare with.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @defaults_of(streamgc.evaluate)("--clusters-format", "[default: by content]", ClustersFormat)
 @defaults_of(streamgc.evaluate)("--truth-format", "[default: by content]", ClustersFormat)
@@ -119,9 +126,13 @@ def evaluate(graph: str, clusters: str, as_json: bool, **options: Any) -> None:
 
 
 @cli.command()
-@click.option("-o", "--output", metavar="FILE", required=True, help="- is standard output.")
+@click.option(
+    "-o", "--output", type=PATH, metavar="FILE", required=True, help="- is standard output."
+)
 @_export_option("--output-format", "[default: by the file's extension]", ExportFormat)
-@_export_option("--clusters", "Only the members of these clusters, with labels.", metavar="FILE")
+@_export_option(
+    "--clusters", "Only the members of these clusters, with labels.", PATH, metavar="FILE"
+)
 @_export_option("--select", "Only these clusters, such as 0,3,10..19.", metavar="NUMBERS")
 @_export_option("--clusters-format", "[default: by content]", ClustersFormat)
 @graph_options
@@ -135,6 +146,25 @@ def export(graph: tuple[str, ...], output: str, **options: Any) -> None:
     """
     with running(options, "seed") as given:
         streamgc.export(graph, output, **given)
+
+
+@cli.command()
+@click.argument("graph", type=PATH)
+@click.argument("clusters", type=PATH)
+@click.option("-o", "--output", type=PATH, metavar="FILE", required=True, help="The page to write.")
+@_report_option("--select", "List only these clusters, such as 0,3,10..19.", metavar="NUMBERS")
+@_report_option("--clusters-format", "[default: by content]", ClustersFormat)
+@store_options
+@shared_options
+def report(graph: str, clusters: str, output: str, **options: Any) -> None:
+    """Write a web page that shows a clustering, and needs no network.
+
+    GRAPH and CLUSTERS are as for evaluate.
+
+    Example: streamgc report graph.zarr top.txt -o report.html
+    """
+    with running(options, "seed") as given:
+        streamgc.report(graph, clusters, output, **given)
 
 
 def _fact_lines(facts: dict[str, Any], prefix: str = "") -> Iterator[str]:
@@ -185,7 +215,12 @@ def top(
 @cli.command()
 @click.argument("model", type=click.Choice(MODELS))
 @click.option(
-    "-o", "--output", metavar="FILE", required=True, help="The edge list; - is standard output."
+    "-o",
+    "--output",
+    type=PATH,
+    metavar="FILE",
+    required=True,
+    help="The edge list; - is standard output.",
 )
 @click.option("--nodes", type=int, help="[default: 100000]")
 @click.option("--edges", type=int, help="Random edges, for rmat and planted.  [default: 10 a node]")
@@ -197,7 +232,9 @@ def top(
 @click.option("--exponent", type=float, help="Of powerlaw's degree distribution.  [default: 2.5]")
 @click.option("--p-in", type=float, help="For embedded: a community's density.  [default: 0.5]")
 @click.option("--ratio", type=float, help="For embedded: its share of inner edges.  [default: 0.5]")
-@click.option("--truth", metavar="FILE", help="Where the known clusters go.  [default: FILE.truth]")
+@click.option(
+    "--truth", type=PATH, metavar="FILE", help="Where the known clusters go.  [default: FILE.truth]"
+)
 @shared_options
 def generate(model: Any, output: str, **options: Any) -> None:
     """Write a seeded test graph as an edge list.

@@ -7,6 +7,7 @@ import click
 
 import streamgc
 from streamgc._cli.options import (
+    PATH,
     defaults_of,
     output_options,
     shared_options,
@@ -18,16 +19,18 @@ from streamgc._cli.running import running
 from streamgc._errors import require
 from streamgc._local.settings import Method, Settings
 from streamgc._local.starts import StartsFile
-from streamgc._stream.files import refuse_overwriting
+from streamgc._stream.files import refuse_overwriting, require_one_pipe
 
 _FIGURES = ("fitness", "density", "conductance", "rows_read", "stopped_because", "start", "starts")
 _option = defaults_of(Settings)
 
 
 @click.command()
-@click.argument("graph")
+@click.argument("graph", type=PATH)
 @click.argument("nodes", metavar="[NODE]...", nargs=-1)
-@click.option("--starts", metavar="FILE", help="A search for each line; - is standard input.")
+@click.option(
+    "--starts", type=PATH, metavar="FILE", help="A search for each line; - is standard input."
+)
 @click.option("--sample", type=int, metavar="N", help="A search from each of N random nodes.")
 @_option("--method", "How to search.", Method)
 @_option("--max-size", "Most members.", int)
@@ -58,7 +61,7 @@ def local(
     """
     ways = bool(nodes) + (starts is not None) + (sample is not None)
     require(ways == 1, "Say where to start in one way: name NODEs, or pass --starts or --sample.")
-    require(graph != "-" or starts != "-", "Standard input can be read only once. Name - once.")
+    require_one_pipe([graph, starts])
     refuse_overwriting(output, [graph, starts or graph])
     searches: Any = [list(nodes)] if nodes else None if starts is None else StartsFile(starts)
     with running(options) as given, cluster_writer(output, output_format, _FIGURES) as write:

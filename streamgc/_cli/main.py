@@ -14,9 +14,12 @@ from streamgc._cli.commands import cli
 from streamgc._errors import StreamgcError
 
 _USER_CAN_MEND, _INTERRUPTED = 2, 130
+_COMPLETION = "_STREAMGC_COMPLETE"
 
 
 def main() -> NoReturn:
+    if os.environ.get(_COMPLETION):
+        cli.main(prog_name="streamgc", complete_var=_COMPLETION)
     logging.getLogger("streamgc").addHandler(logging.StreamHandler())
     # Both leave by the same path as Ctrl-C, which cleans up and says where the work lies.
     for name in ("SIGTERM", "SIGHUP"):

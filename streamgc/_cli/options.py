@@ -1,22 +1,19 @@
-"""Options that several commands share, and the config file that may set any option."""
+"""Options that several commands share."""
 
-import difflib
 import inspect
-import tomllib
 from collections.abc import Callable
 from typing import Any, TypeVar, get_args
 
 import click
 
+from streamgc._cli.config import complete_config, read_config
 from streamgc._cli.output import FORMATS
-from streamgc._errors import StreamgcError, require
 from streamgc._formats.hints import Format
-from streamgc._formats.text import encoding_of
 from streamgc._local.settings import Abandoned, OnBound, Spread
 
 Command = TypeVar("Command", bound=Callable[..., Any])
-# No config is near this long; a longer file was named by mistake.
-_LONGEST_CONFIG = 2**20
+# The library judges paths. This only lets the shell complete them.
+PATH = click.Path(readable=False)
 
 
 def _together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -61,56 +58,6 @@ def walk_options(defaults: object) -> Callable[[Command], Command]:
     )
 
 
-def _keys(command: click.Command) -> dict[str, tuple[click.Option, bool]]:
-    """Each name of each flag, with its option and whether it is the `--no-` form."""
-    return {
-        name.lstrip("-"): (option, name in option.secondary_opts)
-        for option in command.params
-        if isinstance(option, click.Option) and option.name != "config"
-        for name in option.opts + option.secondary_opts
-    }
-
-
-def _load_toml(path: str) -> dict[str, Any]:
-    try:
-        with open(path, "rb") as file:
-            data = file.read(_LONGEST_CONFIG + 1)
-        require(len(data) <= _LONGEST_CONFIG, f"{path}: too long for a config. Check the path.")
-        return tomllib.loads("\n".join(data.decode(encoding_of(data)).splitlines()))
-    except OSError as error:
-        raise StreamgcError(f"{path}: {error.strerror}. Check the path.") from error
-    except (ValueError, RecursionError) as error:
-        raise StreamgcError(f"{path}: this is not valid TOML: {error}. Mend it.") from error
-
-
-def _read_config(context: click.Context, _: click.Parameter, path: str | None) -> None:
-    """Make the file's values the command's defaults, so that flags win."""
-    if path is None:
-        return
-    group = context.find_root().command
-    assert isinstance(group, click.Group)
-    own = _keys(context.command)
-    known = {key for command in group.commands.values() for key in _keys(command)}
-    defaults = {}
-    for key, value in _load_toml(path).items():
-        name = key.replace("_", "-")
-        if name not in known:
-            close = "".join(
-                f" Did you mean {k}?" for k in difflib.get_close_matches(name, known, 1)
-            )
-            raise StreamgcError(f"{path}: the key {key!r} is unknown.{close or ' Remove it.'}")
-        # A key of another command is no error: one file may serve them all.
-        if name in own:
-            option, is_negated = own[name]
-            require(not isinstance(value, list | dict), f"{path}: {key} takes one plain value.")
-            try:
-                converted = option.type.convert(str(value), None, context)
-            except click.BadParameter as error:
-                raise StreamgcError(f"{path}: {key}: {error.message} Mend the value.") from error
-            defaults[str(option.name)] = not converted if is_negated else converted
-    context.default_map = defaults
-
-
 shared_options = _together(
     click.option(
         "--memory",
@@ -119,14 +66,17 @@ shared_options = _together(
     ),
     click.option("--threads", type=int, metavar="N", help="[default: the usable cores]"),
     click.option("--seed", type=int, default=0, metavar="N", help="Random seed."),
-    click.option("--scratch", metavar="DIR", help="Where spill files go.  [default: a real disk]"),
+    click.option(
+        "--scratch", type=PATH, metavar="DIR", help="Where spill files go.  [default: a real disk]"
+    ),
     click.option(
         "--config",
         metavar="FILE",
         is_eager=True,
         expose_value=False,
-        callback=_read_config,
-        help="TOML with the same names as the flags. Flags win.",
+        callback=read_config,
+        shell_complete=complete_config,
+        help="A preset's name, or TOML with the same names as the flags. Flags win.",
     ),
     click.option("--quiet", is_flag=True, help="No progress or notes; only warnings and errors."),
     click.option("--force", is_flag=True, help="Replace an existing store."),
@@ -156,14 +106,18 @@ input_options = _together(
 )
 
 store_options = _together(
-    click.option("--store", metavar="PATH", help="Keep the store made from an input here."),
+    click.option(
+        "--store", type=PATH, metavar="PATH", help="Keep the store made from an input here."
+    ),
     input_options,
 )
 
-graph_options = _together(click.argument("graph", nargs=-1, required=True), store_options)
+graph_options = _together(
+    click.argument("graph", type=PATH, nargs=-1, required=True), store_options
+)
 
 output_options = _together(
-    click.option("-o", "--output", metavar="FILE", help="[default: standard output]"),
+    click.option("-o", "--output", type=PATH, metavar="FILE", help="[default: standard output]"),
     click.option(
         "--output-format",
         type=click.Choice(list(FORMATS)),

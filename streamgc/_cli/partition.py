@@ -6,6 +6,7 @@ import click
 
 import streamgc
 from streamgc._cli.options import (
+    PATH,
     defaults_of,
     graph_options,
     output_options,
@@ -26,8 +27,10 @@ _option = defaults_of(streamgc.partition)
 @_option("--method", "How to find the clusters.", Method)
 @_option("--objective", "What refinement lowers: the edge cut, or the normalised cut.", Objective)
 @_option("--refine/--no-refine", "Move nodes and whole clusters while that helps.")
-@_option("--supernodes", "Write the graph of the clusters to this store.", metavar="STORE")
-@_option("--reordered", "Write the graph, cluster by cluster, to this store.", metavar="STORE")
+@_option("--supernodes", "Write the graph of the clusters to this store.", PATH, metavar="STORE")
+@_option(
+    "--reordered", "Write the graph, cluster by cluster, to this store.", PATH, metavar="STORE"
+)
 @output_options
 @graph_options
 @shared_options

@@ -45,10 +45,10 @@ def is_compiled(kernel: Kernel[..., object], root: Path) -> bool:
     return {".nbi", ".nbc"} <= {path.suffix for path in folder_of(kernel, root).glob("*/*")}
 
 
-def functions_in(kernel: Kernel[..., object]) -> int:
+def helpers_of(kernel: Kernel[..., object]) -> set[object]:
     seen: set[object] = set()
     list(_reached(kernel.function, seen))
-    return sum(item in HELPERS for item in seen)
+    return seen & HELPERS.keys()
 
 
 def remove_stale(kernel: Kernel[..., object], root: Path) -> None:
@@ -60,10 +60,14 @@ def remove_stale(kernel: Kernel[..., object], root: Path) -> None:
 
 @functools.cache
 def _version(kernel: Kernel[..., object]) -> str:
+    return _digest([*_compiler_stamps(), *_reached(kernel.function, set())])
+
+
+@functools.cache
+def _compiler_stamps() -> list[tuple[int, int]]:
     libraries = [importlib.util.find_spec(name) for name in ("numba", "llvmlite", "numpy")]
-    files = [kernel.function.__code__.co_filename, str(_HERE / "lowering.py")]
-    files += [spec.origin for spec in libraries if spec and spec.origin]
-    return _digest([*map(_stamp, files), *_reached(kernel.function, set())])
+    files = [spec.origin for spec in libraries if spec and spec.origin]
+    return [*map(_stamp, files), _stamp(_HERE / "lowering.py")]
 
 
 def _reached(value: object, seen: set[object]) -> Iterator[object]:
@@ -75,10 +79,14 @@ def _reached(value: object, seen: set[object]) -> Iterator[object]:
             yield _stamp(value.__code__.co_filename)
             for name in value.__code__.co_names:
                 yield from _reached(value.__globals__.get(name), seen)
-        annotations = getattr(value, "__annotations__", {})
-        yield repr(annotations)
-        for annotation in annotations.values():
+        yield _signature(value)
+        for annotation in getattr(value, "__annotations__", {}).values():
             yield from _reached(annotation, seen)
+
+
+@functools.cache
+def _signature(value: FunctionType | type) -> str:
+    return repr(getattr(value, "__annotations__", {}))
 
 
 def _installation() -> list[object]:
@@ -96,6 +104,7 @@ def _processor() -> object:
     return [line for line in first if line.startswith(("model", "flags", "Features", "CPU part"))]
 
 
+@functools.cache
 def _stamp(path: str | Path) -> tuple[int, int]:
     status = os.stat(path)
     return status.st_mtime_ns, status.st_size

@@ -23,12 +23,14 @@ from streamgc._errors import PassingError
 _MIB = 2**20
 # The most that a fresh child takes for any one kernel; a test measures it.
 COMPILER_BYTES = 212 * _MIB
-# While it compiles, a child maps this much library code, and grows with each function.
-_CODE_BYTES = 120 * _MIB if sys.platform == "linux" else 0
+# How much library code a child maps depends on how the page cache holds it. The next kernel may
+# map this many times as much as any before, up to all there is.
+_MORE_CODE, _CODE_BYTES = 1.3, 120 * _MIB
+# A child grows with each kernel, and with each helper that is new to it.
 _KERNEL_BYTES, _FUNCTION_BYTES = 12 * _MIB, 2 * _MIB
 # The last words of a child that met a full disk or another limit.
 _OUTER_FAULTS = ("OSError", "PermissionError", "MemoryError")
-# Loading changes numba's settings for a moment, and a host may start jobs in several threads.
+# A host may start jobs in several threads.
 _loading = threading.Lock()
 
 
@@ -99,17 +101,22 @@ def serve(root: str, room: str, *names: str) -> None:
     with lean_imports():
         importlib.import_module("streamgc._compiled.lowering")
         gc.enable()
+        code, compiled = 0, set[object]()
         for name in names:
             importlib.import_module(name.rpartition(".")[0])
             kernel = KERNELS[name]
             gc.collect()
             gc.freeze()
             release_code("")
-            growth = _KERNEL_BYTES + _FUNCTION_BYTES * cache.functions_in(kernel)
-            if name != names[0] and resident_memory() + _CODE_BYTES + growth > int(room):
+            helpers = cache.helpers_of(kernel) - compiled
+            growth = _KERNEL_BYTES + _FUNCTION_BYTES * len(helpers)
+            if name != names[0] and resident_memory() + code + growth > int(room):
                 break
             cache.remove_stale(kernel, Path(root))
-            load([kernel], Path(root))
+            mapped = load([kernel], Path(root))
+            release_code("")
+            code = max(code, min(_CODE_BYTES, int(_MORE_CODE * (mapped - resident_memory()))))
+            compiled |= helpers
             print(peak_memory(), flush=True)
 
 

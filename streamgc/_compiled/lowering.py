@@ -1,9 +1,10 @@
 """Hand declared kernels to numba. The only module that imports it."""
 
+import contextlib
 import functools
 import inspect
 import typing
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,8 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import caching, cgutils
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import lower_builtin, type_callable
 
 from streamgc._compiled import machine
@@ -35,20 +37,29 @@ def build(kernel: Kernel[..., object], folder: Path) -> None:
     for function in HELPERS.keys() - _registered:
         _register_helper(function)
         _registered.add(function)
-    # numba reads these settings while it wraps a function; a host program keeps its own.
-    before = numba.config.CACHE_DIR, numba.config.DISABLE_JIT
-    numba.config.CACHE_DIR, numba.config.DISABLE_JIT = str(folder), False
-    try:
-        signature = _signature(kernel.function)
-        if isinstance(kernel, Native):
-            compile_ = numba.cfunc(signature, cache=True, **_OPTIONS)
-        else:
-            compile_ = numba.njit(
-                signature, cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS
-            )
+    signature = _signature(kernel.function)
+    if isinstance(kernel, Native):
+        compile_ = numba.cfunc(signature, cache=True, **_OPTIONS)
+    else:
+        compile_ = numba.njit(signature, cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
+    with _own_settings(folder):
         kernel.compiled = compile_(kernel.function)
-    finally:
-        numba.config.CACHE_DIR, numba.config.DISABLE_JIT = before
+
+
+@contextlib.contextmanager
+def _own_settings(folder: Path) -> Iterator[None]:
+    """numba reads these while it wraps a function. A host program keeps its own."""
+    config, cache = numba.config, caching.Cache
+    with global_compiler_lock:
+        before = config.CACHE_DIR, config.DISABLE_JIT, cache.load_overload
+        config.CACHE_DIR, config.DISABLE_JIT = str(folder), False
+        # Before it looks in its cache, numba would import and set up its whole compiler, which
+        # is most of a small job's time. It still does so if it has to compile.
+        cache.load_overload = getattr(cache, "_load_overload", cache.load_overload)
+        try:
+            yield
+        finally:
+            config.CACHE_DIR, config.DISABLE_JIT, cache.load_overload = before
 
 
 def _signature(function: Callable[..., object]) -> Any:

@@ -8,16 +8,23 @@ from typing import BinaryIO, Literal, NamedTuple, Unpack, get_args
 
 from streamgc._errors import StreamgcError, require, require_installed
 from streamgc._export import binary, text
-from streamgc._export.view import View, selection_of, view_of_clusters, whole_view
+from streamgc._export.view import View, view_of_clusters, whole_view
 from streamgc._formats.inputs import paths_in
 from streamgc._opening import GraphOptions, Inputs, opened
 from streamgc._quality.layout import ClustersFormat
+from streamgc._quality.selection import Selection, selection_of
 from streamgc._quality.sources import ClusterSource, GivenClusters
 from streamgc._store.graph import Graph
 from streamgc._store.names import NAMES_KERNELS
 from streamgc._store.relabel import RELABEL_KERNELS
 from streamgc._store.undirected import UNDIRECTED_KERNELS
-from streamgc._stream.files import PACKERS, StrPath, opened_for_writing, refuse_overwriting
+from streamgc._stream.files import (
+    PACKERS,
+    StrPath,
+    opened_for_writing,
+    refuse_overwriting,
+    require_one_pipe,
+)
 from streamgc._stream.job import LEAST_WORK
 from streamgc._stream.sizes import MIB
 
@@ -58,7 +65,7 @@ def export(
     *,
     output_format: ExportFormat | None = None,
     clusters: GivenClusters | None = None,
-    select: str | int | Iterable[int] | None = None,
+    select: Selection | None = None,
     clusters_format: ClustersFormat | None = None,
     **options: Unpack[GraphOptions],
 ) -> None:
@@ -78,14 +85,10 @@ def export(
         files |= {f"{os.fspath(output)}{suffix}": write for suffix, write in beside.items()}
     elif beside:
         log.warning("The ids or clusters need a file beside the graph. Pass a file as -o for them.")
+    named = [*(paths_in(graph) or ()), clusters]
+    require_one_pipe(named)
     for path in files:
-        refuse_overwriting(
-            path,
-            [
-                *(paths_in(graph) or ()),
-                *([clusters] if isinstance(clusters, str | os.PathLike) else []),
-            ],
-        )
+        refuse_overwriting(path, named)
     with contextlib.ExitStack() as stack:
         outputs = [stack.enter_context(opened_for_writing(path)) for path in files]
         room, imports = writer.room + _OBJECT_BYTES, [writer.module] * bool(writer.module)
@@ -102,7 +105,7 @@ def viewed(
     graph: Graph | Inputs,
     clusters: GivenClusters | None,
     layout: ClustersFormat | None,
-    select: str | int | Iterable[int] | None,
+    select: Selection | None,
     options: GraphOptions,
     room: int = _OBJECT_BYTES,
     imports: Iterable[str] = (),

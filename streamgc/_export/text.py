@@ -5,14 +5,12 @@ import logging
 import re
 from collections.abc import Iterator
 from typing import BinaryIO
-from xml.sax.saxutils import escape
 
 import numpy as np
 
-from streamgc._errors import StreamgcError, shown
+from streamgc._errors import StreamgcError, counted, shown
 from streamgc._export.lines import NUMBERS, edge_lines, row_lines, spelled
 from streamgc._export.view import Edges, View
-from streamgc._store.graph import counted
 from streamgc._store.undirected import merged_directions
 from streamgc._stream.table import run_length
 
@@ -24,7 +22,17 @@ _NEEDS_QUOTES = re.compile(r'^[ #%"\ufeff]|[ }]$|\t|^[,; ]+$|^[-+.,0-9eE]+( +[-+
 # A spreadsheet runs a cell that starts with one of these. An apostrophe before it keeps it text.
 FORMULA_STARTS = tuple("=+-@'\t\r")
 _NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
-_XML_ESCAPES = {'"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
+_XML_ESCAPES = str.maketrans(
+    {
+        "&": "&amp;",
+        "<": "&lt;",
+        ">": "&gt;",
+        '"': "&quot;",
+        "\t": "&#9;",
+        "\n": "&#10;",
+        "\r": "&#13;",
+    }
+)
 _LARGEST_METIS_WEIGHT = 2**31 - 1
 
 
@@ -112,7 +120,7 @@ def write_mtx(view: View, file: BinaryIO) -> None:
 
 def write_graphml(view: View, file: BinaryIO) -> None:
     def spell(name: str) -> str:
-        return escape(checked(name, _NOT_XML), _XML_ESCAPES)
+        return checked(name, _NOT_XML).translate(_XML_ESCAPES)
 
     keys = [("weight", "edge", "double")] * bool(view.rows.weights)
     keys += [("cluster", "node", "int"), ("clusters", "node", "string")] * bool(view.memberships)

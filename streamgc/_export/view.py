@@ -1,15 +1,15 @@
 """What is exported: the whole graph, or the part of it that some clusters cover."""
 
 import itertools
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from streamgc._compiled.declare import F32, I32
-from streamgc._errors import require, require_whole
+from streamgc._errors import require
 from streamgc._quality.groups import Groups
+from streamgc._quality.selection import require_existing
 from streamgc._store.batch import MOST_EDGES
 from streamgc._store.graph import Rows, Store, id_batches
 from streamgc._store.idcopy import copy_ids
@@ -88,32 +88,9 @@ def whole_view(job: Job, store: Store) -> View:
     return View(job, store.rows, store.ids, store.manifest.directed)
 
 
-def selection_of(select: str | int | Iterable[int] | None) -> list[range] | None:
-    if select is None:
-        return None
-    if not isinstance(select, str):
-        numbers = list(select) if isinstance(select, Iterable) else [select]
-        for number in numbers:
-            require_whole("--select", number, 0)
-        return [range(number, number + 1) for number in numbers]
-    parts = [
-        re.fullmatch(r" *([0-9]{1,18})(?:(?:-|\.\.)([0-9]{1,18}))? *", own)
-        for own in select.split(",")
-    ]
-    require(
-        all(parts), f"--select {select} is not valid. Pass cluster numbers, such as 0,3,10..19."
-    )
-    return [range(int(part[1]), int(part[2] or part[1]) + 1) for part in parts if part]
-
-
 def view_of_clusters(job: Job, store: Store, groups: Groups, selection: list[range] | None) -> View:
     """The members of the chosen clusters, and all edges among them."""
-    count = groups.sizes.length
-    for own in selection or ():
-        require(
-            len(own) > 0 and own.stop <= count,
-            f"--select names a cluster that does not exist. There are {count:,}, numbered from 0.",
-        )
+    require_existing(selection or [], groups.sizes.length)
 
     def chosen_members() -> Iterator[I32]:
         for start, run in groups.owners.runs():

@@ -9,14 +9,13 @@ import numpy as np
 
 from streamgc._compiled.declare import U8
 from streamgc._compiled.machine import WORD
-from streamgc._errors import StreamgcError
+from streamgc._errors import StreamgcError, counted
 from streamgc._formats import fields
 from streamgc._formats.fields import LF, SPACE, Layout
 from streamgc._formats.hints import Hints
 from streamgc._formats.sniff import Counts, Guess, guess_layout
 from streamgc._formats.source import Source
 from streamgc._formats.text import Text
-from streamgc._store.graph import counted
 from streamgc._stream.job import Job
 from streamgc._stream.sizes import MIB
 

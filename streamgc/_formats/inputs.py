@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from streamgc._errors import StreamgcError, require, require_installed
+from streamgc._errors import StreamgcError, counted, require, require_installed
 from streamgc._formats import (
     adjacency,
     gml,
@@ -29,10 +29,9 @@ from streamgc._formats.sink import Sink
 from streamgc._formats.source import Source, is_side_file
 from streamgc._store.build import BUILD_KERNELS, EdgeRules, Reading, build
 from streamgc._store.column import Folder
-from streamgc._store.graph import counted
 from streamgc._store.layout import Manifest
 from streamgc._store.names import NAMES_KERNELS
-from streamgc._stream.files import StrPath
+from streamgc._stream.files import StrPath, require_one_pipe
 from streamgc._stream.job import Job
 from streamgc._stream.journal import remembered
 from streamgc._stream.sizes import MIB
@@ -165,7 +164,7 @@ class Input:
                 )
 
     def _open(self, paths: list[StrPath], stack: contextlib.ExitStack) -> None:
-        require(paths.count("-") < 2, "Standard input can be read only once. Name - once.")
+        require_one_pipe(paths)
         for path in paths:
             source = stack.enter_context(contextlib.closing(Source(path)))
             kind = format_of(source, self._hints)

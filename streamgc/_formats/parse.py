@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from streamgc._compiled.declare import U8
-from streamgc._errors import StreamgcError, shown
+from streamgc._errors import StreamgcError, counted, shown
 from streamgc._formats import fields
 from streamgc._formats.edgelist import TEXT_BYTES, BlockCutter, Blocks, Lines, warn_of_tiny_weights
 from streamgc._formats.hints import Hints
@@ -16,7 +16,6 @@ from streamgc._formats.source import Source
 from streamgc._store.batch import MOST_EDGES, EdgeBatch
 from streamgc._store.build import Reading
 from streamgc._store.collect import Collector, Harvest
-from streamgc._store.graph import counted
 from streamgc._stream.job import Job
 from streamgc._stream.journal import step
 from streamgc._stream.outlet import Outlet

@@ -12,7 +12,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from streamgc._cluster import Cluster
-from streamgc._errors import require, require_whole
+from streamgc._errors import counted, require, require_whole
 from streamgc._local.adapters import live_graph
 from streamgc._local.batches import (
     LEAST_CACHE,
@@ -36,7 +36,7 @@ from streamgc._local.starts import (
 )
 from streamgc._local.stored import StoredSource
 from streamgc._opening import GraphOptions, opened
-from streamgc._store.graph import Graph, Store, counted
+from streamgc._store.graph import Graph, Store
 from streamgc._store.lookup import FETCH_KERNELS, IdReader
 from streamgc._stream.job import Job, JobOptions
 from streamgc._stream.sizes import MIB

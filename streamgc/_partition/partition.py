@@ -9,7 +9,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from streamgc._clustering import ClusterFiles, Clustering, figures_of
-from streamgc._errors import require
+from streamgc._errors import counted, require
 from streamgc._local.settings import WalkOptions
 from streamgc._opening import Command, GraphOptions, Inputs, opened
 from streamgc._partition import hubs
@@ -27,7 +27,7 @@ from streamgc._partition.settings import (
     Start,
 )
 from streamgc._partition.stores import write_reordered, write_supernodes
-from streamgc._store.graph import Graph, Store, counted
+from streamgc._store.graph import Graph, Store
 from streamgc._store.publish import Draft, target_path
 from streamgc._store.undirected import UNDIRECTED_KERNELS, without_directions
 from streamgc._stream.files import StrPath
@@ -56,6 +56,9 @@ class Partition(Clustering):
     edge_compression: float
     # How many clusters are not connected.
     bundled: int
+
+    def _remark(self) -> str:
+        return f", with {counted(self.cut_edges, 'edge')} between clusters"
 
 
 def partition(

@@ -12,13 +12,13 @@ import numpy as np
 
 from streamgc._cluster import Cluster
 from streamgc._compiled.declare import I32, I64
-from streamgc._errors import StreamgcError, require, shown
+from streamgc._errors import StreamgcError, counted, require, shown
 from streamgc._formats.source import Source
 from streamgc._formats.text import Text, decoded
 from streamgc._quality.clusterfile import ClusterFile, Membership
 from streamgc._quality.groups import Groups, collected
 from streamgc._quality.layout import ClustersFormat
-from streamgc._store.graph import Store, counted
+from streamgc._store.graph import Store
 from streamgc._store.lookup import FETCH_KERNELS, IdReader
 from streamgc._stream.files import StrPath
 from streamgc._stream.job import LEAST_WORK, Job

@@ -66,15 +66,13 @@ def group_sums(job: Job, rows: Rows, groups: Groups) -> tuple[Table, int]:
     for table in filter(None, (members, strength)):
         table.settle()
 
-    def before(group: int) -> int:
-        return bounds.slice(group, group + 1).item()
-
     def shares(start: int) -> Iterator[range]:
         # A share may load all rows, so it should visit about as many.
         degree = rows.entries // rows.nodes + 1
         size = share_size(job, members.length * degree, rows.entries) // degree + 1
         while start < count:
-            stop = bisect.bisect_left(range(count), before(start) + size, start + 1, key=before)
+            end = bounds.item(start) + size
+            stop = bisect.bisect_left(range(count), end, start + 1, key=bounds.item)
             yield range(start, stop)
             start = stop
 

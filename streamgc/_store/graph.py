@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from streamgc._errors import counted
+from streamgc._notebook import facts_table
 from streamgc._store.column import Column, Root
 from streamgc._store.layout import Manifest, read_manifest
 from streamgc._store.remote import Remote, is_url
@@ -100,6 +102,10 @@ class Graph:
     def __repr__(self) -> str:
         return f"<streamgc.Graph {str(self._root)!r}: {describe(self._store.manifest)}>"
 
+    def _repr_html_(self) -> str:
+        names = ("nodes", "edges", "directed", "weighted")
+        return facts_table(str(self._root), {name: getattr(self, name) for name in names})
+
 
 def _stamp(root: Path | Remote) -> tuple[int, int] | None:
     if isinstance(root, Remote):
@@ -116,10 +122,6 @@ def describe(manifest: Manifest) -> str:
     weight = "weighted" if manifest.weighted else "unweighted"
     sizes = counted(manifest.nodes, "node"), counted(manifest.edges, "edge")
     return ", ".join([*sizes, direction, weight])
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
 def facts_of(store: Store) -> dict[str, Any]:

@@ -4,6 +4,7 @@ A bitmap says which ids occur, and a node's number is the count of ids below its
 order that the dictionary gives too, so a graph may take either path.
 """
 
+import threading
 from collections.abc import Iterator
 
 import numpy as np
@@ -26,13 +27,17 @@ class IdMarks:
         # One past the largest id must still fit a key.
         words = job.budget.grant(_SHARE, 12, most=2**31 // 64 - 1)
         self._job, self._present = job, job.budget.array(words, np.int64)
+        self._words, self._lock = 0, threading.Lock()
 
     def mark(self, ends: I64) -> bool:
         """Note these ids, from any lane; or return False if one is text or too large."""
-        return _mark(ends, self._present)
+        words = _mark(ends, self._present)
+        with self._lock:
+            self._words = max(self._words, words)
+        return words >= 0
 
     def stored(self) -> Table:
-        return Table.of(self._job, [self._present[: _words_used(self._present)]], np.int64)
+        return Table.of(self._job, [self._present[: self._words]], np.int64)
 
 
 def either(job: Job, one: Table, other: Table) -> Table:
@@ -71,21 +76,16 @@ def renumbering(bitmap: Table, job: Job) -> Consumer:
 
 
 @kernel
-def _words_used(present: I64) -> int:
-    words = len(present)
-    while words and not present[words - 1]:
-        words -= 1
-    return words
-
-
-@kernel
-def _mark(ends: I64, present: I64) -> bool:
+def _mark(ends: I64, present: I64) -> int:
+    """Returns how many words these ids reach into, or -1."""
+    words = 0
     for end in ends:
         if not 0 <= end < 64 * len(present):
-            return False
+            return -1
         if not present[end >> 6] >> (end & 63) & 1:
             atomic_or(present, end >> 6, 1 << (end & 63))
-    return True
+        words = max(words, (end >> 6) + 1)
+    return words
 
 
 @kernel

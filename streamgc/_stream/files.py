@@ -97,7 +97,13 @@ def _partial_file(stack: contextlib.ExitStack, path: Path) -> Path:
     return folder.path / "unfinished"
 
 
-def refuse_overwriting(output: str | None, inputs: Iterable[StrPath]) -> None:
+def require_one_pipe(inputs: Iterable[object]) -> None:
+    pipes = sum(isinstance(item, str) and item == "-" for item in inputs)
+    require(pipes < 2, "Standard input can be read only once. Name - once.")
+
+
+def refuse_overwriting(output: StrPath | None, inputs: Iterable[object]) -> None:
     if output and os.path.isfile(output):
-        is_input = any(os.path.exists(path) and os.path.samefile(path, output) for path in inputs)
+        paths = (item for item in inputs if isinstance(item, str | os.PathLike))
+        is_input = any(os.path.exists(path) and os.path.samefile(path, output) for path in paths)
         require(not is_input, f"{output} is both input and output. Pass another file as -o.")

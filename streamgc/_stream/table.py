@@ -63,6 +63,9 @@ class Table:
         self.read(start, items)
         return items
 
+    def item(self, place: int) -> int:
+        return self.slice(place, place + 1).item()
+
     def write(self, start: int, items: NDArray[Any]) -> None:
         self._file.write(start * self._item_bytes, np.ascontiguousarray(items, self.dtype))
 

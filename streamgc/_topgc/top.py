@@ -12,9 +12,10 @@ import math
 from dataclasses import replace
 from typing import Literal, Unpack
 
-from streamgc._cluster import Cluster
+from streamgc._cluster import Cluster, ClusterList
+from streamgc._errors import counted
 from streamgc._opening import Command, GraphOptions, Inputs, opened
-from streamgc._store.graph import Graph, Store, counted
+from streamgc._store.graph import Graph, Store
 from streamgc._store.layout import MOST_NODES
 from streamgc._store.lookup import FETCH_KERNELS, IdReader
 from streamgc._store.undirected import UNDIRECTED_KERNELS, undirected_rows
@@ -122,7 +123,7 @@ def _find(job: Job, store: Store, settings: Settings) -> list[Found]:
 def _named(job: Job, store: Store, chosen: list[Found]) -> list[Cluster]:
     # Weights count as they are, unless the largest is above 1.
     scale = min(1.0, store.manifest.max_weight)
-    clusters, ids = [], IdReader(job, store.ids, job.budget.grant(0.2))
+    clusters, ids = ClusterList(), IdReader(job, store.ids, job.budget.grant(0.2))
     for found in chosen:
         members = []
         for member in ids.ids_of(found.members):

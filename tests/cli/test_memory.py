@@ -138,7 +138,10 @@ def test_the_first_run_which_compiles(tmp_path):
 def test_the_largest_kernel_compiles_within_its_room(tmp_path):
     peaks = []
     loader.compile_in_child(
-        [max(KERNELS.values(), key=cache.functions_in)], tmp_path, 0, peaks.append
+        [max(KERNELS.values(), key=lambda own: len(cache.helpers_of(own)))],
+        tmp_path,
+        0,
+        peaks.append,
     )
     assert 0 < peaks[0] <= loader.COMPILER_BYTES
 

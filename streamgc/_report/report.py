@@ -1,0 +1,86 @@
+"""Measure a clustering, sample what a page has room for, and write the page."""
+
+import logging
+import os
+from typing import Any, Unpack
+
+from streamgc._errors import counted, require
+from streamgc._formats.inputs import paths_in
+from streamgc._opening import GraphOptions, Inputs, opened
+from streamgc._quality.groups import Groups
+from streamgc._quality.layout import ClustersFormat
+from streamgc._quality.measures import MEASURE_KERNELS, measured
+from streamgc._quality.selection import Selection, require_existing, selection_of
+from streamgc._quality.sources import SOURCE_KERNELS, ClusterSource, GivenClusters
+from streamgc._report import listing, matrix, page, ranking
+from streamgc._store.graph import Graph, Store, describe
+from streamgc._store.remote import without_secrets
+from streamgc._stream.files import StrPath, opened_for_writing, refuse_overwriting, require_one_pipe
+from streamgc._stream.job import LEAST_WORK, Job
+from streamgc._stream.sizes import MIB
+
+log = logging.getLogger("streamgc")
+
+_KERNELS = ("streamgc._report", "streamgc._store.gather", *MEASURE_KERNELS, *SOURCE_KERNELS)
+# What the page's data takes as Python objects, and as text.
+_OBJECT_BYTES = 20 * MIB
+
+
+def report(
+    graph: Graph | Inputs,
+    clusters: GivenClusters,
+    output: StrPath,
+    *,
+    clusters_format: ClustersFormat | None = None,
+    select: Selection | None = None,
+    **options: Unpack[GraphOptions],
+) -> None:
+    """Write a web page that shows the clusters, and needs no network. See docs/report.md.
+
+    `clusters` is as for `evaluate`. With `select`, the page's table lists only those.
+    """
+    named, selection = [*(paths_in(graph) or ()), clusters], selection_of(select)
+    require_one_pipe(named)
+    refuse_overwriting(output, named)
+    library = page.plotting_library()
+    with (
+        opened_for_writing(output) as file,
+        ClusterSource(clusters, clusters_format, "clusters") as source,
+        opened(graph, options, _KERNELS, max(source.need, LEAST_WORK + _OBJECT_BYTES)) as (
+            job,
+            store,
+        ),
+    ):
+        groups = source.read(job, store)
+        require(groups.sizes.length > 0, "There is no cluster to show. Check the clusters.")
+        require_existing(selection or [], groups.sizes.length)
+        titles = {"graphName": _name_of(named[0] if named[1:] else graph)}
+        titles["clustersName"] = _name_of(clusters)
+        with job.budget.hold(_OBJECT_BYTES):
+            page.write(file, library, titles | _content(job, store, groups, selection))
+    log.info(f"Wrote {output}: {counted(groups.sizes.length, 'cluster')}.")
+
+
+def _content(job: Job, store: Store, groups: Groups, selection: list[range] | None) -> Any:
+    rows, figures, facts = measured(job, store, groups)
+    by_score, by_size = ranking.by_score(job, groups, figures), ranking.by_size(job, groups)
+    largest = by_size.slice(0, matrix.MOST_SUPERNODES * facts["disjoint"])
+    numbers = listing.listed(by_score, by_size, selection)
+    return {
+        "graph": describe(store.manifest),
+        "facts": facts,
+        "sizes": ranking.size_bins(groups, facts["min_size"], facts["max_size"]),
+        "scores": ranking.score_curve(groups, figures, by_score),
+        **matrix.counted_links(job, rows, groups, facts["covered_nodes"], largest),
+        "isSelection": selection is not None,
+        "longestId": listing.LONGEST_ID,
+        "clusters": listing.entries(job, store.ids, rows, groups, figures, numbers),
+    }
+
+
+def _name_of(given: object) -> str:
+    """Without its folder, since a page is passed around."""
+    path = given.path if isinstance(given, Graph) else given
+    if not isinstance(path, str | os.PathLike) or path == "-":
+        return ""
+    return os.path.basename(without_secrets(os.fspath(path)).rstrip("/"))
