@@ -26,7 +26,7 @@ from streamgc._stream.sizes import MIB
 from streamgc._stream.table import Table
 
 # With the plotting library and the matrix, these keep a page under 10 MB.
-MOST_CLUSTERS, DRAWING_BYTES, MEMBER_BYTES = 10_000, 1_600_000, 2_200_000
+MOST_CLUSTERS, DRAWING_BYTES, MEMBER_BYTES = 10_000, 1_600_000, 2_400_000
 # In characters. A longer id is cut.
 LONGEST_ID = 200
 _IDS_AT_ONCE = 256

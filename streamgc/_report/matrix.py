@@ -20,16 +20,16 @@ from streamgc._stream.job import Job
 from streamgc._stream.table import Table
 
 # About a pixel for each row of blocks; and as many supernodes and links as stay legible.
-MOST_BLOCKS, MOST_SUPERNODES, _MOST_LINKS = 400, 120, 360
+MOST_BLOCKS, MOST_SUPERNODES, _MOST_LINKS = 400, 80, 240
 # A node's label is its row of blocks, then its supernode in one byte. Both count from 1.
 _BYTE = 8
 
 
 def counted_links(
-    job: Job, rows: Rows, groups: Groups, covered: int, largest: I32
+    job: Job, rows: Rows, groups: Groups, covered: int, by_size: Table
 ) -> dict[str, Any]:
-    """`largest` lists the clusters that become supernodes."""
-    width, numbers = -(-covered // MOST_BLOCKS), np.sort(largest)
+    """Only the largest clusters become supernodes."""
+    width, numbers = -(-covered // MOST_BLOCKS), np.sort(by_size.slice(0, MOST_SUPERNODES))
     labels = _labels(job, rows.nodes, groups, width, numbers)
     blocks, links = _count(job, rows, labels, -(-covered // width), len(numbers))
     firsts, seconds = np.triu(links, 1).nonzero()

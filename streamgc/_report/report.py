@@ -64,14 +64,13 @@ def report(
 def _content(job: Job, store: Store, groups: Groups, selection: list[range] | None) -> Any:
     rows, figures, facts = measured(job, store, groups)
     by_score, by_size = ranking.by_score(job, groups, figures), ranking.by_size(job, groups)
-    largest = by_size.slice(0, matrix.MOST_SUPERNODES * facts["disjoint"])
     numbers = listing.listed(by_score, by_size, selection)
     return {
         "graph": describe(store.manifest),
         "facts": facts,
         "sizes": ranking.size_bins(groups, facts["min_size"], facts["max_size"]),
         "scores": ranking.score_curve(groups, figures, by_score),
-        **matrix.counted_links(job, rows, groups, facts["covered_nodes"], largest),
+        **matrix.counted_links(job, rows, groups, facts["covered_nodes"], by_size),
         "isSelection": selection is not None,
         "longestId": listing.LONGEST_ID,
         "clusters": listing.entries(job, store.ids, rows, groups, figures, numbers),

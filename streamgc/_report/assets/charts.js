@@ -15,7 +15,7 @@ const axis = (text, more) => ({ title: { text }, automargin: true, zeroline: fal
 const asText = (id) => id.replace(/[&<>]/g, (mark) => `&#${mark.charCodeAt(0)};`);
 
 function plot(id, traces, layout) {
-  const shared = { margin: { l: 10, r: 10, t: 10, b: 10 }, showlegend: false, hovermode: "closest" };
+  const shared = { margin: { l: 10, r: 10, t: 26, b: 10 }, showlegend: false, hovermode: "closest" };
   const buttons = [["toImage", "zoom2d", "pan2d", "resetScale2d"]];
   const config = { responsive: true, displaylogo: false, modeBarButtons: buttons };
   // On a touch screen, dragging must scroll the page.
@@ -40,10 +40,10 @@ function drawCluster(cluster) {
   }
   const [count, outsiders, packed] = cluster.drawing, bytes = atob(packed), edges = [];
   for (let at = 0; at < bytes.length; at += 2) {
-    const other = bytes.charCodeAt(at + 1);
-    edges.push([bytes.charCodeAt(at), other, other < count ? 1 : 1.4]);
+    edges.push([bytes.charCodeAt(at), bytes.charCodeAt(at + 1)]);
   }
-  const ids = [...cluster.members.slice(0, count), ...outsiders], places = layOut(ids.length, edges);
+  const ids = [...cluster.members.slice(0, count), ...outsiders];
+  const places = layOutCluster(count, outsiders.length, edges);
   const dots = (name, start, stop, marker, isLabelled) => ({
     name,
     x: places.x.slice(start, stop),
@@ -85,7 +85,7 @@ function drawSizes({ bounds, counts }) {
   const bars = { type: "bar", x: names, y: counts, marker: { color: INSIDE } };
   plot("sizes", [{ ...bars, hovertemplate: "%{y:,} of size %{x}<extra></extra>" }], {
     xaxis: axis("Members", { type: "category", nticks: 14 }),
-    yaxis: axis("Clusters", isSkewed ? { type: "log", dtick: 1 } : Math.max(...counts) < 8 ? { dtick: 1 } : {}),
+    yaxis: axis("Clusters", isSkewed ? { type: "log", dtick: 1, range: [-0.3, null] } : Math.max(...counts) < 8 ? { dtick: 1 } : {}),
   });
   const isBinned = bounds.at(-1) - bounds[0] > counts.length;
   return `Every cluster counts.${isBinned ? " Bars to the right cover more sizes." : ""}`;
@@ -120,7 +120,7 @@ function drawMatrix({ width, rows }, facts) {
     zmax: Math.log10(most),
     colorscale: [[0, "#d3e3f4"], [0.5, "#5b9bd0"], [1, "#08306b"]],
     showscale: most > 1,
-    colorbar: { title: { text: "Edges" }, thickness: 10, outlinewidth: 0, tickvals: ticks.map(Math.log10), ticktext: ticks.map(whole) },
+    colorbar: { len: 0.7, thickness: 10, outlinewidth: 0, tickvals: ticks.map(Math.log10), ticktext: ticks.map(whole) },
     hoverongaps: false,
     hovertemplate: "Edges: %{customdata:,}<extra></extra>",
   }], {
@@ -130,26 +130,25 @@ function drawMatrix({ width, rows }, facts) {
   return [
     `The ${counted(facts.covered_nodes, "node")} in clusters`,
     facts.disjoint ? "." : ", each with its first cluster.",
-    width > 1 ? ` A cell counts every edge between two runs of ${whole(width)} nodes.` : "",
+    width > 1 ? ` A cell's shade counts the edges between two runs of ${whole(width)} nodes.` : "",
     " Good clusters are dark squares on the diagonal.",
   ].join("");
 }
 
 function drawSupernodes({ numbers, sizes, links, allLinks }, facts, choose) {
-  byId("supernodes").hidden = !facts.disjoint;
-  if (!facts.disjoint) return "These clusters overlap. Only those that share no node have a supernode graph.";
   const strongest = links[0]?.[2], largest = Math.max(...sizes);
   const strength = (edges) => Math.log(1 + edges) / Math.log(1 + strongest);
   const places = layOut(numbers.length, links.map(([a, b, edges]) => [a, b, 2 - strength(edges)]));
   const widths = [1, 2, 3].map((width) => {
     const own = links.filter(([, , edges]) => Math.ceil(3 * edges / strongest) === width);
-    return lines(places, own, LINE, width - 0.4, 0.55);
+    return lines(places, own, LINE, width, 0.6);
   });
-  const radius = Math.min(36, 170 / Math.sqrt(numbers.length));
+  const radius = Math.min(36, 140 / Math.sqrt(numbers.length));
   plot("supernodes", [...widths, {
     ...places,
-    mode: radius >= 22 ? "markers+text" : "markers",
+    mode: radius >= 19 ? "markers+text" : "markers",
     text: numbers.map(String),
+    textfont: { size: 10 },
     customdata: numbers,
     hovertext: numbers.map((number, at) => `Cluster ${number}: ${counted(sizes[at], "member")}`),
     hoverinfo: "text",
@@ -161,6 +160,7 @@ function drawSupernodes({ numbers, sizes, links, allLinks }, facts, choose) {
   onClusterClick("supernodes", choose);
   return [
     "A dot is a cluster, with an area that follows its size. A thicker line stands for more edges.",
+    facts.disjoint ? "" : " A node in several clusters counts for its first.",
     numbers.length < facts.clusters ? ` Sampled: the ${numbers.length} largest of ${whole(facts.clusters)} clusters.` : "",
     links.length < allLinks ? ` Only the ${links.length} strongest of their ${whole(allLinks)} links are drawn.` : "",
   ].join("");

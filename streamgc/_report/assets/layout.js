@@ -2,7 +2,7 @@
 // Stress majorization: Gansner, Koren and North, GD 2004. It uses no random numbers.
 "use strict";
 
-const LAYOUT_ROUNDS = 150;
+const LAYOUT_ROUNDS = 150, RING = 1.3;
 const GOLDEN_ANGLE = Math.PI * (3 - Math.sqrt(5));
 
 function shortestPaths(count, edges) {
@@ -13,9 +13,9 @@ function shortestPaths(count, edges) {
       for (let to = 0; to < count; to++) row[to] = Math.min(row[to], row[via] + paths[via][to]);
     }
   }
-  // Pieces that no path joins lie a little further apart than any others.
+  // Pieces that no path joins lie about as far apart as others do.
   const longest = Math.max(1, ...paths.map((row) => Math.max(0, ...row.filter(Number.isFinite))));
-  return paths.map((row) => row.map((length) => Math.min(length, longest + 0.5)));
+  return paths.map((row) => row.map((length) => (Number.isFinite(length) ? length : 0.6 * longest + 0.6)));
 }
 
 // Each edge is its two ends and its length.
@@ -38,5 +38,29 @@ function layOut(count, edges) {
       y[node] = sumY / sum;
     }
   }
+  return { x, y };
+}
+
+// Members lie within a circle, and outsiders on a ring around it, each towards its neighbours.
+function layOutCluster(members, outsiders, edges) {
+  const inner = layOut(members, edges.filter(([, b]) => b < members).map(([a, b]) => [a, b, 1]));
+  const [x, y] = [inner.x, inner.y].map((values) => {
+    const middle = (Math.min(...values) + Math.max(...values)) / 2;
+    return values.map((value) => value - middle);
+  });
+  const radius = RING * (Math.max(...x.map((_, node) => Math.hypot(x[node], y[node]))) || 1);
+  const pulls = Array.from({ length: outsiders }, (_, at) => ({ node: members + at, x: 0, y: 0 }));
+  for (const [a, b] of edges.filter(([, b]) => b >= members)) {
+    pulls[b - members].x += x[a];
+    pulls[b - members].y += y[a];
+  }
+  const ring = pulls.map(({ node, x, y }) => ({ node, angle: Math.atan2(y, x) }));
+  const step = 2 * Math.PI / outsiders;
+  ring.sort((a, b) => a.angle - b.angle);
+  const start = ring.reduce((sum, { angle }, at) => sum + angle - at * step, 0) / outsiders;
+  ring.forEach(({ node }, at) => {
+    x[node] = radius * Math.cos(start + at * step);
+    y[node] = radius * Math.sin(start + at * step);
+  });
   return { x, y };
 }

@@ -31,13 +31,13 @@ function chooseAndScroll(number) {
 }
 
 function showSummary({ facts, graph, graphName, clustersName }) {
-  const title = `Clusters${graphName && ` of ${graphName}`}${clustersName && ` in ${clustersName}`}`;
+  const title = `Clusters${graphName && ` of ${graphName}`}${clustersName && `: ${clustersName}`}`;
   document.title = byId("title").textContent = title;
   byId("graph").textContent = `${graph}. These figures are exact, and of all clusters.`;
   const share = facts.coverage.toLocaleString("en-US", { style: "percent", maximumSignificantDigits: 3 });
   const tiles = {
     [facts.disjoint ? "Disjoint clusters" : "Overlapping clusters"]: whole(facts.clusters),
-    [`Nodes covered (${share})`]: whole(facts.covered_nodes),
+    [`Nodes (${share})`]: whole(facts.covered_nodes),
     [`Size (median ${whole(facts.median_size)})`]: `${whole(facts.min_size)} to ${whole(facts.max_size)}`,
     "Mean score": figure(facts.mean_score),
     "Mean density": figure(facts.mean_density),
