@@ -1,6 +1,7 @@
 """What the benchmarks share: their options, their graphs, and the table that they print."""
 
 import argparse
+import contextlib
 import gzip
 import json
 import os
@@ -16,10 +17,13 @@ MIB = 2**20
 CAP = 256
 STREAMGC = [sys.executable, "-m", "streamgc"]
 PEERS = [sys.executable, Path(__file__).with_name("peers.py")]
-CONFIGS = Path(__file__).parents[1] / "configs"
+DOCS = Path(__file__).parents[1] / "docs"
 # Nodes and edge lines. "large" has the size of LiveJournal.
 SIZES = {
+    "tiny": (48_000, 690_000),
+    "small": (150_000, 2_200_000),
     "medium": (480_000, 6_900_000),
+    "big": (1_500_000, 22_000_000),
     "large": (4_800_000, 69_000_000),
     "huge": (48_000_000, 690_000_000),
 }
@@ -54,9 +58,10 @@ class Bench:
             run([*STREAMGC, "ingest", edges, "-o", path, "--memory", "1GiB"])
         return path
 
-    def repeat(self, *commands: Sequence[object]) -> list[Run]:
+    def repeat(self, *commands: Sequence[object], times: int = 1) -> list[Run]:
         """Run the commands in turn, several times. Each gives its median run and worst peak."""
-        rounds = [[run(command) for command in commands] for _ in range(self.options.repeats)]
+        count = times * self.options.repeats
+        rounds = [[run(command) for command in commands] for _ in range(count)]
         typical = []
         for runs in zip(*rounds, strict=True):
             median = statistics.median_low(one.seconds for one in runs)
@@ -89,6 +94,18 @@ def row(what: str, measured: str, target: str = "", is_met: bool | None = None) 
 
 def memory_row(what: str, done: Run, cap: int = CAP) -> None:
     row(what, brief(done), f"{cap} MiB", done.peak_bytes <= cap * MIB)
+
+
+def files_under(folder: Path | str) -> Iterator[str]:
+    return (os.path.join(parent, name) for parent, _, names in os.walk(folder) for name in names)
+
+
+def disk_use(folder: Path | str) -> int:
+    total = 0
+    for path in files_under(folder):
+        with contextlib.suppress(OSError):
+            total += 512 * os.stat(path).st_blocks
+    return total
 
 
 def edges_in(path: Path) -> Iterator[list[str]]:

@@ -12,7 +12,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from bench import CAP, MIB, STREAMGC, Bench, brief, main, row, run
+from bench import CAP, MIB, STREAMGC, Bench, brief, disk_use, main, row, run
 from measure import own_peak
 from serve import serving
 
@@ -77,15 +77,6 @@ def http(bench: Bench) -> None:
         server.sent.clear()
         done = run([*STREAMGC, "top", url, "--memory", f"{CAP}MiB"], env={"no_proxy": "127.0.0.1"})
         row("top over HTTP", f"{brief(done)}; {sum(server.sent) / size:.2f} times the store")
-
-
-def disk_use(folder: Path) -> int:
-    total = 0
-    for parent, _, names in os.walk(folder):
-        for name in names:
-            with contextlib.suppress(OSError):
-                total += 512 * os.stat(os.path.join(parent, name)).st_blocks
-    return total
 
 
 def _costs(bench: Bench, size: str) -> None:

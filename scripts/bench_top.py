@@ -4,26 +4,28 @@ import contextlib
 import itertools
 import math
 import os
+import re
 import shutil
+import sys
 import tempfile
-from collections.abc import Iterator
 from pathlib import Path
 
 from bench import (
     CAP,
-    CONFIGS,
     MIB,
     STREAMGC,
     Bench,
     brief,
+    disk_use,
     edges_in,
+    files_under,
     main,
     memory_row,
     peer,
     row,
     run,
 )
-from measure import Run
+from measure import Run, measure
 
 import streamgc
 
@@ -53,15 +55,28 @@ def cliques_row(what: str, edges: Path, done: Run) -> None:
     row(what, f"{inside} inside a cluster, {exact} exactly", "all 50", inside == len(hidden))
 
 
-def files_under(folder: Path) -> Iterator[str]:
-    return (os.path.join(parent, name) for parent, _, names in os.walk(folder) for name in names)
-
-
 def first_run(bench: Bench) -> None:
-    with tempfile.TemporaryDirectory() as cache:
-        done = run(top(bench.planted("large")), env={"STREAMGC_CACHE": cache})
-    memory_row('"large", on a first run that compiles', done)
-    run(top(bench.planted("medium")))
+    small = [*STREAMGC, "top", bench.real("ca-GrQc.txt")]
+    for cap in [], ["--memory", f"{CAP}MiB"]:
+        with tempfile.TemporaryDirectory() as cache:
+            done = run([*small, *cap], env={"STREAMGC_CACHE": cache})
+        row(f"A first run, which compiles {' '.join(cap)}", brief(done), "45 s", done.seconds < 45)
+
+
+def small_job(bench: Bench) -> None:
+    """A second's run is noisy, so it is repeated more often."""
+    small = [*STREAMGC, "top", bench.real("ca-GrQc.txt")]
+    run(small)
+    ours, bare = bench.repeat(small, [sys.executable, "-c", "import numba, zarr"], times=7)
+    ratio = ours.seconds / bare.seconds
+    detail = f"{ours.seconds:.2f} s, {ours.peak_bytes / MIB:.0f} MiB against {bare.seconds:.2f} s"
+    row("ca-GrQc, against importing numba and zarr", f"{detail}: {ratio:.2f}", "1.5", ratio <= 1.5)
+
+
+def least_cap(bench: Bench) -> None:
+    command = [*STREAMGC, "top", bench.planted("large"), "--memory"]
+    cap = int(re.search(r"Pass (\d+)MiB", measure([*command, "50MiB"]).err)[1])
+    memory_row('"large" at the smallest cap', run([*command, f"{cap}MiB"]), cap)
 
 
 def large(bench: Bench) -> None:
@@ -77,7 +92,7 @@ def large(bench: Bench) -> None:
     detail = (
         f"{figures['load']:.0f} s + {figures['cluster']:.0f} s, {theirs.peak_bytes / MIB:,.0f} MiB"
     )
-    row("Against NetworKit's load + PLM", f"{ratio:.1f} times ({detail})", "5", ratio >= 5)
+    row("Against NetworKit's load + PLM", f"{ratio:.1f} times ({detail})", "10", ratio >= 10)
 
 
 def ingest(bench: Bench) -> None:
@@ -94,12 +109,7 @@ def ingest(bench: Bench) -> None:
 
 
 def disk(bench: Bench) -> None:
-    edges, peak = bench.planted("large"), 0
-
-    def watch_size() -> None:
-        nonlocal peak
-        with contextlib.suppress(OSError):
-            peak = max(peak, sum(512 * os.stat(path).st_blocks for path in files_under(scratch)))
+    edges, sizes = bench.planted("large"), []
 
     def drop_from_cache() -> None:
         for path in [edges, *files_under(scratch)]:
@@ -109,7 +119,7 @@ def disk(bench: Bench) -> None:
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
     with tempfile.TemporaryDirectory(dir=bench.work) as scratch:
-        done = run(top(edges, "--scratch", scratch), watch=watch_size)
+        done = run(top(edges, "--scratch", scratch), watch=lambda: sizes.append(disk_use(scratch)))
         drop_from_cache()
         cold = run(top(edges, "--scratch", scratch), watch=drop_from_cache)
     store = streamgc.info(edges)["bytes"]
@@ -121,7 +131,7 @@ def disk(bench: Bench) -> None:
         "20",
         ratio <= 20,
     )
-    ratio = peak / edges.stat().st_size
+    ratio = max(sizes) / edges.stat().st_size
     row("Peak scratch, with the store", f"{ratio:.1f} times the text", "3", ratio <= 3)
     detail = f"{brief(cold)}; {cold.disk_read_bytes / MIB:,.0f} MiB came from the disk"
     row("With its files dropped from the page cache all along", detail)
@@ -176,7 +186,7 @@ def quality(bench: Bench) -> None:
         done = run(top(bench.real(name), *["--directed"] * directed, *flags))
         return mean_score(bench.real(name), directed, sets_in(done.out))
 
-    preset = ["--config", CONFIGS / "topgc-paper.toml"]
+    preset = ["--config", "topgc-paper"]
     for name, directed, greedy in GREEDY:
         ours, title = score(name, directed), name.split(".")[0] + ", directed" * directed
         others = (
@@ -209,4 +219,18 @@ def slashdot(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, [first_run, large, ingest, disk, hard_shapes, huge, quality, slashdot])
+    main(
+        __doc__,
+        [
+            first_run,
+            small_job,
+            least_cap,
+            large,
+            ingest,
+            disk,
+            hard_shapes,
+            huge,
+            quality,
+            slashdot,
+        ],
+    )

@@ -18,6 +18,14 @@ def networkit_load(edges: str, then: str = "") -> dict:
     return {"load": loaded - started, "cluster": time.perf_counter() - loaded}
 
 
+def igraph_leiden(edges: str) -> dict:
+    import igraph
+
+    return {
+        "clusters": len(igraph.Graph.Read_Edgelist(edges, False).community_leiden("modularity"))
+    }
+
+
 def duckdb_sort(edges: str, folder: str) -> dict:
     """Read, symmetrise and sort, under a limit of 200 MB."""
     import duckdb

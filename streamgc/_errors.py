@@ -1,6 +1,7 @@
 """The one error that users are meant to see, and the wording of messages."""
 
 import importlib.util
+from collections.abc import Sequence
 
 
 class StreamgcError(Exception):
@@ -26,6 +27,11 @@ def require_whole(flag: str, value: object, least: int, most: int | None = None)
         raise StreamgcError(f"{flag} {value} is not valid. Pass a whole number {bounds}.")
 
 
+def require_choice(flag: str, value: object, choices: Sequence[str]) -> None:
+    names = " or ".join(choices) if len(choices) < 3 else f"one of {', '.join(choices)}"
+    require(value in choices, f"{flag} {value} is not valid. Pass {names}.")
+
+
 def require_installed(module: str, extra: str, purpose: str) -> None:
     package = module.partition(".")[0]
     if importlib.util.find_spec(package) is None:
@@ -40,3 +46,8 @@ def shown(text: str) -> str:
 
 def counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
+def cause_of(error: BaseException, text: str | None = None) -> str:
+    """A library's message, or this text in its place, on one short line."""
+    return " ".join((text or str(error)).split())[:200] or type(error).__name__

@@ -5,7 +5,8 @@ from typing import Any, Unpack
 
 from streamgc._errors import StreamgcError, require
 from streamgc._needs import needs_of
-from streamgc._opening import Command, GraphOptions, IngestOptions, Inputs, existing_store, opened
+from streamgc._opening import Command, Inputs, existing_store, opened
+from streamgc._options import GraphOptions, IngestOptions
 from streamgc._store.check import find_faults
 from streamgc._store.graph import Graph, facts_of
 from streamgc._stream.files import StrPath

@@ -1,19 +1,17 @@
 """From what the user names, a store or input files, to a store that a job can read."""
 
 import contextlib
-import dataclasses
 import functools
 import logging
-import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, TypedDict
+from typing import Any, NamedTuple
 
 from streamgc._errors import StreamgcError, counted, require
-from streamgc._formats.hints import Format, Hints
 from streamgc._formats.inputs import Input, paths_in
 from streamgc._needs import warn_if_disk_is_small
+from streamgc._options import GraphOptions, InputOptions, hints_of, rules_of
 from streamgc._store.build import EdgeRules
 from streamgc._store.check import check_belonging
 from streamgc._store.column import Folder
@@ -26,7 +24,7 @@ from streamgc._stream.files import StrPath
 from streamgc._stream.job import LEAST_WORK, Job, JobOptions
 from streamgc._stream.journal import remembered, step
 from streamgc._stream.scratch import Place, Scratch
-from streamgc._stream.workers import ClusterOptions, check_cluster, join_cluster
+from streamgc._stream.workers import check_cluster, join_cluster
 
 log = logging.getLogger("streamgc")
 
@@ -43,29 +41,6 @@ _DROPPED = {
     "below_min_weight": "light edge",
     "comment_lines": "comment line",
 }
-
-
-class InputOptions(TypedDict, total=False):
-    directed: bool
-    weight: str | int | None
-    min_weight: float | None
-    duplicates: Literal["max", "sum"] | None
-    delimiter: str | None
-    header: bool | None
-    comments: str | None
-    source: str | int | None
-    target: str | int | None
-    encoding: str | None
-    format: Format | None
-    key: str | None
-
-
-class IngestOptions(JobOptions, ClusterOptions, InputOptions, total=False):
-    force: bool
-
-
-class GraphOptions(IngestOptions, total=False):
-    store: StrPath | None
 
 
 class Command(NamedTuple):
@@ -96,7 +71,7 @@ def opened(
     """
     store, is_read = existing_store(graph, options), bool(kernels)
     check_cluster(options)
-    rules, hints, force = _rules(options), _hints(options), options.get("force", False)
+    rules, hints, force = rules_of(options), hints_of(options), options.get("force", False)
     kept = None if (path := options.get("store")) is None else target_path(path)
     targets = [*outputs, *filter(None, [kept])]
     job_options: Any = {k: v for k, v in options.items() if k in JobOptions.__annotations__}
@@ -236,29 +211,6 @@ def _built(job: Job, given: Input, rules: EdgeRules, root: Folder) -> Manifest:
         if not 0 < earlier <= 2 * job.budget.free:
             point.save(job.budget.free)
         return given.build(job, rules, root)
-
-
-def _rules(options: InputOptions) -> EdgeRules:
-    duplicates = options.get("duplicates") or "max"
-    require(
-        duplicates in ("max", "sum"), f"--duplicates {duplicates} is not valid. Pass max or sum."
-    )
-    min_weight = checked_min_weight(options.get("min_weight"))
-    return EdgeRules(bool(options.get("directed")), duplicates == "sum", min_weight)
-
-
-def checked_min_weight(weight: float | None) -> float:
-    require(
-        0 <= (weight or 0) < math.inf,
-        f"--min-weight {weight} is not valid. Pass a number of 0 or more.",
-    )
-    return weight or 0
-
-
-def _hints(options: InputOptions) -> Hints:
-    given: dict[str, Any] = dict(options)
-    names = [field.name for field in dataclasses.fields(Hints)]
-    return Hints(**{name: given[name] for name in names if given.get(name) is not None})
 
 
 def _tell_size(store: Store) -> None:

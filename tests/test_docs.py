@@ -1,10 +1,13 @@
-"""The examples in docs/ run as they stand."""
+"""The examples in the README and docs/ run as they stand."""
 
 import functools
 import http.server
 import re
 import shlex
+import shutil
 import sqlite3
+import subprocess
+import sys
 import threading
 from contextlib import closing
 from pathlib import Path
@@ -12,13 +15,15 @@ from pathlib import Path
 import pytest
 
 from streamgc._cli.main import run
+from tests.conftest import real_data
 from tests.reference import clique
 
 DOCS = Path(__file__).parents[1] / "docs"
 
 
 def examples(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
+    blocks = re.findall(r"```(\w*)\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
+    return [code for kind, code in blocks if kind == language]
 
 
 def names_in(page):
@@ -28,15 +33,54 @@ def names_in(page):
     return names
 
 
+def run_examples(page):
+    commands = [own for own in "".join(examples(page, "sh")).splitlines() if own]
+    assert [run(shlex.split(command)[1:]) for command in commands] == [0] * len(commands)
+    assert names_in(page) or commands
+
+
 @pytest.mark.parametrize(
-    "page", ["api", "cliques", "evaluate", "export", "local", "partition", "store", "top"]
+    "page",
+    "api cliques evaluate export faults local partition report store top".split(),  # noqa: SIM905
 )
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    page += ".md"
-    commands = "".join(examples(page, "sh")).splitlines()
-    assert [run(shlex.split(command)[1:]) for command in commands] == [0] * len(commands)
-    assert names_in(page) or commands
+    run_examples(f"{page}.md")
+
+
+def test_the_walk_through_prints_what_it_says(tmp_path, monkeypatch, caplog):
+    shutil.copy(real_data("graphs/ca-GrQc.txt"), tmp_path)
+    monkeypatch.chdir(tmp_path)
+    run_examples("walkthrough.md")
+    assert set("".join(examples("walkthrough.md", "")).splitlines()) <= set(caplog.messages)
+
+
+def test_the_readme(tmp_path, monkeypatch, capfd):
+    """Its first command without the install, each command of its table, and its Python."""
+    monkeypatch.chdir(tmp_path)
+    first, tests = examples("../README.md", "sh")
+    assert tests in (DOCS.parent / ".ci/run").read_text()
+    for words in re.findall(r"\.venv/bin/streamgc ([^&]+)", first):
+        done = subprocess.run([sys.executable, "-m", "streamgc", *words.split()], check=True)
+    assert done.args[3] == "top"
+    truth = Path("demo.tsv.truth").read_text()
+    assert sorted(capfd.readouterr().out.splitlines()) == sorted(truth.splitlines())
+    assert names_in("../README.md")["cluster"].density == 1
+    edges = "".join(f"{a} {b}\n" for a, b in clique(["TP53", *"abcde"]))
+    for name, text in ("edges.tsv.gz", edges), ("clusters.txt", "a b c"), ("known.txt", "a b d"):
+        Path(name).write_text(text)
+    commands = re.findall(r"\| `streamgc (.*?)`", (DOCS.parent / "README.md").read_text("utf-8"))
+    assert {run(command.split()) for command in commands} == {0}
+
+
+def test_links_lead_somewhere():
+    for page in [DOCS.parent / "README.md", *DOCS.glob("*.md")]:
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / name if name else page
+            assert target.exists(), (page.name, name)
+            titles = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8")) if anchor else [""]
+            slugs = [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
+            assert anchor in slugs, (page.name, name, anchor)
 
 
 def test_the_sqlite_recipe():

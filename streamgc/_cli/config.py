@@ -35,7 +35,7 @@ def _file_for(name: str) -> str | Path:
     known = presets()
     require(
         name in known,
-        f"{name}: there is no such file. Check the path, or name a preset: {', '.join(known)}.",
+        f"{name}: No such file. Check the path, or name a preset: {', '.join(known)}.",
     )
     return known[name]
 

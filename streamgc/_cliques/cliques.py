@@ -19,16 +19,10 @@ from streamgc._cliques.orient import oriented
 from streamgc._cliques.percolate import TooDenseError, communities
 from streamgc._clustering import ClusterFiles, Clustering, figures_of
 from streamgc._errors import StreamgcError, require, require_whole, shown
-from streamgc._opening import (
-    Command,
-    GraphOptions,
-    Inputs,
-    checked_min_weight,
-    names_a_store,
-    opened,
-)
+from streamgc._opening import Command, Inputs, names_a_store, opened
+from streamgc._options import GraphOptions, checked_min_weight
 from streamgc._partition.level import finest_level
-from streamgc._partition.multilevel import MULTILEVEL_KERNELS, Goal, improved, salt_of, singletons
+from streamgc._partition.multilevel import MULTILEVEL_KERNELS, Goal, improved, singletons
 from streamgc._partition.settings import IMBALANCE
 from streamgc._quality.sums import SUM_KERNELS, group_sums
 from streamgc._store.graph import Graph, Rows, Store
@@ -143,7 +137,7 @@ def _within_parts(job: Job, rows: Rows, part_size: int, parts: int | None, seed:
     if parts == 1:
         return rows
     level = finest_level(plain, rows.entries / 2)
-    goal = Goal(part_size, min(int(parts), nodes), is_normalised=True, salt=salt_of(seed))
+    goal = Goal(part_size, min(int(parts), nodes), is_normalised=True, seed=seed)
     labels = improved(job, level, singletons(job, level), goal)
     inner = relabelled(job, "Cutting", plain, labels, nodes, keeps=INNER).rows
     cut = (rows.entries - inner.entries) // 2

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from streamgc._cluster import Cluster
 from streamgc._errors import require_installed
 from streamgc._export.export import viewed
-from streamgc._opening import GraphOptions, Inputs, opened
+from streamgc._opening import Inputs, opened
+from streamgc._options import GraphOptions
 from streamgc._quality.sources import SOURCE_KERNELS, ClusterSource, GivenClusters
 from streamgc._store.graph import Graph
 

@@ -10,7 +10,8 @@ from streamgc._errors import StreamgcError, require, require_installed
 from streamgc._export import binary, text
 from streamgc._export.view import View, view_of_clusters, whole_view
 from streamgc._formats.inputs import paths_in
-from streamgc._opening import GraphOptions, Inputs, opened
+from streamgc._opening import Inputs, opened
+from streamgc._options import GraphOptions
 from streamgc._quality.layout import ClustersFormat
 from streamgc._quality.selection import Selection, selection_of
 from streamgc._quality.sources import ClusterSource, GivenClusters
@@ -21,6 +22,7 @@ from streamgc._store.undirected import UNDIRECTED_KERNELS
 from streamgc._stream.files import (
     PACKERS,
     StrPath,
+    is_plain_file,
     opened_for_writing,
     refuse_overwriting,
     require_one_pipe,
@@ -81,7 +83,7 @@ def export(
     beside = {".ids": text.write_ids} if not writer.holds_ids else {}
     if clusters is not None and not writer.holds_clusters:
         beside[".nodes.csv"] = text.write_node_table
-    if output != "-" and (os.path.isfile(output) or not os.path.exists(output)):
+    if is_plain_file(output):
         files |= {f"{os.fspath(output)}{suffix}": write for suffix, write in beside.items()}
     elif beside:
         log.warning("The ids or clusters need a file beside the graph. Pass a file as -o for them.")
@@ -143,6 +145,6 @@ def _format_for(path: str, chosen: ExportFormat | None) -> ExportFormat:
         raise StreamgcError(
             f"{cause}. Pass as --output-format one of {', '.join(get_args(ExportFormat))}."
         )
-    is_file = path != "-" and not is_packed and (os.path.isfile(path) or not os.path.exists(path))
+    is_file = is_plain_file(path) and not is_packed
     require(name != "hdf5" or is_file, f"{path}: HDF5 needs a plain file. Pass one as -o.")
     return name

@@ -1,6 +1,7 @@
 """Which columns of a table hold an edge's ends and its weight."""
 
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 from streamgc._errors import StreamgcError, require, shown
@@ -90,3 +91,9 @@ def describe_columns(columns: Columns, titles: list[str], count: int) -> list[st
             f"unused: {', '.join(map(title, unused[:5]))}{' and more' * (len(unused) > 5)}"
         )
     return facts
+
+
+def names_ends(names: Collection[str]) -> bool:
+    lower = [name.lower() for name in names]
+    has_both = any(map(SOURCE.fullmatch, lower)) and any(map(TARGET.fullmatch, lower))
+    return has_both or sum(bool(NUMBERED.fullmatch(name)) for name in lower) >= 2

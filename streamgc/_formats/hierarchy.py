@@ -13,6 +13,7 @@ import numpy as np
 
 from streamgc._errors import StreamgcError, shown
 from streamgc._formats import matrices, tables
+from streamgc._formats.columns import names_ends
 from streamgc._formats.sink import Sink
 from streamgc._formats.source import Source
 
@@ -42,10 +43,9 @@ def _explained(sink: Sink) -> Iterator[None]:
     try:
         yield
     except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
-        if getattr(error, "filename", None) or getattr(error, "errno", None) in tables.DISK_ERRORS:
+        if getattr(error, "filename", None):
             raise
-        cause = f"it cannot be read ({' '.join(str(error).split())[:200]})"
-        raise sink.fault("", cause, "Download or save it again") from error
+        raise tables.unreadable(sink, error) from error
 
 
 def _is_array(item: Any) -> bool:
@@ -73,7 +73,7 @@ def _is_graph(item: Any) -> bool:
     if _is_array(item):
         return bool(item.dtype.names) or (len(item.shape) == 2 and min(item.shape) in (2, 3))
     names = set(_arrays_in(item))
-    return {"indptr", "indices"} <= names or tables.names_ends(names)
+    return {"indptr", "indices"} <= names or names_ends(names)
 
 
 def _graphs_in(group: Any, path: str, depth: int) -> Iterator[str]:

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from streamgc._errors import StreamgcError, require
+from streamgc._errors import StreamgcError, require, require_choice
 from streamgc._formats.fields import COMMA, SEMICOLON, SPACE, TAB
 
 Format = Literal[
@@ -41,10 +41,8 @@ class Hints:
     def __post_init__(self) -> None:
         self.delimiter_byte()
         self.comment_marks()
-        require(
-            self.format in (None, *get_args(Format)),
-            f"--format {self.format} is not valid. Pass one of {', '.join(get_args(Format))}.",
-        )
+        if self.format is not None:
+            require_choice("--format", self.format, get_args(Format))
         try:
             "a".encode(self.encoding or "ascii")
         except (LookupError, ValueError):

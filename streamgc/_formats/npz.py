@@ -9,7 +9,7 @@ import numpy as np
 
 from streamgc._formats import matrices
 from streamgc._formats.sink import Sink
-from streamgc._formats.source import Source
+from streamgc._formats.source import Source, can_unpack
 
 
 class _Array:
@@ -36,28 +36,21 @@ def read(source: Source, sink: Sink) -> None:
     path = source.as_file(sink.job)
     with contextlib.ExitStack() as stack, source.explained():
         archive = stack.enter_context(zipfile.ZipFile(path))
-        names = {name.removesuffix(".npy") for name in archive.namelist()}
+        members = {own.filename.removesuffix(".npy"): own for own in archive.infolist()}
         # Some graph collections put the matrix beside others, under this prefix.
-        prefix = "adj_" if "adj_indptr" in names else ""
+        prefix = "adj_" if "adj_indptr" in members else ""
 
         def array(name: str) -> _Array:
-            if prefix + name not in names:
+            if prefix + name not in members:
                 cause = f"it has no array {name}, so it is no CSR, CSC or COO matrix"
                 raise sink.fault("", cause, "Save one with scipy.sparse.save_npz")
-            member = archive.getinfo(
-                f"{prefix}{name}.npy"
-                if f"{prefix}{name}.npy" in archive.namelist()
-                else prefix + name
-            )
-            if (
-                member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
-                or member.flag_bits & 1
-            ):
+            member = members[prefix + name]
+            if not can_unpack(member):
                 raise ValueError("it is encrypted, or packed by a rare method")
             return _Array(stack.enter_context(archive.open(member)))
 
         nodes = matrices.square_size(sink, array("shape")[:4])
-        layout = array("format")[:1].astype(str).item() if "format" in names else "csr"
+        layout = array("format")[:1].astype(str).item() if "format" in members else "csr"
         if layout not in ("csr", "csc", "coo"):
             raise sink.fault("", "the matrix is not CSR, CSC or COO", "Save it after .tocsr()")
         sink.start(f"a scipy {layout.upper()} matrix")

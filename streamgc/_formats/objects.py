@@ -115,13 +115,9 @@ def _read_arrow(table: Any, sink: Sink) -> None:
     names = [
         titles[own] for own in tables.start_table(sink, "an Arrow table", titles, False) if own >= 0
     ]
-    whole = (
-        table.to_batches()
-        if hasattr(table, "to_batches")
-        else [table]
-        if hasattr(table, "slice")
-        else table
-    )
+    # A table, one batch, or a reader of batches.
+    whole = table.to_batches() if _is(table, "pyarrow", "Table") else table
+    whole = [table] if _is(table, "pyarrow", "RecordBatch") else whole
     parts = (
         own.slice(first, MOST_EDGES) for own in whole for first in range(0, len(own), MOST_EDGES)
     )

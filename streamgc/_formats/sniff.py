@@ -8,7 +8,14 @@ import numpy as np
 
 from streamgc._compiled.machine import WORD
 from streamgc._errors import require, shown
-from streamgc._formats.columns import NUMBERED, SOURCE, TARGET, choose_columns, describe_columns
+from streamgc._formats.columns import (
+    NUMBERED,
+    SOURCE,
+    TARGET,
+    choose_columns,
+    describe_columns,
+    names_ends,
+)
 from streamgc._formats.fields import SPACE, Layout, split_line
 from streamgc._formats.hints import DELIMITERS, WEIGHT_NAMES, Hints
 
@@ -125,17 +132,11 @@ def _delimiter(lines: list[_Line], hints: Hints) -> int:
     return hints.delimiter_byte() or max(DELIMITERS.values(), key=lambda own: _fit(lines, own))
 
 
-def _has_usual_names(row: list[str]) -> bool:
-    names = [field.lower() for field in row]
-    has_ends = any(map(SOURCE.fullmatch, names)) and any(map(TARGET.fullmatch, names))
-    return has_ends or sum(bool(NUMBERED.fullmatch(name)) for name in names) >= 2
-
-
 def _commented_header(above: bytes, delimiter: int, count: int) -> list[str]:
     """A last comment such as `#node1 node2 combined_score` names the columns."""
     comment = _without_bom(above).rstrip().rpartition(b"\n")[2].lstrip(b"#% ")
     row = _split(comment.replace(b"\r", b" "), delimiter)
-    return row if len(row) == count and _has_usual_names(row) else []
+    return row if len(row) == count and names_ends(row) else []
 
 
 def _has_row_names(lines: list[_Line], rows: list[list[str]]) -> bool:
@@ -156,7 +157,7 @@ def _count_titles(lines: list[_Line], hints: Hints) -> int:
         rows = [_split(line.text, delimiter) for line in body]
         titles = [_split(line.text, delimiter) for line in lines[:count]]
         widths = {_filled(row) for row in rows}
-        is_header = _has_usual_names(titles[-1]) or _has_row_names(
+        is_header = names_ends(titles[-1]) or _has_row_names(
             lines[count - 1 :], [titles[-1], *rows]
         )
         if is_header or min(widths) < 2:
@@ -171,7 +172,7 @@ def _count_titles(lines: list[_Line], hints: Hints) -> int:
             )
             for title in titles
         )
-        if _is_header(rows) and (misfits or (are_words and _has_usual_names(rows[0]))):
+        if _is_header(rows) and (misfits or (are_words and names_ends(rows[0]))):
             return count
         is_table = len(widths) == 1 and all(numeric) and all(map(_NUMBER.fullmatch, rows[0]))
         if misfits and is_table and not hints.header:

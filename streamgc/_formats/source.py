@@ -27,6 +27,12 @@ def is_side_file(name: str) -> bool:
     return _SIDE_FILES.fullmatch(name) is not None
 
 
+def can_unpack(member: zipfile.ZipInfo) -> bool:
+    """Not if it is encrypted. And zipfile unpacks the rarer methods without a bound on memory."""
+    is_plain = member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+    return is_plain and not member.flag_bits & 1
+
+
 class Source:
     """Opening one only peeks at it, so that every input is checked before any work starts."""
 
@@ -99,10 +105,8 @@ class Source:
             f"{self.name}: it holds {len(members):,} files. Unpack it, and name the graph.",
         )
         [member] = members
-        # zipfile unpacks the other methods without a bound on memory.
-        is_plain = member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
         require(
-            is_plain and not member.flag_bits & 1,
+            can_unpack(member),
             f"{self.name}: it is encrypted, or packed by a rare method. Unpack it first.",
         )
         self._own_name = member.filename

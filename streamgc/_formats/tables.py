@@ -1,36 +1,27 @@
 """Tables of edges that come as columns: arrays, Arrow batches and Parquet files."""
 
-import errno
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from streamgc._errors import cause_of
 from streamgc._formats.columns import (
-    NUMBERED,
-    SOURCE,
-    TARGET,
     Columns,
     choose_columns,
     describe_columns,
+    names_ends,
 )
 from streamgc._formats.matrices import STEP
 from streamgc._formats.sink import Sink
 from streamgc._formats.source import Source
 from streamgc._formats.values import TextColumn
 from streamgc._store.batch import MOST_EDGES
+from streamgc._stream.ending import DISK_FULL
 from streamgc._stream.sizes import MIB
 
-# These come from our own scratch, not from the input.
-DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 # What a library's buffers must leave to the builder.
 LEAST_ROOM = 16 * MIB
-
-
-def names_ends(names: Collection[str]) -> bool:
-    lower = [name.lower() for name in names]
-    has_both = any(map(SOURCE.fullmatch, lower)) and any(map(TARGET.fullmatch, lower))
-    return has_both or sum(bool(NUMBERED.fullmatch(name)) for name in lower) >= 2
 
 
 def start_table(sink: Sink, what: str, titles: Sequence[Any], is_third_numeric: bool) -> Columns:
@@ -107,6 +98,13 @@ def _from_arrow(column: Any, holds_ids: bool) -> Any:
     return np.fromiter(column.to_pylist(), object, len(column))
 
 
+def unreadable(sink: Sink, error: Exception) -> Exception:
+    """For a library's error. A full disk is our own scratch's fault, and not the input's."""
+    if getattr(error, "errno", None) in DISK_FULL:
+        return error
+    return sink.fault("", f"it cannot be read ({cause_of(error)})", "Download or save it again")
+
+
 def read_parquet(source: Source, sink: Sink) -> None:
     import pyarrow
     from pyarrow import parquet
@@ -125,9 +123,6 @@ def read_parquet(source: Source, sink: Sink) -> None:
             )
             add_batches(sink, (arrow_columns(batch, names) for batch in batches))
     except (pyarrow.ArrowException, OSError, ValueError, KeyError) as error:
-        if getattr(error, "errno", None) in DISK_ERRORS:
-            raise
-        cause = f"it cannot be read ({' '.join(str(error).split())[:200]})"
-        raise sink.fault("", cause, "Download or save it again") from error
+        raise unreadable(sink, error) from error
     finally:
         pyarrow.default_memory_pool().release_unused()

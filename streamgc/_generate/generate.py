@@ -15,7 +15,7 @@ from streamgc._errors import require, require_whole
 from streamgc._generate.models import Part, caveman, embedded, planted, powerlaw, rmat
 from streamgc._store.batch import MOST_DIGITS, write_integer
 from streamgc._store.layout import MOST_NODES
-from streamgc._stream.files import StrPath, opened_for_writing
+from streamgc._stream.files import StrPath, is_plain_file, opened_for_writing
 from streamgc._stream.job import Job, JobOptions
 from streamgc._stream.lanes import each
 
@@ -80,7 +80,7 @@ def generate(
         parts, groups = caveman(nodes, 10 if cave_size is None else cave_size)
     else:
         parts, groups = planted(nodes, edges, cliques, min_size, max_size, salt)
-    if truth is None and output != "-" and (os.path.isfile(output) or not os.path.exists(output)):
+    if truth is None and is_plain_file(output):
         truth = f"{os.fspath(output)}.truth"
     require(truth != output, "--truth and -o name one file. Change one of them.")
     with Job(**options) as job, contextlib.ExitStack() as files:

@@ -35,7 +35,8 @@ from streamgc._local.starts import (
     sampled,
 )
 from streamgc._local.stored import StoredSource
-from streamgc._opening import GraphOptions, opened
+from streamgc._opening import opened
+from streamgc._options import GraphOptions
 from streamgc._store.graph import Graph, Store
 from streamgc._store.lookup import FETCH_KERNELS, IdReader
 from streamgc._stream.job import Job, JobOptions

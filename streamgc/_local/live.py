@@ -20,12 +20,12 @@ from streamgc._errors import StreamgcError
 from streamgc._local.search import Extent
 from streamgc._local.stored import no_such_node
 from streamgc._local.view import OPEN, UNKNOWN, View
+from streamgc._store.batch import LARGEST_WEIGHT, SMALLEST_WEIGHT
 from streamgc._store.fetch import no_pages
 
 # What Python holds for an id in view, and for a cached row beside its ids.
 ID_BYTES = 200
 _ROW_BYTES = 500
-_WEIGHTS = np.finfo(np.float32)
 
 
 @dataclass(frozen=True)
@@ -197,6 +197,6 @@ def _in_order(nodes: list[Hashable], answers: Any) -> list[Any]:
 def _weight(value: Any) -> float:
     # networkx gives each edge's attributes.
     weight = float(value.get("weight", 1) if isinstance(value, Mapping) else value)
-    if not 0 <= weight <= float(_WEIGHTS.max):
+    if not 0 <= weight <= LARGEST_WEIGHT:
         raise ValueError(f"the weight {value!r} is not a number from 0 to 3.4e38")
-    return weight and max(weight, float(_WEIGHTS.smallest_subnormal))
+    return weight and max(weight, SMALLEST_WEIGHT)

@@ -19,6 +19,7 @@ from streamgc._local.settings import ENTRIES_PER_NODE, Settings
 from streamgc._local.view import FINISHED, STOPS, TOO_LARGE, View, new_view, view_bytes
 from streamgc._store.fetch import Pages
 from streamgc._stream.budget import Budget
+from streamgc._stream.seeds import salt_of
 
 _MODULES = {
     "anneal": ("descent", "anneal"),
@@ -80,7 +81,7 @@ class Searcher:
         state["max_rows"], state["max_size"] = self._max_rows, min(self._max_size, extent.nodes)
         state["is_directed"] = source.is_directed
         source.attach(self.view)
-        self._salt = int(np.random.SeedSequence(settings.seed).generate_state(1)[0]) << 31
+        self._salt = salt_of(settings.seed, 31)
         self._heuristics = heuristics_of(settings, self._max_size)
 
     def search(self, starts: Sequence[Hashable]) -> Cluster:

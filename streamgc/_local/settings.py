@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass, fields
 from typing import Literal, TypedDict, get_args
 
-from streamgc._errors import require, require_whole
+from streamgc._errors import require, require_choice, require_whole
 
 log = logging.getLogger("streamgc")
 
@@ -101,8 +101,7 @@ class Settings:
             ("on_active_bound", OnBound),
             ("abandoned", Abandoned),
         ]:
-            choices = get_args(kind)
-            self._require(name, getattr(self, name) in choices, f"one of {', '.join(choices)}")
+            require_choice(_flag(name), getattr(self, name), get_args(kind))
         for name, least, most in [
             ("max_size", 1, None),
             ("max_rows", 1, None),

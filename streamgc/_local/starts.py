@@ -3,13 +3,13 @@
 import contextlib
 import hashlib
 import io
-import re
 import sys
 from collections.abc import Callable, Hashable, Iterator, Set
 from typing import Any, NamedTuple
 
 from streamgc._errors import StreamgcError, require
 from streamgc._formats.edgelist import LONGEST_LINE
+from streamgc._formats.lines import SEPARATORS, fields_of
 from streamgc._formats.text import encoding_of
 from streamgc._stream.files import StrPath
 
@@ -91,14 +91,8 @@ def read_starts(
 def _split(line: str, is_id: Callable[[str], bool]) -> list[str]:
     """By the first separator that gives known ids; failing that, so as to name an unknown one."""
     ways: list[tuple[int, int, list[str]]] = []
-    for separator in ("\t", ",", ";", " "):
-        fields = re.findall(rf' *("(?:[^"]|"")*"|[^{separator}]+)', line)
-        ids = [field.strip(" ") for field in fields]
-        ids = [
-            i[1:-1].replace('""', '"') if re.fullmatch(r'".*"', i) and not is_id(i) else i
-            for i in ids
-        ]
-        ids = list(filter(None, ids))
+    for separator in SEPARATORS:
+        ids = list(fields_of([line], separator, is_id))
         if all(map(is_id, ids)):
             return ids
         ways.append((-sum(map(is_id, ids)), len(ways), ids))

@@ -8,8 +8,6 @@ method. Started from another method's clusters, it is that method's refinement.
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from streamgc._partition.level import Level, contracted
 from streamgc._partition.moves import move_nodes
 from streamgc._partition.parts import choose_parts, place_strays
@@ -18,6 +16,7 @@ from streamgc._store.relabel import RELABEL_KERNELS
 from streamgc._stream.job import Job
 from streamgc._stream.journal import step
 from streamgc._stream.labels import counting, renumbered, taken
+from streamgc._stream.seeds import salt_of
 from streamgc._stream.table import Table
 
 MULTILEVEL_KERNELS = (
@@ -41,11 +40,7 @@ class Goal(NamedTuple):
     parts: int = 0
     is_normalised: bool = False
     refines: bool = True
-    salt: int = 0
-
-
-def salt_of(seed: int) -> int:
-    return int(np.random.SeedSequence(int(seed)).generate_state(1)[0]) << 16
+    seed: int = 0
 
 
 def singletons(job: Job, level: Level) -> Table:
@@ -57,11 +52,13 @@ def improved(job: Job, finest: Level, labels: Table, goal: Goal) -> Table:
     """Better labels than these. Both are below the number of nodes."""
     # Clusters no larger than the mean part are at least as many as the parts.
     bound = finest.nodes // goal.parts if goal.parts else goal.max_size
+    # Stages and passes count in its low bits.
+    salt = salt_of(goal.seed, 16)
     finer: list[tuple[Level, Table]] = []
     level, (labels, count) = finest, renumbered(job, labels, finest.nodes)
     is_single = count == level.nodes
     for stage, price in enumerate(_prices(bound), 1):
-        rules, were_single = Rules(bound, price, salt=goal.salt + (stage << 8)), is_single
+        rules, were_single = Rules(bound, price, salt=salt + (stage << 8)), is_single
         labels, count, gain = _coarsened(job, level, labels, count, rules)
         is_single = count == level.nodes
         if not price and were_single and gain <= _WORTHWHILE * level.weight:
@@ -75,7 +72,7 @@ def improved(job: Job, finest: Level, labels: Table, goal: Goal) -> Table:
         labels, groups = choose_parts(job, level, labels, count, goal.parts)
         count = goal.parts
     keeps = goal.is_normalised or goal.parts > 0
-    rules = Rules(goal.max_size, 0.0, goal.is_normalised, keeps, salt=goal.salt)
+    rules = Rules(goal.max_size, 0.0, goal.is_normalised, keeps, salt=salt)
     is_settled = not keeps
     while True:
         has_strays = False

@@ -11,12 +11,13 @@ import numpy as np
 from streamgc._clustering import ClusterFiles, Clustering, figures_of
 from streamgc._errors import counted, require
 from streamgc._local.settings import WalkOptions
-from streamgc._opening import Command, GraphOptions, Inputs, opened
+from streamgc._opening import Command, Inputs, opened
+from streamgc._options import GraphOptions
 from streamgc._partition import hubs
 from streamgc._partition.bfs import breadth_first
 from streamgc._partition.compact import compacted
 from streamgc._partition.level import CUT, Level, cluster_sums, finest_level
-from streamgc._partition.multilevel import MULTILEVEL_KERNELS, Goal, improved, salt_of, singletons
+from streamgc._partition.multilevel import MULTILEVEL_KERNELS, Goal, improved, singletons
 from streamgc._partition.nibble import NIBBLE_KERNELS, nibble_bytes, nibbled
 from streamgc._partition.pieces import pieces_of
 from streamgc._partition.settings import (
@@ -166,8 +167,7 @@ def _labels(
     else:
         labels = singletons(job, level)
     if settings.refine or settings.method == "multilevel":
-        salt = salt_of(settings.seed)
-        goal = Goal(max_size, parts, settings.objective == "ncut", settings.refine, salt)
+        goal = Goal(max_size, parts, settings.objective == "ncut", settings.refine, settings.seed)
         labels = improved(job, level, labels, goal)
         if not parts:
             labels = pieces_of(job, level.rows, labels)

@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
-from streamgc._errors import require, require_whole
+from streamgc._errors import require, require_choice, require_whole
 from streamgc._local.settings import Settings as WalkSettings
 
 log = logging.getLogger("streamgc")
@@ -39,10 +39,7 @@ class Settings:
     def check(self) -> None:
         kinds = {"method": Method, "objective": Objective, "start": Start, "compaction": Compaction}
         for name, kind in kinds.items():
-            value, choices = getattr(self, name), get_args(kind)
-            require(
-                value in choices, f"--{name} {value} is not valid. Pass {' or '.join(choices)}."
-            )
+            require_choice(f"--{name}", getattr(self, name), get_args(kind))
         require(
             self.max_size is not None or self.parts is not None,
             "The clusters need a bound. Pass --max-size, or --parts.",

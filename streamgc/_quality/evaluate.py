@@ -4,7 +4,8 @@ import contextlib
 from typing import Any, Unpack
 
 from streamgc._formats.inputs import paths_in
-from streamgc._opening import GraphOptions, Inputs, opened
+from streamgc._opening import Inputs, opened
+from streamgc._options import GraphOptions
 from streamgc._quality.layout import ClustersFormat
 from streamgc._quality.measures import MEASURE_KERNELS, measured
 from streamgc._quality.sources import SOURCE_KERNELS, ClusterSource, GivenClusters

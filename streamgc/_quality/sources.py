@@ -12,7 +12,7 @@ import numpy as np
 
 from streamgc._cluster import Cluster
 from streamgc._compiled.declare import I32, I64
-from streamgc._errors import StreamgcError, counted, require, shown
+from streamgc._errors import StreamgcError, counted, require, require_choice, shown
 from streamgc._formats.source import Source
 from streamgc._formats.text import Text, decoded
 from streamgc._quality.clusterfile import ClusterFile, Membership
@@ -39,10 +39,8 @@ class ClusterSource:
     """`role` is clusters or truth. Only the truth may name nodes that the graph lacks."""
 
     def __init__(self, given: GivenClusters, layout: ClustersFormat | None, role: str) -> None:
-        require(
-            layout in (None, *get_args(ClustersFormat)),
-            f"--{role}-format {layout} is not valid. Pass {', '.join(get_args(ClustersFormat))}.",
-        )
+        if layout is not None:
+            require_choice(f"--{role}-format", layout, get_args(ClustersFormat))
         self._given, self._layout, self._role = given, layout, role
         self._source, self._name = None, role
         if isinstance(given, str | os.PathLike):

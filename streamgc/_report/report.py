@@ -6,7 +6,8 @@ from typing import Any, Unpack
 
 from streamgc._errors import counted, require
 from streamgc._formats.inputs import paths_in
-from streamgc._opening import GraphOptions, Inputs, opened
+from streamgc._opening import Inputs, opened
+from streamgc._options import GraphOptions
 from streamgc._quality.groups import Groups
 from streamgc._quality.layout import ClustersFormat
 from streamgc._quality.measures import MEASURE_KERNELS, measured
@@ -39,9 +40,9 @@ def report(
 
     `clusters` is as for `evaluate`. With `select`, the page's table lists only those.
     """
-    named, selection = [*(paths_in(graph) or ()), clusters], selection_of(select)
-    require_one_pipe(named)
-    refuse_overwriting(output, named)
+    paths, selection = paths_in(graph) or [], selection_of(select)
+    require_one_pipe([*paths, clusters])
+    refuse_overwriting(output, [*paths, clusters])
     library = page.plotting_library()
     with (
         opened_for_writing(output) as file,
@@ -54,10 +55,9 @@ def report(
         groups = source.read(job, store)
         require(groups.sizes.length > 0, "There is no cluster to show. Check the clusters.")
         require_existing(selection or [], groups.sizes.length)
-        titles = {"graphName": _name_of(named[0] if named[1:] else graph)}
-        titles["clustersName"] = _name_of(clusters)
+        names = {"graphName": _name_of([*paths, graph][0]), "clustersName": _name_of(clusters)}
         with job.budget.hold(_OBJECT_BYTES):
-            page.write(file, library, titles | _content(job, store, groups, selection))
+            page.write(file, library, names | _content(job, store, groups, selection))
     log.info(f"Wrote {output}: {counted(groups.sizes.length, 'cluster')}.")
 
 

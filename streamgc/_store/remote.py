@@ -8,7 +8,7 @@ import threading
 import time
 from typing import Any
 
-from streamgc._errors import PassingError, StreamgcError, require_installed
+from streamgc._errors import PassingError, StreamgcError, cause_of, require_installed
 from streamgc._stream.scratch import LastingPlace, Scratch
 
 log = logging.getLogger("streamgc")
@@ -29,6 +29,11 @@ def is_url(path: object) -> bool:
 
 def without_secrets(url: str) -> str:
     return re.sub(r"(?<=://)[^/]*@", "", url.partition("?")[0])
+
+
+def _cause(error: Exception) -> str:
+    text = re.sub(r"\w+://[^\s'\"]+", lambda url: without_secrets(url[0]), str(error))
+    return cause_of(error, text)
 
 
 class Remote:
@@ -69,7 +74,7 @@ class Remote:
         try:
             return fsspec.core.url_to_fs(self._base, **options)[0]
         except (ImportError, ValueError) as error:
-            cause = self._cause(error)
+            cause = _cause(error)
             raise StreamgcError(f"{self}: fsspec cannot open this ({cause}). Check it.") from None
 
     def read(self, name: str, start: int = 0, stop: int | None = None) -> bytes:
@@ -107,7 +112,7 @@ class Remote:
             except FileNotFoundError:
                 raise
             except Exception as error:
-                status, cause = getattr(error, "status", 500), self._cause(error)
+                status, cause = getattr(error, "status", 500), _cause(error)
                 if status == _BEYOND_THE_END or "InvalidRange" in repr(error.__cause__):
                     return b""
                 if type(error).__name__ == "NoCredentialsError":
@@ -125,10 +130,6 @@ class Remote:
                     "Check the URL and the network."
                 )
             time.sleep(pause)
-
-    def _cause(self, error: Exception) -> str:
-        text = re.sub(r"\w+://[^\s'\"]+", lambda url: without_secrets(url[0]), str(error))
-        return " ".join(text.split())[:200] or type(error).__name__
 
 
 @functools.lru_cache(1)

@@ -10,7 +10,7 @@ from streamgc._errors import PassingError, StreamgcError
 from streamgc._stream.journal import Journal
 from streamgc._stream.scratch import Scratch
 
-_DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _NO_MORE_FILES = (errno.EMFILE, errno.ENFILE)
 # After an interrupt, removing scratch may take this long. The next run removes the rest.
 _SECONDS_TO_REMOVE = 0.7
@@ -59,7 +59,7 @@ def _end_now(scratch: Scratch, journal: Journal, error: BaseException | None) ->
 
 
 def _explained(scratch: Scratch, error: BaseException | None) -> BaseException | None:
-    if isinstance(error, OSError) and error.errno in _DISK_FULL:
+    if isinstance(error, OSError) and error.errno in DISK_FULL:
         return PassingError(
             f"The disk is full ({error.strerror}). Free some space, or move the output or "
             f"--scratch (now {scratch.parent}) to a larger disk."

@@ -97,6 +97,11 @@ def _partial_file(stack: contextlib.ExitStack, path: Path) -> Path:
     return folder.path / "unfinished"
 
 
+def is_plain_file(output: StrPath) -> bool:
+    """Whether this output is, or will be, a file and not a pipe or a device."""
+    return output != "-" and (os.path.isfile(output) or not os.path.exists(output))
+
+
 def require_one_pipe(inputs: Iterable[object]) -> None:
     pipes = sum(isinstance(item, str) and item == "-" for item in inputs)
     require(pipes < 2, "Standard input can be read only once. Name - once.")

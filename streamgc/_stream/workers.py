@@ -12,7 +12,14 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any, TypedDict, TypeVar
 
-from streamgc._errors import PassingError, StreamgcError, require, require_installed, require_whole
+from streamgc._errors import (
+    PassingError,
+    StreamgcError,
+    cause_of,
+    require,
+    require_installed,
+    require_whole,
+)
 from streamgc._stream import sizes
 from streamgc._stream.job import Job, ProcessCap
 from streamgc._stream.launch import OwnCluster
@@ -95,7 +102,7 @@ class Workers:
             self._client = Client(scheduler, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
         except (OSError, ValueError, RuntimeError, TypeError) as error:
             raise PassingError(
-                f"--scheduler {scheduler}: no dask scheduler answers there ({_cause(error)}). "
+                f"--scheduler {scheduler}: no dask scheduler answers there ({cause_of(error)}). "
                 "Check the address."
             ) from error
         self._closing.callback(_quietly, functools.partial(self._client.close, timeout=0.3))
@@ -178,10 +185,6 @@ def _quietly(call: Any) -> None:
         call()
 
 
-def _cause(error: BaseException) -> str:
-    return " ".join(str(error).split())[:200] or type(error).__name__
-
-
 @contextlib.contextmanager
 def _cluster_faults() -> Iterator[None]:
     try:
@@ -190,6 +193,6 @@ def _cluster_faults() -> Iterator[None]:
         raise
     except Exception as error:
         raise PassingError(
-            f"The cluster failed ({_cause(error)}). Check that its scheduler and workers run, "
+            f"The cluster failed ({cause_of(error)}). Check that its scheduler and workers run, "
             "have streamgc installed, and may use as much as --memory."
         ) from error

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from streamgc._errors import require, require_whole
+from streamgc._errors import require, require_choice, require_whole
 
 # A signature is a bit mask over the minhashes.
 MOST_MINHASHES = 62
@@ -47,10 +47,7 @@ class Settings:
             0 < self.keep_share <= 1,
             f"--keep-share {self.keep_share} is not valid. Pass a share above 0, and at most 1.",
         )
-        require(
-            self.prune in ("sketch", "minhash"),
-            f"--prune {self.prune} is not valid. Pass sketch or minhash.",
-        )
+        require_choice("--prune", self.prune, ("sketch", "minhash"))
         require_whole("--seed", self.seed, 0)
         for flag, value, most in [
             ("--minhashes", self.minhashes, MOST_MINHASHES),

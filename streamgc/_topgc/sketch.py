@@ -34,6 +34,7 @@ from streamgc._store.scan import Block, over_rows
 from streamgc._stream.job import Job
 from streamgc._stream.journal import step
 from streamgc._stream.outlet import Outlet
+from streamgc._stream.seeds import salt_of
 from streamgc._stream.spread import Sink
 from streamgc._topgc.heap import (
     END,
@@ -103,7 +104,7 @@ def seed_width(settings: Settings) -> int:
 @step
 def prune_by_sketch(job: Job, rows: Rows, settings: Settings, max_weight: float) -> Ranked:
     """The best nodes of an undirected graph, each with the members of its estimated cluster."""
-    salt = int(np.random.SeedSequence(settings.seed).generate_state(1)[0])
+    salt = salt_of(settings.seed)
     classes, summary = (
         degree_classes(job, rows),
         Summary(functools.partial(_summarise, salt), _WORDS),

@@ -14,7 +14,8 @@ from typing import Literal, Unpack
 
 from streamgc._cluster import Cluster, ClusterList
 from streamgc._errors import counted
-from streamgc._opening import Command, GraphOptions, Inputs, opened
+from streamgc._opening import Command, Inputs, opened
+from streamgc._options import GraphOptions
 from streamgc._store.graph import Graph, Store
 from streamgc._store.layout import MOST_NODES
 from streamgc._store.lookup import FETCH_KERNELS, IdReader

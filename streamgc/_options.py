@@ -1,0 +1,56 @@
+"""The keyword options that public functions share, and what they mean for an ingest."""
+
+import dataclasses
+import math
+from typing import Any, Literal, TypedDict
+
+from streamgc._errors import require, require_choice
+from streamgc._formats.hints import Format, Hints
+from streamgc._store.build import EdgeRules
+from streamgc._stream.files import StrPath
+from streamgc._stream.job import JobOptions
+from streamgc._stream.workers import ClusterOptions
+
+
+class InputOptions(TypedDict, total=False):
+    directed: bool
+    weight: str | int | None
+    min_weight: float | None
+    duplicates: Literal["max", "sum"] | None
+    delimiter: str | None
+    header: bool | None
+    comments: str | None
+    source: str | int | None
+    target: str | int | None
+    encoding: str | None
+    format: Format | None
+    key: str | None
+
+
+class IngestOptions(JobOptions, ClusterOptions, InputOptions, total=False):
+    force: bool
+
+
+class GraphOptions(IngestOptions, total=False):
+    store: StrPath | None
+
+
+def rules_of(options: InputOptions) -> EdgeRules:
+    duplicates = options.get("duplicates") or "max"
+    require_choice("--duplicates", duplicates, ("max", "sum"))
+    min_weight = checked_min_weight(options.get("min_weight"))
+    return EdgeRules(bool(options.get("directed")), duplicates == "sum", min_weight)
+
+
+def checked_min_weight(weight: float | None) -> float:
+    require(
+        0 <= (weight or 0) < math.inf,
+        f"--min-weight {weight} is not valid. Pass a number of 0 or more.",
+    )
+    return weight or 0
+
+
+def hints_of(options: InputOptions) -> Hints:
+    given: dict[str, Any] = dict(options)
+    names = [field.name for field in dataclasses.fields(Hints)]
+    return Hints(**{name: given[name] for name in names if given.get(name) is not None})
