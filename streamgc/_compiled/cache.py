@@ -104,7 +104,6 @@ def _processor() -> object:
     return [line for line in first if line.startswith(("model", "flags", "Features", "CPU part"))]
 
 
-@functools.cache
 def _stamp(path: str | Path) -> tuple[int, int]:
     status = os.stat(path)
     return status.st_mtime_ns, status.st_size

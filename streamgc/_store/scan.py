@@ -21,6 +21,8 @@ from streamgc._stream.spread import K, Task, share_size, spread
 _MOST_ENTRIES = 2**18
 # A block has room for one row to this many entries.
 _ENTRIES_PER_ROW = 8
+# Smaller shares would cost more to set up than their news saves.
+_FIRST_SHARE = 1 / 8
 
 
 class Block(NamedTuple):
@@ -139,8 +141,10 @@ def by_number(
     return lambda number, result: commit(lanes[number], result)
 
 
-def row_shares(job: Job, rows: Rows, nodes: range, least: int = 0) -> Iterator[range]:
-    """Cut the nodes into shares of about equal work."""
+def row_shares(
+    job: Job, rows: Rows, nodes: range, least: int = 0, first: float = 1
+) -> Iterator[range]:
+    """Cut the nodes into shares of about equal work; or that double from `first` times that."""
 
     def work_before(node: int) -> int:
         return rows.indptr.item(node) + node
@@ -148,20 +152,31 @@ def row_shares(job: Job, rows: Rows, nodes: range, least: int = 0) -> Iterator[r
     start, done, end = nodes.start, work_before(nodes.start), work_before(nodes.stop)
     size = share_size(job, end - done, least)
     while start < nodes.stop:
-        stop, done = nodes.stop, done + size
+        stop, done = nodes.stop, done + max(1, int(first * size))
         if done < end:
             stop = bisect.bisect_left(range(stop), done, start + 1, key=work_before)
         yield range(start, stop)
-        start = stop
+        start, first = stop, min(1, 2 * first)
 
 
 def over_rows(
-    job: Job, title: str, rows: Rows, task: Task[range], new_sink: Callable[[], K], least: int = 0
+    job: Job,
+    title: str,
+    rows: Rows,
+    task: Task[range],
+    new_sink: Callable[[], K],
+    least: int = 0,
+    *,
+    needs_news: bool = False,
 ) -> K:
-    """Spread a task that scans its share of the nodes."""
+    """Spread a task that scans its share of the nodes.
+
+    If it `needs_news` to be quick, workers start with small shares, so that they soon have some.
+    """
+    first = _FIRST_SHARE if needs_news and job.workers else 1
 
     def shares(start: int) -> Iterator[range]:
-        return row_shares(job, rows, range(start, rows.nodes), least)
+        return row_shares(job, rows, range(start, rows.nodes), least, first)
 
     return spread(job, title, rows.entries, task, shares, new_sink)
 

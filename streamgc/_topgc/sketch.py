@@ -113,7 +113,13 @@ def prune_by_sketch(job: Job, rows: Rows, settings: Settings, max_weight: float)
     rule = _Rule(salt, settings.min_size, settings.max_size, _ceilings(settings), max_weight)
     task = functools.partial(_score_share, lists, sketches, classes, rule)
     kept = over_rows(
-        job, "Scoring neighbourhoods", lists, task, lambda: _Kept(job, settings), least_share(lists)
+        job,
+        "Scoring neighbourhoods",
+        lists,
+        task,
+        lambda: _Kept(job, settings),
+        least_share(lists),
+        needs_news=True,
     )
     return ranked(kept.heap)
 
