@@ -20,7 +20,7 @@ _SHORTLIST = 32
 
 
 def needs_of(manifest: Manifest) -> dict[str, dict[str, int]]:
-    """Bytes of memory and scratch that suffice for most graphs of this size."""
+    """Bytes of memory and scratch that suffice for most graphs of this size. Both err high."""
     nodes, weight = manifest.nodes, _WEIGHT * manifest.weighted
     entries = 2 * manifest.edges
     # A directed graph is first made undirected, which for `top` always takes weights.

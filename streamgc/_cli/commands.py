@@ -85,7 +85,7 @@ def _info_lines(needs: dict[str, dict[str, int]], **facts: Any) -> Iterator[str]
     for command, need in needs.items():
         memory, scratch = map(format_size, (need["memory"], need["scratch"]))
         scratch = f"about {scratch} of" if need["scratch"] else "no"
-        yield f"{command + ' needs':27}{memory} of memory, {scratch} scratch"
+        yield f"{command + ' needs':27}at most {memory} of memory, and {scratch} scratch"
 
 
 @cli.command()
