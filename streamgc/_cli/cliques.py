@@ -26,7 +26,7 @@ _option = defaults_of(streamgc.clique_communities)
 def cliques(
     graph: tuple[str, ...], k: str, output: str | None, output_format: str | None, **options: Any
 ) -> None:
-    """Print overlapping communities, found by k-clique percolation, largest first.
+    """Print overlapping k-clique communities, largest first.
 
     GRAPH is a store or edge lists; - is standard input. --min-weight also applies to a store.
 

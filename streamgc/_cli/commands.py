@@ -53,7 +53,7 @@ _top_option = defaults_of(streamgc.top_clusters)
 @input_options
 @shared_options
 def ingest(inputs: tuple[str, ...], output: str, **options: Any) -> None:
-    """Turn a graph's files into a store, which later commands read at once.
+    """Turn a graph's files into a store, for later commands.
 
     INPUT is an edge list or another graph format, perhaps compressed; or a folder or glob of
     parts. - is standard input.
@@ -69,7 +69,7 @@ def ingest(inputs: tuple[str, ...], output: str, **options: Any) -> None:
 @graph_options
 @shared_options
 def info(graph: tuple[str, ...], as_json: bool, **options: Any) -> None:
-    """Print the size and kind of a graph, and what each command needs for it.
+    """Print the size of a graph, and what each command needs.
 
     GRAPH is a store or edge lists.
 

@@ -70,7 +70,7 @@ function drawCluster(cluster) {
     : `All ${counted(count, "member")}`;
   const boundary = outsiders.length
     ? `the ${counted(outsiders.length, "outside node")} with most edges to them`
-    : "no edge leaves them";
+    : "no outside node was found next to them";
   return `${members}; ${boundary}. Weights and directions are not drawn.`;
 }
 
@@ -109,17 +109,19 @@ function drawScores({ ranks, numbers, scores }, clusters, choose) {
 function drawMatrix({ width, rows }, facts) {
   const edges = rows.map((_, y) => rows.map((_, x) => rows[Math.min(x, y)][Math.abs(x - y)]));
   const most = Math.max(1, ...rows.map((row) => Math.max(...row)));
-  const ticks = [1, 10, 100, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9].filter((tick) => tick < most / 2).concat(most);
+  const least = Math.min(most, ...rows.map((row) => Math.min(...row.filter(Boolean))));
+  const powers = Array.from({ length: 12 }, (_, power) => 10 ** power);
+  const ticks = [least, ...powers.filter((tick) => tick > 2 * least && tick < most / 2), most];
   const side = { range: [0, rows.length * width], showgrid: false, constrain: "domain", showline: true, mirror: true };
   plot("matrix", [{
     type: "heatmap",
     z: edges.map((row) => row.map((count) => (count ? Math.log10(count) : null))),
     customdata: edges,
     x0: width / 2, dx: width, y0: width / 2, dy: width,
-    zmin: most > 1 ? 0 : -1,
+    zmin: Math.log10(least) - (most === least),
     zmax: Math.log10(most),
     colorscale: [[0, "#d3e3f4"], [0.5, "#5b9bd0"], [1, "#08306b"]],
-    showscale: most > 1,
+    showscale: most > least,
     colorbar: { len: 0.7, thickness: 10, outlinewidth: 0, tickvals: ticks.map(Math.log10), ticktext: ticks.map(whole) },
     hoverongaps: false,
     hovertemplate: "Edges: %{customdata:,}<extra></extra>",
