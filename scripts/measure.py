@@ -37,6 +37,12 @@ def own_peak(pid: int) -> int:
     return 1024 * _fields(f"/proc/{pid}/status")["VmHWM"]
 
 
+def _command(pid: int) -> bytes:
+    with contextlib.suppress(OSError):
+        return Path(f"/proc/{pid}/cmdline").read_bytes()
+    return b""
+
+
 def _memory(pid: int) -> int:
     """The larger of the process's own peak, and its present size plus its children's peaks."""
     children = []
@@ -45,6 +51,8 @@ def _memory(pid: int) -> int:
         for path in Path(f"/proc/{pid}/task").glob("*/children"):
             with contextlib.suppress(OSError):
                 children += map(int, path.read_text().split())
+    # Until a new child starts its own program, it shows its parent's memory as its own.
+    children = [child for child in children if _command(child) != _command(pid)]
     status = _fields(f"/proc/{pid}/status")
     together = 1024 * status.get("VmRSS", 0) + sum(map(_memory, children))
     return max(together, 1024 * status.get("VmHWM", 0))

@@ -9,6 +9,7 @@ import pytest
 from streamgc._cli.main import run
 from streamgc._store import publish
 from streamgc._stream import journal
+from streamgc._stream.sources import content_digest
 from tests.conftest import tiny_buffers, write
 from tests.reference import clumpy_edges
 
@@ -26,6 +27,8 @@ def workplace(tmp_path, monkeypatch):
     write(tmp_path / "plain.tsv", [edge[:2] for edge in edges])
     write(tmp_path / "named.tsv", [(f"n{a}", f"n{b}", weight) for a, b, weight in edges])
     os.mkdir("out")
+    # Or only the first runs would count the files that this reads.
+    content_digest()
     with tiny_buffers(20_000, share=1500):
         yield tmp_path
 

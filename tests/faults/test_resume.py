@@ -58,19 +58,22 @@ def killed_late(command=TOP, share=0.7):
 def test_kills_change_nothing(command):
     rng = random.Random(command)
     moments, expected = whole_run(command)
+    codes = []
     for _ in range(KILLS):
-        # Twice, since a resumed job may die too. The last moments only tidy up.
+        # The last moments only tidy up. With threads their count varies, so a run may still end.
         first = rng.randint(1, int(0.93 * moments))
-        assert forked(command, first)[0] == -signal.SIGKILL
-        if not forked(command, rng.randint(1, (moments - first) // 3))[0]:
-            continue
-        with tiny_buffers(rng.choice([12_000, 40_000]), share=rng.choice([900, 4000])):
-            assert streamgc(f"{command} --threads {rng.randint(1, 3)}") == 0
+        codes.append(forked(command, first)[0])
+        # A resumed job may die too.
+        if codes[-1] and forked(command, rng.randint(1, (moments - first) // 3))[0]:
+            with tiny_buffers(rng.choice([12_000, 40_000]), share=rng.choice([900, 4000])):
+                assert streamgc(f"{command} --threads {rng.randint(1, 3)}") == 0
         assert taken_outputs() == expected
+    assert -signal.SIGKILL in codes
 
 
 @pytest.mark.parametrize("command", [COMMANDS[0], TOP, COMMANDS[6], COMMANDS[8]])
 def test_finished_work_is_not_done_again(command):
+    command += " --threads 1"
     writes, _ = whole_run(command, KILL)
     assert forked(command, int(0.88 * writes), KILL)[0] == -signal.SIGKILL
     assert not list(Path("out").glob("[!.]*"))
