@@ -62,7 +62,7 @@ def local(
     ways = bool(nodes) + (starts is not None) + (sample is not None)
     require(ways == 1, "Say where to start in one way: name NODEs, or pass --starts or --sample.")
     require_one_pipe([graph, starts])
-    refuse_overwriting(output, [graph, starts or graph])
+    refuse_overwriting(output, [graph, starts])
     searches: Any = [list(nodes)] if nodes else None if starts is None else StartsFile(starts)
     with running(options) as given, cluster_writer(output, output_format, _FIGURES) as write:
         clusters: Any = streamgc.local_clusters(graph, searches, sample=sample, **given)

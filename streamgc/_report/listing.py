@@ -29,7 +29,8 @@ from streamgc._stream.table import Table
 MOST_CLUSTERS, DRAWING_BYTES, MEMBER_BYTES = 10_000, 1_600_000, 2_400_000
 # In characters. A longer id is cut.
 LONGEST_ID = 200
-_IDS_AT_ONCE = 256
+# A full table has room for about this many of each cluster, so more would be read in vain.
+_IDS_AT_ONCE = 32
 
 
 class _Drawn(NamedTuple):
