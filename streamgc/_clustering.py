@@ -10,14 +10,14 @@ import numpy as np
 from streamgc._cluster import Cluster
 from streamgc._errors import counted, require
 from streamgc._notebook import clusters_table
+from streamgc._passes.idcopy import copy_ids
+from streamgc._runtime.job import Job
+from streamgc._runtime.scratch import LastingPlace
 from streamgc._store.column import written
 from streamgc._store.graph import Store, id_batches
-from streamgc._store.idcopy import copy_ids
 from streamgc._store.ids import IdWriter
-from streamgc._stream.job import Job
-from streamgc._stream.labels import offsets_of
-from streamgc._stream.scratch import LastingPlace
-from streamgc._stream.table import Table
+from streamgc._tables.labels import offsets_of
+from streamgc._tables.table import Table
 
 # Ids are read in batches of this many. A cluster that exceeds one is never held whole.
 _MOST_IDS = 2**16
@@ -44,7 +44,7 @@ def figures_of(
 class ClusterFiles:
     """Clusters in a folder of their own, which lasts as long as this object."""
 
-    KERNELS = ("streamgc._store.idcopy", "streamgc._store.ids", "streamgc._store.pageread")
+    KERNELS = ("streamgc._passes.idcopy", "streamgc._store.ids", "streamgc._passes.pageread")
 
     def __init__(self, job: Job, store: Store, members: Table, sizes: Table, figures: Table):
         """`members` lists the clusters' nodes in turn. `figures` has density and conductance."""

@@ -7,10 +7,10 @@ from streamgc._errors import StreamgcError, require
 from streamgc._needs import needs_of
 from streamgc._opening import Command, Inputs, existing_store, opened
 from streamgc._options import GraphOptions, IngestOptions
+from streamgc._runtime.files import StrPath
+from streamgc._runtime.job import Job, JobOptions
 from streamgc._store.check import find_faults
 from streamgc._store.graph import Graph, facts_of
-from streamgc._stream.files import StrPath
-from streamgc._stream.job import Job, JobOptions
 
 log = logging.getLogger("streamgc")
 

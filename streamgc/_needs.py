@@ -6,9 +6,9 @@ import shutil
 from collections import Counter
 from pathlib import Path
 
+from streamgc._runtime.job import HEADROOM, LEAST_WORK, LOADED_BYTES
+from streamgc._runtime.sizes import MIB, format_size
 from streamgc._store.layout import Manifest
-from streamgc._stream.job import HEADROOM, LEAST_WORK, LOADED_BYTES
-from streamgc._stream.sizes import MIB, format_size
 
 log = logging.getLogger("streamgc")
 

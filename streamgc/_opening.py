@@ -8,11 +8,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from streamgc._build.build import EdgeRules
 from streamgc._errors import StreamgcError, counted, require
 from streamgc._formats.inputs import Input, paths_in
 from streamgc._needs import warn_if_disk_is_small
 from streamgc._options import GraphOptions, InputOptions, hints_of, rules_of
-from streamgc._store.build import EdgeRules
+from streamgc._runtime.files import StrPath
+from streamgc._runtime.job import LEAST_WORK, Job, JobOptions
+from streamgc._runtime.journal import remembered, step
+from streamgc._runtime.scratch import Place, Scratch
+from streamgc._runtime.workers import check_cluster, join_cluster
 from streamgc._store.check import check_belonging
 from streamgc._store.column import Folder
 from streamgc._store.download import downloaded
@@ -20,11 +25,6 @@ from streamgc._store.graph import Graph, Store, describe
 from streamgc._store.layout import METADATA, Manifest, is_store, read_manifest
 from streamgc._store.publish import Draft, check_target, target_path
 from streamgc._store.remote import Remote, is_url, without_secrets
-from streamgc._stream.files import StrPath
-from streamgc._stream.job import LEAST_WORK, Job, JobOptions
-from streamgc._stream.journal import remembered, step
-from streamgc._stream.scratch import Place, Scratch
-from streamgc._stream.workers import check_cluster, join_cluster
 
 log = logging.getLogger("streamgc")
 

@@ -4,12 +4,12 @@ import dataclasses
 import math
 from typing import Any, Literal, TypedDict
 
+from streamgc._build.build import EdgeRules
 from streamgc._errors import require, require_choice
 from streamgc._formats.hints import Format, Hints
-from streamgc._store.build import EdgeRules
-from streamgc._stream.files import StrPath
-from streamgc._stream.job import JobOptions
-from streamgc._stream.workers import ClusterOptions
+from streamgc._runtime.files import StrPath
+from streamgc._runtime.job import JobOptions
+from streamgc._runtime.workers import ClusterOptions
 
 
 class InputOptions(TypedDict, total=False):

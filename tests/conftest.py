@@ -6,10 +6,10 @@ from hypothesis import HealthCheck, settings
 
 import streamgc
 from streamgc._formats import edgelist
+from streamgc._runtime import spread
+from streamgc._runtime.budget import Budget
+from streamgc._runtime.job import Job
 from streamgc._store import column, publish
-from streamgc._stream import spread
-from streamgc._stream.budget import Budget
-from streamgc._stream.job import Job
 
 settings.register_profile(
     "seeded",

@@ -10,7 +10,7 @@ from streamgc._cli.options import defaults_of, graph_options, output_options, sh
 from streamgc._cli.output import cluster_writer
 from streamgc._cli.running import running
 from streamgc._errors import StreamgcError
-from streamgc._stream.files import refuse_overwriting
+from streamgc._runtime.files import refuse_overwriting
 
 _option = defaults_of(streamgc.clique_communities)
 

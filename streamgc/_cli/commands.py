@@ -24,8 +24,8 @@ from streamgc._cli.running import running
 from streamgc._export.export import ExportFormat
 from streamgc._generate.generate import MODELS
 from streamgc._quality.layout import ClustersFormat
-from streamgc._stream.files import refuse_overwriting
-from streamgc._stream.sizes import format_size
+from streamgc._runtime.files import refuse_overwriting
+from streamgc._runtime.sizes import format_size
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})

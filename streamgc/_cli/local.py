@@ -19,7 +19,7 @@ from streamgc._cli.running import running
 from streamgc._errors import require
 from streamgc._local.settings import Method, Settings
 from streamgc._local.starts import StartsFile
-from streamgc._stream.files import refuse_overwriting, require_one_pipe
+from streamgc._runtime.files import refuse_overwriting, require_one_pipe
 
 _FIGURES = ("fitness", "density", "conductance", "rows_read", "stopped_because", "start", "starts")
 _option = defaults_of(Settings)

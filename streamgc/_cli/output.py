@@ -15,7 +15,7 @@ from streamgc._cluster import Cluster
 from streamgc._clustering import Members
 from streamgc._errors import StreamgcError, shown
 from streamgc._export.text import FORMULA_STARTS
-from streamgc._stream.files import PACKERS, opened_for_writing
+from streamgc._runtime.files import PACKERS, opened_for_writing
 
 _ID_FIELDS = ("start", "starts")
 _BREAKS = re.compile("[\t\n\r]")

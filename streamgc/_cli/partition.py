@@ -16,7 +16,7 @@ from streamgc._cli.options import (
 from streamgc._cli.output import cluster_writer
 from streamgc._cli.running import running
 from streamgc._partition.settings import DEFAULT_WALK, Compaction, Method, Objective, Start
-from streamgc._stream.files import refuse_overwriting
+from streamgc._runtime.files import refuse_overwriting
 
 _option = defaults_of(streamgc.partition)
 

@@ -9,9 +9,9 @@ from typing import Any
 import psutil
 
 from streamgc._compiled.resident import peak_memory
-from streamgc._stream.ending import keeping_work
-from streamgc._stream.job import ProcessCap
-from streamgc._stream.sizes import format_size
+from streamgc._runtime.ending import keeping_work
+from streamgc._runtime.job import ProcessCap
+from streamgc._runtime.sizes import format_size
 
 log = logging.getLogger("streamgc")
 

@@ -19,21 +19,21 @@ from streamgc._cliques.orient import oriented
 from streamgc._cliques.percolate import TooDenseError, communities
 from streamgc._clustering import ClusterFiles, Clustering, figures_of
 from streamgc._errors import StreamgcError, require, require_whole, shown
+from streamgc._multilevel.level import finest_level
+from streamgc._multilevel.multilevel import MULTILEVEL_KERNELS, Goal, improved, singletons
 from streamgc._opening import Command, Inputs, names_a_store, opened
 from streamgc._options import GraphOptions, checked_min_weight
-from streamgc._partition.level import finest_level
-from streamgc._partition.multilevel import MULTILEVEL_KERNELS, Goal, improved, singletons
 from streamgc._partition.settings import IMBALANCE
+from streamgc._passes.lookup import FETCH_KERNELS, IdReader
+from streamgc._passes.relabel import INNER, RELABEL_KERNELS, relabelled
+from streamgc._passes.undirected import UNDIRECTED_KERNELS, without_directions
 from streamgc._quality.sums import SUM_KERNELS, group_sums
+from streamgc._runtime.job import LEAST_WORK, Job
+from streamgc._runtime.journal import step
+from streamgc._runtime.sizes import MIB
 from streamgc._store.graph import Graph, Rows, Store
-from streamgc._store.lookup import FETCH_KERNELS, IdReader
-from streamgc._store.relabel import INNER, RELABEL_KERNELS, relabelled
-from streamgc._store.undirected import UNDIRECTED_KERNELS, without_directions
-from streamgc._stream.job import LEAST_WORK, Job
-from streamgc._stream.journal import step
-from streamgc._stream.labels import counting
-from streamgc._stream.sizes import MIB
-from streamgc._stream.table import Table
+from streamgc._tables.labels import counting
+from streamgc._tables.table import Table
 
 log = logging.getLogger("streamgc")
 

@@ -21,8 +21,8 @@ from streamgc._cliques.tree import (
     new_branch,
 )
 from streamgc._compiled.declare import helper, inline
-from streamgc._stream.cells import get, put
-from streamgc._stream.unions import unite
+from streamgc._tables.cells import get, put
+from streamgc._tables.unions import unite
 
 
 @inline

@@ -15,13 +15,14 @@ import numpy as np
 from streamgc._compiled.declare import I32, I64, U8, inline, kernel
 from streamgc._compiled.machine import AHEAD, WORD, bit_length, prefetch
 from streamgc._partition.hubs import degrees
+from streamgc._runtime.job import Job
+from streamgc._runtime.journal import step
+from streamgc._runtime.lanes import each
+from streamgc._runtime.outlet import Outlet
+from streamgc._runtime.spread import share_size, spread
 from streamgc._store.graph import Rows
-from streamgc._stream.job import Job
-from streamgc._stream.journal import step
-from streamgc._stream.lanes import each
-from streamgc._stream.outlet import Outlet
-from streamgc._stream.spread import TableSink, share_size, spread
-from streamgc._stream.table import Table
+from streamgc._tables.sinks import TableSink
+from streamgc._tables.table import Table
 
 # The masks of a node with this many higher neighbours take 8 MiB.
 MOST_HIGHER = 2**13

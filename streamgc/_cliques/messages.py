@@ -32,7 +32,7 @@ from streamgc._cliques.tree import (
 )
 from streamgc._compiled.declare import I32, I64, U8, helper, inline, kernel
 from streamgc._compiled.machine import atomic_add
-from streamgc._stream.cells import get, put
+from streamgc._tables.cells import get, put
 
 # Beside FULL and TOO_DENSE, how a call may end.
 DONE, MORE, TOO_MANY = 0, 1, -3

@@ -11,16 +11,16 @@ import numpy as np
 
 from streamgc._compiled.declare import I32, kernel
 from streamgc._partition.hubs import degrees
-from streamgc._store.gather import Far, gather, gather_shape, least_share
+from streamgc._passes.gather import Far, gather, gather_shape, least_share
+from streamgc._passes.relabel import UPWARD, relabelled
+from streamgc._passes.scan import Block, over_rows, row_opens, row_within
+from streamgc._runtime.job import Job
+from streamgc._runtime.journal import step
+from streamgc._runtime.outlet import Outlet
 from streamgc._store.graph import Rows
-from streamgc._store.relabel import UPWARD, relabelled
-from streamgc._store.scan import Block, over_rows, row_opens, row_within
-from streamgc._stream.job import Job
-from streamgc._stream.journal import step
-from streamgc._stream.labels import NONE, inverted, ordered_by
-from streamgc._stream.outlet import Outlet
-from streamgc._stream.spread import TableSink
-from streamgc._stream.table import Table
+from streamgc._tables.labels import NONE, inverted, ordered_by
+from streamgc._tables.sinks import TableSink
+from streamgc._tables.table import Table
 
 # Peeling only saves work, so it ends once a round takes off less than this share of the edges.
 _WORTHWHILE, _MOST_ROUNDS = 0.02, 12

@@ -15,15 +15,16 @@ from streamgc._cliques.tree import BRANCH, FULL, MOST_STEPS, TOO_DENSE, new_tree
 from streamgc._compiled.declare import I32, I64
 from streamgc._errors import StreamgcError
 from streamgc._quality.groups import Groups, grouped, largest_first
-from streamgc._stream.job import Job
-from streamgc._stream.journal import step
-from streamgc._stream.labels import offsets_of, ordered_by, renumbered, taken, totals
-from streamgc._stream.outlet import Outlet
-from streamgc._stream.progress import Advance
-from streamgc._stream.spill import Spill, filling, spread_sorted
-from streamgc._stream.spread import CellSink, Sink, share_size, spread
-from streamgc._stream.table import Table
-from streamgc._stream.unions import roots, unite_all
+from streamgc._runtime.job import Job
+from streamgc._runtime.journal import step
+from streamgc._runtime.outlet import Outlet
+from streamgc._runtime.progress import Advance
+from streamgc._runtime.spread import Sink, share_size, spread
+from streamgc._tables.labels import offsets_of, ordered_by, renumbered, taken, totals
+from streamgc._tables.sinks import CellSink
+from streamgc._tables.spill import Spill, filling, spread_sorted
+from streamgc._tables.table import Table
+from streamgc._tables.unions import roots, unite_all
 
 # Room for this many branches serves all but dense spots, which get this many times more, and again.
 _FIRST_BRANCHES, _GROWTH = 2**15, 4

@@ -15,8 +15,8 @@ import numpy as np
 from streamgc._cliques.hoods import mask_bytes
 from streamgc._compiled.declare import I32, I64, U8, I64Matrix, helper, inline
 from streamgc._compiled.machine import WORD, count_ones, load_word, lowest_one
-from streamgc._stream.budget import Budget
-from streamgc._stream.cells import get, put
+from streamgc._runtime.budget import Budget
+from streamgc._tables.cells import get, put
 
 # A branch is five int32 in the cells, and goes by the place of the first. The root is at 0.
 # Its vertex is a place in the row, doubled, plus one if held. Its children are listed last first.

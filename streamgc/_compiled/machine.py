@@ -14,6 +14,8 @@ from streamgc._compiled.declare import I64, U8, inline
 
 # load_word and store_word touch eight bytes, so byte buffers end with this much spare room.
 WORD = 8
+# Two int32 travel as the halves of one word.
+LOW_HALF = 2**32 - 1
 # How many steps ahead a loop with random reads prefetches.
 AHEAD = 24
 CALLBACK = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 5)

@@ -11,7 +11,7 @@ from streamgc._compiled.declare import F32, I32
 from streamgc._export.lines import id_column, spelled
 from streamgc._export.text import checked, with_isolated
 from streamgc._export.view import Edges, View
-from streamgc._stream.table import run_length
+from streamgc._tables.table import run_length
 
 _ZERO = re.compile("\0")
 # A row group is built in memory, and each adds a little to a footer that stays there.

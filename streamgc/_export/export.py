@@ -6,20 +6,19 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from typing import BinaryIO, Literal, NamedTuple, Unpack, get_args
 
+from streamgc._build.names import NAMES_KERNELS
 from streamgc._errors import StreamgcError, require, require_installed
 from streamgc._export import binary, text
 from streamgc._export.view import View, view_of_clusters, whole_view
 from streamgc._formats.inputs import paths_in
 from streamgc._opening import Inputs, opened
 from streamgc._options import GraphOptions
+from streamgc._passes.relabel import RELABEL_KERNELS
+from streamgc._passes.undirected import UNDIRECTED_KERNELS
 from streamgc._quality.layout import ClustersFormat
 from streamgc._quality.selection import Selection, selection_of
 from streamgc._quality.sources import ClusterSource, GivenClusters
-from streamgc._store.graph import Graph
-from streamgc._store.names import NAMES_KERNELS
-from streamgc._store.relabel import RELABEL_KERNELS
-from streamgc._store.undirected import UNDIRECTED_KERNELS
-from streamgc._stream.files import (
+from streamgc._runtime.files import (
     PACKERS,
     StrPath,
     is_plain_file,
@@ -27,8 +26,9 @@ from streamgc._stream.files import (
     refuse_overwriting,
     require_one_pipe,
 )
-from streamgc._stream.job import LEAST_WORK
-from streamgc._stream.sizes import MIB
+from streamgc._runtime.job import LEAST_WORK
+from streamgc._runtime.sizes import MIB
+from streamgc._store.graph import Graph
 
 log = logging.getLogger("streamgc")
 

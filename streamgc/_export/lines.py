@@ -8,11 +8,11 @@ import numpy as np
 
 from streamgc._compiled.declare import I32, I64, U8, U8Matrix, helper, inline, kernel
 from streamgc._export.view import Edges, View
-from streamgc._store.batch import write_integer
-from streamgc._stream.cells import get_byte, get_word
-from streamgc._stream.labels import offsets_of
-from streamgc._stream.sizes import MIB
-from streamgc._stream.table import Table
+from streamgc._runtime.sizes import MIB
+from streamgc._store.ids import write_integer
+from streamgc._tables.cells import get_byte, get_word
+from streamgc._tables.labels import offsets_of
+from streamgc._tables.table import Table
 
 # Two ids fit in half of this, even if every byte of them is escaped.
 _TEXT_BYTES = 2 * MIB

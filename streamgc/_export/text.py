@@ -11,8 +11,8 @@ import numpy as np
 from streamgc._errors import StreamgcError, counted, shown
 from streamgc._export.lines import NUMBERS, edge_lines, row_lines, spelled
 from streamgc._export.view import Edges, View
-from streamgc._store.undirected import merged_directions
-from streamgc._stream.table import run_length
+from streamgc._passes.undirected import merged_directions
+from streamgc._tables.table import run_length
 
 log = logging.getLogger("streamgc")
 

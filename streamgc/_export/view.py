@@ -8,17 +8,17 @@ import numpy as np
 
 from streamgc._compiled.declare import F32, I32
 from streamgc._errors import require
+from streamgc._passes.idcopy import copy_ids
+from streamgc._passes.packing import MOST_EDGES
+from streamgc._passes.relabel import relabelled
+from streamgc._passes.scan import BlockReader, Shape, spans
 from streamgc._quality.groups import Groups
 from streamgc._quality.selection import require_existing
-from streamgc._store.batch import MOST_EDGES
+from streamgc._runtime.job import Job
 from streamgc._store.graph import Rows, Store, id_batches
-from streamgc._store.idcopy import copy_ids
 from streamgc._store.ids import IdWriter
-from streamgc._store.relabel import relabelled
-from streamgc._store.scan import BlockReader, Shape, spans
-from streamgc._stream.job import Job
-from streamgc._stream.labels import NONE, inverted, ordered_by, taken, totals
-from streamgc._stream.table import Table, run_length
+from streamgc._tables.labels import NONE, inverted, ordered_by, taken, totals
+from streamgc._tables.table import Table, run_length
 
 Edges = tuple[I32, I32, F32 | None]
 

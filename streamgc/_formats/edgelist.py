@@ -16,8 +16,8 @@ from streamgc._formats.hints import Hints
 from streamgc._formats.sniff import Counts, Guess, guess_layout
 from streamgc._formats.source import Source
 from streamgc._formats.text import Text
-from streamgc._stream.job import Job
-from streamgc._stream.sizes import MIB
+from streamgc._runtime.job import Job
+from streamgc._runtime.sizes import MIB
 
 log = logging.getLogger("streamgc")
 

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamgc._build.batch import text_id
 from streamgc._compiled.declare import F32, I64, U8, helper, inline, kernel
 from streamgc._compiled.machine import WORD, load_word, lowest_one, wide
-from streamgc._store.batch import MOST_DIGITS, SMALLEST_WEIGHT, text_id
-from streamgc._store.layout import LONGEST_ID
+from streamgc._store.ids import MOST_DIGITS
+from streamgc._store.layout import LONGEST_ID, SMALLEST_WEIGHT
 
 # As a delimiter, a space stands for any run of spaces and tabs.
 SPACE, TAB, LF, CR, QUOTE, COMMA, SEMICOLON = b' \t\n\r",;'

@@ -8,7 +8,7 @@ from xml.parsers import expat
 from streamgc._formats.gml import MOST_DEPTH
 from streamgc._formats.sink import Sink
 from streamgc._formats.source import Source
-from streamgc._stream.sizes import MIB
+from streamgc._runtime.sizes import MIB
 
 # expat holds a whole tag in memory.
 _LONGEST_TAG = MIB

@@ -8,6 +8,8 @@ from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from streamgc._build.build import BUILD_KERNELS, EdgeRules, Reading, build
+from streamgc._build.names import NAMES_KERNELS
 from streamgc._errors import StreamgcError, counted, require, require_installed
 from streamgc._formats import (
     adjacency,
@@ -27,15 +29,13 @@ from streamgc._formats.hints import Format, Hints
 from streamgc._formats.parse import read_edge_lists
 from streamgc._formats.sink import Sink
 from streamgc._formats.source import Source, is_side_file
-from streamgc._store.build import BUILD_KERNELS, EdgeRules, Reading, build
+from streamgc._runtime.files import StrPath, require_one_pipe
+from streamgc._runtime.job import Job
+from streamgc._runtime.journal import remembered
+from streamgc._runtime.sizes import MIB
 from streamgc._store.column import Folder
 from streamgc._store.layout import Manifest
-from streamgc._store.names import NAMES_KERNELS
-from streamgc._stream.files import StrPath, require_one_pipe
-from streamgc._stream.job import Job
-from streamgc._stream.journal import remembered
-from streamgc._stream.sizes import MIB
-from streamgc._stream.spill import SORT_KERNELS
+from streamgc._tables.spill import SORT_KERNELS
 
 log = logging.getLogger("streamgc")
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from streamgc._formats.sink import Sink
-from streamgc._store.batch import MOST_EDGES
+from streamgc._passes.packing import MOST_EDGES
 
 # Entries are read this many at a time.
 STEP = 4 * MOST_EDGES

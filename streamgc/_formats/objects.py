@@ -10,7 +10,7 @@ import numpy as np
 from streamgc._formats import matrices, tables
 from streamgc._formats.matrices import STEP
 from streamgc._formats.sink import Sink
-from streamgc._store.batch import MOST_EDGES
+from streamgc._passes.packing import MOST_EDGES
 
 
 def _is(graph: Any, module: str, *classes: str) -> bool:

@@ -7,20 +7,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from streamgc._build.batch import EdgeBatch
+from streamgc._build.build import Reading
+from streamgc._build.collect import Collector, Harvest
 from streamgc._compiled.declare import U8
 from streamgc._errors import StreamgcError, counted, shown
 from streamgc._formats import fields
 from streamgc._formats.edgelist import TEXT_BYTES, BlockCutter, Blocks, Lines, warn_of_tiny_weights
 from streamgc._formats.hints import Hints
 from streamgc._formats.source import Source
-from streamgc._store.batch import MOST_EDGES, EdgeBatch
-from streamgc._store.build import Reading
-from streamgc._store.collect import Collector, Harvest
-from streamgc._stream.job import Job
-from streamgc._stream.journal import step
-from streamgc._stream.outlet import Outlet
-from streamgc._stream.spread import share_size, spread
-from streamgc._stream.tape import Tape
+from streamgc._passes.packing import MOST_EDGES
+from streamgc._runtime.job import Job
+from streamgc._runtime.journal import step
+from streamgc._runtime.outlet import Outlet
+from streamgc._runtime.spread import share_size, spread
+from streamgc._runtime.tape import Tape
 
 log = logging.getLogger("streamgc")
 

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from streamgc._build.batch import EdgeBatch, text_ends
+from streamgc._build.collect import Collector
+from streamgc._build.names import Names
 from streamgc._compiled.declare import F32
 from streamgc._errors import StreamgcError, require, shown
 from streamgc._formats.hints import Hints
 from streamgc._formats.values import as_text, paired
-from streamgc._store.batch import LARGEST_WEIGHT, MOST_EDGES, SMALLEST_WEIGHT, EdgeBatch, text_ends
-from streamgc._store.collect import Collector
-from streamgc._store.layout import LONGEST_ID, MOST_NODES
-from streamgc._store.names import Names
-from streamgc._stream.job import Job
+from streamgc._passes.packing import MOST_EDGES
+from streamgc._runtime.job import Job
+from streamgc._store.layout import LARGEST_WEIGHT, LONGEST_ID, MOST_NODES, SMALLEST_WEIGHT
 
 log = logging.getLogger("streamgc")
 

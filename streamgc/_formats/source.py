@@ -13,10 +13,10 @@ from typing import Any
 
 from streamgc._errors import StreamgcError, require
 from streamgc._formats.unpack import HEAD_BYTES, UNPACKING_ERRORS, Peeked, unpacker_for
-from streamgc._stream.files import StrPath, read_fully
-from streamgc._stream.job import Job
-from streamgc._stream.scratch import Place
-from streamgc._stream.sizes import format_size
+from streamgc._runtime.files import StrPath, read_fully
+from streamgc._runtime.job import Job
+from streamgc._runtime.scratch import Place
+from streamgc._runtime.sizes import format_size
 
 _PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zip")
 _SIDE_FILES = re.compile(r"(?i)(.*/)?(__MACOSX/.*|[._][^/]*|(readme|licen[cs]e|meta\.)[^/]*)")

@@ -16,9 +16,9 @@ from streamgc._formats.matrices import STEP
 from streamgc._formats.sink import Sink
 from streamgc._formats.source import Source
 from streamgc._formats.values import TextColumn
-from streamgc._store.batch import MOST_EDGES
-from streamgc._stream.ending import DISK_FULL
-from streamgc._stream.sizes import MIB
+from streamgc._passes.packing import MOST_EDGES
+from streamgc._runtime.ending import DISK_FULL
+from streamgc._runtime.sizes import MIB
 
 # What a library's buffers must leave to the builder.
 LEAST_ROOM = 16 * MIB

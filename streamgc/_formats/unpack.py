@@ -12,8 +12,8 @@ import zlib
 from collections.abc import Callable
 from typing import Any
 
-from streamgc._stream.files import read_fully
-from streamgc._stream.sizes import MIB
+from streamgc._runtime.files import read_fully
+from streamgc._runtime.sizes import MIB
 
 HEAD_BYTES = 2**16
 _PACKED_READ = 2**16

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from streamgc._build.batch import span_ends
 from streamgc._compiled.declare import I64, U8
 from streamgc._compiled.machine import WORD
-from streamgc._store.batch import span_ends
 from streamgc._store.layout import LONGEST_ID, MOST_NODES
 
 

@@ -13,11 +13,11 @@ import numpy as np
 from streamgc._compiled.declare import U8, I64Matrix, kernel
 from streamgc._errors import require, require_whole
 from streamgc._generate.models import Part, caveman, embedded, planted, powerlaw, rmat
-from streamgc._store.batch import MOST_DIGITS, write_integer
+from streamgc._runtime.files import StrPath, is_plain_file, opened_for_writing
+from streamgc._runtime.job import Job, JobOptions
+from streamgc._runtime.lanes import each
+from streamgc._store.ids import MOST_DIGITS, write_integer
 from streamgc._store.layout import MOST_NODES
-from streamgc._stream.files import StrPath, is_plain_file, opened_for_writing
-from streamgc._stream.job import Job, JobOptions
-from streamgc._stream.lanes import each
 
 Model = Literal["rmat", "caveman", "planted", "powerlaw", "embedded"]
 MODELS = get_args(Model)

@@ -10,12 +10,12 @@ from streamgc._local.search import Extent, Searcher, search_bytes
 from streamgc._local.settings import Settings
 from streamgc._local.starts import Starts
 from streamgc._local.stored import StoredSource
+from streamgc._runtime.job import Job
+from streamgc._runtime.lanes import each
+from streamgc._runtime.outlet import Outlet
+from streamgc._runtime.progress import Advance
+from streamgc._runtime.sizes import MIB
 from streamgc._store.graph import Store
-from streamgc._stream.job import Job
-from streamgc._stream.lanes import each
-from streamgc._stream.outlet import Outlet
-from streamgc._stream.progress import Advance
-from streamgc._stream.sizes import MIB
 
 # A lane's caches need the first, and gain little from more than the second.
 LEAST_CACHE, MOST_CACHE = 6 * MIB, 512 * MIB

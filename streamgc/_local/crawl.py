@@ -37,10 +37,10 @@ from streamgc._local.starts import (
 from streamgc._local.stored import StoredSource
 from streamgc._opening import opened
 from streamgc._options import GraphOptions
+from streamgc._passes.lookup import FETCH_KERNELS, IdReader
+from streamgc._runtime.job import Job, JobOptions
+from streamgc._runtime.sizes import MIB
 from streamgc._store.graph import Graph, Store
-from streamgc._store.lookup import FETCH_KERNELS, IdReader
-from streamgc._stream.job import Job, JobOptions
-from streamgc._stream.sizes import MIB
 
 log = logging.getLogger("streamgc")
 

@@ -20,8 +20,8 @@ from streamgc._errors import StreamgcError
 from streamgc._local.search import Extent
 from streamgc._local.stored import no_such_node
 from streamgc._local.view import OPEN, UNKNOWN, View
-from streamgc._store.batch import LARGEST_WEIGHT, SMALLEST_WEIGHT
-from streamgc._store.fetch import no_pages
+from streamgc._passes.fetch import no_pages
+from streamgc._store.layout import LARGEST_WEIGHT, SMALLEST_WEIGHT
 
 # What Python holds for an id in view, and for a cached row beside its ids.
 ID_BYTES = 200

@@ -17,9 +17,9 @@ from streamgc._local.nibble import nibble
 from streamgc._local.pagerank import pagerank
 from streamgc._local.settings import ENTRIES_PER_NODE, Settings
 from streamgc._local.view import FINISHED, STOPS, TOO_LARGE, View, new_view, view_bytes
-from streamgc._store.fetch import Pages
-from streamgc._stream.budget import Budget
-from streamgc._stream.seeds import salt_of
+from streamgc._passes.fetch import Pages
+from streamgc._runtime.budget import Budget
+from streamgc._runtime.seeds import salt_of
 
 _MODULES = {
     "anneal": ("descent", "anneal"),

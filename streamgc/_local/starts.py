@@ -11,7 +11,7 @@ from streamgc._errors import StreamgcError, require
 from streamgc._formats.edgelist import LONGEST_LINE
 from streamgc._formats.lines import SEPARATORS, fields_of
 from streamgc._formats.text import encoding_of
-from streamgc._stream.files import StrPath
+from streamgc._runtime.files import StrPath
 
 # Four rounds make a Feistel network look like a random permutation.
 _ROUNDS = 4

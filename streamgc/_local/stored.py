@@ -6,10 +6,10 @@ from collections.abc import Hashable, Sequence
 from streamgc._compiled.declare import I32
 from streamgc._errors import StreamgcError, shown
 from streamgc._local.view import View
-from streamgc._store.fetch import Fetcher
+from streamgc._passes.fetch import Fetcher
+from streamgc._passes.lookup import IdReader
+from streamgc._runtime.job import Job
 from streamgc._store.graph import Store
-from streamgc._store.lookup import IdReader
-from streamgc._stream.job import Job
 
 
 class StoredSource:

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from streamgc._compiled.declare import F32, I32, helper, inline
 from streamgc._compiled.machine import call
-from streamgc._store.fetch import Pages, neighbour_at, row_span, strength, weight_at
-from streamgc._stream.budget import Budget
+from streamgc._passes.fetch import Pages, neighbour_at, row_span, strength, weight_at
+from streamgc._runtime.budget import Budget
 
 PLACE = np.dtype(
     [

@@ -3,14 +3,13 @@
 import numpy as np
 
 from streamgc._compiled.declare import I64, U8, helper, kernel
-from streamgc._compiled.machine import float_bits
-from streamgc._partition.level import Level
-from streamgc._store.batch import LOW_HALF
-from streamgc._store.rowcells import RowCells, copied_rows, span_of, weight_in
-from streamgc._stream.cells import get, get_word, put, put_word
-from streamgc._stream.job import Job
-from streamgc._stream.journal import step
-from streamgc._stream.table import Table
+from streamgc._compiled.machine import LOW_HALF, float_bits
+from streamgc._multilevel.level import Level
+from streamgc._passes.rowcells import RowCells, copied_rows, span_of, weight_in
+from streamgc._runtime.job import Job
+from streamgc._runtime.journal import step
+from streamgc._tables.cells import get, get_word, put, put_word
+from streamgc._tables.table import Table
 
 # The state: the cluster's first node, and the ends of its queue.
 _START, _HEAD, _TAIL = range(3)

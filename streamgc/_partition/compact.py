@@ -9,17 +9,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from streamgc._compiled.declare import I32, I64, U8, kernel
-from streamgc._compiled.machine import float_bits
-from streamgc._partition.level import CUT, Level, cluster_sums, contracted
-from streamgc._store.batch import LOW_HALF
-from streamgc._store.scan import Block, block_shape, row_within, scan
-from streamgc._stream.cells import add, get
-from streamgc._stream.job import Job
-from streamgc._stream.journal import step
-from streamgc._stream.labels import NONE, ordered_by, taken, totals
-from streamgc._stream.spill import Spill
-from streamgc._stream.table import Table
-from streamgc._stream.unions import root_of, roots, unite
+from streamgc._compiled.machine import LOW_HALF, float_bits
+from streamgc._multilevel.level import CUT, Level, cluster_sums, contracted
+from streamgc._passes.scan import Block, block_shape, row_within, scan
+from streamgc._runtime.job import Job
+from streamgc._runtime.journal import step
+from streamgc._tables.cells import add, get
+from streamgc._tables.labels import NONE, ordered_by, taken, totals
+from streamgc._tables.spill import Spill
+from streamgc._tables.table import Table
+from streamgc._tables.unions import root_of, roots, unite
 
 _CLUSTERS_AT_ONCE = 2**18
 

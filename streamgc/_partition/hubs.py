@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from streamgc._compiled.declare import I32, I64
-from streamgc._partition.level import Level
-from streamgc._store.batch import LOW_HALF
+from streamgc._compiled.machine import LOW_HALF
+from streamgc._multilevel.level import Level
+from streamgc._passes.relabel import relabelled
+from streamgc._runtime.job import Job
+from streamgc._runtime.journal import step
 from streamgc._store.graph import Rows
-from streamgc._store.relabel import relabelled
-from streamgc._stream.job import Job
-from streamgc._stream.journal import step
-from streamgc._stream.labels import NONE, counting, descending, inverted, ordered_by, renumbered
-from streamgc._stream.table import Table
+from streamgc._tables.labels import NONE, counting, descending, inverted, ordered_by, renumbered
+from streamgc._tables.table import Table
 
 # A key of 31 bits holds a degree, and below it a hash of the node.
 _SCATTER_BITS = 10

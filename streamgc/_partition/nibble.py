@@ -20,25 +20,25 @@ from streamgc._local import members
 from streamgc._local.modified_nibble import Heuristics, heuristics_of, modified_nibble
 from streamgc._local.settings import ENTRIES_PER_NODE, Settings
 from streamgc._local.view import FINISHED, View, new_view, view_bytes
+from streamgc._multilevel.level import Level
+from streamgc._multilevel.moves import move_nodes
+from streamgc._multilevel.proposals import Rules
 from streamgc._partition.hubs import starts_in_order
-from streamgc._partition.level import Level
-from streamgc._partition.moves import move_nodes
-from streamgc._partition.proposals import Rules
 from streamgc._partition.remaining import attach, degree_left, take_cluster, whole_graph
-from streamgc._store.fetch import no_pages
-from streamgc._store.rowcells import RowCells, RowCopy, copied_rows
-from streamgc._stream.cells import put
-from streamgc._stream.job import Job
-from streamgc._stream.journal import Point, step
-from streamgc._stream.lanes import each
-from streamgc._stream.progress import Advance
-from streamgc._stream.sizes import MIB
-from streamgc._stream.table import Table, run_length
+from streamgc._passes.fetch import no_pages
+from streamgc._passes.rowcells import RowCells, RowCopy, copied_rows
+from streamgc._runtime.job import Job
+from streamgc._runtime.journal import Point, step
+from streamgc._runtime.lanes import each
+from streamgc._runtime.progress import Advance
+from streamgc._runtime.sizes import MIB
+from streamgc._tables.cells import put
+from streamgc._tables.table import Table, run_length
 
 NIBBLE_KERNELS = (
     __name__,
     "streamgc._partition.remaining",
-    "streamgc._store.strengths",
+    "streamgc._passes.strengths",
     "streamgc._local.members.begin",
     *(f"streamgc._local.{name}." for name in ("walk", "sweep", "modified_nibble")),
 )

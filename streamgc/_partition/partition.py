@@ -11,15 +11,15 @@ import numpy as np
 from streamgc._clustering import ClusterFiles, Clustering, figures_of
 from streamgc._errors import counted, require
 from streamgc._local.settings import WalkOptions
+from streamgc._multilevel.level import CUT, Level, cluster_sums, finest_level
+from streamgc._multilevel.multilevel import MULTILEVEL_KERNELS, Goal, improved, singletons
+from streamgc._multilevel.pieces import pieces_of
 from streamgc._opening import Command, Inputs, opened
 from streamgc._options import GraphOptions
 from streamgc._partition import hubs
 from streamgc._partition.bfs import breadth_first
 from streamgc._partition.compact import compacted
-from streamgc._partition.level import CUT, Level, cluster_sums, finest_level
-from streamgc._partition.multilevel import MULTILEVEL_KERNELS, Goal, improved, singletons
 from streamgc._partition.nibble import NIBBLE_KERNELS, nibble_bytes, nibbled
-from streamgc._partition.pieces import pieces_of
 from streamgc._partition.settings import (
     Compaction,
     Method,
@@ -28,14 +28,14 @@ from streamgc._partition.settings import (
     Start,
 )
 from streamgc._partition.stores import write_reordered, write_supernodes
+from streamgc._passes.undirected import UNDIRECTED_KERNELS, without_directions
+from streamgc._runtime.files import StrPath
+from streamgc._runtime.job import LEAST_WORK, Job
+from streamgc._runtime.journal import step
 from streamgc._store.graph import Graph, Store
 from streamgc._store.publish import Draft, target_path
-from streamgc._store.undirected import UNDIRECTED_KERNELS, without_directions
-from streamgc._stream.files import StrPath
-from streamgc._stream.job import LEAST_WORK, Job
-from streamgc._stream.journal import step
-from streamgc._stream.labels import NONE, ordered_by, renumbered, totals
-from streamgc._stream.table import Table
+from streamgc._tables.labels import NONE, ordered_by, renumbered, totals
+from streamgc._tables.table import Table
 
 log = logging.getLogger("streamgc")
 
@@ -143,11 +143,17 @@ def _check_apart(paths: list[StrPath | None]) -> None:
 
 
 def _kernels(settings: Settings) -> list[str]:
-    own = ["pieces", *["bfs"] * (settings.method == "bfs")]
+    own = ["bfs"] * (settings.method == "bfs")
     own += ["compact"] * (settings.compaction != "none")
     kernels = [f"streamgc._partition.{name}" for name in own]
     kernels += NIBBLE_KERNELS * (settings.method == "nibble")
-    return [*kernels, *MULTILEVEL_KERNELS, *UNDIRECTED_KERNELS, *ClusterFiles.KERNELS]
+    return [
+        "streamgc._multilevel.pieces",
+        *kernels,
+        *MULTILEVEL_KERNELS,
+        *UNDIRECTED_KERNELS,
+        *ClusterFiles.KERNELS,
+    ]
 
 
 @step

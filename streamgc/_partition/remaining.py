@@ -9,13 +9,13 @@ import numpy as np
 from streamgc._compiled.declare import I32, I64, U8, helper, inline, native
 from streamgc._compiled.machine import WORD, address_of, as_float, bytes_at, float_bits, load_word
 from streamgc._local.view import OPEN, PLACE, STATE, View
-from streamgc._partition.level import Level
-from streamgc._store.batch import SMALLEST_WEIGHT
-from streamgc._store.rowcells import RowCells, span_of, weight_in
-from streamgc._store.strengths import strengths
-from streamgc._stream.cells import expect, get, put
-from streamgc._stream.job import Job
-from streamgc._stream.table import Table
+from streamgc._multilevel.level import Level
+from streamgc._passes.rowcells import RowCells, span_of, weight_in
+from streamgc._passes.strengths import strengths
+from streamgc._runtime.job import Job
+from streamgc._store.layout import SMALLEST_WEIGHT
+from streamgc._tables.cells import expect, get, put
+from streamgc._tables.table import Table
 
 # The arrays whose addresses and sizes a context holds.
 _STATE, _PLACES, _ASKED, _TARGETS, _WEIGHTS, _REMAINING, _ROWS = range(7)

@@ -4,15 +4,15 @@ from pathlib import Path
 
 import numpy as np
 
+from streamgc._passes.idcopy import copy_ids
+from streamgc._passes.relabel import relabelled
+from streamgc._runtime.job import Job
 from streamgc._store.column import Column, written
 from streamgc._store.graph import Rows, Store
-from streamgc._store.idcopy import copy_ids
 from streamgc._store.ids import IdWriter
 from streamgc._store.layout import Manifest
-from streamgc._store.relabel import relabelled
-from streamgc._stream.job import Job
-from streamgc._stream.labels import counting, inverted, taken
-from streamgc._stream.table import Table, run_length
+from streamgc._tables.labels import counting, inverted, taken
+from streamgc._tables.table import Table, run_length
 
 
 def write_supernodes(

@@ -19,8 +19,8 @@ from streamgc._formats.lines import (
     tokens,
     unquoted,
 )
+from streamgc._passes.lookup import IdReader
 from streamgc._quality.layout import ClustersFormat, Sample, layout_of
-from streamgc._store.lookup import IdReader
 
 log = logging.getLogger("streamgc")
 

@@ -10,8 +10,8 @@ from streamgc._quality.layout import ClustersFormat
 from streamgc._quality.measures import MEASURE_KERNELS, measured
 from streamgc._quality.sources import SOURCE_KERNELS, ClusterSource, GivenClusters
 from streamgc._quality.truth import compared
+from streamgc._runtime.files import require_one_pipe
 from streamgc._store.graph import Graph
-from streamgc._stream.files import require_one_pipe
 
 _KERNELS = ("streamgc._quality", *MEASURE_KERNELS, *SOURCE_KERNELS)
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from streamgc._compiled.declare import I32, I64
 from streamgc._errors import require
+from streamgc._runtime.job import Job
+from streamgc._runtime.journal import step
 from streamgc._store.layout import MOST_NODES
-from streamgc._stream.job import Job
-from streamgc._stream.journal import step
-from streamgc._stream.labels import descending, inverted, offsets_of, ordered_by, taken, totals
-from streamgc._stream.spill import Spill
-from streamgc._stream.table import Table, run_length
+from streamgc._tables.labels import descending, inverted, offsets_of, ordered_by, taken, totals
+from streamgc._tables.spill import Spill
+from streamgc._tables.table import Table, run_length
 
 
 class Groups(NamedTuple):

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from streamgc._errors import StreamgcError, require
 from streamgc._formats.lines import SEPARATORS, fields_of, unquoted
-from streamgc._store.lookup import IdReader
+from streamgc._passes.lookup import IdReader
 
 ClustersFormat = Literal["clusters", "labels", "parts", "jsonl", "csv"]
 Row = list[str]

@@ -15,18 +15,18 @@ from streamgc._compiled.declare import I32, I64
 from streamgc._errors import StreamgcError, counted, require, require_choice, shown
 from streamgc._formats.source import Source
 from streamgc._formats.text import Text, decoded
+from streamgc._passes.lookup import FETCH_KERNELS, IdReader
 from streamgc._quality.clusterfile import ClusterFile, Membership
 from streamgc._quality.groups import Groups, collected
 from streamgc._quality.layout import ClustersFormat
+from streamgc._runtime.files import StrPath
+from streamgc._runtime.job import LEAST_WORK, Job
+from streamgc._runtime.sizes import MIB
 from streamgc._store.graph import Store
-from streamgc._store.lookup import FETCH_KERNELS, IdReader
-from streamgc._stream.files import StrPath
-from streamgc._stream.job import LEAST_WORK, Job
-from streamgc._stream.sizes import MIB
 
 log = logging.getLogger("streamgc")
 
-SOURCE_KERNELS = ("streamgc._stream", *FETCH_KERNELS)
+SOURCE_KERNELS = ("streamgc._tables", *FETCH_KERNELS)
 GivenClusters = StrPath | Iterable[Cluster] | Iterable[Iterable[Any]] | Mapping[Any, Any]
 # A batch has this many ids, or this many characters of them.
 _MOST_IDS, _MOST_TEXT = 2**13, 2**18

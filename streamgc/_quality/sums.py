@@ -13,20 +13,20 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._compiled.declare import I64, U8, F64Matrix, helper, inline, kernel
+from streamgc._passes.rowcells import RowCells, RowCopy, copied_rows, span_of, weight_in
+from streamgc._passes.strengths import strengths
 from streamgc._quality.groups import Groups
+from streamgc._runtime.job import Job
+from streamgc._runtime.journal import step
+from streamgc._runtime.lanes import each
+from streamgc._runtime.outlet import Outlet
+from streamgc._runtime.spread import Sink, share_size, spread
 from streamgc._store.graph import Rows
-from streamgc._store.rowcells import RowCells, RowCopy, copied_rows, span_of, weight_in
-from streamgc._store.strengths import strengths
-from streamgc._stream.cells import get, get_real, get_word, put_word
-from streamgc._stream.job import Job
-from streamgc._stream.journal import step
-from streamgc._stream.labels import offsets_of
-from streamgc._stream.lanes import each
-from streamgc._stream.outlet import Outlet
-from streamgc._stream.spread import Sink, share_size, spread
-from streamgc._stream.table import Table, run_length
+from streamgc._tables.cells import get, get_real, get_word, put_word
+from streamgc._tables.labels import offsets_of
+from streamgc._tables.table import Table, run_length
 
-SUM_KERNELS = (__name__, "streamgc._store.strengths", "streamgc._stream")
+SUM_KERNELS = (__name__, "streamgc._passes.strengths", "streamgc._tables")
 # A binary search in a row costs about as much as reading this many of its entries.
 _SEARCH_COST = 24
 _GROUPS_AT_ONCE, _WORK_AT_ONCE = 512, 2**20

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamgc._compiled.declare import F64, I32, I64, U8, helper, kernel
+from streamgc._compiled.machine import LOW_HALF
 from streamgc._quality.groups import Groups
-from streamgc._store.batch import LOW_HALF
-from streamgc._stream.cells import add_real, get, get_real, get_word, put_real
-from streamgc._stream.job import Job
-from streamgc._stream.labels import offsets_of, ordered_by, taken, totals
-from streamgc._stream.spill import Spill
-from streamgc._stream.table import Table, run_length
+from streamgc._runtime.job import Job
+from streamgc._tables.cells import add_real, get, get_real, get_word, put_real
+from streamgc._tables.labels import offsets_of, ordered_by, taken, totals
+from streamgc._tables.spill import Spill
+from streamgc._tables.table import Table, run_length
 
 # What is kept for a group on either side: its size; its best precision, recall and F1 with any
 # group of the other side; and all its overlaps together.

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._compiled.declare import I32, U8, U8Matrix, helper, kernel
-from streamgc._store.fetch import Fetcher, Pages, neighbour_at, row_span, weight_in_row
-from streamgc._stream.cells import get
+from streamgc._passes.fetch import Fetcher, Pages, neighbour_at, row_span, weight_in_row
+from streamgc._tables.cells import get
 
 # Together they fit a byte, and a picture.
 MOST_MEMBERS, MOST_OUTSIDERS = 200, 40

@@ -13,17 +13,17 @@ import numpy as np
 
 from streamgc._compiled.declare import I32
 from streamgc._errors import require
+from streamgc._passes.fetch import Fetcher
+from streamgc._passes.lookup import IdReader
 from streamgc._quality.groups import Groups
 from streamgc._report.drawing import drawing_of
 from streamgc._report.page import as_json
 from streamgc._report.ranking import evenly_spaced, rounded
-from streamgc._store.fetch import Fetcher
+from streamgc._runtime.job import Job
+from streamgc._runtime.sizes import MIB
 from streamgc._store.graph import Rows
-from streamgc._store.lookup import IdReader
-from streamgc._stream.job import Job
-from streamgc._stream.labels import offsets_of
-from streamgc._stream.sizes import MIB
-from streamgc._stream.table import Table
+from streamgc._tables.labels import offsets_of
+from streamgc._tables.table import Table
 
 # With the plotting library and the matrix, these keep a page under 10 MB.
 MOST_CLUSTERS, DRAWING_BYTES, MEMBER_BYTES = 10_000, 1_600_000, 2_400_000

@@ -11,13 +11,13 @@ import numpy as np
 
 from streamgc._compiled.declare import I32, U8, I64Matrix, kernel
 from streamgc._compiled.machine import AHEAD, prefetch
+from streamgc._passes.gather import Far, gather, gather_shape
+from streamgc._passes.scan import Block, row_within
 from streamgc._quality.groups import Groups
-from streamgc._store.gather import Far, gather, gather_shape
+from streamgc._runtime.job import Job
 from streamgc._store.graph import Rows
-from streamgc._store.scan import Block, row_within
-from streamgc._stream.cells import get, put
-from streamgc._stream.job import Job
-from streamgc._stream.table import Table
+from streamgc._tables.cells import get, put
+from streamgc._tables.table import Table
 
 # About a pixel for each row of blocks; and as many supernodes and links as stay legible.
 MOST_BLOCKS, MOST_SUPERNODES, _MOST_LINKS = 400, 80, 240

@@ -7,9 +7,9 @@ import numpy as np
 from streamgc._compiled.declare import I64
 from streamgc._quality.groups import Groups
 from streamgc._quality.measures import scores_of
-from streamgc._stream.job import Job
-from streamgc._stream.labels import descending, ordered_by
-from streamgc._stream.table import Table
+from streamgc._runtime.job import Job
+from streamgc._tables.labels import descending, ordered_by
+from streamgc._tables.table import Table
 
 # About what a chart has room for.
 _MOST_POINTS, _MOST_BARS = 500, 40

@@ -14,15 +14,20 @@ from streamgc._quality.measures import MEASURE_KERNELS, measured
 from streamgc._quality.selection import Selection, require_existing, selection_of
 from streamgc._quality.sources import SOURCE_KERNELS, ClusterSource, GivenClusters
 from streamgc._report import listing, matrix, page, ranking
+from streamgc._runtime.files import (
+    StrPath,
+    opened_for_writing,
+    refuse_overwriting,
+    require_one_pipe,
+)
+from streamgc._runtime.job import LEAST_WORK, Job
+from streamgc._runtime.sizes import MIB
 from streamgc._store.graph import Graph, Store, describe
 from streamgc._store.remote import without_secrets
-from streamgc._stream.files import StrPath, opened_for_writing, refuse_overwriting, require_one_pipe
-from streamgc._stream.job import LEAST_WORK, Job
-from streamgc._stream.sizes import MIB
 
 log = logging.getLogger("streamgc")
 
-_KERNELS = ("streamgc._report", "streamgc._store.gather", *MEASURE_KERNELS, *SOURCE_KERNELS)
+_KERNELS = ("streamgc._report", "streamgc._passes.gather", *MEASURE_KERNELS, *SOURCE_KERNELS)
 # What the page's data takes as Python objects, and as text.
 _OBJECT_BYTES = 20 * MIB
 

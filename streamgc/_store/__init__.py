@@ -1,1 +1,1 @@
-"""The graph on disk: how it is built, and how methods reach it (scan, gather, fetch)."""
+"""The format of a store: its layout and checksums, publishing it, and reading it at a URL."""

@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from streamgc._errors import StreamgcError
+from streamgc._runtime.job import Job
+from streamgc._runtime.lanes import each
 from streamgc._store.column import (
     CHECKSUMS,
     Column,
@@ -19,8 +21,6 @@ from streamgc._store.column import (
 )
 from streamgc._store.graph import Store
 from streamgc._store.layout import documents, read_document
-from streamgc._stream.job import Job
-from streamgc._stream.lanes import each
 
 # Other programs may add these to zarr metadata without changing what it means.
 _HARMLESS_KEYS = ("consolidated_metadata", "dimension_names")

@@ -16,11 +16,11 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from streamgc._errors import PassingError, StreamgcError
+from streamgc._runtime.files import bytes_of, read_fully, write_at
+from streamgc._runtime.frames import spoiled
+from streamgc._runtime.scratch import Place
 from streamgc._store.remote import Remote
-from streamgc._stream.files import bytes_of, read_fully, write_at
-from streamgc._stream.frames import spoiled
-from streamgc._stream.scratch import Place
-from streamgc._stream.table import Table
+from streamgc._tables.table import Table
 
 R = TypeVar("R")
 PAGE_BYTES = 4096

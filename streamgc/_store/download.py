@@ -4,16 +4,16 @@ import functools
 import itertools
 from collections.abc import Iterator
 
+from streamgc._runtime.files import write_at
+from streamgc._runtime.job import Job
+from streamgc._runtime.journal import step
+from streamgc._runtime.lanes import each
+from streamgc._runtime.outlet import Outlet
+from streamgc._runtime.scratch import Place
+from streamgc._runtime.spread import Sink, share_size, spread
 from streamgc._store.check import chunk_lanes, chunks_of
 from streamgc._store.column import Column, patiently
 from streamgc._store.graph import Store
-from streamgc._stream.files import write_at
-from streamgc._stream.job import Job
-from streamgc._stream.journal import step
-from streamgc._stream.lanes import each
-from streamgc._stream.outlet import Outlet
-from streamgc._stream.scratch import Place
-from streamgc._stream.spread import Sink, share_size, spread
 
 
 class _Copy(Sink):

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from streamgc._errors import counted
 from streamgc._notebook import facts_table
+from streamgc._runtime.files import StrPath
 from streamgc._store.column import Column, Root
 from streamgc._store.layout import Manifest, read_manifest
 from streamgc._store.remote import Remote, is_url
-from streamgc._stream.files import StrPath
 
 _IDS_AT_ONCE, _MOST_ID_BYTES = 2**14, 2**21
 

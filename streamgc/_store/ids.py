@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from streamgc._compiled.declare import I64, U8, kernel
+from streamgc._compiled.declare import I64, U8, helper, kernel
+from streamgc._compiled.machine import wide
 from streamgc._errors import require
-from streamgc._store.batch import MOST_DIGITS, write_integer
 from streamgc._store.column import ColumnWriter, Folder
 from streamgc._store.graph import Rows
 from streamgc._store.layout import DTYPES, MOST_NODES
+
+# The most digits of an id that travels as an integer.
+MOST_DIGITS = 10
 
 
 class IdWriter:
@@ -46,6 +49,18 @@ class IdWriter:
     def close(self) -> None:
         for column in self.columns:
             column.close()
+
+
+@helper
+def write_integer(value: int, text: U8, at: int) -> int:
+    """Write a value's digits, and return where they end."""
+    stop, power = at + 1, 10
+    while power <= value:
+        stop, power = stop + 1, power * 10
+    for place in range(stop - 1, at - 1, -1):
+        text[place] = ord("0") + np.uint64(value) % np.uint64(10)
+        value = wide(np.uint64(value) // np.uint64(10))
+    return stop
 
 
 @kernel

@@ -26,6 +26,8 @@ from streamgc._store.remote import Remote
 FORMAT_VERSION = 2
 MOST_NODES = 2**31 - 1
 LONGEST_ID = 2**16
+SMALLEST_WEIGHT = float(np.finfo(np.float32).smallest_subnormal)
+LARGEST_WEIGHT = float(np.finfo(np.float32).max)
 DTYPES = {
     "indptr": "<i8",
     "indices": "<i4",

@@ -6,15 +6,15 @@ from collections.abc import Callable
 from pathlib import Path
 
 from streamgc._errors import PassingError, StreamgcError
+from streamgc._runtime.files import StrPath, partial_affixes
+from streamgc._runtime.held import abandoned, claim, new_held, new_token, remove_path
+from streamgc._runtime.job import Job
+from streamgc._runtime.journal import remembered
+from streamgc._runtime.scratch import OLD, stamp_of
 from streamgc._store.check import find_faults
 from streamgc._store.graph import Store
 from streamgc._store.layout import METADATA, Manifest, is_store, read_manifest, write_metadata
 from streamgc._store.remote import is_url, without_secrets
-from streamgc._stream.files import StrPath, partial_affixes
-from streamgc._stream.held import abandoned, claim, new_held, new_token, remove_path
-from streamgc._stream.job import Job
-from streamgc._stream.journal import remembered
-from streamgc._stream.scratch import OLD, stamp_of
 
 _STORE, _DISCARDED = "store-", "discarded"
 # Another run may publish between our two renames.

@@ -9,7 +9,7 @@ import time
 from typing import Any
 
 from streamgc._errors import PassingError, StreamgcError, cause_of, require_installed
-from streamgc._stream.scratch import LastingPlace, Scratch
+from streamgc._runtime.scratch import LastingPlace, Scratch
 
 log = logging.getLogger("streamgc")
 

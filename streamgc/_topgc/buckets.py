@@ -14,13 +14,13 @@ import numpy as np
 
 from streamgc._compiled.declare import I32, I64, I32Matrix, I64Matrix, helper, kernel
 from streamgc._compiled.machine import mix
+from streamgc._passes.scan import Block, block_shape, over_rows, row_closes, scan
+from streamgc._runtime.job import Job
+from streamgc._runtime.journal import step
+from streamgc._runtime.outlet import Outlet
 from streamgc._store.graph import Rows
-from streamgc._store.scan import Block, block_shape, over_rows, row_closes, scan
-from streamgc._stream.job import Job
-from streamgc._stream.journal import step
-from streamgc._stream.outlet import Outlet
-from streamgc._stream.spill import Spill, filling
-from streamgc._stream.table import Table
+from streamgc._tables.spill import Spill, filling
+from streamgc._tables.table import Table
 from streamgc._topgc.heap import END, Heap, Ranked, end_set, new_heap, offer, ranked
 from streamgc._topgc.minhash import Scheme, new_minima, sign
 from streamgc._topgc.settings import Settings

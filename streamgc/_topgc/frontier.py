@@ -11,8 +11,8 @@ import numpy as np
 
 from streamgc._compiled.declare import I32, I64, U8, helper, inline
 from streamgc._compiled.machine import wide
-from streamgc._store.fetch import Pages, neighbour_at, row_span, weight_at, weight_in_row
-from streamgc._stream.budget import Budget
+from streamgc._passes.fetch import Pages, neighbour_at, row_span, weight_at, weight_in_row
+from streamgc._runtime.budget import Budget
 
 # The nodes around a cluster that are admitted; and that stay, beside twice its size limit.
 _ADMITTED, _NARROWED = 2**14, 256

@@ -14,14 +14,14 @@ import numpy as np
 
 from streamgc._compiled.declare import I32, I64, I32Matrix, helper, kernel
 from streamgc._compiled.machine import mix
+from streamgc._passes.gather import Far, gather, gather_shape, least_share
+from streamgc._passes.scan import Block, block_shape, over_rows, scan
+from streamgc._runtime.job import Job
+from streamgc._runtime.journal import step
+from streamgc._runtime.outlet import MOST_EMITTED, Outlet
+from streamgc._runtime.spread import Sink
 from streamgc._store.column import Column, ColumnWriter
-from streamgc._store.gather import Far, gather, gather_shape, least_share
 from streamgc._store.graph import Rows
-from streamgc._store.scan import Block, block_shape, over_rows, scan
-from streamgc._stream.job import Job
-from streamgc._stream.journal import step
-from streamgc._stream.outlet import MOST_EMITTED, Outlet
-from streamgc._stream.spread import Sink
 from streamgc._topgc.heap import Heap, Ranked, new_heap, node_key, offer, ranked
 from streamgc._topgc.minhash import Scheme, new_minima, sign
 from streamgc._topgc.settings import Settings

@@ -9,7 +9,7 @@ import numpy as np
 
 from streamgc._compiled.declare import I32, I64, I32Matrix, helper, inline, kernel
 from streamgc._compiled.machine import float_bits
-from streamgc._stream.budget import Budget
+from streamgc._runtime.budget import Budget
 
 # Ends a set that is shorter than its row.
 END = -1

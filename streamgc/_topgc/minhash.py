@@ -13,9 +13,9 @@ import numpy as np
 
 from streamgc._compiled.declare import F64, I32, I64, I64Matrix, helper, inline, kernel
 from streamgc._compiled.machine import mix, wide
+from streamgc._passes.scan import Block, row_closes, row_opens, row_within
+from streamgc._runtime.budget import Budget
 from streamgc._store.graph import Rows
-from streamgc._store.scan import Block, row_closes, row_opens, row_within
-from streamgc._stream.budget import Budget
 from streamgc._topgc.settings import MOST_MINHASHES, Settings
 
 # The prime of the hash functions (a x + b) mod P. It is above every node's number.

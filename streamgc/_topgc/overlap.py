@@ -9,7 +9,7 @@ import numpy as np
 
 from streamgc._compiled.declare import I32, helper, inline, kernel
 from streamgc._compiled.machine import mix, wide
-from streamgc._stream.budget import Budget
+from streamgc._runtime.budget import Budget
 
 
 class Taken(NamedTuple):

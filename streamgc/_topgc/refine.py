@@ -12,8 +12,8 @@ import numpy as np
 
 from streamgc._compiled.declare import F64, I32, I64, helper, inline, kernel
 from streamgc._compiled.machine import mix, wide
-from streamgc._store.fetch import Fetcher, Pages, row_span, strength
-from streamgc._stream.job import Job
+from streamgc._passes.fetch import Fetcher, Pages, row_span, strength
+from streamgc._runtime.job import Job
 from streamgc._topgc.frontier import (
     INSIDE,
     LIVE,

@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._compiled.declare import I32
-from streamgc._store.fetch import Fetcher
+from streamgc._passes.fetch import Fetcher
+from streamgc._runtime.frames import ScratchFile
+from streamgc._runtime.job import Job
+from streamgc._runtime.journal import Point
+from streamgc._runtime.lanes import each
+from streamgc._runtime.progress import Advance
 from streamgc._store.graph import Rows
-from streamgc._stream.frames import ScratchFile
-from streamgc._stream.job import Job
-from streamgc._stream.journal import Point
-from streamgc._stream.lanes import each
-from streamgc._stream.progress import Advance
 from streamgc._topgc.heap import Ranked, estimate_in
 from streamgc._topgc.overlap import TakenClusters
 from streamgc._topgc.refine import Found, Refiner

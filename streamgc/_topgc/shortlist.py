@@ -12,17 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._compiled.declare import F32, I64, U8, helper, inline, kernel
-from streamgc._compiled.machine import AHEAD, WORD, bit_length, float_bits, prefetch, wide
-from streamgc._store.batch import LOW_HALF
+from streamgc._compiled.machine import AHEAD, LOW_HALF, WORD, bit_length, float_bits, prefetch, wide
+from streamgc._passes.fold import WrittenRows
+from streamgc._passes.gather import Far, gather, gather_shape, least_share
+from streamgc._passes.scan import Block, Shape, over_rows, row_closes, row_opens, row_within, scan
+from streamgc._runtime.job import Job
+from streamgc._runtime.journal import step
+from streamgc._runtime.outlet import Outlet
+from streamgc._runtime.spread import Sink
 from streamgc._store.column import Column, ColumnWriter
-from streamgc._store.fold import WrittenRows
-from streamgc._store.gather import Far, gather, gather_shape, least_share
 from streamgc._store.graph import Rows
-from streamgc._store.scan import Block, Shape, over_rows, row_closes, row_opens, row_within, scan
-from streamgc._stream.job import Job
-from streamgc._stream.journal import step
-from streamgc._stream.outlet import Outlet
-from streamgc._stream.spread import Sink
 
 _NO_CLASSES = Far(np.zeros(0, np.uint8), np.zeros(0, np.int32))
 # Each degree below this is a class of its own. Above, each doubling has four.

@@ -27,15 +27,15 @@ from streamgc._compiled.machine import (
     prefetch,
     wide,
 )
+from streamgc._passes.gather import Far, gather, gather_shape, least_share
+from streamgc._passes.scan import Block, over_rows
+from streamgc._runtime.job import Job
+from streamgc._runtime.journal import step
+from streamgc._runtime.outlet import Outlet
+from streamgc._runtime.seeds import salt_of
+from streamgc._runtime.spread import Sink
 from streamgc._store.column import Column
-from streamgc._store.gather import Far, gather, gather_shape, least_share
 from streamgc._store.graph import Rows
-from streamgc._store.scan import Block, over_rows
-from streamgc._stream.job import Job
-from streamgc._stream.journal import step
-from streamgc._stream.outlet import Outlet
-from streamgc._stream.seeds import salt_of
-from streamgc._stream.spread import Sink
 from streamgc._topgc.heap import (
     END,
     Heap,

@@ -16,12 +16,12 @@ from streamgc._cluster import Cluster, ClusterList
 from streamgc._errors import counted
 from streamgc._opening import Command, Inputs, opened
 from streamgc._options import GraphOptions
+from streamgc._passes.lookup import FETCH_KERNELS, IdReader
+from streamgc._passes.undirected import UNDIRECTED_KERNELS, undirected_rows
+from streamgc._runtime.job import LEAST_WORK, Job
+from streamgc._runtime.sizes import MIB
 from streamgc._store.graph import Graph, Store
 from streamgc._store.layout import MOST_NODES
-from streamgc._store.lookup import FETCH_KERNELS, IdReader
-from streamgc._store.undirected import UNDIRECTED_KERNELS, undirected_rows
-from streamgc._stream.job import LEAST_WORK, Job
-from streamgc._stream.sizes import MIB
 from streamgc._topgc.buckets import POOL_MEMBERS, best_buckets
 from streamgc._topgc.hashprune import prune_by_minhash
 from streamgc._topgc.minhash import draw_scheme
@@ -32,7 +32,7 @@ from streamgc._topgc.sketch import prune_by_sketch, seed_width
 
 log = logging.getLogger("streamgc")
 
-_KERNELS = ("streamgc._topgc", "streamgc._store.gather", *FETCH_KERNELS, *UNDIRECTED_KERNELS)
+_KERNELS = ("streamgc._topgc", "streamgc._passes.gather", *FETCH_KERNELS, *UNDIRECTED_KERNELS)
 _DEFAULT_KEEP = 50_000
 # Beside its heaps and candidates, the last phase needs this much for frontiers and pages.
 _SEARCH_BYTES = 10 * MIB

@@ -16,7 +16,7 @@ from scripts.measure import own_peak
 from scripts.serve import serving
 from streamgc import StreamgcError
 from streamgc._cli.main import run
-from streamgc._stream import spread, workers
+from streamgc._runtime import spread, workers
 from tests.conftest import write
 from tests.reference import clumpy_edges, files_of
 
@@ -36,7 +36,7 @@ def _small_shares(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(spread, "FEWEST_ITEMS", 3000)
     monkeypatch.setattr("streamgc._formats.edgelist.BLOCK_BYTES", 4096)
-    monkeypatch.setattr("streamgc._stream.spill._RECORDS_PER_SEARCH", 1)
+    monkeypatch.setattr("streamgc._tables.spill._RECORDS_PER_SEARCH", 1)
     edges = clumpy_edges(1, nodes=700, weighted=True)
     write(tmp_path / "plain.tsv", [edge[:2] for edge in edges])
     write(tmp_path / "named.tsv", [(f"n{a}", f"n{b}", weight) for a, b, weight in edges])

@@ -7,9 +7,9 @@ import warnings
 import pytest
 
 from streamgc._cli.main import run
+from streamgc._runtime import journal
+from streamgc._runtime.sources import content_digest
 from streamgc._store import publish
-from streamgc._stream import journal
-from streamgc._stream.sources import content_digest
 from tests.conftest import tiny_buffers, write
 from tests.reference import clumpy_edges
 

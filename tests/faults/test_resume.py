@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from streamgc._stream import scratch
+from streamgc._runtime import scratch
 from tests.conftest import tiny_buffers
 from tests.faults.conftest import KILL, forked, streamgc
 from tests.reference import files_of

@@ -1,0 +1,1 @@
+"""From edges in any order to a store: number the nodes, and sort the edges into rows."""

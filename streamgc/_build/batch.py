@@ -1,0 +1,48 @@
+"""Edges on their way into a store: as readers hand them over."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamgc._compiled.declare import F32, I32, I64, U8, helper, inline, kernel
+from streamgc._compiled.machine import WORD, float_bits
+from streamgc._runtime.budget import Budget
+from streamgc._tables.spill import SpillWriter
+
+_LENGTH_BITS = 17
+
+
+class EdgeBatch(NamedTuple):
+    """`ends` holds the source and target of each edge in turn.
+
+    An id that is an integer below 2^31, written plainly, may stand there as itself. Any other
+    stands as `text_id(start, length)`, which is negative. `weights` is empty if there are none.
+    """
+
+    ends: I64
+    text: U8
+    weights: F32
+
+
+@inline
+def text_id(start: int, length: int) -> int:
+    return ~(start << _LENGTH_BITS | length)
+
+
+@inline
+def text_span(end: int) -> tuple[int, int]:
+    """The start and length that `text_id` was given."""
+    return ~end >> _LENGTH_BITS, ~end & ((1 << _LENGTH_BITS) - 1)
+
+
+def span_ends(starts: I64, lengths: I64) -> I64:
+    """`text_id` for arrays."""
+    return ~(starts << _LENGTH_BITS | lengths)
+
+
+def text_ends(texts: Sequence[bytes]) -> tuple[I64, U8]:
+    """These ids as the `ends` and `text` of a batch."""
+    lengths = np.fromiter(map(len, texts), np.int64, len(texts))
+    text = np.frombuffer(bytearray().join([*texts, bytes(WORD)]), np.uint8)
+    return span_ends(lengths.cumsum() - lengths, lengths), text

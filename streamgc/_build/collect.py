@@ -1,0 +1,113 @@
+"""Collect batches of edges in scratch, ready to be sorted.
+
+Edges between small integers go straight to a spill. From the first id that is no such integer,
+edges go to segments instead.
+"""
+
+import contextlib
+import threading
+from collections import Counter
+
+import numpy as np
+
+from streamgc._build.batch import EdgeBatch
+from streamgc._passes.packing import EdgePacker
+from streamgc._build.integers import IdMarks, either, ids_in
+from streamgc._build.segments import Segment, SegmentWriter, mean_length
+from streamgc._runtime.job import Job
+from streamgc._runtime.sizes import MIB
+from streamgc._tables.spill import Spill, SpillWriter
+from streamgc._runtime.spread import Sink
+from streamgc._tables.table import Table
+
+# The smallest cap has a bitmap for ids up to this.
+_ALWAYS_SMALL = 2**24
+
+
+class Harvest(Sink):
+    """Edges on disk, and counts of what was met on the way."""
+
+    def __init__(self, job: Job, has_weights: bool) -> None:
+        self._job, self.spill = job, Spill(job, has_weights)
+        # The ids in the spill.
+        self.bitmap = Table(job, 0, np.int64)
+        self.segments: list[Segment] = []
+        self.counts: Counter[str] = Counter()
+
+    def add(self, other: "Harvest") -> None:
+        self.spill.add(other.spill)
+        self.bitmap = either(self._job, self.bitmap, other.bitmap)
+        self.segments += other.segments
+        self.counts.update(other.counts)
+
+    def count_left_out(self, packers: list[EdgePacker]) -> None:
+        for packer in packers:
+            self.counts.update(loops=packer.loops, zero_weights=packer.zero_weights)
+
+    def may_have_nodes(self, count: int) -> bool:
+        """Whether the graph so far has this many nodes, or ids that count up to it."""
+        seen = largest = 0
+        for ids in ids_in(self.bitmap):
+            seen, largest = seen + len(ids), ids.item(-1)
+        is_unknown = bool(self.segments) or largest >= _ALWAYS_SMALL
+        return is_unknown or count == seen or largest <= count <= 2 * seen
+
+
+class Collector:
+    """It takes the rest of the budget. Lanes call `add`, each with its own number."""
+
+    def __init__(self, job: Job, directed: bool, has_weights: bool) -> None:
+        self._job, self._harvest, lanes = job, Harvest(job, has_weights), range(job.threads)
+        self._packers = [EdgePacker(job.budget, directed, has_weights) for _ in lanes]
+        self._marks: IdMarks | None = IdMarks(job)
+        # A spill's writer has small buffers of its own beside its room.
+        with job.budget.hold(job.threads * MIB):
+            self._room = job.budget.grant(0.97 / job.threads)
+        self._spilling: dict[int, SpillWriter] = {}
+        # A lane holds its lock while it uses the bitmap and its writer.
+        self._locks, self._switching = [threading.Lock() for _ in lanes], threading.Lock()
+        self._segmenting: SegmentWriter | None = None
+
+    def add(self, lane: int, batch: EdgeBatch) -> None:
+        with self._locks[lane]:
+            if self._marks and self._marks.mark(batch.ends):
+                if lane not in self._spilling:
+                    self._spilling[lane] = self._harvest.spill.writer(self._room)
+                self._packers[lane].add(batch.ends, batch.weights, self._spilling[lane])
+                return
+        (self._segmenting or self._start_segments(batch)).add(lane, batch)
+
+    def declare(self, lane: int, batch: EdgeBatch) -> None:
+        """Loops that only say that their nodes exist."""
+        self.add(lane, batch)
+        self._harvest.counts["loops"] -= len(batch.ends) // 2
+
+    def _start_segments(self, batch: EdgeBatch) -> SegmentWriter:
+        """Give the memory of the bitmap and the writers to the table of ids."""
+        with self._switching, contextlib.ExitStack() as stack:
+            if self._segmenting is None:
+                for lane, lock in enumerate(self._locks):
+                    stack.enter_context(lock)
+                    self._stop_spilling(lane)
+                self._stop_marking()
+                self._segmenting = SegmentWriter(self._job, len(self._locks), mean_length(batch))
+            return self._segmenting
+
+    def _stop_spilling(self, lane: int) -> None:
+        if lane in self._spilling:
+            self._spilling.pop(lane).flush()
+
+    def _stop_marking(self) -> None:
+        if self._marks:
+            self._harvest.bitmap, self._marks = self._marks.stored(), None
+
+    def finish(self) -> Harvest:
+        """This frees its memory."""
+        self._job.on_each(range(len(self._locks)), self._stop_spilling)
+        self._stop_marking()
+        if self._segmenting:
+            self._segmenting.flush()
+            self._harvest.segments = self._segmenting.segments
+        self._harvest.count_left_out(self._packers)
+        self._segmenting, self._packers = None, []
+        return self._harvest

@@ -1,0 +1,121 @@
+"""Number the nodes of a graph whose ids are all small integers: the fast path.
+
+A bitmap says which ids occur, and a node's number is the count of ids below its own. That is the
+order that the dictionary gives too, so a graph may take either path.
+"""
+
+import threading
+from collections.abc import Iterator
+
+import numpy as np
+
+from streamgc._compiled.declare import I32, I64, inline, kernel
+from streamgc._compiled.machine import atomic_or, count_ones, lowest_one
+from streamgc._compiled.machine import LOW_HALF
+from streamgc._passes.packing import MOST_EDGES
+from streamgc._runtime.job import Job
+from streamgc._tables.spill import Consumer
+from streamgc._tables.table import Table
+
+# The bitmap and its running counts may take this much of the budget.
+_SHARE = 0.2
+
+
+class IdMarks:
+    """The bitmap, while lanes fill it."""
+
+    def __init__(self, job: Job) -> None:
+        # One past the largest id must still fit a key.
+        words = job.budget.grant(_SHARE, 12, most=2**31 // 64 - 1)
+        self._job, self._present = job, job.budget.array(words, np.int64)
+        self._words, self._lock = 0, threading.Lock()
+
+    def mark(self, ends: I64) -> bool:
+        """Note these ids, from any lane; or return False if one is text or too large."""
+        words = _mark(ends, self._present)
+        with self._lock:
+            self._words = max(self._words, words)
+        return words >= 0
+
+    def stored(self) -> Table:
+        return Table.of(self._job, [self._present[: self._words]], np.int64)
+
+
+def either(job: Job, one: Table, other: Table) -> Table:
+    """The ids of both bitmaps."""
+    short, long = sorted((one, other), key=lambda table: table.length)
+    if not short.length:
+        return long
+
+    def runs() -> Iterator[I64]:
+        for start, run in long.runs():
+            short.read(start, more := np.empty_like(run))
+            yield run | more
+
+    return Table.of(job, runs(), np.int64)
+
+
+def ids_in(bitmap: Table) -> Iterator[I64]:
+    """The ids that occur, ascending, in batches that share a buffer."""
+    ids = np.empty(MOST_EDGES, np.int64)
+    for start, run in bitmap.runs():
+        word = 0
+        while word < len(run):
+            word, count = _list_ids(run, word, ids)
+            ids[:count] += 64 * start
+            if count:
+                yield ids[:count]
+
+
+def renumbering(bitmap: Table, job: Job) -> Consumer:
+    """Turns the ids in keys into node numbers."""
+    present = job.budget.array(bitmap.length + 1, np.int64)
+    below = job.budget.array(len(present), np.int32)
+    bitmap.read(0, present)
+    _count_below(present, below)
+    return lambda keys, _: _renumber(keys, present, below)
+
+
+@kernel
+def _mark(ends: I64, present: I64) -> int:
+    """Returns how many words these ids reach into, or -1."""
+    words = 0
+    for end in ends:
+        if not 0 <= end < 64 * len(present):
+            return -1
+        if not present[end >> 6] >> (end & 63) & 1:
+            atomic_or(present, end >> 6, 1 << (end & 63))
+        words = max(words, (end >> 6) + 1)
+    return words
+
+
+@kernel
+def _list_ids(present: I64, word: int, ids: I64) -> tuple[int, int]:
+    count = 0
+    while word < len(present) and count + 64 <= len(ids):
+        bits = present[word]
+        while bits:
+            bit = lowest_one(bits)
+            ids[count] = 64 * word + bit
+            count += 1
+            bits ^= 1 << bit
+        word += 1
+    return word, count
+
+
+@kernel
+def _count_below(present: I64, below: I32) -> None:
+    for word in range(1, len(below)):
+        below[word] = below[word - 1] + count_ones(present[word - 1])
+
+
+@inline
+def _number(integer: int, present: I64, below: I32) -> int:
+    return below[integer >> 6] + count_ones(present[integer >> 6] & ~(-1 << (integer & 63)))
+
+
+@kernel
+def _renumber(keys: I64, present: I64, below: I32) -> None:
+    for i in range(len(keys)):
+        source, target = keys[i] >> 32, keys[i] & LOW_HALF
+        keys[i] = _number(source, present, below) << 32 | _number(target, present, below)

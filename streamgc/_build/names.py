@@ -1,0 +1,80 @@
+"""Names for the rows of a matrix, which keeps its order: cell names, or the labels of a drawing."""
+
+import logging
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from streamgc._compiled.declare import I64
+from streamgc._passes.packing import MOST_EDGES
+from streamgc._build.batch import EdgeBatch
+from streamgc._build.batch import text_ends
+from streamgc._store.column import ColumnWriter, Folder, written
+from streamgc._build.dictionary import number_ids
+from streamgc._store.graph import Rows, id_batches
+from streamgc._passes.idcopy import copy_ids
+from streamgc._store.ids import IdWriter
+from streamgc._passes.lookup import FETCH_KERNELS, IdReader
+from streamgc._build.segments import SegmentWriter
+from streamgc._runtime.job import Job
+from streamgc._tables.labels import counting, inverted, ordered_by
+from streamgc._runtime.sizes import MIB
+from streamgc._tables.table import Table
+
+log = logging.getLogger("streamgc")
+
+NAMES_KERNELS = ("streamgc._passes.idcopy", "streamgc._tables", *FETCH_KERNELS)
+
+
+class Names:
+    """The graph is built on integer keys. Each name comes with its key, in any order."""
+
+    def __init__(self, job: Job, origin: str) -> None:
+        self._job, self._origin = job, origin
+        self._names, self._keys = IdWriter(job.scratch_path("names")), Table(job, 0)
+
+    @property
+    def count(self) -> int:
+        return self._keys.length
+
+    def add(self, keys: I64 | Sequence[int], texts: Sequence[bytes]) -> None:
+        stops = np.fromiter(map(len, texts), np.int64, len(texts)).cumsum()
+        self._names.append(np.frombuffer(b"".join(texts), np.uint8), stops)
+        self._keys.append(np.asarray(keys))
+
+    def write(self, root: Folder, keys: IdWriter) -> list[ColumnWriter]:
+        """Write the store's ids: the names if each node has one of its own, and else the keys."""
+        job, ids = self._job, IdWriter(root)
+        self._names.close()
+        distinct = self._sorted() if self.count == keys.count else None
+        if distinct is None or distinct.nodes < self.count:
+            fault = "some nodes have no name" if distinct is None else "some nodes share a name"
+            log.warning(f"{self._origin}: {fault}, so all go by their numbers.")
+            copy_ids(job, keys.rows, Table.of(job, counting(job, keys.count)), ids)
+            return ids.columns
+        order = ordered_by(job, "Naming nodes", (run for _, run in self._keys.runs()))
+        copy_ids(job, self._names.rows, order, ids)
+        ranks = self._ranks(ids.rows, distinct)
+        if all(map(np.array_equal, counting(job, self.count), _runs(job, ranks))):
+            return ids.columns
+        return [*ids.columns, written(root, "ids/order", inverted(job, ranks))]
+
+    def _sorted(self) -> Rows:
+        writer = SegmentWriter(self._job, 1, self._names.rows.entries / self.count)
+        for names in id_batches(self._names.rows, 0, self.count, MOST_EDGES):
+            ends, text = text_ends([name.encode() for name in names])
+            writer.add(0, EdgeBatch(ends.repeat(2), text, np.zeros(0, np.float32)))
+        writer.flush()
+        segments, distinct = writer.segments, IdWriter(self._job.scratch_path("names"))
+        del writer
+        number_ids(self._job, segments, distinct)
+        distinct.close()
+        return distinct.rows
+
+    def _ranks(self, ids: Rows, distinct: Rows) -> Table:
+        reader = IdReader(self._job, distinct, max(MIB, self._job.budget.grant(0.8)))
+        return Table.of(self._job, map(reader.find_all, id_batches(ids, 0, ids.nodes, MOST_EDGES)))
+
+
+def _runs(job: Job, table: Table) -> Iterator[I64]:
+    return (table.slice(run.item(0), run.item(-1) + 1) for run in counting(job, table.length))

@@ -1,0 +1,80 @@
+"""Give the edges of numbered segments their nodes, and spill them."""
+
+import functools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from streamgc._compiled.declare import I32, I64, kernel
+from streamgc._compiled.machine import AHEAD, prefetch
+from streamgc._passes.packing import MOST_EDGES
+from streamgc._passes.packing import EdgePacker
+from streamgc._build.collect import Harvest
+from streamgc._build.segments import Part, Segment
+from streamgc._runtime.job import Job
+from streamgc._runtime.lanes import each
+from streamgc._runtime.outlet import Outlet
+from streamgc._tables.spill import filling
+from streamgc._runtime.spread import share_size
+from streamgc._runtime.spread import spread
+
+
+class _Share(NamedTuple):
+    segments: list[Segment]
+    stop: int
+
+
+def translated(job: Job, segments: list[Segment], directed: bool, weighted: bool) -> Harvest:
+    total = sum(own.edges for own in segments)
+
+    def shares(start: int) -> Iterator[_Share]:
+        size, edges = share_size(job, total), 0
+        for stop in range(start + 1, len(segments) + 1):
+            edges += segments[stop - 1].edges
+            if edges >= size or stop == len(segments):
+                yield _Share(segments[start:stop], stop)
+                start, edges = stop, 0
+
+    task = functools.partial(_spill_share, directed, weighted)
+    return spread(job, "Numbering edges", total, task, shares, lambda: Harvest(job, weighted))
+
+
+def _spill_share(directed: bool, weighted: bool, job: Job, share: _Share, outlet: Outlet) -> None:
+    most = max(sum(part.run.ids for part in own.parts) for own in share.segments)
+    lanes, harvest = range(job.threads), Harvest(job, weighted)
+    nodes = job.budget.array(most, np.int32)
+    packers = [EdgePacker(job.budget, directed, weighted) for _ in lanes]
+    numbers = job.budget.array((job.threads, 2 * MOST_EDGES), np.int32)
+    ends = job.budget.array((job.threads, 2 * MOST_EDGES), np.int64)
+    weights = job.budget.array((job.threads, MOST_EDGES * weighted), np.float32)
+
+    def load(lane: int, task: tuple[Part, int]) -> None:
+        part, first = task
+        local, final = numbers[lane].reshape(2, -1)[:, : part.run.ids - first]
+        for (file, at), into in ((part.order, local), (part.nodes, final)):
+            file.read(at + 4 * first, into)
+        nodes[local] = final
+
+    def translate(lane: int, first: int) -> None:
+        count = min(MOST_EDGES, segment.edges - first)
+        segment.ends[0].read(segment.ends[1] + 8 * first, numbers[lane, : 2 * count])
+        segment.weights[0].read(segment.weights[1] + 4 * first, weights[lane, :count])
+        _translate(numbers[lane, : 2 * count], nodes, ends[lane])
+        packers[lane].add(ends[lane, : 2 * count], weights[lane, :count], writers[lane])
+        outlet.advance(count)
+
+    with filling(harvest.spill, 0.85) as writers:
+        for segment in share.segments:
+            tasks = ((own, at) for own in segment.parts for at in range(0, own.run.ids, MOST_EDGES))
+            job.run(lanes, each(tasks), load)
+            job.run(lanes, each(range(0, segment.edges, MOST_EDGES)), translate)
+    harvest.count_left_out(packers)
+    outlet.emit(harvest)
+
+
+@kernel
+def _translate(numbers: I32, nodes: I32, ends: I64) -> None:
+    for i in range(len(numbers)):
+        prefetch(nodes, numbers[min(i + AHEAD, len(numbers) - 1)])
+        ends[i] = nodes[numbers[i]]

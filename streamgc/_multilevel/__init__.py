@@ -1,0 +1,1 @@
+"""Moving nodes between clusters, on a graph and on its contractions."""

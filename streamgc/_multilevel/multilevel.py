@@ -1,0 +1,103 @@
+"""Multilevel clustering: move nodes, contract their clusters, and move those; then refine back.
+
+On the way up, each pair of members has a price, so the densest groups form first. It falls
+tenfold with each stage, and then to nothing. Started from single nodes, this is the multilevel
+method. Started from another method's clusters, it is that method's refinement.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from streamgc._multilevel.level import Level, contracted
+from streamgc._multilevel.moves import move_nodes
+from streamgc._multilevel.parts import choose_parts, place_strays
+from streamgc._multilevel.proposals import Rules
+from streamgc._passes.relabel import RELABEL_KERNELS
+from streamgc._runtime.job import Job
+from streamgc._runtime.journal import step
+from streamgc._runtime.seeds import salt_of
+from streamgc._tables.labels import counting, renumbered, taken
+from streamgc._tables.table import Table
+
+MULTILEVEL_KERNELS = (
+    *(f"streamgc._multilevel.{name}" for name in ("level", "moves", "parts", "proposals")),
+    *RELABEL_KERNELS,
+)
+# In mean edge weights. Groups sparser than this wait for a later stage.
+_FIRST_PRICE = 0.05
+# A price is dropped once a whole cluster would cost a node less than this.
+_LEAST_COST = 0.1
+_PASSES_UP, _PASSES_DOWN = 8, 6
+# A stage is contracted only if it leaves at most this share of the nodes, or of the cut.
+_SHRINK = 0.9
+# Without a price, stages go on while they take this share off the cut, up to a limit.
+_WORTHWHILE, _MOST_FREE_STAGES = 0.01, 24
+
+
+class Goal(NamedTuple):
+    max_size: int
+    # 0 for any number of clusters.
+    parts: int = 0
+    is_normalised: bool = False
+    refines: bool = True
+    seed: int = 0
+
+
+def singletons(job: Job, level: Level) -> Table:
+    return Table.of(job, counting(job, level.nodes))
+
+
+@step
+def improved(job: Job, finest: Level, labels: Table, goal: Goal) -> Table:
+    """Better labels than these. Both are below the number of nodes."""
+    # Clusters no larger than the mean part are at least as many as the parts.
+    bound = finest.nodes // goal.parts if goal.parts else goal.max_size
+    # Stages and passes count in its low bits.
+    salt = salt_of(goal.seed, 16)
+    finer: list[tuple[Level, Table]] = []
+    level, (labels, count) = finest, renumbered(job, labels, finest.nodes)
+    is_single = count == level.nodes
+    for stage, price in enumerate(_prices(bound), 1):
+        rules, were_single = Rules(bound, price, salt=salt + (stage << 8)), is_single
+        labels, count, gain = _coarsened(job, level, labels, count, rules)
+        is_single = count == level.nodes
+        if not price and were_single and gain <= _WORTHWHILE * level.weight:
+            break
+        if not price or count <= _SHRINK * level.nodes or gain >= (1 - _SHRINK) * level.weight > 0:
+            finer.append((level, labels))
+            level = contracted(job, level, labels, count, goal.is_normalised)
+            labels, is_single = singletons(job, level), True
+    groups = None
+    if goal.parts:
+        labels, groups = choose_parts(job, level, labels, count, goal.parts)
+        count = goal.parts
+    keeps = goal.is_normalised or goal.parts > 0
+    rules = Rules(goal.max_size, 0.0, goal.is_normalised, keeps, salt=salt)
+    is_settled = not keeps
+    while True:
+        has_strays = False
+        if groups:
+            labels, has_strays = place_strays(job, level, labels, groups, goal.parts, rules)
+        if goal.refines and not is_settled:
+            labels, _ = move_nodes(job, "Refining", level, labels, count, rules, _PASSES_DOWN)
+        if not finer:
+            return labels
+        level, coarse_nodes = finer.pop()
+        labels, is_settled = taken(job, labels, coarse_nodes), False
+        groups = coarse_nodes if has_strays else None
+
+
+@step
+def _coarsened(
+    job: Job, level: Level, labels: Table, count: int, rules: Rules
+) -> tuple[Table, int, float]:
+    labels, gain = move_nodes(job, "Coarsening", level, labels, count, rules, _PASSES_UP)
+    return *renumbered(job, labels, count), gain
+
+
+def _prices(bound: int) -> Iterator[float]:
+    price = _FIRST_PRICE
+    while price * bound >= _LEAST_COST:
+        yield price
+        price /= 10
+    yield from [0.0] * _MOST_FREE_STAGES

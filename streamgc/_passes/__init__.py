@@ -1,0 +1,1 @@
+"""Reading a graph: passes over all its rows, and the rows of a few nodes."""

@@ -1,0 +1,204 @@
+"""Scan: the rows of a graph in order, a bounded block at a time, on all lanes.
+
+A span is a range of whole rows that fits one block, or else a single hub's row, which its lane
+gets as several blocks in turn. So a kernel needs to carry state across blocks for one row only.
+"""
+
+import bisect
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamgc._compiled.declare import F32, I32, I64, inline
+from streamgc._runtime.job import Job
+from streamgc._runtime.lanes import Lane, Result, each
+from streamgc._runtime.progress import Advance
+from streamgc._runtime.spread import K, Task, share_size, spread
+from streamgc._store.graph import Rows
+
+# Larger blocks fall out of the processor's cache and gain nothing.
+_MOST_ENTRIES = 2**18
+# A block has room for one row to this many entries.
+_ENTRIES_PER_ROW = 8
+# Smaller shares would cost more to set up than their news saves.
+_FIRST_SHARE = 1 / 8
+
+
+class Block(NamedTuple):
+    """Row r is node `first + r`. `indptr` counts from the block's first entry, so for a part of
+    a hub's row it reaches outside `indices`. `weights` is empty if there are none."""
+
+    first: int
+    indptr: I64
+    indices: I32
+    weights: F32
+
+    @property
+    def rows(self) -> int:
+        return len(self.indptr) - 1
+
+
+@inline
+def row_within(block: Block, row: int) -> tuple[int, int]:
+    """The start and stop of the row's entries that this block holds."""
+    return max(block.indptr[row], 0), min(block.indptr[row + 1], len(block.indices))
+
+
+@inline
+def weight_of(block: Block, entry: int) -> float:
+    return block.weights[entry] if len(block.weights) else 1.0
+
+
+@inline
+def row_opens(block: Block, row: int) -> bool:
+    return block.indptr[row] >= 0
+
+
+@inline
+def row_closes(block: Block, row: int) -> bool:
+    return block.indptr[row + 1] <= len(block.indices)
+
+
+class Shape(NamedTuple):
+    """The most that a block holds."""
+
+    rows: int
+    entries: int
+
+
+class Span(NamedTuple):
+    """The nodes from `first` to `end`, whose entries run from `start` to `stop`."""
+
+    first: int
+    end: int
+    start: int
+    stop: int
+
+    def pieces(self, shape: Shape) -> Iterator[tuple[int, int]]:
+        """The start and stop of each of its blocks."""
+        for start in range(self.start, max(self.stop, self.start + 1), shape.entries):
+            yield start, min(self.stop, start + shape.entries)
+
+
+def block_shape(job: Job, share: float, entry_bytes: float = 0, row_bytes: float = 0) -> Shape:
+    """The blocks that fit this share of the budget, with what the caller adds for each lane."""
+    unit = 8 + entry_bytes + (16 + row_bytes) / _ENTRIES_PER_ROW
+    entries = job.budget.grant(share / job.threads, unit, most=_MOST_ENTRIES)
+    return Shape(max(1, entries // _ENTRIES_PER_ROW), entries)
+
+
+def spans(job: Job, rows: Rows, shape: Shape, nodes: range) -> Iterator[Span]:
+    window = job.budget.array(min(shape.rows, len(nodes)) + 1, np.int64)
+    first = nodes.start
+    while first < nodes.stop:
+        indptr = window[: nodes.stop - first + 1]
+        rows.indptr.read(first, indptr)
+        if (indptr[1:] < indptr[:-1]).any():
+            raise rows.indptr.damaged("its offsets are out of order")
+        start = indptr.item(0)
+        count = max(1, int(indptr.searchsorted(start + shape.entries, "right")) - 1)
+        yield Span(first, first + count, start, indptr.item(count))
+        first += count
+
+
+class BlockReader:
+    """One lane's buffers."""
+
+    def __init__(self, job: Job, rows: Rows, shape: Shape) -> None:
+        self._job, self._rows, self._shape = job, rows, shape
+        self._indptr = job.budget.array(shape.rows + 1, np.int64)
+        self._indices = job.budget.array(shape.entries, np.int32)
+        self._weights = job.budget.array(shape.entries if rows.weights else 0, np.float32)
+
+    def indices(self, start: int, stop: int) -> I32:
+        self._job.check()
+        column, indices = self._rows.indices, self._indices[: stop - start]
+        column.read(start, indices)
+        # Kernels index with these unchecked, and another program may have written the store.
+        if indices.view(np.uint32).max(initial=0) >= self._rows.nodes:
+            raise column.damaged("it names a node that does not exist")
+        return indices
+
+    def blocks(self, span: Span) -> Iterator[Block]:
+        indptr, origin = self._indptr[: span.end - span.first + 1], 0
+        self._rows.indptr.read(span.first, indptr)
+        for start, stop in span.pieces(self._shape):
+            indptr -= start - origin
+            origin = start
+            weights = self._weights[: stop - start]
+            if self._rows.weights:
+                self._rows.weights.read(start, weights)
+            yield Block(span.first, indptr, self.indices(start, stop), weights)
+
+
+def by_number(
+    lanes: Sequence[Lane], commit: Callable[[Lane, Result], object] | None
+) -> Callable[[int, Result], object] | None:
+    """The same commit stage, for lanes that go by their numbers."""
+    if commit is None:
+        return None
+    return lambda number, result: commit(lanes[number], result)
+
+
+def row_shares(
+    job: Job, rows: Rows, nodes: range, least: int = 0, first: float = 1
+) -> Iterator[range]:
+    """Cut the nodes into shares of about equal work; or that double from `first` times that."""
+
+    def work_before(node: int) -> int:
+        return rows.indptr.item(node) + node
+
+    start, done, end = nodes.start, work_before(nodes.start), work_before(nodes.stop)
+    size = share_size(job, end - done, least)
+    while start < nodes.stop:
+        stop, done = nodes.stop, done + max(1, int(first * size))
+        if done < end:
+            stop = bisect.bisect_left(range(stop), done, start + 1, key=work_before)
+        yield range(start, stop)
+        start, first = stop, min(1, 2 * first)
+
+
+def over_rows(
+    job: Job,
+    title: str,
+    rows: Rows,
+    task: Task[range],
+    new_sink: Callable[[], K],
+    least: int = 0,
+    *,
+    needs_news: bool = False,
+) -> K:
+    """Spread a task that scans its share of the nodes.
+
+    If it `needs_news` to be quick, workers start with small shares, so that they soon have some.
+    """
+    first = _FIRST_SHARE if needs_news and job.workers else 1
+
+    def shares(start: int) -> Iterator[range]:
+        return row_shares(job, rows, range(start, rows.nodes), least, first)
+
+    return spread(job, title, rows.entries, task, shares, new_sink)
+
+
+def scan(
+    job: Job,
+    rows: Rows,
+    nodes: range,
+    advance: Advance,
+    shape: Shape,
+    lanes: Sequence[Lane],
+    work: Callable[[Lane, Iterator[Block]], Result],
+    commit: Callable[[Lane, Result], object] | None = None,
+) -> None:
+    """Give `work` each span's blocks, and `commit` its results in the order of the rows."""
+    readers = [BlockReader(job, rows, shape) for _ in lanes]
+
+    def visit(lane: int, span: Span) -> Result:
+        result = work(lanes[lane], readers[lane].blocks(span))
+        advance(span.stop - span.start)
+        return result
+
+    job.run(
+        range(len(lanes)), each(spans(job, rows, shape, nodes)), visit, by_number(lanes, commit)
+    )

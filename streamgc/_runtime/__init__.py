@@ -1,0 +1,1 @@
+"""The job: its budget, threads, dask workers, scratch files, journal and progress."""

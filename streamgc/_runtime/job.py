@@ -1,0 +1,234 @@
+"""A job: one call's memory cap, threads, scratch folder, journal and progress."""
+
+import contextlib
+import importlib
+import logging
+import math
+import subprocess
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import TYPE_CHECKING, Self, TypedDict
+
+from streamgc._compiled import cache, loader
+from streamgc._compiled.declare import Kernel
+from streamgc._compiled.resident import peak_memory, release_code, resident_memory
+from streamgc._errors import PassingError, StreamgcError, require_whole
+from streamgc._runtime import ending, sizes
+from streamgc._runtime.budget import Budget
+from streamgc._runtime.files import StrPath
+from streamgc._runtime.frames import ScratchFile
+from streamgc._runtime.journal import Journal
+from streamgc._runtime.lanes import Lane, Result, StoppedError, Task, each, run_lanes
+from streamgc._runtime.progress import Advance, phase
+from streamgc._runtime.scratch import Place, Scratch
+from streamgc._runtime.sizes import MIB
+from streamgc._runtime.sources import content_digest
+
+if TYPE_CHECKING:
+    from streamgc._runtime.workers import Workers
+
+log = logging.getLogger("streamgc")
+
+# The least that any job needs for its buffers.
+LEAST_WORK = 24 * MIB
+# Memory that no buffer accounts for: Python objects, library code not yet paged in, stacks.
+HEADROOM = 10 * MIB
+# A thread is worth starting only with this much to work in; a MiB of it is for its stack and heap.
+_LANE_BYTES = 10 * MIB
+_MOST_THREADS = 32
+# The most files that a thread keeps open, and that the rest of a job does.
+_FILES_PER_LANE, _OTHER_FILES = 7, 16
+# What this process adds while it waits for the compiler: progress, threads, code paged back in.
+_WAITING_BYTES = 7 * MIB
+# More than Python takes with every kernel loaded, for advice given before that can be measured.
+LOADED_BYTES = 180 * MIB
+# Two runs differ a little in their baseline, so a cap that we name has this much to spare.
+_ADVICE_MARGIN = 4 * MIB
+# Every job has scratch files.
+_FILE_KERNELS = "streamgc._runtime.frames"
+
+
+class JobOptions(TypedDict, total=False):
+    memory: int | str | None
+    threads: int | None
+    scratch: StrPath | None
+    progress: bool
+
+
+class ProcessCap(str):
+    """A `memory` option that covers the whole process, not only what a call adds to it.
+
+    The command line passes this. An empty one asks for the default size.
+    """
+
+    # The most that the process and its children took together while kernels were compiled.
+    peak_with_children = 0
+
+
+class Job:
+    def __init__(
+        self,
+        *,
+        memory: int | str | None = None,
+        threads: int | None = None,
+        scratch: StrPath | None = None,
+        progress: bool = False,
+    ) -> None:
+        if threads is not None:
+            require_whole("--threads", threads, 1)
+        most = min(_MOST_THREADS, (sizes.most_open_files() - _OTHER_FILES) // _FILES_PER_LANE)
+        self.threads = max(1, min(threads or sizes.usable_cores(), most))
+        self.memory = memory
+        self._chosen = memory is not None and memory != ""
+        if memory is not None and self._chosen:
+            self._cap = sizes.parse_size(memory)
+        else:
+            self._cap = sizes.default_cap()
+        self.owns_process = isinstance(memory, ProcessCap)
+        self._is_worker = False
+        self._host_bytes = 0 if self.owns_process else resident_memory()
+        self._progress = progress
+        self._interrupted = threading.Event()
+        self._compilers: list[subprocess.Popen[str]] = []
+        self.scratch, self._is_scratch_named = Scratch(scratch), bool(scratch)
+        self.budget = Budget(0)
+        self.journal = Journal(self)
+        self.workers: Workers | None = None
+
+    def __enter__(self) -> Self:
+        # A folder that the user named is tried at once; the default only if the job needs it.
+        if self._is_scratch_named:
+            self.scratch.new_folder().remove()
+        return self
+
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
+        try:
+            for child in self._compilers:
+                child.kill()
+                child.wait()
+            if self.workers:
+                self.workers.close()
+        finally:
+            ending.end(self.scratch, self.journal, error)
+
+    def make_resumable(self, subject: object, files: Sequence[str], details: object) -> None:
+        """Take up what a dead run on this subject left, if its files and details were the same."""
+        if self.scratch.claim(subject, files):
+            self.journal.open(repr((content_digest(), self.scratch.stamps, details)))
+
+    def work_for_driver(self, folder: Path) -> None:
+        self._is_worker = True
+        self.scratch.join(folder)
+
+    def start(
+        self,
+        packages: Sequence[str],
+        need: int = LEAST_WORK,
+        *,
+        enough: int = 0,
+        imports: Sequence[str] = (),
+        connect: Callable[[], object] = lambda: None,
+    ) -> None:
+        """Load the kernels of `packages`, and make a budget of what the cap then leaves.
+
+        Refuses a cap that leaves less than `need`. If the true need is not known yet, `enough`
+        is the most that it can be, and the refusal names a cap for that. `connect` is called
+        once the kernels are compiled, so that workers find them in the cache.
+        """
+        enough = max(need, enough)
+        loading = 0
+        if kernels := loader.unloaded([*packages, _FILE_KERNELS]):
+            root = cache.writable_root() or self.scratch.folder / "kernels"
+            if missing := [kernel for kernel in kernels if not cache.is_compiled(kernel, root)]:
+                self._compile(missing, root, enough)
+            # A worker's other threads may be running someone else's tasks.
+            is_alone = self.owns_process and not (self._is_worker and self.threads > 1)
+            with loader.lean_imports() if is_alone else contextlib.nullcontext():
+                loading = loader.load(kernels, root) - self._host_bytes
+            if self.owns_process and not self._is_worker:
+                loading = peak_memory()
+        connect()
+        for name in [*imports, *(["tqdm"] if self._progress else [])]:
+            importlib.import_module(name)
+        used = self._used()
+        room = self._cap - used - HEADROOM
+        if room < need or loading > self._cap:
+            cause = f"Python and its libraries take {sizes.format_size(max(used, loading))} here"
+            raise self._too_small(cause, max(loading, used + HEADROOM + enough))
+        self.threads = min(self.threads, 1 + (room - need + LEAST_WORK // 2) // _LANE_BYTES)
+        self.budget = Budget(room - self.threads * MIB)
+
+    def require(self, need: int, purpose: str) -> None:
+        """Refuse the cap if a need that has only now become known does not fit."""
+        if self.budget.free < need - self.threads * MIB:
+            cause = f"{purpose} take {sizes.format_size(need)}"
+            raise self._too_small(cause, self._cap - self.budget.free + need)
+
+    def _used(self) -> int:
+        return max(0, resident_memory() - self._host_bytes)
+
+    def _too_small(self, cause: str, works: int) -> StreamgcError:
+        cap = self.memory if self._chosen else f"{self._cap // MIB}MiB (the default here)"
+        advice = math.ceil((works + _ADVICE_MARGIN) / MIB)
+        fault, where = (PassingError, " for a worker") if self._is_worker else (StreamgcError, "")
+        return fault(f"--memory {cap} is too small{where}: {cause}. Pass {advice}MiB or more.")
+
+    def _compile(self, kernels: list[Kernel[..., object]], root: Path, enough: int) -> None:
+        if self.owns_process:
+            release_code("")
+        used = self._used() + _WAITING_BYTES
+        children = min(self.threads, (self._cap - used) // loader.COMPILER_BYTES)
+        if children < 1:
+            works = max(used + loader.COMPILER_BYTES, LOADED_BYTES + HEADROOM + enough)
+            raise self._too_small("the first run compiles its kernels, which takes more", works)
+        log.info("Compiling kernels for this machine. Only the first run waits for this.")
+        peaks = [0] * children
+
+        def compile_share(child: int) -> None:
+            def done(peak: int) -> None:
+                self.check()
+                peaks[child] = max(peaks[child], peak)
+                advance(1)
+
+            share = kernels[child::children]
+            while share := [kernel for kernel in share if not cache.is_compiled(kernel, root)]:
+                self.check()
+                room = (self._cap - used) // children
+                loader.compile_in_child(share, root, room, done, self._compilers.append)
+
+        with self.phase("Compiling", len(kernels), " kernels") as advance:
+            self.on_each(range(children), compile_share)
+        if isinstance(self.memory, ProcessCap):
+            self.memory.peak_with_children = self._used() + sum(peaks)
+
+    def run(
+        self,
+        lanes: Sequence[Lane],
+        take: Callable[[Lane], Task | None],
+        work: Callable[[Lane, Task], Result],
+        commit: Callable[[Lane, Result], object] | None = None,
+    ) -> None:
+        run_lanes(lanes, take, work, commit, self._interrupted)
+        self.check()
+
+    def on_each(self, tasks: Sequence[Task], work: Callable[[Task], object]) -> None:
+        self.run(range(self.threads), each(tasks), lambda _, task: work(task))
+
+    def interrupt(self) -> None:
+        self._interrupted.set()
+
+    def check(self) -> None:
+        """Called now and then by a task that may run long."""
+        if self._interrupted.is_set():
+            raise StoppedError
+
+    def phase(self, title: str, total: int | None, unit: str) -> AbstractContextManager[Advance]:
+        return phase(title, total, unit, self._progress)
+
+    def scratch_path(self, purpose: str) -> Place:
+        return self.scratch.place(purpose)
+
+    def scratch_file(self, purpose: str) -> ScratchFile:
+        return ScratchFile(self.scratch, purpose)

@@ -1,0 +1,182 @@
+"""The journal: what a job has finished, so that the same command can go on from there.
+
+A resumed job runs from its start again. At each point it finds what it saved there before: a step
+returns that at once, and a loop goes on from it. Points nest, and are known by their names and
+their order. Saving at a point forgets those inside it, and frees their files.
+"""
+
+import contextlib
+import functools
+import logging
+import pickle
+import time
+import zlib
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, Concatenate, NamedTuple, ParamSpec, TypeVar
+
+from streamgc._runtime.held import new_token
+from streamgc._runtime.scratch import JOURNAL
+from streamgc._runtime.tape import Tape, pickled, unpickled
+
+if TYPE_CHECKING:
+    from streamgc._runtime.job import Job
+
+log = logging.getLogger("streamgc")
+
+P = ParamSpec("P")
+R = TypeVar("R")
+_Key = tuple[tuple[str, int], ...]
+
+# The journal goes to disk at most this often, unless that frees files.
+SECONDS_BETWEEN_WRITES = 0.1
+# A loop stops to save after this long, and after this many times what the last stop cost.
+SECONDS_BETWEEN_SAVES, WORK_PER_STOP = 1.0, 25
+
+
+class _Record(NamedTuple):
+    tape: bytes
+    names: set[str]
+
+
+class Journal:
+    """Until it is opened, it saves nothing. For the job's own thread alone."""
+
+    def __init__(self, job: "Job") -> None:
+        self._job = job
+        self._identity: str | None = None
+        self._records: dict[_Key, _Record] = {}
+        self._on_disk: set[_Key] = set()
+        self._written_at = time.monotonic()
+        self._points = [Point(self, ())]
+        # Names the job's folders beside its outputs. The notes are plain values.
+        self.token = new_token()
+        self.notes: dict[str, object] = {}
+        self.is_resumed = self.has_work = self.is_begun = False
+
+    @property
+    def is_open(self) -> bool:
+        return self._identity is not None
+
+    def open(self, identity: str) -> None:
+        """Take up what lies in the job's folder, if it is of the same input and options."""
+        self._identity, scratch = identity, self._job.scratch
+        with contextlib.suppress(FileNotFoundError):
+            self.is_resumed = self.has_work = self._load((scratch.folder / JOURNAL).read_bytes())
+        self._on_disk = set(self._records)
+        scratch.start_from(self._names() if self.is_resumed else None)
+        if self.is_resumed:
+            log.info(f"Resuming from the work in {scratch.folder}.")
+
+    def _load(self, data: bytes) -> bool:
+        folder = self._job.scratch.folder
+        if zlib.crc32(data[4:]).to_bytes(4) != data[:4] or len(data) <= 4:
+            log.warning(f"{folder / JOURNAL}: this scratch file is damaged. Starting afresh.")
+            return False
+        identity, token, notes, records = pickle.loads(data[4:])
+        if identity != self._identity:
+            log.info(
+                "The input, the options or streamgc changed since the last run. Starting afresh."
+            )
+            return False
+        for _, names in records.values():
+            if missing := [name for name in names if not (folder / name).exists()]:
+                log.warning(
+                    f"{folder / min(missing)}: this scratch file is missing. Starting afresh."
+                )
+                return False
+        self.token, self.notes = token, notes
+        self._records = {key: _Record(*record) for key, record in records.items()}
+        return True
+
+    @contextlib.contextmanager
+    def point(self, name: str) -> Iterator["Point"]:
+        outer, self.is_begun = self._points[-1], True
+        outer.counts[name] += 1
+        self._points.append(Point(self, (*outer.key, (name, outer.counts[name]))))
+        try:
+            yield self._points[-1]
+        finally:
+            self._points.pop()
+
+    def load(self, key: _Key) -> list[Any]:
+        record = self._records.get(key)
+        return list(unpickled(self._job, record.tape).values()) if record else []
+
+    def save(self, key: _Key, value: object) -> None:
+        if not self.is_open:
+            return
+        tape = Tape(self._job, "saved")
+        tape.write(value)
+        data, names = pickled(self._job, tape)
+        dropped = {own for own in self._records if own[: len(key)] == key}
+        self._records = {own: record for own, record in self._records.items() if own not in dropped}
+        self._records[key] = _Record(data, names | tape.names)
+        self._job.scratch.also_pin(names | tape.names)
+        if dropped & self._on_disk or time.monotonic() - self._written_at >= SECONDS_BETWEEN_WRITES:
+            self.write()
+
+    def write(self) -> None:
+        if not self.is_open:
+            return
+        scratch = self._job.scratch
+        records = {key: tuple(record) for key, record in self._records.items()}
+        data = pickle.dumps((self._identity, self.token, self.notes, records))
+        scratch.describe()
+        fresh = scratch.folder / f"{JOURNAL}.new"
+        fresh.write_bytes(zlib.crc32(data).to_bytes(4) + data)
+        fresh.replace(scratch.folder / JOURNAL)
+        self._on_disk, self.has_work = set(records), True
+        scratch.pin(self._names())
+        self._written_at = time.monotonic()
+
+    def _names(self) -> set[str]:
+        return {name for record in self._records.values() for name in record.names}
+
+
+class Point:
+    def __init__(self, journal: Journal, key: _Key) -> None:
+        self._journal, self.key = journal, key
+        self.counts: Counter[str] = Counter()
+        self._stopped_at = time.monotonic()
+        self._due_at = self._stopped_at + SECONDS_BETWEEN_SAVES
+
+    def saved_or(self, make: Callable[[], R]) -> R:
+        """What was saved here last; or else something new."""
+        saved = self._journal.load(self.key)
+        return saved[0] if saved else make()
+
+    def save(self, value: object) -> None:
+        self.counts.clear()
+        self._journal.save(self.key, value)
+
+    def is_due(self) -> bool:
+        """Whether a loop that is costly to stop should now stop and save."""
+        self._stopped_at = time.monotonic()
+        return self._journal.is_open and self._stopped_at >= self._due_at
+
+    def go_on(self) -> None:
+        """The loop is ready to work again."""
+        now = time.monotonic()
+        pause = WORK_PER_STOP * (now - self._stopped_at)
+        self._due_at = now + max(SECONDS_BETWEEN_SAVES, pause)
+
+
+def step(function: Callable[Concatenate["Job", P], R]) -> Callable[Concatenate["Job", P], R]:
+    """A function that a resumed job need not run again. All that it does is in what it returns."""
+
+    @functools.wraps(function)
+    def once(job: "Job", /, *arguments: P.args, **options: P.kwargs) -> R:
+        return remembered(job, function.__name__, lambda: function(job, *arguments, **options))
+
+    return once
+
+
+def remembered(job: "Job", name: str, work: Callable[[], R]) -> R:
+    with job.journal.point(name) as point:
+
+        def work_and_save() -> R:
+            point.save(result := work())
+            return result
+
+        return point.saved_or(work_and_save)

@@ -1,1 +1,0 @@
-"""Bounded work on records: the memory budget, threads, scratch files and the spill."""

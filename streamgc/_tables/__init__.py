@@ -1,0 +1,1 @@
+"""Tables: arrays on disk, and the sorts and joins between them."""

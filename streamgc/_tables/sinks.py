@@ -1,0 +1,36 @@
+"""Sinks that put the results of a pass into a table."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from streamgc._compiled.declare import U8
+from streamgc._runtime.job import Job
+from streamgc._runtime.spread import Sink
+from streamgc._tables.table import Table
+
+
+class TableSink(Sink):
+    def __init__(self, job: Job, dtype: DTypeLike = np.int32) -> None:
+        self.table = Table(job, 0, dtype)
+
+    def add(self, items: NDArray[Any]) -> None:
+        self.table.append(items)
+
+
+class CellSink(Sink):
+    """For results that land anywhere in a table."""
+
+    cells: U8
+
+    def __init__(self, table: Table, share: float) -> None:
+        self.table, self._share = table, share
+
+    @contextlib.contextmanager
+    def opened(self) -> Iterator[None]:
+        with self.table.opened(self._share) as self.cells:
+            yield
+        del self.cells

@@ -1,0 +1,381 @@
+"""Spill: take records in any order, and return them sorted, a key range at a time.
+
+A record is a key of 63 bits, with or without a value of 31 bits. Each lane writes sorted runs
+to a file of its own. To read them back, a window slides over every run: all records up to the
+lowest window end form the next range, which a lane sorts while the others fetch theirs.
+Nothing needs to know how keys are spread, so hubs and repeats cannot overfill a buffer.
+"""
+
+import contextlib
+import functools
+import sys
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from streamgc._compiled.declare import I32, I64, I32Matrix, I64Matrix, kernel
+from streamgc._runtime.frames import ScratchFile
+from streamgc._runtime.job import Job
+from streamgc._runtime.outlet import MOST_EMITTED, Outlet
+from streamgc._runtime.progress import Advance
+from streamgc._runtime.spread import K, Sink, Task, share_size, spread
+from streamgc._tables.sort import sort_records, spare_for
+
+# Longer runs sort more slowly than they save in merging.
+_LONGEST_RUN = 2**23
+# Windows of this many records make reads cheap; more would only push a range out of the cache.
+_WIDEST_WINDOW = 2**14
+# With windows narrower than this, merging in two rounds beats the many small reads of one.
+_NARROWEST_WINDOW = 512
+_NO_LIMIT = 2**63 - 1
+_SEARCHED_AT_ONCE = 2**12
+# Shares are cut by a sample of this many keys for each. Cutting searches every run, so a share has
+# enough records of each to be worth that.
+_SAMPLES, _RECORDS_PER_SEARCH = 32, 2**18
+
+SORT_KERNELS = ("streamgc._tables.sort", "streamgc._tables.spill")
+Consumer = Callable[[I64, I32], object]
+
+
+class _Run(NamedTuple):
+    """Where its keys start, and its values, in bytes."""
+
+    keys: ScratchFile
+    keys_at: int
+    values: ScratchFile
+    values_at: int
+    length: int
+
+    def read(self, first: int, keys: I64, values: I32) -> None:
+        self.keys.read(self.keys_at + 8 * first, keys)
+        if len(values):
+            self.values.read(self.values_at + 4 * first, values)
+
+    def keys_from(self, first: int, count: int) -> I64:
+        self.keys.read(self.keys_at + 8 * first, keys := np.empty(count, np.int64))
+        return keys
+
+    def count_below(self, key: int) -> int:
+        low, high = 0, self.length
+        while high - low > _SEARCHED_AT_ONCE:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if self.keys_from(middle, 1)[0] < key else (low, middle)
+        return low + int(self.keys_from(low, high - low).searchsorted(key))
+
+    def without(self, count: int) -> "_Run":
+        return self._replace(
+            keys_at=self.keys_at + 8 * count,
+            values_at=self.values_at + 4 * count,
+            length=self.length - count,
+        )
+
+
+class RowShare(NamedTuple):
+    """The records whose keys have a high half from `start` to `stop`."""
+
+    start: int
+    stop: int
+    spill: "Spill"
+
+
+class _Buffer:
+    def __init__(self, job: Job, records: int, with_values: bool) -> None:
+        self.keys = job.budget.array(records, np.int64)
+        self.values = job.budget.array(records * with_values, np.int32)
+        self._spare = spare_for(job.budget, records) if with_values else None
+
+    def sort(self, count: int) -> tuple[I64, I32]:
+        keys, values = self.keys[:count], self.values[:count]
+        if self._spare is None:
+            keys.sort()
+        else:
+            sort_records(keys, values, self._spare)
+        return keys, values
+
+
+class Spill(Sink):
+    """Without values, every array of values that it takes or gives is empty."""
+
+    def __init__(self, job: Job, with_values: bool) -> None:
+        self.job = job
+        self.with_values = with_values
+        self._record_bytes = 12 if with_values else 8
+        self._buffer_bytes = 24 if with_values else 8
+        self._runs: list[_Run] = []
+
+    def add(self, other: "Spill") -> None:
+        self._runs += other._runs
+
+    def __len__(self) -> int:
+        return sum(run.length for run in self._runs)
+
+    def writer(self, room: int) -> "SpillWriter":
+        """A writer for one lane, with a buffer of about `room` bytes. Flush it when done."""
+        return SpillWriter(self, max(1, min(room // self._buffer_bytes, _LONGEST_RUN)))
+
+    def write_run(self, file: ScratchFile, keys: I64, values: I32) -> None:
+        self._runs.append(_Run(file, file.append(keys), file, file.append(values), len(keys)))
+
+    def add_changed(self, other: "Spill", change: Consumer) -> None:
+        """Add another spill's records after a change that keeps their order."""
+        files = self.job.scratch_file("runs"), self.job.scratch_file("runs")
+        length = self.job.budget.grant(0.1, self._record_bytes, most=MOST_EMITTED)
+        for run in other._runs:
+            self._runs.append(_Run(files[0], files[0].size, files[1], files[1].size, run.length))
+            for keys, values in self._with([run]).unsorted(length):
+                change(keys, values)
+                files[0].append(keys)
+                files[1].append(values)
+
+    def _with(self, runs: list[_Run]) -> "Spill":
+        spill = Spill(self.job, self.with_values)
+        spill._runs = runs
+        return spill
+
+    def shares(self, rows: int, start: int) -> Iterator[RowShare]:
+        """From `start` on, for keys whose high halves are below `rows`."""
+        runs = (
+            [run.without(run.count_below(start << 32)) for run in self._runs]
+            if start
+            else self._runs
+        )
+        for stop in self._with(runs)._cuts(start, rows):
+            counts = [run.length if stop == rows else run.count_below(stop << 32) for run in runs]
+            pairs = list(zip(runs, counts, strict=True))
+            own = [run._replace(length=count) for run, count in pairs if count]
+            yield RowShare(start, stop, self._with(own))
+            start, runs = stop, [run.without(count) for run, count in pairs]
+
+    def _cuts(self, start: int, rows: int) -> list[int]:
+        size = share_size(self.job, len(self), _RECORDS_PER_SEARCH * len(self._runs))
+        stride, at, samples = size // _SAMPLES + 1, 0, []
+        for run in self._runs if size < len(self) else ():
+            samples += [run.keys_from(own, 1).item() >> 32 for own in range(at, run.length, stride)]
+            at = (at - run.length) % stride
+        cuts = {*sorted(samples)[_SAMPLES : -_SAMPLES // 2 : _SAMPLES], rows}
+        return sorted(cut for cut in cuts if cut > start)
+
+    def drain(self, title: str, consume: Consumer) -> None:
+        """Give `consume` every record in order, and empty the spill."""
+        with self.job.phase(title, len(self), " records") as advance:
+            self.pour(consume, advance)
+
+    def pour(self, consume: Consumer, advance: Advance, prepare: Consumer | None = None) -> None:
+        """As `drain`. `prepare` sees each batch first, on any lane, and may change it."""
+        unit = self._record_bytes + self.job.threads * self._buffer_bytes
+        records = self.job.budget.grant(0.9, unit, least=4)
+        most_runs = max(2, records // _NARROWEST_WINDOW)
+        while len(self._runs) > most_runs:
+            self._merge_oldest(min(most_runs, len(self._runs) - most_runs + 1), records)
+        runs, self._runs = self._runs, []
+        self._merge(runs, records, consume, advance, prepare)
+
+    def unsorted(self, records: int) -> Iterator[tuple[I64, I32]]:
+        """Yield every record in no order, in batches that share one buffer, and empty the spill."""
+        keys = self.job.budget.array(records, np.int64)
+        values = self.job.budget.array(records * self.with_values, np.int32)
+        runs, self._runs = self._runs, []
+        for run in runs:
+            for first in range(0, run.length, records):
+                batch = keys[: run.length - first], values[: run.length - first]
+                run.read(first, *batch)
+                yield batch
+
+    def _merge_oldest(self, count: int, records: int) -> None:
+        group, self._runs = self._runs[:count], self._runs[count:]
+        files = self.job.scratch_file("runs"), self.job.scratch_file("runs")
+
+        def append(keys: I64, values: I32) -> None:
+            files[0].append(keys)
+            files[1].append(values)
+
+        self._merge(group, records, append, lambda _: None, None)
+        self._runs.append(_Run(files[0], 0, files[1], 0, sum(run.length for run in group)))
+
+    def _merge(
+        self,
+        runs: list[_Run],
+        records: int,
+        consume: Consumer,
+        advance: Advance,
+        prepare: Consumer | None,
+    ) -> None:
+        if not runs:
+            return
+        job = self.job
+        width = min(records // len(runs), _WIDEST_WINDOW)
+        merger = _Merger(job, runs, width, self.with_values)
+        lanes = [_Buffer(job, len(runs) * width, self.with_values) for _ in range(job.threads)]
+
+        def work(lane: _Buffer, count: int) -> tuple[I64, I32]:
+            batch = lane.sort(count)
+            if prepare:
+                prepare(*batch)
+            return batch
+
+        def commit(_: _Buffer, batch: tuple[I64, I32]) -> None:
+            consume(*batch)
+            advance(len(batch[0]))
+
+        job.run(lanes, merger.take, work, commit)
+
+
+def emit_sorted(job: Job, share: RowShare, outlet: Outlet) -> None:
+    """The task for a sink that takes a spill's records in order."""
+
+    def emit(keys: I64, values: I32) -> None:
+        for first in range(0, len(keys), MOST_EMITTED):
+            outlet.emit(keys[first : first + MOST_EMITTED], values[first : first + MOST_EMITTED])
+
+    share.spill.pour(emit, outlet.advance)
+
+
+def spread_sorted(
+    job: Job,
+    title: str,
+    spill: Spill,
+    rows: int,
+    new_sink: Callable[[], K],
+    task: Task[RowShare] = emit_sorted,
+) -> K:
+    """For keys whose high halves are below `rows`."""
+    shares = functools.partial(spill.shares, rows)
+    return spread(job, title, len(spill), task, shares, new_sink, " records")
+
+
+@contextlib.contextmanager
+def filling(
+    spill: Spill, share: float, lanes: int = 0, most: int = sys.maxsize
+) -> Iterator[list["SpillWriter"]]:
+    """A writer for each lane, together in this share of the budget."""
+    job = spill.job
+    lanes = lanes or job.threads
+    room = job.budget.grant(share / lanes, most=most)
+    writers = [spill.writer(room) for _ in range(lanes)]
+    yield writers
+    job.on_each(writers, SpillWriter.flush)
+    writers.clear()
+
+
+class SpillWriter:
+    def __init__(self, spill: Spill, records: int) -> None:
+        self._spill = spill
+        self._buffer = _Buffer(spill.job, records, spill.with_values)
+        self._file: ScratchFile | None = None
+        self._count = 0
+
+    def add(self, keys: I64, values: I32 | None = None) -> None:
+        buffer, done = self._buffer, 0
+        while done < len(keys):
+            size = min(len(keys) - done, len(buffer.keys) - self._count)
+            buffer.keys[self._count : self._count + size] = keys[done : done + size]
+            if values is not None and len(values):
+                buffer.values[self._count : self._count + size] = values[done : done + size]
+            done += size
+            self._count += size
+            if self._count == len(buffer.keys):
+                self.flush()
+
+    def flush(self) -> None:
+        if self._count:
+            self._file = self._file or self._spill.job.scratch_file("runs")
+            self._spill.write_run(self._file, *self._buffer.sort(self._count))
+            self._count = 0
+
+
+class _Windows(NamedTuple):
+    """Row r holds the next records of run r, from head[r] to tail[r]."""
+
+    keys: I64Matrix
+    values: I32Matrix
+    head: I64
+    tail: I64
+    unread: I64
+
+
+class _Merger:
+    def __init__(self, job: Job, runs: list[_Run], width: int, with_values: bool) -> None:
+        self._runs = runs
+        self._windows = _Windows(
+            job.budget.array((len(runs), width), np.int64),
+            job.budget.array((len(runs), width * with_values), np.int32),
+            *job.budget.array((3, len(runs)), np.int64),
+        )
+        self._windows.unread[:] = [run.length for run in runs]
+        self._hungry = job.budget.array(len(runs), np.int64)
+
+    def take(self, lane: _Buffer) -> int | None:
+        """Put the next key range into the lane's buffer, unsorted, and return its size."""
+        windows, count = self._windows, 0
+        width = windows.keys.shape[1]
+        while count <= len(lane.keys) // 2:
+            for number in self._hungry[: _make_room(windows, self._hungry)].tolist():
+                run = self._runs[number]
+                start, unread = windows.tail.item(number), windows.unread.item(number)
+                stop = min(width, start + unread)
+                keys, values = windows.keys[number, start:stop], windows.values[number, start:stop]
+                run.read(run.length - unread, keys, values)
+                windows.tail[number], windows.unread[number] = stop, unread - len(keys)
+            taken = _take_range(windows, lane.keys[count:], lane.values[count:], self._hungry)
+            if not taken:
+                break
+            count += taken
+        return count or None
+
+
+@kernel
+def _make_room(windows: _Windows, hungry: I64) -> int:
+    """List the windows that are half empty, and move what they hold to their front."""
+    count = 0
+    for run in range(len(hungry)):
+        head, left = windows.head[run], windows.tail[run] - windows.head[run]
+        if windows.unread[run] and 2 * left <= windows.keys.shape[1]:
+            for i in range(left):
+                windows.keys[run, i] = windows.keys[run, head + i]
+                if windows.values.shape[1]:
+                    windows.values[run, i] = windows.values[run, head + i]
+            windows.head[run], windows.tail[run] = 0, left
+            hungry[count] = run
+            count += 1
+    return count
+
+
+@kernel
+def _take_range(windows: _Windows, keys: I64, values: I32, cuts: I64) -> int:
+    """Move out every record that no unread one precedes; or none, if they would not fit."""
+    with_values = windows.values.shape[1] > 0
+    last_key = last_value = _NO_LIMIT
+    for run in range(len(cuts)):
+        if windows.unread[run]:
+            key = windows.keys[run, windows.tail[run] - 1]
+            value = windows.values[run, windows.tail[run] - 1] if with_values else 0
+            if key < last_key or (key == last_key and value < last_value):
+                last_key, last_value = key, value
+    total = 0
+    for run in range(len(cuts)):
+        low, high = windows.head[run], windows.tail[run]
+        while low < high:
+            middle = (low + high) >> 1
+            key = windows.keys[run, middle]
+            value = windows.values[run, middle] if with_values else 0
+            if key < last_key or (key == last_key and value <= last_value):
+                low = middle + 1
+            else:
+                high = middle
+        cuts[run] = low
+        total += low - windows.head[run]
+    if total > len(keys):
+        return 0
+    count = 0
+    for run in range(len(cuts)):
+        head, cut = windows.head[run], cuts[run]
+        source, target = windows.keys[run][head:cut], keys[count:]
+        for i in range(len(source)):
+            target[i] = source[i]
+        if with_values:
+            for i in range(cut - head):
+                values[count + i] = windows.values[run, head + i]
+        windows.head[run] = cut
+        count += cut - head
+    return count

@@ -1,0 +1,131 @@
+"""Scan, gather and fetch, against scipy."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from streamgc import StreamgcError
+from streamgc._compiled import loader
+from streamgc._compiled.declare import F64, kernel
+from streamgc._passes.fetch import FIXED_BYTES, Fetcher, Pages, row_span, strength, weight_in_row
+from streamgc._passes.gather import gather, gather_shape
+from streamgc._passes.scan import block_shape, scan
+from streamgc._passes.undirected import undirected_rows
+from streamgc._store.column import Column, ColumnWriter
+from tests.conftest import started_job, tiny_buffers
+from tests.reference import clumpy_edges, read_store
+from tests.store.test_format import cut, flip
+
+
+@pytest.fixture(params=[False, True], ids=["unweighted", "weighted"])
+def weighted(request):
+    return request.param
+
+
+@pytest.fixture
+def graph(ingest, weighted):
+    weight = (0.5,) * weighted
+    edges = clumpy_edges(3, 300, weighted) + [(i, i, *weight) for i in range(300, 340)]
+    return ingest(edges + [(7, i, *weight) for i in range(400, 2000)], directed=True)
+
+
+@pytest.mark.parametrize("ceiling", [100, 3000, None])
+def test_scan_gives_every_entry_once_in_order(graph, ceiling):
+    def work(_, blocks):
+        entries = []
+        for block in blocks:
+            assert len(block.indices) <= shape.entries
+            counts = np.diff(block.indptr.clip(0, len(block.indices)))
+            rows = block.first + np.repeat(np.arange(len(counts)), counts)
+            weights = block.weights if graph.weighted else np.ones(len(rows))
+            entries += zip(rows, block.indices, weights, strict=True)
+        return entries
+
+    seen = []
+    with tiny_buffers(ceiling), started_job(3) as job:
+        shape = block_shape(job, 0.5)
+        rows, nodes = graph._store.rows, range(graph.nodes)
+        scan(job, rows, nodes, int, shape, range(3), work, lambda _, part: seen.extend(part))
+    matrix = read_store(graph.path)[1].tocoo()
+    assert seen == list(zip(matrix.row, matrix.col, matrix.data, strict=True))
+
+
+@pytest.mark.parametrize("width", [1, 4, 24, 35])
+@pytest.mark.parametrize("ceiling", [1500, None])
+def test_gather_gives_the_far_end_s_value(graph, width, ceiling):
+    def work(_, blocks):
+        paths.update(path.name.split("-")[0] for path in job.scratch.folder.iterdir())
+        return [far.values.reshape(-1, width)[far.places] for _, far in blocks]
+
+    values = np.random.default_rng(0).integers(0, 256, (graph.nodes, width), np.uint8)
+    seen, paths = [], set()
+    with tiny_buffers(ceiling), started_job(3) as job:
+        table = ColumnWriter(job.scratch_path("table"), "values", np.uint8)
+        table.append(values)
+        shape, rows = gather_shape(job, width), graph._store.rows
+        gather(
+            job,
+            rows,
+            range(rows.nodes),
+            int,
+            table.close(),
+            shape,
+            range(3),
+            work,
+            lambda _, v: seen.extend(v),
+        )
+    assert ("answers" in paths) == (ceiling is not None)
+    np.testing.assert_array_equal(np.concatenate(seen), values[read_store(graph.path)[1].indices])
+
+
+@kernel
+def dense_row(pages: Pages, node: int, row: F64) -> float:
+    start, stop = row_span(pages, node)
+    for other in range(len(row)):
+        row[other] = weight_in_row(pages, start, stop, other)
+    return strength(pages, node)
+
+
+@pytest.mark.parametrize("room", [0, FIXED_BYTES + 20_000, 10**7])
+@pytest.mark.parametrize("chunk_pages", [1, 2, 1024])
+@pytest.mark.parametrize("reader", ["native", "python"])
+def test_fetch_gives_rows_through_any_cache(
+    job, request, monkeypatch, room, chunk_pages, reader, weighted
+):
+    monkeypatch.setattr("streamgc._store.column.CHUNK_BYTES", 4096 * chunk_pages)
+    graph = request.getfixturevalue("graph")
+    if reader == "native" and sys.platform != "win32":
+        monkeypatch.setattr(Column, "read_bytes", None)
+    else:
+        monkeypatch.setattr("streamgc._passes.pageread.prepare", lambda *_: False)
+    loader.load(loader.unloaded([__name__]), job.scratch.folder)
+    matrix, row = read_store(graph.path)[1].toarray().astype(float), np.zeros(graph.nodes)
+    fetcher = Fetcher(job, graph._store.rows, room)
+    for node in [7, 0, 7, 310, graph.nodes - 1, 150]:
+        assert dense_row(fetcher.pages, node, row) == pytest.approx(matrix[node].sum())
+        np.testing.assert_array_equal(row, matrix[node])
+    fetcher.check()
+
+
+@pytest.mark.parametrize("damage", [flip, cut, Path.unlink])
+@pytest.mark.parametrize("array", ["indptr", "checksums/indices"])
+def test_a_failed_fetch_reaches_the_caller(job, graph, array, damage):
+    loader.load(loader.unloaded([__name__]), job.scratch.folder)
+    damage(graph.path / array / "c" / "0")
+    fetcher = Fetcher(job, graph._store.rows, 10**6)
+    dense_row(fetcher.pages, 7, np.zeros(5))
+    with pytest.raises(StreamgcError, match="damaged"):
+        fetcher.check()
+
+
+@pytest.mark.parametrize("ceiling", [3000, None])
+def test_undirected_form_is_the_mean_of_both_directions(graph, ceiling):
+    matrix = read_store(graph.path)[1]
+    expected = ((matrix + matrix.T) / 2).tocsr().sorted_indices()
+    with tiny_buffers(ceiling), started_job() as job:
+        rows = undirected_rows(job, graph._store.rows)
+        arrays = [part.slice(0, part.length) for part in rows]
+    for array, name in zip(arrays, ("indptr", "indices", "data"), strict=True):
+        np.testing.assert_array_equal(array, getattr(expected, name))
