@@ -1,4 +1,4 @@
-"""A web server on loopback that counts what it sends. For the tests and for bench_cluster.py."""
+"""A web server on loopback that counts what it sends. For tests and benchmarks."""
 
 import contextlib
 import http.server

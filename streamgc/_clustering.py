@@ -13,7 +13,7 @@ from streamgc._notebook import clusters_table
 from streamgc._passes.idcopy import copy_ids
 from streamgc._runtime.job import Job
 from streamgc._runtime.scratch import LastingPlace
-from streamgc._store.column import written
+from streamgc._store.column import write_column
 from streamgc._store.graph import Store, id_batches
 from streamgc._store.ids import IdWriter
 from streamgc._tables.labels import offsets_of
@@ -54,8 +54,8 @@ class ClusterFiles:
             ids = IdWriter(root)
             copy_ids(job, store.ids, members, ids)
             self._ids = ids.rows
-            self._bounds = written(root, "bounds", offsets_of(job, sizes)).column
-            self._figures = written(root, "figures", figures).column
+            self._bounds = write_column(root, "bounds", offsets_of(job, sizes)).column
+            self._figures = write_column(root, "figures", figures).column
         except BaseException:
             self.remove()
             raise

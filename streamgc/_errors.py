@@ -10,7 +10,7 @@ class StreamgcError(Exception):
     __module__ = "streamgc"
 
 
-class PassingError(StreamgcError):
+class TransientError(StreamgcError):
     """A fault of the disk, the network or the cluster. The work so far is good, and is kept."""
 
 

@@ -5,7 +5,7 @@ from typing import Any, Unpack
 
 from streamgc._errors import StreamgcError, require
 from streamgc._needs import needs_of
-from streamgc._opening import Command, Inputs, existing_store, opened
+from streamgc._opening import Command, Inputs, existing_store, start_job
 from streamgc._options import GraphOptions, IngestOptions
 from streamgc._runtime.files import StrPath
 from streamgc._runtime.job import Job, JobOptions
@@ -20,7 +20,7 @@ def ingest(inputs: Inputs, store: StrPath, **options: Unpack[IngestOptions]) -> 
 
     `-` is standard input. docs/api.md lists the options.
     """
-    with opened(inputs, {**options, "store": store}, resumes=Command("ingest"), is_lazy=True):
+    with start_job(inputs, {**options, "store": store}, resumes=Command("ingest"), is_lazy=True):
         return Graph(store)
 
 
@@ -49,6 +49,6 @@ def info(graph: Graph | Inputs, **options: Unpack[GraphOptions]) -> dict[str, An
     """The size and kind of a graph, what ingest left out of it, and what each command needs."""
     store = existing_store(graph, options)
     if store is None:
-        with opened(graph, options, is_lazy=True) as (_, store):
+        with start_job(graph, options, is_lazy=True) as (_, store):
             pass
     return facts_of(store) | {"needs": needs_of(store.manifest)}

@@ -1,4 +1,4 @@
-"""What each command needs for a graph, from the cost model in docs/clusters.md."""
+"""What each command needs for a graph, from the cost model in docs/distributed.md."""
 
 import logging
 import os

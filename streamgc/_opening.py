@@ -17,7 +17,7 @@ from streamgc._runtime.files import StrPath
 from streamgc._runtime.job import LEAST_WORK, Job, JobOptions
 from streamgc._runtime.journal import remembered, step
 from streamgc._runtime.scratch import Place, Scratch
-from streamgc._runtime.workers import check_cluster, join_cluster
+from streamgc._runtime.workers import check_dask, join_dask
 from streamgc._store.check import check_belonging
 from streamgc._store.column import Folder
 from streamgc._store.download import downloaded
@@ -51,7 +51,7 @@ class Command(NamedTuple):
 
 
 @contextlib.contextmanager
-def opened(
+def start_job(
     graph: Graph | Inputs,
     options: GraphOptions,
     kernels: Sequence[str] = (),
@@ -70,7 +70,7 @@ def opened(
     kernels reads none.
     """
     store, is_read = existing_store(graph, options), bool(kernels)
-    check_cluster(options)
+    check_dask(options)
     rules, hints, force = rules_of(options), hints_of(options), options.get("force", False)
     kept = None if (path := options.get("store")) is None else target_path(path)
     targets = [*outputs, *filter(None, [kept])]
@@ -91,7 +91,7 @@ def opened(
                         given.likely_edges, rules.directed, job.scratch.parent, folder
                     )
             connect = functools.partial(
-                join_cluster, job, options, options.get("threads"), kernels, need
+                join_dask, job, options, options.get("threads"), kernels, need
             )
             job.start(kernels, need, enough=enough, imports=list(imports), connect=connect)
             if isinstance(given, Input):

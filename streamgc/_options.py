@@ -9,7 +9,7 @@ from streamgc._errors import require, require_choice
 from streamgc._formats.hints import Format, Hints
 from streamgc._runtime.files import StrPath
 from streamgc._runtime.job import JobOptions
-from streamgc._runtime.workers import ClusterOptions
+from streamgc._runtime.workers import DaskOptions
 
 
 class InputOptions(TypedDict, total=False):
@@ -27,7 +27,7 @@ class InputOptions(TypedDict, total=False):
     key: str | None
 
 
-class IngestOptions(JobOptions, ClusterOptions, InputOptions, total=False):
+class IngestOptions(JobOptions, DaskOptions, InputOptions, total=False):
     force: bool
 
 

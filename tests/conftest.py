@@ -32,15 +32,15 @@ def started_job(threads=2):
 
 
 @contextlib.contextmanager
-def tiny_buffers(ceiling=512, share=0):
+def tiny_buffers(ceiling=512, shard=0):
     """Make a small graph take the paths of a large one: many runs, slices, blocks and chunks."""
     with pytest.MonkeyPatch.context() as patch:
         if ceiling:
             patch.setattr(Budget, "ceiling", ceiling)
             patch.setattr(column, "CHUNK_BYTES", column.PAGE_BYTES)
-            patch.setattr(spread, "SHARE_ITEMS", share or 16 * ceiling)
-            # A resumed ingest counts in blocks, so their size must not follow that of shares.
-            patch.setattr(edgelist, "BLOCK_BYTES", 1500 if share else max(ceiling, 256))
+            patch.setattr(spread, "SHARD_ITEMS", shard or 16 * ceiling)
+            # A resumed ingest counts in blocks, so their size must not follow that of shards.
+            patch.setattr(edgelist, "BLOCK_BYTES", 1500 if shard else max(ceiling, 256))
         yield
 
 

@@ -16,7 +16,7 @@ from streamgc._build.batch import EdgeBatch
 from streamgc._build.collect import Harvest
 from streamgc._store.column import Folder
 from streamgc._build.dictionary import number_ids
-from streamgc._passes.fold import Folding, folded
+from streamgc._passes.fold import Folding, fold_rows
 from streamgc._store.ids import IdWriter
 from streamgc._build.integers import ids_in, renumbering
 from streamgc._store.layout import Manifest
@@ -71,7 +71,7 @@ def build(job: Job, read: Callable[[], Reading], rules: EdgeRules, root: Folder)
         rules.min_weight,
         functools.partial(renumbering, graph.bitmap) if graph.bitmap else None,
     )
-    written = folded(job, "Sorting edges", graph.spill, graph.bound, how, root)
+    written = fold_rows(job, "Sorting edges", graph.spill, graph.bound, how, root)
     left_out = {
         "loops": graph.counts["loops"],
         "repeats": (records - written.rows.entries - written.light_entries) // ways,

@@ -17,14 +17,14 @@ from streamgc._build.segments import Segment, SegmentWriter, mean_length
 from streamgc._runtime.job import Job
 from streamgc._runtime.sizes import MIB
 from streamgc._tables.spill import Spill, SpillWriter
-from streamgc._runtime.spread import Sink
+from streamgc._runtime.spread import Reducer
 from streamgc._tables.table import Table
 
 # The smallest cap has a bitmap for ids up to this.
 _ALWAYS_SMALL = 2**24
 
 
-class Harvest(Sink):
+class Harvest(Reducer):
     """Edges on disk, and counts of what was met on the way."""
 
     def __init__(self, job: Job, has_weights: bool) -> None:

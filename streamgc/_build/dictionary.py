@@ -36,7 +36,7 @@ _BYTES_PER_PLACE = 8
 _FINISHED, _OUTPUT_FULL = -1, -2
 _PAST_ALL = 2**63 - 1
 
-_Sink = Callable[[U8, I64], object]
+_Consumer = Callable[[U8, I64], object]
 
 
 def number_ids(job: Job, segments: list[Segment], writer: IdWriter) -> list[Segment]:
@@ -59,8 +59,8 @@ def number_ids(job: Job, segments: list[Segment], writer: IdWriter) -> list[Segm
         for group in groups:
             everything = [_fold(job, group, everything)]
     for group in groups:
-        sink = writer.append if group is groups[0] else lambda *_: None
-        _merge(job, group, everything, sink, as_run=False)
+        consume = writer.append if group is groups[0] else lambda *_: None
+        _merge(job, group, everything, consume, as_run=False)
     return segments
 
 
@@ -89,7 +89,7 @@ class _Merge(NamedTuple):
     distinct: I64
 
 
-def _merge(job: Job, parts: list[Part], others: list[IdRun], sink: _Sink, as_run: bool) -> int:
+def _merge(job: Job, parts: list[Part], others: list[IdRun], consume: _Consumer, as_run: bool) -> int:
     runs = [part.run for part in parts] + others
     budget = job.budget
     width = budget.grant(0.8 / len(runs), 1.5, least=_NARROWEST, most=_WIDEST)
@@ -133,7 +133,7 @@ def _merge(job: Job, parts: list[Part], others: list[IdRun], sink: _Sink, as_run
         outcome = _OUTPUT_FULL
         while outcome != _FINISHED:
             outcome, count, size = _advance(merge, output, stops, as_run)
-            sink(output[:size], stops[:count])
+            consume(output[:size], stops[:count])
             if outcome >= 0:
                 serve(outcome)
         for number in range(len(runs)):

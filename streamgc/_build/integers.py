@@ -18,7 +18,7 @@ from streamgc._tables.spill import Consumer
 from streamgc._tables.table import Table
 
 # The bitmap and its running counts may take this much of the budget.
-_SHARE = 0.2
+_FRACTION = 0.2
 
 
 class IdMarks:
@@ -26,7 +26,7 @@ class IdMarks:
 
     def __init__(self, job: Job) -> None:
         # One past the largest id must still fit a key.
-        words = job.budget.grant(_SHARE, 12, most=2**31 // 64 - 1)
+        words = job.budget.grant(_FRACTION, 12, most=2**31 // 64 - 1)
         self._job, self._present = job, job.budget.array(words, np.int64)
         self._words, self._lock = 0, threading.Lock()
 

@@ -9,7 +9,7 @@ from streamgc._compiled.declare import I64
 from streamgc._passes.packing import MOST_EDGES
 from streamgc._build.batch import EdgeBatch
 from streamgc._build.batch import text_ends
-from streamgc._store.column import ColumnWriter, Folder, written
+from streamgc._store.column import ColumnWriter, Folder, write_column
 from streamgc._build.dictionary import number_ids
 from streamgc._store.graph import Rows, id_batches
 from streamgc._passes.idcopy import copy_ids
@@ -17,7 +17,7 @@ from streamgc._store.ids import IdWriter
 from streamgc._passes.lookup import FETCH_KERNELS, IdReader
 from streamgc._build.segments import SegmentWriter
 from streamgc._runtime.job import Job
-from streamgc._tables.labels import counting, inverted, ordered_by
+from streamgc._tables.labels import counting, invert, argsort
 from streamgc._runtime.sizes import MIB
 from streamgc._tables.table import Table
 
@@ -52,12 +52,12 @@ class Names:
             log.warning(f"{self._origin}: {fault}, so all go by their numbers.")
             copy_ids(job, keys.rows, Table.of(job, counting(job, keys.count)), ids)
             return ids.columns
-        order = ordered_by(job, "Naming nodes", (run for _, run in self._keys.runs()))
+        order = argsort(job, "Naming nodes", (run for _, run in self._keys.runs()))
         copy_ids(job, self._names.rows, order, ids)
         ranks = self._ranks(ids.rows, distinct)
         if all(map(np.array_equal, counting(job, self.count), _runs(job, ranks))):
             return ids.columns
-        return [*ids.columns, written(root, "ids/order", inverted(job, ranks))]
+        return [*ids.columns, write_column(root, "ids/order", invert(job, ranks))]
 
     def _sorted(self) -> Rows:
         writer = SegmentWriter(self._job, 1, self._names.rows.entries / self.count)

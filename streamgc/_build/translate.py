@@ -16,11 +16,11 @@ from streamgc._runtime.job import Job
 from streamgc._runtime.lanes import each
 from streamgc._runtime.outlet import Outlet
 from streamgc._tables.spill import filling
-from streamgc._runtime.spread import share_size
+from streamgc._runtime.spread import shard_size
 from streamgc._runtime.spread import spread
 
 
-class _Share(NamedTuple):
+class _Shard(NamedTuple):
     segments: list[Segment]
     stop: int
 
@@ -28,20 +28,20 @@ class _Share(NamedTuple):
 def translated(job: Job, segments: list[Segment], directed: bool, weighted: bool) -> Harvest:
     total = sum(own.edges for own in segments)
 
-    def shares(start: int) -> Iterator[_Share]:
-        size, edges = share_size(job, total), 0
+    def shards(start: int) -> Iterator[_Shard]:
+        size, edges = shard_size(job, total), 0
         for stop in range(start + 1, len(segments) + 1):
             edges += segments[stop - 1].edges
             if edges >= size or stop == len(segments):
-                yield _Share(segments[start:stop], stop)
+                yield _Shard(segments[start:stop], stop)
                 start, edges = stop, 0
 
-    task = functools.partial(_spill_share, directed, weighted)
-    return spread(job, "Numbering edges", total, task, shares, lambda: Harvest(job, weighted))
+    task = functools.partial(_spill_shard, directed, weighted)
+    return spread(job, "Numbering edges", total, task, shards, lambda: Harvest(job, weighted))
 
 
-def _spill_share(directed: bool, weighted: bool, job: Job, share: _Share, outlet: Outlet) -> None:
-    most = max(sum(part.run.ids for part in own.parts) for own in share.segments)
+def _spill_shard(directed: bool, weighted: bool, job: Job, shard: _Shard, outlet: Outlet) -> None:
+    most = max(sum(part.run.ids for part in own.parts) for own in shard.segments)
     lanes, harvest = range(job.threads), Harvest(job, weighted)
     nodes = job.budget.array(most, np.int32)
     packers = [EdgePacker(job.budget, directed, weighted) for _ in lanes]
@@ -65,7 +65,7 @@ def _spill_share(directed: bool, weighted: bool, job: Job, share: _Share, outlet
         outlet.advance(count)
 
     with filling(harvest.spill, 0.85) as writers:
-        for segment in share.segments:
+        for segment in shard.segments:
             tasks = ((own, at) for own in segment.parts for at in range(0, own.run.ids, MOST_EDGES))
             job.run(lanes, each(tasks), load)
             job.run(lanes, each(range(0, segment.edges, MOST_EDGES)), translate)

@@ -15,7 +15,7 @@ from streamgc._cluster import Cluster
 from streamgc._clustering import Members
 from streamgc._errors import StreamgcError, shown
 from streamgc._export.text import FORMULA_STARTS
-from streamgc._runtime.files import PACKERS, opened_for_writing
+from streamgc._runtime.files import PACKERS, open_output
 
 _ID_FIELDS = ("start", "starts")
 _BREAKS = re.compile("[\t\n\r]")
@@ -158,5 +158,5 @@ def cluster_writer(
             if flushes:
                 file.flush()
 
-    with opened_for_writing(path) as file:
+    with open_output(path) as file:
         yield write

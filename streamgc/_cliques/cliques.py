@@ -20,12 +20,12 @@ from streamgc._cliques.percolate import TooDenseError, communities
 from streamgc._clustering import ClusterFiles, Clustering, figures_of
 from streamgc._errors import StreamgcError, require, require_whole, shown
 from streamgc._multilevel.level import finest_level
-from streamgc._multilevel.multilevel import MULTILEVEL_KERNELS, Goal, improved, singletons
-from streamgc._opening import Command, Inputs, names_a_store, opened
+from streamgc._multilevel.refine import MULTILEVEL_KERNELS, Goal, refine_clusters, singletons
+from streamgc._opening import Command, Inputs, names_a_store, start_job
 from streamgc._options import GraphOptions, checked_min_weight
 from streamgc._partition.settings import IMBALANCE
 from streamgc._passes.lookup import FETCH_KERNELS, IdReader
-from streamgc._passes.relabel import INNER, RELABEL_KERNELS, relabelled
+from streamgc._passes.relabel import INNER, RELABEL_KERNELS, relabel
 from streamgc._passes.undirected import UNDIRECTED_KERNELS, without_directions
 from streamgc._quality.sums import SUM_KERNELS, group_sums
 from streamgc._runtime.job import LEAST_WORK, Job
@@ -77,7 +77,7 @@ def clique_communities(
     command = Command("cliques", (sizes, bool(stitch), part_size, parts, seed, threshold))
     with (
         contextlib.ExitStack() as unless_done,
-        opened(graph, options, kernels, resumes=command) as (job, store),
+        start_job(graph, options, kernels, resumes=command) as (job, store),
     ):
         rows, weight = _heavy_edges(job, *without_directions(job, store, "cliques"), threshold)
         searched = rows if stitch else _within_parts(job, rows, int(part_size), parts, seed)
@@ -119,7 +119,7 @@ def _heavy_edges(job: Job, rows: Rows, weight: float, least: float) -> tuple[Row
     if not least:
         return rows, weight
     same = Table.of(job, counting(job, rows.nodes))
-    written = relabelled(job, "Thresholding", rows, same, rows.nodes, min_weight=least)
+    written = relabel(job, "Thresholding", rows, same, rows.nodes, min_weight=least)
     log.info(
         f"Left out {written.light_entries // 2:,} of {rows.entries // 2:,} edges as too light."
     )
@@ -138,8 +138,8 @@ def _within_parts(job: Job, rows: Rows, part_size: int, parts: int | None, seed:
         return rows
     level = finest_level(plain, rows.entries / 2)
     goal = Goal(part_size, min(int(parts), nodes), is_normalised=True, seed=seed)
-    labels = improved(job, level, singletons(job, level), goal)
-    inner = relabelled(job, "Cutting", plain, labels, nodes, keeps=INNER).rows
+    labels = refine_clusters(job, level, singletons(job, level), goal)
+    inner = relabel(job, "Cutting", plain, labels, nodes, keeps=INNER).rows
     cut = (rows.entries - inner.entries) // 2
     log.info(f"{goal.parts:,} parts, with {cut:,} edges between them, whose cliques are left out.")
     return inner

@@ -19,9 +19,9 @@ from streamgc._runtime.job import Job
 from streamgc._runtime.journal import step
 from streamgc._runtime.lanes import each
 from streamgc._runtime.outlet import Outlet
-from streamgc._runtime.spread import share_size, spread
+from streamgc._runtime.spread import shard_size, spread
 from streamgc._store.graph import Rows
-from streamgc._tables.sinks import TableSink
+from streamgc._tables.reducers import TableReducer
 from streamgc._tables.table import Table
 
 # The masks of a node with this many higher neighbours take 8 MiB.
@@ -40,7 +40,7 @@ class Hood(NamedTuple):
     masks: U8
 
 
-class HoodShare(NamedTuple):
+class HoodShard(NamedTuple):
     start: int
     stop: int
     mask_start: int
@@ -76,7 +76,7 @@ class Hoods(NamedTuple):
         """Their buffers may take a third of the budget."""
         return max(1, min(job.threads, job.budget.free // (3 * hood_bytes(self.widest) + 1)))
 
-    def shares(self, job: Job, size: int, start: int) -> Iterator[HoodShare]:
+    def shards(self, job: Job, size: int, start: int) -> Iterator[HoodShard]:
         """From node `start` on, each with about this many bytes of masks."""
         first = before = 0
         mask_start = None
@@ -86,11 +86,11 @@ class Hoods(NamedTuple):
                 mask_start = ends.item(start - first - 1) if start > first else before
             while mask_start is not None and ends.item(-1) >= mask_start + size:
                 last = int(ends.searchsorted(mask_start + size))
-                yield HoodShare(start, first + last + 1, mask_start, ends.item(last))
+                yield HoodShard(start, first + last + 1, mask_start, ends.item(last))
                 start, mask_start = first + last + 1, ends.item(last)
             first, before = first + len(ends), ends.item(-1)
         if mask_start is not None and start < first:
-            yield HoodShare(start, first, mask_start, before)
+            yield HoodShard(start, first, mask_start, before)
 
 
 @step
@@ -100,24 +100,24 @@ def hoods_of(job: Job, rows: Rows, widest: int, k: int) -> Hoods:
     empty = Hoods(rows, widest, Table(job, size, np.uint8))
     if widest < max(2, k - 1):
         return empty
-    # Each share loads all slices above it, so it should be no smaller than a few of them.
-    shares = functools.partial(empty.shares, job, share_size(job, size, 4 * job.budget.free))
+    # Each shard loads all slices above it, so it should be no smaller than a few of them.
+    shards = functools.partial(empty.shards, job, shard_size(job, size, 4 * job.budget.free))
     task = functools.partial(_find_triangles, empty, k)
     masks = spread(
         job,
         "Finding triangles",
         rows.nodes,
         task,
-        shares,
-        lambda: TableSink(job, np.uint8),
+        shards,
+        lambda: TableReducer(job, np.uint8),
         " nodes",
     )
     return empty._replace(masks=masks.table)
 
 
-def _find_triangles(hoods: Hoods, k: int, job: Job, share: HoodShare, outlet: Outlet) -> None:
+def _find_triangles(hoods: Hoods, k: int, job: Job, shard: HoodShard, outlet: Outlet) -> None:
     rows, lanes = hoods.rows, hoods.lanes(job)
-    masks = Table(job, share.mask_stop - share.mask_start, np.uint8)
+    masks = Table(job, shard.mask_stop - shard.mask_start, np.uint8)
     reader = HoodReader(job, hoods._replace(masks=masks), lanes)
     slots = job.budget.array((lanes, 4 << hoods.widest.bit_length()), np.int32)
     room = job.budget.grant(0.9, 4, least=hoods.widest + 4)
@@ -127,13 +127,13 @@ def _find_triangles(hoods: Hoods, k: int, job: Job, share: HoodShare, outlet: Ou
         _mark_triangles(hood, held, k - 1, slots[lane])
         masks.write(mask_start, hood.masks[:-WORD])
 
-    first, told = share.start, 0
+    first, told = shard.start, 0
     while first < rows.nodes:
         held = _load_slice(rows, first, space)
         first += len(held.indptr) - 1
         # Only lower nodes point into the slice.
-        reader.run(range(share.start, min(first, share.stop)), 0, work)
-        done = (share.stop - share.start) * (first - share.start) // (rows.nodes - share.start)
+        reader.run(range(shard.start, min(first, shard.stop)), 0, work)
+        done = (shard.stop - shard.start) * (first - shard.start) // (rows.nodes - shard.start)
         outlet.advance(done - told)
         told = done
     for _, run in masks.runs():
@@ -171,7 +171,7 @@ class HoodReader:
     def run(self, nodes: range, mask_start: int, work: Callable[[int, Hood, int], object]) -> None:
         """Give `work` a lane's number, some of the rows, and where their masks start."""
 
-        def visit(lane: int, task: HoodShare) -> None:
+        def visit(lane: int, task: HoodShard) -> None:
             indptr = self._indptr[lane, : task.stop - task.start + 1]
             self._rows.indptr.read(task.start, indptr)
             start = indptr.item(0)
@@ -184,14 +184,14 @@ class HoodReader:
 
         self._job.run(range(len(self._indptr)), each(self._tasks(nodes, mask_start)), visit)
 
-    def _tasks(self, nodes: range, mask_start: int) -> Iterator[HoodShare]:
+    def _tasks(self, nodes: range, mask_start: int) -> Iterator[HoodShard]:
         first, end = nodes.start, nodes.stop
         while first < end:
             widths = np.diff(self._rows.indptr.slice(first, min(end, first + self._most_rows) + 1))
             sizes = np.cumsum(widths * (widths + 7 >> 3))
             fits = (sizes <= self._most_bytes) & (np.cumsum(widths) <= self._most_entries)
             count = int(fits.sum())
-            yield HoodShare(first, first + count, mask_start, mask_start + sizes.item(count - 1))
+            yield HoodShard(first, first + count, mask_start, mask_start + sizes.item(count - 1))
             first, mask_start = first + count, mask_start + sizes.item(count - 1)
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._cliques import messages
-from streamgc._cliques.hoods import Hood, HoodReader, Hoods, HoodShare
+from streamgc._cliques.hoods import Hood, HoodReader, Hoods, HoodShard
 from streamgc._cliques.messages import NAMED, NEXT, RECORDS, ROW, Post
 from streamgc._cliques.tree import BRANCH, FULL, MOST_STEPS, TOO_DENSE, new_tree
 from streamgc._compiled.declare import I32, I64
@@ -19,9 +19,9 @@ from streamgc._runtime.job import Job
 from streamgc._runtime.journal import step
 from streamgc._runtime.outlet import Outlet
 from streamgc._runtime.progress import Advance
-from streamgc._runtime.spread import Sink, share_size, spread
-from streamgc._tables.labels import offsets_of, ordered_by, renumbered, taken, totals
-from streamgc._tables.sinks import CellSink
+from streamgc._runtime.spread import Reducer, shard_size, spread
+from streamgc._tables.labels import argsort, offsets_of, renumber, take, totals
+from streamgc._tables.reducers import CellReducer
 from streamgc._tables.spill import Spill, filling, spread_sorted
 from streamgc._tables.table import Table
 from streamgc._tables.unions import roots, unite_all
@@ -50,10 +50,10 @@ def communities(job: Job, hoods: Hoods, nodes: Table, k: int) -> Groups:
     members, count = found.members, found.table.length
     # Lanes number groups as they come to them. Each group's own node gives a fixed order.
     own_nodes = (run for _, run in members.nodes.runs(range(count)))
-    in_order = taken(job, members.groups, ordered_by(job, "Joining", own_nodes))
-    numbers, _ = renumbered(job, taken(job, roots(job, found.table), in_order), count)
-    owners = taken(job, totals(job, in_order, count, numbers), members.groups)
-    return largest_first(job, grouped(job, owners, taken(job, nodes, members.nodes)))
+    in_order = take(job, members.groups, argsort(job, "Joining", own_nodes))
+    numbers, _ = renumber(job, take(job, roots(job, found.table), in_order), count)
+    owners = take(job, totals(job, in_order, count, numbers), members.groups)
+    return largest_first(job, grouped(job, owners, take(job, nodes, members.nodes)))
 
 
 class _Members:
@@ -67,22 +67,22 @@ class _Members:
         self.nodes.append(nodes)
 
 
-class _Sent(Sink):
-    """What one share has sent, or all shares so far. Numbers go on from `first`."""
+class _Sent(Reducer):
+    """What one shard has sent, or all shards so far. Numbers go on from `first`."""
 
     def __init__(self, job: Job, first: I64) -> None:
         self.first, self.totals = first.copy(), first.copy()
         self.members, self.bases, self.spill = _Members(job), Table(job, 0), Spill(job, True)
 
     @property
-    def news(self) -> I64:
+    def state(self) -> I64:
         return self.totals
 
-    def add(self, share: "_Sent") -> None:
-        """A worker cannot know how far the shares before its own will count."""
-        shifts = self.totals - share.first
+    def add(self, shard: "_Sent") -> None:
+        """A worker cannot know how far the shards before its own will count."""
+        shifts = self.totals - shard.first
         groups, serials = shifts.item(messages.GROUPS), shifts.item(messages.MESSAGES)
-        self.totals += share.totals - share.first
+        self.totals += shard.totals - shard.first
         if self.totals[messages.MESSAGES] > messages.MOST_MESSAGES:
             raise _too_many()
 
@@ -90,17 +90,17 @@ class _Sent(Sink):
             values[keys & 1 == 0] += groups
             keys += serials << 1
 
-        for _, run in share.bases.runs():
+        for _, run in shard.bases.runs():
             self.bases.append(run + groups)
-        for start, run in share.members.groups.runs():
-            self.members.add(run + groups, share.members.nodes.slice(start, start + len(run)))
+        for start, run in shard.members.groups.runs():
+            self.members.add(run + groups, shard.members.nodes.slice(start, start + len(run)))
         if serials:
-            self.spill.add_changed(share.spill, shift)
+            self.spill.add_changed(shard.spill, shift)
         else:
-            self.spill.add(share.spill)
+            self.spill.add(shard.spill)
 
 
-class _Inbox(Sink):
+class _Inbox(Reducer):
     def __init__(self, job: Job) -> None:
         self.values, self.receivers = Table(job, 0), Table(job, 0)
 
@@ -119,7 +119,7 @@ class _Mail(NamedTuple):
     bounds: Table
 
 
-class _Joined(CellSink):
+class _Joined(CellReducer):
     """Its table has the unions of groups."""
 
     def __init__(self, job: Job, members: _Members, count: int) -> None:
@@ -135,32 +135,32 @@ class _Joined(CellSink):
 def _percolated(job: Job, hoods: Hoods, k: int) -> _Joined:
     members, mail = _delivered(job, hoods, k)
     count = members.groups.length
-    task, title = functools.partial(_receive_share, hoods, k, mail), f"Joining cliques, k = {k}"
-    shares = _shares(job, hoods, least=count)
+    task, title = functools.partial(_receive_shard, hoods, k, mail), f"Joining cliques, k = {k}"
+    shards = _shards(job, hoods, least=count)
     return spread(
-        job, title, hoods.rows.entries, task, shares, lambda: _Joined(job, members, count)
+        job, title, hoods.rows.entries, task, shards, lambda: _Joined(job, members, count)
     )
 
 
 @step
 def _delivered(job: Job, hoods: Hoods, k: int) -> tuple[_Members, _Mail]:
-    task, title = functools.partial(_send_share, hoods, k), f"Finding cliques, k = {k}"
-    new_sink = functools.partial(_Sent, job, np.zeros(2, np.int64))
-    sent = spread(job, title, hoods.rows.entries, task, _shares(job, hoods), new_sink)
+    task, title = functools.partial(_send_shard, hoods, k), f"Finding cliques, k = {k}"
+    new_reducer = functools.partial(_Sent, job, np.zeros(2, np.int64))
+    sent = spread(job, title, hoods.rows.entries, task, _shards(job, hoods), new_reducer)
     inbox = spread_sorted(job, "Sorting faces", sent.spill, hoods.rows.nodes, lambda: _Inbox(job))
     inbox.values.settle()
     bounds = offsets_of(job, totals(job, inbox.receivers, hoods.rows.nodes))
     return sent.members, _Mail(sent.bases, inbox.values, bounds)
 
 
-def _shares(job: Job, hoods: Hoods, least: int = 0) -> Callable[[int], Iterator[HoodShare]]:
-    size = share_size(job, _ITEMS_PER_BYTE * hoods.masks.length, _ITEMS_PER_BYTE * least)
-    return functools.partial(hoods.shares, job, size // _ITEMS_PER_BYTE + 1)
+def _shards(job: Job, hoods: Hoods, least: int = 0) -> Callable[[int], Iterator[HoodShard]]:
+    size = shard_size(job, _ITEMS_PER_BYTE * hoods.masks.length, _ITEMS_PER_BYTE * least)
+    return functools.partial(hoods.shards, job, size // _ITEMS_PER_BYTE + 1)
 
 
-def _send_share(hoods: Hoods, k: int, job: Job, share: HoodShare, outlet: Outlet) -> None:
-    sent, lock, lanes = _Sent(job, outlet.news), threading.Lock(), hoods.lanes(job)
-    sent.bases = Table(job, share.stop - share.start)
+def _send_shard(hoods: Hoods, k: int, job: Job, shard: HoodShard, outlet: Outlet) -> None:
+    sent, lock, lanes = _Sent(job, outlet.state), threading.Lock(), hoods.lanes(job)
+    sent.bases = Table(job, shard.stop - shard.start)
 
     def hear(lane: int, keys: I64, values: I32, groups: I32, nodes: I32) -> None:
         writers[lane].add(keys, values)
@@ -168,22 +168,22 @@ def _send_share(hoods: Hoods, k: int, job: Job, share: HoodShare, outlet: Outlet
             sent.members.add(groups, nodes)
 
     with filling(sent.spill, 0.3, lanes) as writers:
-        _visit(job, hoods, k, share, lanes, sent, hear, outlet.advance)
+        _visit(job, hoods, k, shard, lanes, sent, hear, outlet.advance)
     outlet.emit(sent)
 
 
-def _receive_share(
-    hoods: Hoods, k: int, mail: _Mail, job: Job, share: HoodShare, outlet: Outlet
+def _receive_shard(
+    hoods: Hoods, k: int, mail: _Mail, job: Job, shard: HoodShard, outlet: Outlet
 ) -> None:
     lanes = hoods.lanes(job)
-    _visit(job, hoods, k, share, lanes, mail, lambda _, *own: outlet.emit(*own), outlet.advance)
+    _visit(job, hoods, k, shard, lanes, mail, lambda _, *own: outlet.emit(*own), outlet.advance)
 
 
 def _visit(
     job: Job,
     hoods: Hoods,
     k: int,
-    share: HoodShare,
+    shard: HoodShard,
     lane_count: int,
     box: _Sent | _Mail,
     hear: Callable[[int, I64, I32, I32, I32], object],
@@ -213,7 +213,7 @@ def _visit(
             )
             advance(hood.indptr.item(state[ROW]) - hood.indptr.item(row))
         if isinstance(box, _Sent):
-            box.bases.write(hood.first - share.start, post.bases)
+            box.bases.write(hood.first - shard.start, post.bases)
 
     with contextlib.ExitStack() as stack:
         reader = HoodReader(job, hoods, lane_count)
@@ -221,7 +221,7 @@ def _visit(
         lanes = [_Lane(job, hoods.widest, lane_count, k, counters) for _ in range(lane_count)]
         for lane in lanes:
             stack.enter_context(lane.opened(box.inbox if isinstance(box, _Mail) else None))
-        reader.run(range(share.start, share.stop), share.mask_start, work)
+        reader.run(range(shard.start, shard.stop), shard.mask_start, work)
 
 
 def _too_many() -> TooDenseError:
@@ -230,7 +230,7 @@ def _too_many() -> TooDenseError:
 
 class _Lane:
     def __init__(self, job: Job, widest: int, lanes: int, k: int, totals: I64) -> None:
-        self._job, self._share = job, 0.8 / lanes
+        self._job, self._fraction = job, 0.8 / lanes
         self._tree, self._cells = new_tree(job.budget, k, widest), contextlib.ExitStack()
         records = k + job.budget.grant(0.05 / lanes, 20, most=_MOST_RECORDS)
         keys = job.budget.array(records, np.int64)
@@ -249,10 +249,10 @@ class _Lane:
         return stack
 
     def _make_room(self, capacity: int) -> None:
-        """A tree that outgrows the lane's share of the budget goes on in pages on disk."""
+        """A tree that outgrows the lane's fraction of the budget goes on in pages on disk."""
         self._tree = self._tree._replace(cells=_NO_INBOX)
         self._cells.close()
-        opened = Table(self._job, capacity).opened(self._share, keeps=False)
+        opened = Table(self._job, capacity).opened(self._fraction, keeps=False)
         self._tree = self._tree._replace(cells=self._cells.enter_context(opened), capacity=capacity)
 
     def visit(self, hood: Hood, post: Post) -> int:

@@ -18,7 +18,7 @@ from streamgc._compiled import cache
 from streamgc._compiled.children import child_command
 from streamgc._compiled.declare import KERNELS, Kernel
 from streamgc._compiled.resident import peak_memory, release_code, resident_memory
-from streamgc._errors import PassingError
+from streamgc._errors import TransientError
 
 _MIB = 2**20
 # The most that a fresh child takes for any one kernel; a test measures it.
@@ -86,7 +86,7 @@ def compile_in_child(
             raise
     if child.returncode < 0 or (complaints and complaints[-1].startswith(_OUTER_FAULTS)):
         cause = complaints[-1].strip() if child.returncode > 0 else "the compiler was killed"
-        raise PassingError(
+        raise TransientError(
             f"{root}: the kernels could not be compiled ({cause}). "
             "Mend that, or name another folder in STREAMGC_CACHE."
         )

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from streamgc._cluster import Cluster
 from streamgc._errors import require_installed
 from streamgc._export.export import viewed
-from streamgc._opening import Inputs, opened
+from streamgc._opening import Inputs, start_job
 from streamgc._options import GraphOptions
 from streamgc._quality.sources import SOURCE_KERNELS, ClusterSource, GivenClusters
 from streamgc._store.graph import Graph
@@ -41,7 +41,7 @@ def to_labels(
     """Each node's first cluster, or -1, in the order of `Graph.ids()`: for a matrix, by row."""
     with (
         ClusterSource(_several(clusters), None, "clusters") as source,
-        opened(graph, options, SOURCE_KERNELS, source.need) as (job, store),
+        start_job(graph, options, SOURCE_KERNELS, source.need) as (job, store),
     ):
         groups, labels = source.read(job, store), np.full(store.rows.nodes, -1, np.int32)
         for start, members in groups.members.runs():

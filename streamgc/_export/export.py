@@ -11,7 +11,7 @@ from streamgc._errors import StreamgcError, require, require_installed
 from streamgc._export import binary, text
 from streamgc._export.view import View, view_of_clusters, whole_view
 from streamgc._formats.inputs import paths_in
-from streamgc._opening import Inputs, opened
+from streamgc._opening import Inputs, start_job
 from streamgc._options import GraphOptions
 from streamgc._passes.relabel import RELABEL_KERNELS
 from streamgc._passes.undirected import UNDIRECTED_KERNELS
@@ -22,7 +22,7 @@ from streamgc._runtime.files import (
     PACKERS,
     StrPath,
     is_plain_file,
-    opened_for_writing,
+    open_output,
     refuse_overwriting,
     require_one_pipe,
 )
@@ -92,7 +92,7 @@ def export(
     for path in files:
         refuse_overwriting(path, named)
     with contextlib.ExitStack() as stack:
-        outputs = [stack.enter_context(opened_for_writing(path)) for path in files]
+        outputs = [stack.enter_context(open_output(path)) for path in files]
         room, imports = writer.room + _OBJECT_BYTES, [writer.module] * bool(writer.module)
         view = stack.enter_context(
             viewed(graph, clusters, clusters_format, select, options, room, imports)
@@ -121,7 +121,7 @@ def viewed(
             else stack.enter_context(ClusterSource(clusters, layout, "clusters"))
         )
         need = max(LEAST_WORK + room, source.need if source else 0)
-        job, store = stack.enter_context(opened(graph, options, _KERNELS, need, imports=imports))
+        job, store = stack.enter_context(start_job(graph, options, _KERNELS, need, imports=imports))
         view = (
             view_of_clusters(job, store, source.read(job, store), selection)
             if source

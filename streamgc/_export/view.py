@@ -10,14 +10,14 @@ from streamgc._compiled.declare import F32, I32
 from streamgc._errors import require
 from streamgc._passes.idcopy import copy_ids
 from streamgc._passes.packing import MOST_EDGES
-from streamgc._passes.relabel import relabelled
+from streamgc._passes.relabel import relabel
 from streamgc._passes.scan import BlockReader, Shape, spans
 from streamgc._quality.groups import Groups
 from streamgc._quality.selection import require_existing
 from streamgc._runtime.job import Job
 from streamgc._store.graph import Rows, Store, id_batches
 from streamgc._store.ids import IdWriter
-from streamgc._tables.labels import NONE, inverted, ordered_by, taken, totals
+from streamgc._tables.labels import NONE, argsort, invert, take, totals
 from streamgc._tables.table import Table, run_length
 
 Edges = tuple[I32, I32, F32 | None]
@@ -99,12 +99,12 @@ def view_of_clusters(job: Job, store: Store, groups: Groups, selection: list[ran
                 is_chosen |= (run >= own.start) & (run < own.stop)
             yield np.where(is_chosen, groups.members.slice(start, start + len(run)), NONE)
 
-    order = ordered_by(job, "Choosing nodes", chosen_members())
+    order = argsort(job, "Choosing nodes", chosen_members())
     require(order.length > 0, "There is no cluster to export. Check the clusters.")
-    members, owners = taken(job, groups.members, order), taken(job, groups.owners, order)
+    members, owners = take(job, groups.members, order), take(job, groups.owners, order)
     counts = totals(job, members, store.rows.nodes)
     kept = Table.of(job, (start + np.flatnonzero(run) for start, run in counts.runs()))
-    ids, numbers = IdWriter(job.scratch_path("ids")), inverted(job, kept, store.rows.nodes)
+    ids, numbers = IdWriter(job.scratch_path("ids")), invert(job, kept, store.rows.nodes)
     copy_ids(job, store.ids, kept, ids)
-    rows = relabelled(job, "Choosing edges", store.rows, numbers, kept.length).rows
+    rows = relabel(job, "Choosing edges", store.rows, numbers, kept.length).rows
     return View(job, rows, ids.rows, store.manifest.directed, (members, owners))

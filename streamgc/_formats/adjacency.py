@@ -6,20 +6,20 @@ SIF has the kind of interaction as its second field. If it has tabs, only they s
 import itertools
 import re
 
+from streamgc._formats.edgewriter import EdgeWriter
 from streamgc._formats.lines import fields_of, lines_of, no_ids, pieces_of
-from streamgc._formats.sink import Sink
 from streamgc._formats.source import Source
 from streamgc._formats.text import Text, decoded
 
 
-def read(source: Source, sink: Sink, is_sif: bool = False) -> None:
-    text, chosen = Text(source, sink.hints.encoding), sink.hints.delimiter_byte()
+def read(source: Source, writer: EdgeWriter, is_sif: bool = False) -> None:
+    text, chosen = Text(source, writer.hints.encoding), writer.hints.delimiter_byte()
     head = [line for line in text.head().splitlines() if not line.startswith(("#", "%"))]
     separator = chr(chosen) if chosen else "\t" if any("\t" in line for line in head) else " "
     if not chosen and not is_sif:
         separator = _separator_of(head, separator)
-    sink.start("SIF" if is_sif else "an adjacency list", may_have_weights=False)
-    pieces = pieces_of(decoded(text), no_ids, sink.hints.comment_marks().decode())
+    writer.start("SIF" if is_sif else "an adjacency list", may_have_weights=False)
+    pieces = pieces_of(decoded(text), no_ids, writer.hints.comment_marks().decode())
     for number, own in lines_of(pieces):
         fields, place = fields_of(own, separator, no_ids), f"line {number}"
         node = next(fields, "")
@@ -29,16 +29,16 @@ def read(source: Source, sink: Sink, is_sif: bool = False) -> None:
             fields = itertools.chain([first] * bool(first), fields)
         has_kind, is_alone = is_sif and next(fields, None) is not None, True
         for neighbour in fields:
-            sink.edge(node, neighbour, 1.0, place)
+            writer.edge(node, neighbour, 1.0, place)
             is_alone = False
         if has_kind and is_alone:
-            raise sink.fault(place, "it names an interaction, but no second node")
+            raise writer.fault(place, "it names an interaction, but no second node")
         if is_alone:
-            sink.node(node, place)
+            writer.node(node, place)
 
 
-def read_sif(source: Source, sink: Sink) -> None:
-    read(source, sink, is_sif=True)
+def read_sif(source: Source, writer: EdgeWriter) -> None:
+    read(source, writer, is_sif=True)
 
 
 def _separator_of(head: list[str], usual: str) -> str:

@@ -5,8 +5,8 @@ Nodes go by their ids. Those of nested graphs are nodes like any other.
 
 from xml.parsers import expat
 
+from streamgc._formats.edgewriter import EdgeWriter
 from streamgc._formats.gml import MOST_DEPTH
-from streamgc._formats.sink import Sink
 from streamgc._formats.source import Source
 from streamgc._runtime.sizes import MIB
 
@@ -15,15 +15,15 @@ _LONGEST_TAG = MIB
 _LONGEST_VALUE, _MOST_KEYS = 1024, 4096
 
 
-def read(source: Source, sink: Sink) -> None:
-    sink.start("GraphML")
-    _Reader(sink).read(source)
+def read(source: Source, writer: EdgeWriter) -> None:
+    writer.start("GraphML")
+    _Reader(writer).read(source)
 
 
 class _Reader:
-    def __init__(self, sink: Sink) -> None:
-        self._sink, self._names = sink, sink.hints.weight_names()
-        self._parser = parser = expat.ParserCreate(sink.hints.encoding, intern=None)
+    def __init__(self, writer: EdgeWriter) -> None:
+        self._sink, self._names = writer, writer.hints.weight_names()
+        self._parser = parser = expat.ParserCreate(writer.hints.encoding, intern=None)
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
         parser.CharacterDataHandler = self._characters
         parser.EntityDeclHandler = parser.AttlistDeclHandler = self._refuse_declarations
@@ -61,14 +61,14 @@ class _Reader:
         raise self._sink.fault(self._place, cause, "Remove its DOCTYPE")
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
-        tag, sink = tag.rpartition(":")[2], self._sink
+        tag, writer = tag.rpartition(":")[2], self._sink
         parent = self._path[-1] if self._path else ""
         self._path.append(tag)
         self._graphs += self._path == ["graphml", "graph"]
         if len(self._path) > MOST_DEPTH:
-            raise sink.fault(self._place, "elements are nested too deeply")
+            raise writer.fault(self._place, "elements are nested too deeply")
         if self._graphs > 1 or (parent, tag) == ("graph", "hyperedge"):
-            raise sink.fault(
+            raise writer.fault(
                 self._place, "it has a second graph or a hyperedge", "Save one plain graph"
             )
         if tag == "key" and parent == "graphml":
@@ -80,7 +80,7 @@ class _Reader:
         elif tag == "graph":
             self._are_directed.append(attributes.get("edgedefault") != "undirected")
         elif tag == "node" and parent == "graph":
-            sink.node(attributes.get("id"), self._place)
+            writer.node(attributes.get("id"), self._place)
         elif tag == "edge" and parent == "graph":
             self._edge, self._weight = attributes, (len(self._names), self._default[1])
         elif tag == "data" and parent == "edge":

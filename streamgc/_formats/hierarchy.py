@@ -14,7 +14,7 @@ import numpy as np
 from streamgc._errors import StreamgcError, shown
 from streamgc._formats import matrices, tables
 from streamgc._formats.columns import names_ends
-from streamgc._formats.sink import Sink
+from streamgc._formats.edgewriter import EdgeWriter
 from streamgc._formats.source import Source
 
 _USUAL_KEYS = ("obsp/connectivities", "uns/neighbors/connectivities", "edges", "edge_index")
@@ -23,29 +23,29 @@ _MOST_DEPTH, _MOST_MEMBERS = 3, 200
 _NAMES_AT_ONCE = 8192
 
 
-def read_hdf5(source: Source, sink: Sink) -> None:
+def read_hdf5(source: Source, writer: EdgeWriter) -> None:
     import h5py
 
-    path = source.as_file(sink.job)
-    with _explained(sink), h5py.File(path, "r") as root:
-        _read(root, sink)
+    path = source.as_file(writer.job)
+    with _explained(writer), h5py.File(path, "r") as root:
+        _read(root, writer)
 
 
-def read_zarr(path: Path, sink: Sink) -> None:
+def read_zarr(path: Path, writer: EdgeWriter) -> None:
     import zarr
 
-    with _explained(sink), zarr.config.set({"async.concurrency": 1}):
-        _read(zarr.open_group(path, mode="r"), sink)
+    with _explained(writer), zarr.config.set({"async.concurrency": 1}):
+        _read(zarr.open_group(path, mode="r"), writer)
 
 
 @contextlib.contextmanager
-def _explained(sink: Sink) -> Iterator[None]:
+def _explained(writer: EdgeWriter) -> Iterator[None]:
     try:
         yield
     except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
         if getattr(error, "filename", None):
             raise
-        raise tables.unreadable(sink, error) from error
+        raise tables.unreadable(writer, error) from error
 
 
 def _is_array(item: Any) -> bool:
@@ -85,8 +85,8 @@ def _graphs_in(group: Any, path: str, depth: int) -> Iterator[str]:
                 yield from _graphs_in(item, f"{path}/{name}".lstrip("/"), depth + 1)
 
 
-def _find(root: Any, sink: Sink) -> str:
-    wanted, is_anndata = sink.hints.key, "obs" in root
+def _find(root: Any, writer: EdgeWriter) -> str:
+    wanted, is_anndata = writer.hints.key, "obs" in root
     for key in _USUAL_KEYS if wanted is None else (wanted, f"obsp/{wanted}"):
         if _member(root, key) is not None:
             return key.strip("/")
@@ -97,7 +97,7 @@ def _find(root: Any, sink: Sink) -> str:
     cause = "it has no single graph" if wanted is None else f"it has no {shown(wanted)}"
     advice = f"Pass as --key one of {', '.join(map(shown, found[:10]))}"
     other = "Run scanpy.pp.neighbors first" if is_anndata else "Save a CSR group or an edge table"
-    raise sink.fault("", cause, advice if found else other)
+    raise writer.fault("", cause, advice if found else other)
 
 
 def _chunk_bytes(arrays: list[Any]) -> int:
@@ -105,42 +105,42 @@ def _chunk_bytes(arrays: list[Any]) -> int:
     return sum(3 * math.prod(own.chunks or [0]) * own.dtype.itemsize for own in arrays)
 
 
-def _read(root: Any, sink: Sink) -> None:
-    key = _find(root, sink)
+def _read(root: Any, writer: EdgeWriter) -> None:
+    key = _find(root, writer)
     item = _member(root, key)
     arrays = {"": item} if _is_array(item) else _arrays_in(item)
     names = _cell_names(root, key)
     room = _chunk_bytes([*arrays.values(), *([] if names is None else [names])])
-    sink.job.require(room + tables.LEAST_ROOM, "the chunks of this file")
-    with sink.job.budget.hold(room):
+    writer.job.require(room + tables.LEAST_ROOM, "the chunks of this file")
+    with writer.job.budget.hold(room):
         if {"indptr", "indices"} <= arrays.keys():
-            _read_compressed(item, arrays, sink, key or "its root")
+            _read_compressed(item, arrays, writer, key or "its root")
         elif not _is_array(item):
-            tables.add_table(sink, f"the edge table {key}", arrays, positional=False)
+            tables.add_table(writer, f"the edge table {key}", arrays, positional=False)
         elif item.dtype.names:
             fields = {name: _Field(item, name) for name in item.dtype.names}
-            tables.add_table(sink, f"the edge table {key}", fields)
+            tables.add_table(writer, f"the edge table {key}", fields)
         elif key.startswith("obsp/") or min(item.shape, default=0) > 3:
-            sink.start(f"the dense matrix {key}")
-            matrices.add_dense(sink, matrices.square_size(sink, item.shape), item)
+            writer.start(f"the dense matrix {key}")
+            matrices.add_dense(writer, matrices.square_size(writer, item.shape), item)
         else:
-            tables.add_array(sink, f"the edge array {key}", item)
+            tables.add_array(writer, f"the edge array {key}", item)
         for first in range(0, 0 if names is None else names.shape[0], _NAMES_AT_ONCE):
             for row, name in enumerate(names[first : first + _NAMES_AT_ONCE].tolist(), first):
-                sink.label(row, name, f"the name of row {row}")
+                writer.label(row, name, f"the name of row {row}")
 
 
-def _read_compressed(group: Any, arrays: dict[str, Any], sink: Sink, key: str) -> None:
+def _read_compressed(group: Any, arrays: dict[str, Any], writer: EdgeWriter, key: str) -> None:
     attributes, rows = group.attrs, arrays["indptr"].shape[0] - 1
     shape = arrays["shape"][:4] if "shape" in arrays else (rows, rows)
     nodes = matrices.square_size(
-        sink, attributes.get("shape", attributes.get("h5sparse_shape", shape))
+        writer, attributes.get("shape", attributes.get("h5sparse_shape", shape))
     )
     layouts = (attributes.get(name, "") for name in ("encoding-type", "h5sparse_format", "format"))
     by_column = any("csc" in str(layout) for layout in layouts)
-    sink.start(f"the {'CSC' if by_column else 'CSR'} matrix in {key}", "data" in arrays)
+    writer.start(f"the {'CSC' if by_column else 'CSR'} matrix in {key}", "data" in arrays)
     matrices.add_compressed(
-        sink, nodes, arrays["indptr"], arrays["indices"], arrays.get("data"), by_column
+        writer, nodes, arrays["indptr"], arrays["indices"], arrays.get("data"), by_column
     )
 
 

@@ -25,9 +25,9 @@ from streamgc._formats import (
 )
 from streamgc._formats.detect import format_of
 from streamgc._formats.edgelist import no_edges, warn_of_tiny_weights
+from streamgc._formats.edgewriter import EdgeWriter
 from streamgc._formats.hints import Format, Hints
 from streamgc._formats.parse import read_edge_lists
-from streamgc._formats.sink import Sink
 from streamgc._formats.source import Source, is_side_file
 from streamgc._runtime.files import StrPath, require_one_pipe
 from streamgc._runtime.job import Job
@@ -47,7 +47,7 @@ _EDGE_KERNELS = (*SORT_KERNELS, *BUILD_KERNELS)
 
 
 class _Reader(NamedTuple):
-    read: Callable[[Any, Sink], None]
+    read: Callable[[Any, EdgeWriter], None]
     kernels: Sequence[str] = ()
     # The module that it imports, the extra that installs that, and the room that it works in.
     module: str = ""
@@ -211,23 +211,23 @@ class Input:
         return manifest
 
     def _from_reader(self, job: Job, rules: EdgeRules, root: Folder) -> Manifest:
-        sink = Sink(job, self._hints, rules.directed)
+        writer = EdgeWriter(job, self._hints, rules.directed)
 
         def read() -> Reading:
-            with job.phase("Reading", None, " edges") as sink.advance:
+            with job.phase("Reading", None, " edges") as writer.advance:
                 for item in self._items:
-                    sink.origin = item.name if isinstance(item, Source) else self._name
-                    _READERS[self._kind].read(item, sink)
-                    sink.flush()
+                    writer.origin = item.name if isinstance(item, Source) else self._name
+                    _READERS[self._kind].read(item, writer)
+                    writer.flush()
                     if isinstance(item, Source):
                         item.close()
-            warn_of_tiny_weights(sink.tiny)
-            return Reading(sink.collector.finish(), sink.weighted, sink.names)
+            warn_of_tiny_weights(writer.tiny)
+            return Reading(writer.collector.finish(), writer.weighted, writer.names)
 
         manifest = build(job, lambda: remembered(job, "reading", read), rules, root)
         require(manifest.nodes > 0, f"{self._name}: it has no node. Check the step that made it.")
         require(
-            sink.expected_nodes in (None, manifest.nodes),
+            writer.expected_nodes in (None, manifest.nodes),
             f"{self._name}: different nodes have the same text, as 1 and '1' do. Relabel them.",
         )
         return manifest

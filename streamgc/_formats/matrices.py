@@ -5,55 +5,55 @@ from typing import Any
 
 import numpy as np
 
-from streamgc._formats.sink import Sink
+from streamgc._formats.edgewriter import EdgeWriter
 from streamgc._passes.packing import MOST_EDGES
 
 # Entries are read this many at a time.
 STEP = 4 * MOST_EDGES
 
 
-def square_size(sink: Sink, shape: Any) -> int:
+def square_size(writer: EdgeWriter, shape: Any) -> int:
     sizes = [int(size) for size in np.ravel(shape)]
     if len(sizes) != 2 or sizes[0] != sizes[1] or sizes[0] < 0:
         cause = f"the matrix is {' by '.join(map(str, sizes[:4]))}, and a graph's is square"
-        raise sink.fault("", cause, "Pass an adjacency matrix")
-    sink.count_nodes(sizes[0], "")
+        raise writer.fault("", cause, "Pass an adjacency matrix")
+    writer.count_nodes(sizes[0], "")
     return sizes[0]
 
 
 def add_compressed(
-    sink: Sink, nodes: int, indptr: Any, indices: Any, data: Any, by_column: bool
+    writer: EdgeWriter, nodes: int, indptr: Any, indices: Any, data: Any, by_column: bool
 ) -> None:
     """CSR, or CSC. Each array is read once, from front to back."""
-    for first, rows in _rows_of_entries(sink, nodes, indptr, indices.shape[0]):
+    for first, rows in _rows_of_entries(writer, nodes, indptr, indices.shape[0]):
         part = slice(first, first + len(rows))
         others = np.asarray(indices[part])
         rows, others = (others, rows) if by_column else (rows, others)
-        _add(sink, nodes, rows, others, None if data is None else data[part])
-    sink.numbered_nodes(range(nodes))
+        _add(writer, nodes, rows, others, None if data is None else data[part])
+    writer.numbered_nodes(range(nodes))
 
 
-def add_coordinates(sink: Sink, nodes: int, rows: Any, columns: Any, data: Any) -> None:
+def add_coordinates(writer: EdgeWriter, nodes: int, rows: Any, columns: Any, data: Any) -> None:
     for first in range(0, rows.shape[0], STEP):
         part = slice(first, first + STEP)
-        _add(sink, nodes, np.asarray(rows[part]), np.asarray(columns[part]), data[part])
-    sink.numbered_nodes(range(nodes))
+        _add(writer, nodes, np.asarray(rows[part]), np.asarray(columns[part]), data[part])
+    writer.numbered_nodes(range(nodes))
 
 
-def add_dense(sink: Sink, nodes: int, matrix: Any) -> None:
+def add_dense(writer: EdgeWriter, nodes: int, matrix: Any) -> None:
     height = max(1, STEP // max(1, nodes))
     for row in range(0, nodes, height):
         for column in range(0, nodes, STEP):
             block = np.asarray(matrix[row : row + height, column : column + STEP])
             rows, columns = block.nonzero()
-            _add(sink, nodes, row + rows, column + columns, block[rows, columns])
-    sink.numbered_nodes(range(nodes))
+            _add(writer, nodes, row + rows, column + columns, block[rows, columns])
+    writer.numbered_nodes(range(nodes))
 
 
 def _rows_of_entries(
-    sink: Sink, nodes: int, indptr: Any, entries: int
+    writer: EdgeWriter, nodes: int, indptr: Any, entries: int
 ) -> Iterator[tuple[int, Any]]:
-    damaged = sink.fault("", "its indptr does not fit its shape and indices", "Save it again")
+    damaged = writer.fault("", "its indptr does not fit its shape and indices", "Save it again")
     if indptr.shape != (nodes + 1,) or indptr[0:1][0] != 0:
         raise damaged
     stop = 0
@@ -69,17 +69,17 @@ def _rows_of_entries(
         raise damaged
 
 
-def _add(sink: Sink, nodes: int, rows: Any, columns: Any, values: Any) -> None:
+def _add(writer: EdgeWriter, nodes: int, rows: Any, columns: Any, values: Any) -> None:
     def place(at: int) -> str:
         return f"row {rows[at]}, column {columns[at]}"
 
     if len(rows) != len(columns) or (values is not None and len(values) != len(rows)):
-        raise sink.fault("", "its arrays differ in length", "Save it again")
+        raise writer.fault("", "its arrays differ in length", "Save it again")
     if rows.dtype.kind not in "iu" or columns.dtype.kind not in "iu":
-        raise sink.fault("", "its indices are not integers", "Save it again")
+        raise writer.fault("", "its indices are not integers", "Save it again")
     is_outside = (np.minimum(rows, columns) < 0) | (np.maximum(rows, columns) >= nodes)
     if is_outside.any():
-        raise sink.fault(
+        raise writer.fault(
             place(is_outside.argmax()), "this lies outside the matrix", "Save it again"
         )
-    sink.matrix(rows, columns, values, place)
+    writer.matrix(rows, columns, values, place)

@@ -6,62 +6,62 @@ Karypis, "METIS: a software package for partitioning unstructured graphs", the m
 
 import numpy as np
 
+from streamgc._formats.edgewriter import EdgeWriter
 from streamgc._formats.numbers import COLUMN, ROW, NumberReader, Numbers, are_whole
-from streamgc._formats.sink import Sink
 from streamgc._formats.source import Source
 from streamgc._formats.text import Text
 
 _ADVICE = "Mend the file, or pass --format if it is not METIS"
 
 
-def read(source: Source, sink: Sink) -> None:
-    reader = NumberReader(Text(source, sink.hints.encoding))
+def read(source: Source, writer: EdgeWriter) -> None:
+    reader = NumberReader(Text(source, writer.hints.encoding))
     header = reader.header()
     if not 2 <= len(header.values) <= 4 or not are_whole(header.values, 0, 2**53).all():
         place = header.line(0) if len(header.values) else ""
-        raise sink.fault(place, "this is not a header of node and edge counts", _ADVICE)
+        raise writer.fault(place, "this is not a header of node and edge counts", _ADVICE)
     nodes, edges, code, constraints = [*map(int, header.values), 0, 0][:4]
     if code not in (0, 1, 10, 11, 100, 101, 110, 111):
-        raise sink.fault(header.line(0), f"{code} is not a METIS format code", _ADVICE)
-    sink.count_nodes(nodes, header.line(0))
+        raise writer.fault(header.line(0), f"{code} is not a METIS format code", _ADVICE)
+    writer.count_nodes(nodes, header.line(0))
     skipped, width = code // 100 + code // 10 % 10 * max(1, constraints), 1 + code % 10
-    sink.start(f"METIS; {'edge weights' if width == 2 else 'no weights'}", width == 2)
+    writer.start(f"METIS; {'edge weights' if width == 2 else 'no weights'}", width == 2)
     entries, balance, rest = 0, 0, header[:0]
     for batch in reader:
         if len(late := np.flatnonzero(batch.places[:, ROW] > nodes)):
             cause = f"the header declares only {nodes:,} nodes"
-            raise sink.fault(batch.line(late[0]), cause, _ADVICE)
+            raise writer.fault(batch.line(late[0]), cause, _ADVICE)
         numbers = batch[batch.places[:, COLUMN] >= skipped].after(rest)
         whole = len(numbers.values) // width * width
         numbers, rest = numbers[:whole], numbers[whole:]
-        balance += _add(sink, numbers, nodes, width)
+        balance += _add(writer, numbers, nodes, width)
         entries += whole // width
     if len(rest.values):
-        raise sink.fault(rest.line(0), "a neighbour has no weight")
+        raise writer.fault(rest.line(0), "a neighbour has no weight")
     # Writers often leave out the empty line of a last node without neighbours.
     if entries != 2 * edges or reader.rows < nodes:
         cause = (
             f"it ends after {reader.rows - 1:,} nodes and {entries:,} neighbours, but the header "
             f"declares {nodes:,} and {2 * edges:,}"
         )
-        raise sink.fault(reader.last_line, cause, "Download it again, or mend the header")
+        raise writer.fault(reader.last_line, cause, "Download it again, or mend the header")
     if balance % 2**64:
-        raise sink.fault("", "some edges are listed at only one of their ends", _ADVICE)
-    sink.numbered_nodes(range(1, nodes + 1))
+        raise writer.fault("", "some edges are listed at only one of their ends", _ADVICE)
+    writer.numbered_nodes(range(1, nodes + 1))
 
 
-def _add(sink: Sink, numbers: Numbers, nodes: int, width: int) -> int:
+def _add(writer: EdgeWriter, numbers: Numbers, nodes: int, width: int) -> int:
     """Returns a sum of hashes in which the two ends of an edge cancel."""
     ends = numbers[::width]
     if len(lone := np.flatnonzero(np.diff(numbers.places[:, ROW])[::2] if width == 2 else [])):
-        raise sink.fault(ends.line(lone[0]), "a neighbour has no weight")
+        raise writer.fault(ends.line(lone[0]), "a neighbour has no weight")
     if len(wrong := np.flatnonzero(~are_whole(ends.values, 1, nodes))):
         cause = f"a neighbour is not a number from 1 to {nodes:,}"
-        raise sink.fault(ends.line(wrong[0]), cause, _ADVICE)
+        raise writer.fault(ends.line(wrong[0]), cause, _ADVICE)
     own, others = ends.places[:, ROW], ends.values.astype(np.int64)
-    once = (own <= others) | sink.directed
+    once = (own <= others) | writer.directed
     weights = numbers.values[1::2] if width == 2 else None
-    sink.columns(
+    writer.columns(
         own[once], others[once], None if weights is None else weights[once], ends[once].line
     )
     pairs = (np.minimum(own, others) << 32 | np.maximum(own, others)).astype(np.uint64)

@@ -8,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 
 from streamgc._formats import matrices
-from streamgc._formats.sink import Sink
+from streamgc._formats.edgewriter import EdgeWriter
 from streamgc._formats.source import Source, can_unpack
 
 
@@ -32,8 +32,8 @@ class _Array:
         )
 
 
-def read(source: Source, sink: Sink) -> None:
-    path = source.as_file(sink.job)
+def read(source: Source, writer: EdgeWriter) -> None:
+    path = source.as_file(writer.job)
     with contextlib.ExitStack() as stack, source.explained():
         archive = stack.enter_context(zipfile.ZipFile(path))
         members = {own.filename.removesuffix(".npy"): own for own in archive.infolist()}
@@ -43,19 +43,19 @@ def read(source: Source, sink: Sink) -> None:
         def array(name: str) -> _Array:
             if prefix + name not in members:
                 cause = f"it has no array {name}, so it is no CSR, CSC or COO matrix"
-                raise sink.fault("", cause, "Save one with scipy.sparse.save_npz")
+                raise writer.fault("", cause, "Save one with scipy.sparse.save_npz")
             member = members[prefix + name]
             if not can_unpack(member):
                 raise ValueError("it is encrypted, or packed by a rare method")
             return _Array(stack.enter_context(archive.open(member)))
 
-        nodes = matrices.square_size(sink, array("shape")[:4])
+        nodes = matrices.square_size(writer, array("shape")[:4])
         layout = array("format")[:1].astype(str).item() if "format" in members else "csr"
         if layout not in ("csr", "csc", "coo"):
-            raise sink.fault("", "the matrix is not CSR, CSC or COO", "Save it after .tocsr()")
-        sink.start(f"a scipy {layout.upper()} matrix")
+            raise writer.fault("", "the matrix is not CSR, CSC or COO", "Save it after .tocsr()")
+        writer.start(f"a scipy {layout.upper()} matrix")
         if layout == "coo":
-            matrices.add_coordinates(sink, nodes, array("row"), array("col"), array("data"))
+            matrices.add_coordinates(writer, nodes, array("row"), array("col"), array("data"))
         else:
             arrays = array("indptr"), array("indices"), array("data")
-            matrices.add_compressed(sink, nodes, *arrays, by_column=layout == "csc")
+            matrices.add_compressed(writer, nodes, *arrays, by_column=layout == "csc")

@@ -1,4 +1,4 @@
-"""Parse an edge list's blocks of lines, a share at a time, on all lanes."""
+"""Parse an edge list's blocks of lines, a shard at a time, on all lanes."""
 
 import functools
 import itertools
@@ -20,19 +20,19 @@ from streamgc._passes.packing import MOST_EDGES
 from streamgc._runtime.job import Job
 from streamgc._runtime.journal import step
 from streamgc._runtime.outlet import Outlet
-from streamgc._runtime.spread import share_size, spread
-from streamgc._runtime.tape import Tape
+from streamgc._runtime.pickling import PickleFile
+from streamgc._runtime.spread import shard_size, spread
 
 log = logging.getLogger("streamgc")
 
-# A share of text has this many bytes for each item of a usual share.
+# A shard of text has this many bytes for each item of a usual shard.
 _BYTES_PER_ITEM = 8
-# Each share sorts its text ids anew. So shares are then this many times the budget, up to a limit.
+# Each shard sorts its text ids anew. So shards are then this many times the budget, up to a limit.
 _BUDGETS_PER_SHARE, _MOST_BYTES = 16, 2**31
 _UNKNOWN_SIZE = 2**40
 
 
-class _Share:
+class _Shard:
     """The next blocks, up to a size. They pass through scratch only on their way to a worker."""
 
     def __init__(self, cutter: BlockCutter, size: int) -> None:
@@ -45,16 +45,16 @@ class _Share:
         return lines
 
 
-class _TapedShare:
-    def __init__(self, job: Job, share: _Share) -> None:
-        self._tape, text = Tape(job, "lines"), job.budget.array(TEXT_BYTES, np.uint8)
-        while lines := share.take(text):
-            self._tape.write((lines, text[: lines.stop]))
-        self.stop = share.stop
+class _SavedShard:
+    def __init__(self, job: Job, shard: _Shard) -> None:
+        self._pickles, text = PickleFile(job, "lines"), job.budget.array(TEXT_BYTES, np.uint8)
+        while lines := shard.take(text):
+            self._pickles.write((lines, text[: lines.stop]))
+        self.stop = shard.stop
 
     @functools.cached_property
     def _blocks(self) -> Iterator[tuple[Lines, U8]]:
-        return self._tape.values()
+        return self._pickles.values()
 
     def take(self, text: U8) -> Lines | None:
         for lines, block in itertools.islice(self._blocks, 1):
@@ -70,18 +70,18 @@ def read_edge_lists(job: Job, sources: list[Source], hints: Hints, directed: boo
 
     has_text_ids = _starts_with_text_ids(job, cutter, hints)
 
-    def shares(start: int) -> Iterator[_Share | _TapedShare]:
+    def shards(start: int) -> Iterator[_Shard | _SavedShard]:
         cutter.skip_to(start)
         while cutter.has_more():
             least = min(_BUDGETS_PER_SHARE * job.budget.free, _MOST_BYTES) * has_text_ids
-            items = share_size(
+            items = shard_size(
                 job, (total or _UNKNOWN_SIZE) // _BYTES_PER_ITEM, least // _BYTES_PER_ITEM
             )
-            share = _Share(cutter, items * _BYTES_PER_ITEM)
-            yield _TapedShare(job, share) if job.workers else share
+            shard = _Shard(cutter, items * _BYTES_PER_ITEM)
+            yield _SavedShard(job, shard) if job.workers else shard
 
-    task = functools.partial(_parse_share, hints, directed, has_weights)
-    harvest = spread(job, "Reading", total, task, shares, lambda: Harvest(job, has_weights), "B")
+    task = functools.partial(_parse_shard, hints, directed, has_weights)
+    harvest = spread(job, "Reading", total, task, shards, lambda: Harvest(job, has_weights), "B")
     if line := cutter.held_back(harvest.counts["lines"], harvest.may_have_nodes):
         task(job, line, Outlet(harvest.add, lambda _: None))
     cutter.check_promise(harvest.counts["lines"])
@@ -97,11 +97,11 @@ def _starts_with_text_ids(job: Job, cutter: BlockCutter, hints: Hints) -> bool:
     return batch is not None and not 0 <= batch.ends.min() <= batch.ends.max() < 2**28
 
 
-def _parse_share(
-    hints: Hints, directed: bool, has_weights: bool, job: Job, share: Blocks, outlet: Outlet
+def _parse_shard(
+    hints: Hints, directed: bool, has_weights: bool, job: Job, shard: Blocks, outlet: Outlet
 ) -> None:
     lanes = [_Lane(job) for _ in range(job.threads)]
-    # A tape takes room for one block.
+    # Reading it back takes room for one block.
     with job.budget.hold(TEXT_BYTES):
         collector = Collector(job, directed, has_weights)
 
@@ -110,7 +110,7 @@ def _parse_share(
             collector.add(number, batch)
         outlet.advance(lines.bytes_read)
 
-    job.run(range(job.threads), lambda number: share.take(lanes[number].text), work)
+    job.run(range(job.threads), lambda number: shard.take(lanes[number].text), work)
     harvest = collector.finish()
     for lane in lanes:
         harvest.counts.update(

@@ -12,8 +12,8 @@ from streamgc._formats.columns import (
     describe_columns,
     names_ends,
 )
+from streamgc._formats.edgewriter import EdgeWriter
 from streamgc._formats.matrices import STEP
-from streamgc._formats.sink import Sink
 from streamgc._formats.source import Source
 from streamgc._formats.values import TextColumn
 from streamgc._passes.packing import MOST_EDGES
@@ -24,56 +24,60 @@ from streamgc._runtime.sizes import MIB
 LEAST_ROOM = 16 * MIB
 
 
-def start_table(sink: Sink, what: str, titles: Sequence[Any], is_third_numeric: bool) -> Columns:
+def start_table(
+    writer: EdgeWriter, what: str, titles: Sequence[Any], is_third_numeric: bool
+) -> Columns:
     """Columns whose titles are just 0, 1, 2 have no names."""
     count = len(titles)
     names = [] if list(titles) == list(range(count)) else [str(title) for title in titles]
     if count < 2:
-        raise sink.fault("", "an edge needs two columns", "Pass a table of sources and targets")
+        raise writer.fault("", "an edge needs two columns", "Pass a table of sources and targets")
     lower = [name.lower() for name in names]
-    columns = choose_columns(sink.origin, sink.hints, lower, count, is_third_numeric)
-    sink.start("; ".join([what, *describe_columns(columns, names, count)]), columns.weight >= 0)
+    columns = choose_columns(writer.origin, writer.hints, lower, count, is_third_numeric)
+    writer.start("; ".join([what, *describe_columns(columns, names, count)]), columns.weight >= 0)
     return columns
 
 
-def add_batches(sink: Sink, batches: Iterable[Sequence[Any]]) -> None:
+def add_batches(writer: EdgeWriter, batches: Iterable[Sequence[Any]]) -> None:
     """Each batch has sources and targets, and perhaps weights."""
     done = 0
     for sources, targets, *weights in batches:
         if any(len(column) != len(sources) for column in [targets, *weights]):
-            raise sink.fault("", "its columns differ in length", "Save it again")
+            raise writer.fault("", "its columns differ in length", "Save it again")
 
         def place(at: int, done: int = done) -> str:
             return f"record {done + at + 1}"
 
-        sink.columns(sources, targets, weights[0] if weights else None, place)
+        writer.columns(sources, targets, weights[0] if weights else None, place)
         done += len(sources)
 
 
-def add_table(sink: Sink, what: str, table: Mapping[str, Any], positional: bool = True) -> None:
+def add_table(
+    writer: EdgeWriter, what: str, table: Mapping[str, Any], positional: bool = True
+) -> None:
     """Each column can be sliced. Unless they are `positional`, their order means nothing."""
-    if not (positional or names_ends(table) or (sink.hints.source and sink.hints.target)):
-        raise sink.fault(
+    if not (positional or names_ends(table) or (writer.hints.source and writer.hints.target)):
+        raise writer.fault(
             "", f"{what} has no usual names for an edge's ends", "Pass --source and --target"
         )
-    chosen = start_table(sink, what, list(table), False)
+    chosen = start_table(writer, what, list(table), False)
     columns = [list(table.values())[column] for column in chosen if column >= 0]
     firsts = range(0, max(column.shape[0] for column in columns), STEP)
-    add_batches(sink, ([own[first : first + STEP] for own in columns] for first in firsts))
+    add_batches(writer, ([own[first : first + STEP] for own in columns] for first in firsts))
 
 
-def add_array(sink: Sink, what: str, array: Any) -> None:
+def add_array(writer: EdgeWriter, what: str, array: Any) -> None:
     """An edge a row; or, in two or three long rows, an edge a column."""
     if len(array.shape) != 2 or min(array.shape) > 3:
         cause = f"the array has the shape {array.shape}, and edges have two or three columns"
-        raise sink.fault("", cause, "Pass an adjacency matrix as a scipy sparse one")
+        raise writer.fault("", cause, "Pass an adjacency matrix as a scipy sparse one")
     is_wide = array.shape[1] > 3
-    chosen = start_table(sink, what, range(array.shape[not is_wide]), True)
+    chosen = start_table(writer, what, range(array.shape[not is_wide]), True)
     parts = (slice(first, first + STEP) for first in range(0, array.shape[is_wide], STEP))
     blocks = (
         np.asarray(array[:, part]) if is_wide else np.asarray(array[part]).T for part in parts
     )
-    add_batches(sink, ([block[column] for column in chosen if column >= 0] for block in blocks))
+    add_batches(writer, ([block[column] for column in chosen if column >= 0] for block in blocks))
 
 
 def arrow_columns(batch: Any, names: Sequence[str]) -> list[Any]:
@@ -98,22 +102,22 @@ def _from_arrow(column: Any, holds_ids: bool) -> Any:
     return np.fromiter(column.to_pylist(), object, len(column))
 
 
-def unreadable(sink: Sink, error: Exception) -> Exception:
+def unreadable(writer: EdgeWriter, error: Exception) -> Exception:
     """For a library's error. A full disk is our own scratch's fault, and not the input's."""
     if getattr(error, "errno", None) in DISK_FULL:
         return error
-    return sink.fault("", f"it cannot be read ({cause_of(error)})", "Download or save it again")
+    return writer.fault("", f"it cannot be read ({cause_of(error)})", "Download or save it again")
 
 
-def read_parquet(source: Source, sink: Sink) -> None:
+def read_parquet(source: Source, writer: EdgeWriter) -> None:
     import pyarrow
     from pyarrow import parquet
 
-    path = source.as_file(sink.job)
+    path = source.as_file(writer.job)
     try:
         with parquet.ParquetFile(path, buffer_size=MIB, pre_buffer=False) as file:
             titles = file.schema_arrow.names
-            chosen = start_table(sink, "Parquet", titles, False)
+            chosen = start_table(writer, "Parquet", titles, False)
             names = [titles[column] for column in chosen if column >= 0]
             # One row group at a time, or pyarrow keeps the buffers of all.
             batches = (
@@ -121,8 +125,8 @@ def read_parquet(source: Source, sink: Sink) -> None:
                 for group in range(file.num_row_groups)
                 for batch in file.iter_batches(MOST_EDGES, [group], names, use_threads=False)
             )
-            add_batches(sink, (arrow_columns(batch, names) for batch in batches))
+            add_batches(writer, (arrow_columns(batch, names) for batch in batches))
     except (pyarrow.ArrowException, OSError, ValueError, KeyError) as error:
-        raise unreadable(sink, error) from error
+        raise unreadable(writer, error) from error
     finally:
         pyarrow.default_memory_pool().release_unused()

@@ -13,7 +13,7 @@ import numpy as np
 from streamgc._compiled.declare import U8, I64Matrix, kernel
 from streamgc._errors import require, require_whole
 from streamgc._generate.models import Part, caveman, embedded, planted, powerlaw, rmat
-from streamgc._runtime.files import StrPath, is_plain_file, opened_for_writing
+from streamgc._runtime.files import StrPath, is_plain_file, open_output
 from streamgc._runtime.job import Job, JobOptions
 from streamgc._runtime.lanes import each
 from streamgc._store.ids import MOST_DIGITS, write_integer
@@ -85,9 +85,9 @@ def generate(
     require(truth != output, "--truth and -o name one file. Change one of them.")
     with Job(**options) as job, contextlib.ExitStack() as files:
         job.start(["streamgc._generate"])
-        _write_edges(job, parts, files.enter_context(opened_for_writing(output)))
+        _write_edges(job, parts, files.enter_context(open_output(output)))
         if groups and truth is not None:
-            file = files.enter_context(opened_for_writing(truth))
+            file = files.enter_context(open_output(truth))
             for members in groups:
                 for start in range(0, len(members), _BATCH):
                     text = "\t".join(map(str, members[start : start + _BATCH].tolist()))

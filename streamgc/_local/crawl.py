@@ -35,7 +35,7 @@ from streamgc._local.starts import (
     sampled,
 )
 from streamgc._local.stored import StoredSource
-from streamgc._opening import opened
+from streamgc._opening import start_job
 from streamgc._options import GraphOptions
 from streamgc._passes.lookup import FETCH_KERNELS, IdReader
 from streamgc._runtime.job import Job, JobOptions
@@ -149,7 +149,7 @@ def _on_store(
     enough = lane_bytes(settings, Extent())
     least = min(enough, lane_bytes(Settings(), Extent()))
     kernels = [*kernels_for(settings), *FETCH_KERNELS]
-    return opened(graph, options, kernels, least, enough, is_lazy=True)
+    return start_job(graph, options, kernels, least, enough, is_lazy=True)
 
 
 def _from_store(

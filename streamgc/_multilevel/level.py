@@ -8,8 +8,8 @@ import numpy as np
 
 from streamgc._compiled.declare import I32, U8, F64Matrix, kernel
 from streamgc._compiled.machine import AHEAD, prefetch
-from streamgc._passes.gather import Far, gather, gather_shape, least_share
-from streamgc._passes.relabel import relabelled
+from streamgc._passes.gather import NeighbourValues, gather, gather_shape, least_shard
+from streamgc._passes.relabel import relabel
 from streamgc._passes.scan import Block, over_rows, row_opens, row_within, weight_of
 from streamgc._runtime.job import Job
 from streamgc._runtime.journal import step
@@ -17,7 +17,7 @@ from streamgc._runtime.outlet import Outlet
 from streamgc._store.graph import Rows
 from streamgc._tables.cells import add_real
 from streamgc._tables.labels import NONE, totals
-from streamgc._tables.sinks import CellSink
+from streamgc._tables.reducers import CellReducer
 from streamgc._tables.table import Table
 
 # The two sums of a cluster: its weight over ordered pairs inside, and its cut.
@@ -51,17 +51,15 @@ def finest_level(rows: Rows, total_weight: float) -> Level:
 
 
 @step
-def contracted(job: Job, level: Level, labels: Table, count: int, with_sums: bool) -> Level:
+def contract(job: Job, level: Level, labels: Table, count: int, with_sums: bool) -> Level:
     """The graph of the clusters, which are numbered without gaps."""
-    written = relabelled(
-        job, "Contracting", level.rows, labels, count, merges=True, scale=level.scale
-    )
+    written = relabel(job, "Contracting", level.rows, labels, count, merges=True, scale=level.scale)
     sums = cluster_sums(job, level, labels, count)[0] if with_sums else None
     sizes = totals(job, labels, count, level.sizes)
     return Level(written.rows, 1.0, written.total_weight / 2, sizes, sums)
 
 
-class _Sums(CellSink):
+class _Sums(CellReducer):
     def __init__(self, job: Job, count: int) -> None:
         super().__init__(Table(job, count, np.float64, 2), 0.4)
         self.cut_entries = 0
@@ -73,17 +71,17 @@ class _Sums(CellSink):
 
 def cluster_sums(job: Job, level: Level, labels: Table, count: int) -> tuple[Table, int]:
     """The scaled sums of each cluster, and the number of edges between clusters."""
-    task, least = functools.partial(_sum_share, level, labels), least_share(level.rows)
+    task, least = functools.partial(_sum_shard, level, labels), least_shard(level.rows)
     sums = over_rows(job, "Measuring", level.rows, task, lambda: _Sums(job, count), least)
     return sums.table, sums.cut_entries // 2
 
 
-def _sum_share(level: Level, labels: Table, job: Job, nodes: range, outlet: Outlet) -> None:
+def _sum_shard(level: Level, labels: Table, job: Job, nodes: range, outlet: Outlet) -> None:
     shape = gather_shape(job, 4, row_bytes=20)
     own = job.budget.array((job.threads, shape.rows), np.int32)
     sums = job.budget.array((job.threads, shape.rows, 2), np.float64)
 
-    def work(lane: int, blocks: Iterator[tuple[Block, Far]]) -> tuple[int, int]:
+    def work(lane: int, blocks: Iterator[tuple[Block, NeighbourValues]]) -> tuple[int, int]:
         entries = 0
         for block, far in blocks:
             labels.read(block.first, own[lane, : block.rows])
@@ -101,7 +99,7 @@ def _sum_share(level: Level, labels: Table, job: Job, nodes: range, outlet: Outl
 
 
 @kernel
-def _sum_rows(block: Block, far: Far, own: I32, scale: float, sums: F64Matrix) -> int:
+def _sum_rows(block: Block, far: NeighbourValues, own: I32, scale: float, sums: F64Matrix) -> int:
     labels, cut_entries = far.values.view(np.int32), 0
     for row in range(len(block.indptr) - 1):
         inside = cut = 0.0

@@ -29,8 +29,8 @@ from streamgc._multilevel.proposals import (
     worth,
     worth_of_staying,
 )
-from streamgc._passes.gather import Far, gather, gather_shape
-from streamgc._passes.scan import Block, row_shares
+from streamgc._passes.gather import NeighbourValues, gather, gather_shape
+from streamgc._passes.scan import Block, row_shards
 from streamgc._runtime.job import Job
 from streamgc._runtime.journal import step
 from streamgc._runtime.outlet import Outlet
@@ -63,7 +63,7 @@ class _Clusters(NamedTuple):
 class _Progress:
     """All that a resumed move needs."""
 
-    told: Table
+    snapshot: Table
     sizes: Table
     sums: Table
     waves: int = 0
@@ -101,7 +101,7 @@ def move_nodes(
         while not progress.is_done:
             with _opened(job, level, progress) as clusters:
                 if not progress.waves:
-                    _tell_first(labels, clusters, progress.told)
+                    _first_snapshot(labels, clusters, progress.snapshot)
                 point.go_on()
                 run_wave(clusters)
                 while not (progress.is_done or point.is_due()):
@@ -109,7 +109,7 @@ def move_nodes(
             del clusters
             if not progress.is_done:
                 point.save(progress)
-    return Table.of(job, (run[:, LABEL] for _, run in progress.told.runs())), progress.total
+    return Table.of(job, (run[:, LABEL] for _, run in progress.snapshot.runs())), progress.total
 
 
 def _begun(job: Job, level: Level, labels: Table, count: int, rules: Rules) -> _Progress:
@@ -135,12 +135,12 @@ def _opened(job: Job, level: Level, progress: _Progress) -> Iterator[_Clusters]:
         yield clusters
 
 
-def _tell_first(labels: Table, clusters: _Clusters, table: Table) -> None:
+def _first_snapshot(labels: Table, clusters: _Clusters, table: Table) -> None:
     for start, run in labels.runs():
-        told = table.slice(start, start + len(run))
-        told[:, LABEL] = run
-        _tell_all(clusters, told)
-        table.write(start, told)
+        snapshot = table.slice(start, start + len(run))
+        snapshot[:, LABEL] = run
+        _snapshot_all(clusters, snapshot)
+        table.write(start, snapshot)
 
 
 def _run_wave(
@@ -157,28 +157,30 @@ def _run_wave(
     def admit(first: int, movers: Movers) -> None:
         progress.gain, wishes = _admit(rules, clusters, movers, first, progress.gain)
         progress.wishes += wishes
-        telling.append(movers.told)
+        telling.append(movers.snapshot)
 
-    task = functools.partial(_propose_share, level, rules, progress.told)
+    task = functools.partial(_propose_shard, level, rules, progress.snapshot)
     # Nothing is saved within a wave, so only workers gain from more than one share.
-    shares = row_shares(job, level.rows, wave, least=level.rows.entries + level.nodes)
+    shares = row_shards(job, level.rows, wave, least=level.rows.entries + level.nodes)
     for _, deliver in deliveries(job, task, shares):
         deliver(Outlet(admit, advance))
     for start, run in telling.runs():
-        progress.told.write(wave.start + start, run)
+        progress.snapshot.write(wave.start + start, run)
 
 
-def _propose_share(
-    level: Level, rules: Rules, told: Table, job: Job, nodes: range, outlet: Outlet
+def _propose_shard(
+    level: Level, rules: Rules, snapshot: Table, job: Job, nodes: range, outlet: Outlet
 ) -> None:
     shape = gather_shape(job, 4 * _width(rules), row_bytes=ROW_BYTES)
     rows = min(shape.rows, len(nodes))
     lanes = [new_lane(job.budget, rows, _width(rules), level.nodes) for _ in range(job.threads)]
 
-    def work(lane: tuple[Movers, Choices], blocks: Iterator[tuple[Block, Far]]) -> Block:
+    def work(
+        lane: tuple[Movers, Choices], blocks: Iterator[tuple[Block, NeighbourValues]]
+    ) -> Block:
         movers, choices = lane
         for block, far in blocks:
-            told.read(block.first, movers.told[: block.rows])
+            snapshot.read(block.first, movers.snapshot[: block.rows])
             level.read_sizes(block.first, movers.sizes[: block.rows])
             if level.sums:
                 level.sums.read(block.first, movers.sums[: block.rows])
@@ -188,7 +190,7 @@ def _propose_share(
     def commit(lane: tuple[Movers, Choices], block: Block) -> None:
         outlet.emit(block.first, Movers._make(array[: block.rows] for array in lane[0]))
 
-    gather(job, level.rows, nodes, outlet.advance, told, shape, lanes, work, commit)
+    gather(job, level.rows, nodes, outlet.advance, snapshot, shape, lanes, work, commit)
 
 
 @inline
@@ -203,32 +205,32 @@ def _figures(clusters: _Clusters, label: int, with_sums: bool) -> tuple[int, flo
 
 
 @inline
-def _tell(clusters: _Clusters, told: I32Matrix, row: int) -> None:
-    with_sums = told.shape[1] > VOLUME
-    told[row, SIZE], volume, cut = _figures(clusters, told[row, LABEL], with_sums)
+def _tell(clusters: _Clusters, snapshot: I32Matrix, row: int) -> None:
+    with_sums = snapshot.shape[1] > VOLUME
+    snapshot[row, SIZE], volume, cut = _figures(clusters, snapshot[row, LABEL], with_sums)
     if with_sums:
-        told[row, VOLUME], told[row, CUT_WEIGHT] = float_bits(volume), float_bits(cut)
+        snapshot[row, VOLUME], snapshot[row, CUT_WEIGHT] = float_bits(volume), float_bits(cut)
 
 
 @kernel
-def _tell_all(clusters: _Clusters, told: I32Matrix) -> None:
-    for row in range(len(told)):
-        if row + AHEAD < len(told):
-            expect(clusters.sizes, told[row + AHEAD, LABEL])
-        _tell(clusters, told, row)
+def _snapshot_all(clusters: _Clusters, snapshot: I32Matrix) -> None:
+    for row in range(len(snapshot)):
+        if row + AHEAD < len(snapshot):
+            expect(clusters.sizes, snapshot[row + AHEAD, LABEL])
+        _tell(clusters, snapshot, row)
 
 
 @kernel
 def _admit(
     rules: Rules, clusters: _Clusters, movers: Movers, first: int, gain: float
 ) -> tuple[float, int]:
-    wishes, rows = 0, len(movers.told)
+    wishes, rows = 0, len(movers.snapshot)
     for row in range(rows):
         if row + AHEAD < rows:
-            expect(clusters.sizes, movers.told[row + AHEAD, LABEL])
+            expect(clusters.sizes, movers.snapshot[row + AHEAD, LABEL])
             expect(clusters.sizes, movers.proposals[row + AHEAD].target)
         moves = 0
-        if movers.proposals[row].target != movers.told[row, LABEL]:
+        if movers.proposals[row].target != movers.snapshot[row, LABEL]:
             wishes += 1
             value = _try_move(rules, clusters, movers, row)
             if value >= 0:
@@ -236,14 +238,14 @@ def _admit(
         place = first + row - rules.first
         earlier = get(clusters.moved, place >> 4) if place & 15 else 0
         put(clusters.moved, place >> 4, earlier | moves << (place & 15))
-        _tell(clusters, movers.told, row)
+        _tell(clusters, movers.snapshot, row)
     return gain, wishes
 
 
 @helper
 def _try_move(rules: Rules, clusters: _Clusters, movers: Movers, row: int) -> float:
     """Returns the gain, which is negative if the move is refused."""
-    own, label, own_size = movers.proposals[row], movers.told[row, LABEL], movers.sizes[row]
+    own, label, own_size = movers.proposals[row], movers.snapshot[row, LABEL], movers.sizes[row]
     # Or two neighbours could swap clusters for ever. While there is a price, that mixes them well.
     if own.witness != NONE and not rules.price:
         place = own.witness - rules.first
@@ -264,5 +266,5 @@ def _try_move(rules: Rules, clusters: _Clusters, movers: Movers, row: int) -> fl
                 inside = movers.sums[row, INSIDE] + 2 * weight
                 add_real(clusters.sums, 2 * side + INSIDE, sign * inside)
                 add_real(clusters.sums, 2 * side + CUT, sign * (own.strength - 2 * weight))
-    movers.told[row, LABEL] = own.target
+    movers.snapshot[row, LABEL] = own.target
     return gain

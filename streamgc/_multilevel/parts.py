@@ -15,7 +15,7 @@ from streamgc._multilevel.proposals import Rules
 from streamgc._runtime.job import Job
 from streamgc._runtime.journal import step
 from streamgc._tables.cells import add, get, put
-from streamgc._tables.labels import NONE, descending, inverted, ordered_by, taken, totals
+from streamgc._tables.labels import NONE, argsort, descending, invert, take, totals
 from streamgc._tables.table import Table
 
 _PASSES = 4
@@ -29,8 +29,8 @@ def choose_parts(
 ) -> tuple[Table, Table]:
     """Each node's part or NONE, the smallest part first; and its cluster's rank by size."""
     sizes = totals(job, labels, count, level.sizes)
-    order = ordered_by(job, "Choosing parts", (descending(run) for _, run in sizes.runs()))
-    ranks = taken(job, inverted(job, order), labels)
+    order = argsort(job, "Choosing parts", (descending(run) for _, run in sizes.runs()))
+    ranks = take(job, invert(job, order), labels)
     return Table.of(job, (np.maximum(parts - 1 - run, NONE) for _, run in ranks.runs())), ranks
 
 
@@ -46,8 +46,8 @@ def place_strays(
         for start, run in labels.runs():
             yield np.where(run == NONE, groups.slice(start, start + len(run)), NONE)
 
-    strays = ordered_by(job, "Filling parts", groups_of_strays())
-    sizes = taken(job, level.sizes, strays) if level.sizes else None
+    strays = argsort(job, "Filling parts", groups_of_strays())
+    sizes = take(job, level.sizes, strays) if level.sizes else None
     filled, part, left = totals(job, labels, parts, level.sizes), 0, 0
     with filled.opened(0.3, keeps=False) as filling, labels.opened(0.9) as cells:
         for start, run in strays.runs():

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamgc._compiled.declare import I32, I64, kernel
 from streamgc._compiled.machine import AHEAD, prefetch
-from streamgc._passes.gather import Far, gather, gather_shape, least_share
+from streamgc._passes.gather import NeighbourValues, gather, gather_shape, least_shard
 from streamgc._passes.scan import Block, over_rows, row_within
 from streamgc._runtime.job import Job
 from streamgc._runtime.journal import step
@@ -18,17 +18,17 @@ from streamgc._tables.spill import Spill, filling, spread_sorted
 from streamgc._tables.table import Table
 from streamgc._tables.unions import Unions, roots
 
-_SHARE = 0.75
+_FRACTION = 0.75
 
 
 @step
 def pieces_of(job: Job, rows: Rows, labels: Table) -> Table:
     """Each node's piece, by the number of its first node."""
-    least = least_share(rows)
-    if Table(job, rows.nodes).fits(_SHARE):
+    least = least_shard(rows)
+    if Table(job, rows.nodes).fits(_FRACTION):
         task = functools.partial(_emit_inner_edges, rows, labels)
         unions = over_rows(
-            job, "Connecting", rows, task, lambda: Unions(job, rows.nodes, _SHARE), least
+            job, "Connecting", rows, task, lambda: Unions(job, rows.nodes, _FRACTION), least
         )
     else:
         # Sorted by cluster, the edges fetch each node's page once and not once an edge.
@@ -66,7 +66,7 @@ def _list_inner_edges(
     keys = job.budget.array((job.threads, shape.entries), np.int64)
     others = job.budget.array((job.threads, shape.entries), np.int32)
 
-    def work(lane: int, blocks: Iterator[tuple[Block, Far]]) -> None:
+    def work(lane: int, blocks: Iterator[tuple[Block, NeighbourValues]]) -> None:
         for block, far in blocks:
             labels.read(block.first, own[lane, : block.rows])
             count = _inner_edges(block, far, own[lane], keys[lane], others[lane])
@@ -76,7 +76,7 @@ def _list_inner_edges(
 
 
 @kernel
-def _inner_edges(block: Block, far: Far, own: I32, keys: I64, others: I32) -> int:
+def _inner_edges(block: Block, far: NeighbourValues, own: I32, keys: I64, others: I32) -> int:
     """Each edge inside a cluster once: its label and one end as the key, and the other end."""
     labels, count = far.values.view(np.int32), 0
     for row in range(len(block.indptr) - 1):

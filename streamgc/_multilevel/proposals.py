@@ -1,4 +1,4 @@
-"""Each node's best move, judged from what its neighbours last told of their clusters.
+"""Each node's best move, judged from a snapshot of its neighbours' clusters.
 
 For the edge cut, a cluster is worth the weight that the node has with it, less a price for each
 pair of members that joining would make. For the normalised cut, it is worth the fall in its
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from streamgc._compiled.declare import I32, F64Matrix, I32Matrix, helper, inline, kernel
 from streamgc._compiled.machine import AHEAD, as_float, bit_length, mix, prefetch
 from streamgc._multilevel.level import INSIDE
-from streamgc._passes.gather import Far
+from streamgc._passes.gather import NeighbourValues
 from streamgc._passes.scan import Block, row_closes, row_opens, row_within, weight_of
 from streamgc._runtime.budget import Budget
 from streamgc._tables.labels import NONE
@@ -67,9 +67,9 @@ class Rules(NamedTuple):
 
 
 class Movers(NamedTuple):
-    """A lane's nodes: what they last told, their own sizes and sums, and their proposals."""
+    """A lane's nodes: their snapshots, their own sizes and sums, and their proposals."""
 
-    told: I32Matrix
+    snapshot: I32Matrix
     sizes: I32
     sums: F64Matrix
     proposals: Proposals
@@ -113,7 +113,7 @@ def worth_of_staying(
 ) -> float:
     """The figures are those of the node's own cluster. Infinite if it must not leave."""
     own = movers.proposals[row]
-    if movers.told[row, LABEL] == NONE:
+    if movers.snapshot[row, LABEL] == NONE:
         return -np.inf
     size -= movers.sizes[row]
     volume -= own.strength + movers.sums[row, INSIDE]
@@ -126,14 +126,14 @@ def worth_of_staying(
 
 @kernel
 def propose(
-    block: Block, far: Far, scale: float, rules: Rules, movers: Movers, choices: Choices
+    block: Block, far: NeighbourValues, scale: float, rules: Rules, movers: Movers, choices: Choices
 ) -> None:
-    told, width = far.values.view(np.int32), movers.told.shape[1]
+    snapshot, width = far.values.view(np.int32), movers.snapshot.shape[1]
     options, slots = choices.options, choices.slots
     for row in range(len(block.indptr) - 1):
-        own, label, node = movers.proposals[row], movers.told[row, LABEL], block.first + row
+        own, label, node = movers.proposals[row], movers.snapshot[row, LABEL], block.first + row
         own.target = label
-        if rules.strays_only and movers.told[row, SIZE] > movers.sizes[row]:
+        if rules.strays_only and movers.snapshot[row, SIZE] > movers.sizes[row]:
             continue
         count, stay, strength = 0, 0.0, 0.0
         if not row_opens(block, row):
@@ -143,9 +143,9 @@ def propose(
         start, stop = row_within(block, row)
         for entry in range(start, stop):
             if entry + AHEAD < len(far.places):
-                prefetch(told, far.places[entry + AHEAD] * width)
+                prefetch(snapshot, far.places[entry + AHEAD] * width)
             at, weight = far.places[entry] * width, weight_of(block, entry) * scale
-            other = told[at + LABEL]
+            other = snapshot[at + LABEL]
             strength += weight
             if other == label:
                 stay += weight
@@ -157,10 +157,10 @@ def propose(
                 if count == len(options) or other == NONE:
                     continue
                 new = options[count]
-                new.label, new.size, new.slot = other, told[at + SIZE], slot
+                new.label, new.size, new.slot = other, snapshot[at + SIZE], slot
                 new.pull, new.witness = 0.0, NONE
                 if rules.is_normalised:
-                    new.volume, new.cut = told[at + VOLUME], told[at + CUT_WEIGHT]
+                    new.volume, new.cut = snapshot[at + VOLUME], snapshot[at + CUT_WEIGHT]
                 count += 1
                 slots[slot] = count
             option = options[slots[slot] - 1]
@@ -177,8 +177,11 @@ def _choose(rules: Rules, movers: Movers, row: int, node: int, choices: Choices)
     """Of equally good clusters, the node's own among them, a hash picks one."""
     own, volume, cut = movers.proposals[row], 0.0, 0.0
     if rules.is_normalised:
-        volume, cut = as_float(movers.told[row, VOLUME]), as_float(movers.told[row, CUT_WEIGHT])
-    best = worth_of_staying(rules, movers, row, movers.told[row, SIZE], volume, cut)
+        volume, cut = (
+            as_float(movers.snapshot[row, VOLUME]),
+            as_float(movers.snapshot[row, CUT_WEIGHT]),
+        )
+    best = worth_of_staying(rules, movers, row, movers.snapshot[row, SIZE], volume, cut)
     salt = mix(rules.salt ^ node)
     luck, room = mix(salt ^ own.target), rules.max_size - movers.sizes[row]
     for i in range(own.options):

@@ -10,12 +10,12 @@ import numpy as np
 
 from streamgc._compiled.declare import I32, I64, U8, kernel
 from streamgc._compiled.machine import LOW_HALF, float_bits
-from streamgc._multilevel.level import CUT, Level, cluster_sums, contracted
+from streamgc._multilevel.level import CUT, Level, cluster_sums, contract
 from streamgc._passes.scan import Block, block_shape, row_within, scan
 from streamgc._runtime.job import Job
 from streamgc._runtime.journal import step
 from streamgc._tables.cells import add, get
-from streamgc._tables.labels import NONE, ordered_by, taken, totals
+from streamgc._tables.labels import NONE, argsort, take, totals
 from streamgc._tables.spill import Spill
 from streamgc._tables.table import Table
 from streamgc._tables.unions import root_of, roots, unite
@@ -28,14 +28,14 @@ def compacted(job: Job, level: Level, labels: Table, count: int, how: str, max_s
     """The clusters are numbered without gaps. Their bundles are not."""
     sizes, parents = totals(job, labels, count), Table(job, count)
     if how == "cp2":
-        links = _links_by_weight(job, contracted(job, level, labels, count, with_sums=False))
+        links = _links_by_weight(job, contract(job, level, labels, count, with_sums=False))
         _merge_linked(job, links, sizes, parents, max_size)
     else:
         keys: Iterator[I32] = (run for _, run in sizes.runs())
         if how == "cp3":
             keys = _closed_and_tiny(sizes, cluster_sums(job, level, labels, count)[0], max_size)
-        _pack_by_size(job, ordered_by(job, "Compacting", keys), sizes, parents, max_size)
-    return taken(job, roots(job, parents), labels)
+        _pack_by_size(job, argsort(job, "Compacting", keys), sizes, parents, max_size)
+    return take(job, roots(job, parents), labels)
 
 
 def _closed_and_tiny(sizes: Table, sums: Table, max_size: int) -> Iterator[I32]:

@@ -48,7 +48,7 @@ _FEWEST_STARTS = 4
 # A view holds twice the active nodes, within these limits.
 _FEWEST_PLACES, _MOST_PLACES = 2**12, 2**19
 _ADOPTING_PASSES = 16
-_REMAINING_SHARE = 0.7
+_REMAINING_FRACTION = 0.7
 
 
 class _Batch(NamedTuple):
@@ -118,7 +118,7 @@ def _walkers(
     )
     size = _view_size(walk, level.nodes, level.rows.entries)
     views = [new_view(job.budget, *size, no_pages())]
-    with remaining.opened(_REMAINING_SHARE) as cells:
+    with remaining.opened(_REMAINING_FRACTION) as cells:
         # A cache of pages can serve only one thread.
         if len(cells) > remaining.nbytes:
             more = job.budget.grant(0.6, view_bytes(*size), most=job.threads - 1, least=0)

@@ -12,9 +12,9 @@ from streamgc._clustering import ClusterFiles, Clustering, figures_of
 from streamgc._errors import counted, require
 from streamgc._local.settings import WalkOptions
 from streamgc._multilevel.level import CUT, Level, cluster_sums, finest_level
-from streamgc._multilevel.multilevel import MULTILEVEL_KERNELS, Goal, improved, singletons
 from streamgc._multilevel.pieces import pieces_of
-from streamgc._opening import Command, Inputs, opened
+from streamgc._multilevel.refine import MULTILEVEL_KERNELS, Goal, refine_clusters, singletons
+from streamgc._opening import Command, Inputs, start_job
 from streamgc._options import GraphOptions
 from streamgc._partition import hubs
 from streamgc._partition.bfs import breadth_first
@@ -34,7 +34,7 @@ from streamgc._runtime.job import LEAST_WORK, Job
 from streamgc._runtime.journal import step
 from streamgc._store.graph import Graph, Store
 from streamgc._store.publish import Draft, target_path
-from streamgc._tables.labels import NONE, ordered_by, renumbered, totals
+from streamgc._tables.labels import NONE, argsort, renumber, totals
 from streamgc._tables.table import Table
 
 log = logging.getLogger("streamgc")
@@ -103,7 +103,9 @@ def partition(
     targets = [target_path(path) for path in (supernodes, reordered) if path is not None]
     enough = nibble_bytes(settings.walk(int(max_size or 1))) if method == "nibble" else 0
     command, kernels = Command("partition", (settings, supernodes is None)), _kernels(settings)
-    with opened(graph, shared, kernels, LEAST_WORK, enough, resumes=command, outputs=targets) as (
+    with start_job(
+        graph, shared, kernels, LEAST_WORK, enough, resumes=command, outputs=targets
+    ) as (
         job,
         store,
     ):
@@ -113,7 +115,7 @@ def partition(
         level = finest_level(*without_directions(job, store, "partition"))
         labels, count = _labels(job, level, settings, bound, part_count)
         sizes = totals(job, labels, count)
-        order = ordered_by(job, "Grouping members", (run for _, run in labels.runs()))
+        order = argsort(job, "Grouping members", (run for _, run in labels.runs()))
         may_bundle = parts or hub_clusters or compaction != "none"
         bundled = _count_bundles(job, level, labels, sizes.length) if may_bundle else 0
         if supernodes is not None:
@@ -174,15 +176,15 @@ def _labels(
         labels = singletons(job, level)
     if settings.refine or settings.method == "multilevel":
         goal = Goal(max_size, parts, settings.objective == "ncut", settings.refine, settings.seed)
-        labels = improved(job, level, labels, goal)
+        labels = refine_clusters(job, level, labels, goal)
         if not parts:
             labels = pieces_of(job, level.rows, labels)
     if set_aside:
         labels = hubs.with_hubs(job, labels, set_aside)
     if settings.compaction != "none":
-        labels, count = renumbered(job, labels, level.nodes)
+        labels, count = renumber(job, labels, level.nodes)
         labels = compacted(job, whole, labels, count, settings.compaction, max_size)
-    return renumbered(job, labels, level.nodes)
+    return renumber(job, labels, level.nodes)
 
 
 def _result(

@@ -15,11 +15,11 @@ from streamgc._compiled.machine import LOW_HALF
 from streamgc._errors import require
 from streamgc._runtime.job import Job
 from streamgc._runtime.outlet import MOST_EMITTED, Outlet
-from streamgc._runtime.spread import Sink
+from streamgc._runtime.spread import Reducer
 from streamgc._store.column import ColumnWriter, Folder
 from streamgc._store.graph import Rows
 from streamgc._store.layout import DTYPES, LARGEST_WEIGHT, VERSION_2_ARRAYS, Manifest
-from streamgc._tables.spill import Consumer, RowShare, Spill, spread_sorted
+from streamgc._tables.spill import Consumer, RowShard, Spill, spread_sorted
 
 # Places in the state's counts.
 _OPEN_KEY, _NEXT_ROW = range(2)
@@ -44,15 +44,17 @@ class _State(NamedTuple):
     weights: F32
 
 
-def folded(
+def fold_rows(
     job: Job, title: str, spill: Spill, ids: int, how: Folding, root: Folder | None = None
 ) -> "WrittenRows":
     """`ids` is above every id in the keys."""
 
-    def new_sink() -> WrittenRows:
+    def new_reducer() -> WrittenRows:
         return WrittenRows(root or job.scratch_path("rows"), how.weighted)
 
-    written = spread_sorted(job, title, spill, ids, new_sink, functools.partial(_fold_share, how))
+    written = spread_sorted(
+        job, title, spill, ids, new_reducer, functools.partial(_fold_shard, how)
+    )
     require(
         written.max_weight <= LARGEST_WEIGHT,
         "The weights of a repeated edge add up to more than 3.4e38. "
@@ -62,9 +64,9 @@ def folded(
     return written
 
 
-def _fold_share(how: Folding, job: Job, share: RowShare, outlet: Outlet) -> None:
+def _fold_shard(how: Folding, job: Job, shard: RowShard, outlet: Outlet) -> None:
     renumber = how.renumbering(job) if how.renumbering else None
-    ends, no_values = np.array([share.start << 32, share.stop << 32]), np.zeros(0, np.int32)
+    ends, no_values = np.array([shard.start << 32, shard.stop << 32]), np.zeros(0, np.int32)
     if renumber:
         renumber(ends, no_values)
     entries = job.budget.grant(0.1, 10, most=MOST_EMITTED)
@@ -86,12 +88,12 @@ def _fold_share(how: Folding, job: Job, share: RowShare, outlet: Outlet) -> None
             outlet.emit(state.stops[:rows], state.indices[:count], state.weights[:count], light)
             keys, weights = keys[used:], weights[used:]
 
-    share.spill.pour(fold, outlet.advance, renumber)
+    shard.spill.pour(fold, outlet.advance, renumber)
     # This closes the last edge, and the rows that follow it.
     fold(ends[1:], no_values)
 
 
-class WrittenRows(Sink):
+class WrittenRows(Reducer):
     """Takes whole rows, or parts of them, in order."""
 
     rows: Rows

@@ -45,7 +45,7 @@ _LOAD_BYTES = 4 * 2**20
 _ENTRIES_PER_LOADED_NODE = 6
 
 
-class Far(NamedTuple):
+class NeighbourValues(NamedTuple):
     """The value of entry e is row `places[e]` of the table `values`."""
 
     values: U8
@@ -57,8 +57,8 @@ def gather_shape(job: Job, width: int, entry_bytes: float = 0, row_bytes: float 
     return block_shape(job, 0.35, entry_bytes + width + 4, row_bytes)
 
 
-def least_share(rows: Rows) -> int:
-    """Each share of a gather loads the table anew, so it must be worth that."""
+def least_shard(rows: Rows) -> int:
+    """Each shard of a gather loads the table anew, so it must be worth that."""
     return _ENTRIES_PER_LOADED_NODE * rows.nodes
 
 
@@ -70,7 +70,7 @@ def gather(
     table: Column | Table,
     shape: Shape,
     lanes: Sequence[Lane],
-    work: Callable[[Lane, Iterator[tuple[Block, Far]]], Result],
+    work: Callable[[Lane, Iterator[tuple[Block, NeighbourValues]]], Result],
     commit: Callable[[Lane, Result], object] | None = None,
 ) -> None:
     """As `scan`, but with the values of each block's far ends. It takes the rest of the budget."""
@@ -81,7 +81,7 @@ def gather(
     _load(job, table, 0, values := job.budget.array(table.nbytes, np.uint8))
 
     def with_values(lane: Lane, blocks: Iterator[Block]) -> Result:
-        return work(lane, ((block, Far(values, block.indices)) for block in blocks))
+        return work(lane, ((block, NeighbourValues(values, block.indices)) for block in blocks))
 
     scan(job, rows, nodes, advance, shape, lanes, with_values, commit)
 
@@ -101,7 +101,7 @@ class _Piece(NamedTuple):
 
     start: int
     stop: int
-    # Where each slice's share of the block begins.
+    # Where each slice's part of the block begins.
     bounds: I64
     # Where its requests lie in scratch, after each slice's answers: as a byte << 8 | a lane.
     places: I64
@@ -133,7 +133,7 @@ class _SlicedGather:
         self,
         nodes: range,
         lanes: Sequence[Lane],
-        work: Callable[[Lane, Iterator[tuple[Block, Far]]], Result],
+        work: Callable[[Lane, Iterator[tuple[Block, NeighbourValues]]], Result],
         commit: Callable[[Lane, Result], object] | None,
         advance: Advance,
     ) -> None:
@@ -201,12 +201,16 @@ class _SlicedGather:
     def _first_node(self, number: int) -> int:
         return min(self._rows.nodes, -(-(number << 32) // self._scale))
 
-    def _answered(self, lane: int, span: Span, pieces: list[_Piece]) -> Iterator[tuple[Block, Far]]:
+    def _answered(
+        self, lane: int, span: Span, pieces: list[_Piece]
+    ) -> Iterator[tuple[Block, NeighbourValues]]:
         for block, piece in zip(self._readers[lane].blocks(span), pieces, strict=True):
             count = len(block.indices)
-            far = Far(self._values[lane][: count * self._width], self._numbers[lane][:count])
-            shares = itertools.pairwise((piece.bounds * self._width).tolist())
-            for (start, stop), place in zip(shares, piece.places.tolist(), strict=False):
+            far = NeighbourValues(
+                self._values[lane][: count * self._width], self._numbers[lane][:count]
+            )
+            parts = itertools.pairwise((piece.bounds * self._width).tolist())
+            for (start, stop), place in zip(parts, piece.places.tolist(), strict=False):
                 if start < stop:
                     self._answers[place & 255].read(place >> 8, far.values[start:stop])
             self._cursors[lane][:] = piece.bounds

@@ -8,8 +8,8 @@ import numpy as np
 
 from streamgc._compiled.declare import I32, I64, kernel
 from streamgc._compiled.machine import AHEAD, float_bits, prefetch
-from streamgc._passes.fold import Folding, WrittenRows, folded
-from streamgc._passes.gather import Far, gather, gather_shape, least_share
+from streamgc._passes.fold import Folding, WrittenRows, fold_rows
+from streamgc._passes.gather import NeighbourValues, gather, gather_shape, least_shard
 from streamgc._passes.scan import Block, over_rows, row_within
 from streamgc._runtime.job import Job
 from streamgc._runtime.journal import step
@@ -27,7 +27,7 @@ BETWEEN, UPWARD, INNER = range(3)
 
 
 @step
-def relabelled(
+def relabel(
     job: Job,
     title: str,
     rows: Rows,
@@ -47,8 +47,10 @@ def relabelled(
     """
     weighted = rows.weights is not None
     task = functools.partial(_spill_edges, rows, labels, keeps, scale)
-    spill = over_rows(job, title, rows, task, lambda: Spill(job, weighted), least_share(rows))
-    return folded(job, title, spill, count, Folding(merges or weighted, merges, min_weight), root)
+    spill = over_rows(job, title, rows, task, lambda: Spill(job, weighted), least_shard(rows))
+    return fold_rows(
+        job, title, spill, count, Folding(merges or weighted, merges, min_weight), root
+    )
 
 
 def _spill_edges(
@@ -60,7 +62,7 @@ def _spill_edges(
     keys = job.budget.array((job.threads, shape.entries), np.int64)
     values = job.budget.array((job.threads, shape.entries * spill.with_values), np.int32)
 
-    def work(lane: int, blocks: Iterator[tuple[Block, Far]]) -> None:
+    def work(lane: int, blocks: Iterator[tuple[Block, NeighbourValues]]) -> None:
         for block, far in blocks:
             labels.read(block.first, own[lane, : block.rows])
             count = _pack(block, far, own[lane], keeps, scale, keys[lane], values[lane])
@@ -73,7 +75,7 @@ def _spill_edges(
 
 @kernel
 def _pack(
-    block: Block, far: Far, own: I32, keeps: int, scale: float, keys: I64, values: I32
+    block: Block, far: NeighbourValues, own: I32, keeps: int, scale: float, keys: I64, values: I32
 ) -> int:
     labels, count = far.values.view(np.int32), 0
     for row in range(len(block.indptr) - 1):

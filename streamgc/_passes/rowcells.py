@@ -16,7 +16,7 @@ from streamgc._compiled.machine import as_float
 from streamgc._passes.scan import Block, block_shape, over_rows, scan
 from streamgc._runtime.job import Job
 from streamgc._runtime.outlet import Outlet
-from streamgc._runtime.spread import Sink
+from streamgc._runtime.spread import Reducer
 from streamgc._store.graph import Rows
 from streamgc._store.layout import SMALLEST_WEIGHT
 from streamgc._tables.cells import get, get_word
@@ -58,7 +58,7 @@ def _copy(rows: Rows, scale: float, job: Job, nodes: range, outlet: Outlet) -> N
     scan(job, rows, nodes, outlet.advance, block_shape(job, 0.5), [0], work)
 
 
-class RowCopy(Sink):
+class RowCopy(Reducer):
     def __init__(self, job: Job, rows: Rows) -> None:
         self._tables = [Table.of(job, rows.indptr.runs(run_length(job)), np.int64), Table(job, 0)]
         if rows.weights:

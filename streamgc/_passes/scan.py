@@ -14,15 +14,15 @@ from streamgc._compiled.declare import F32, I32, I64, inline
 from streamgc._runtime.job import Job
 from streamgc._runtime.lanes import Lane, Result, each
 from streamgc._runtime.progress import Advance
-from streamgc._runtime.spread import K, Task, share_size, spread
+from streamgc._runtime.spread import K, Task, shard_size, spread
 from streamgc._store.graph import Rows
 
 # Larger blocks fall out of the processor's cache and gain nothing.
 _MOST_ENTRIES = 2**18
 # A block has room for one row to this many entries.
 _ENTRIES_PER_ROW = 8
-# Smaller shares would cost more to set up than their news saves.
-_FIRST_SHARE = 1 / 8
+# Smaller shards would cost more to set up than the reducer's state saves.
+_FIRST_SHARD = 1 / 8
 
 
 class Block(NamedTuple):
@@ -81,10 +81,10 @@ class Span(NamedTuple):
             yield start, min(self.stop, start + shape.entries)
 
 
-def block_shape(job: Job, share: float, entry_bytes: float = 0, row_bytes: float = 0) -> Shape:
-    """The blocks that fit this share of the budget, with what the caller adds for each lane."""
+def block_shape(job: Job, fraction: float, entry_bytes: float = 0, row_bytes: float = 0) -> Shape:
+    """The blocks that fit this fraction of the budget, with what the caller adds for each lane."""
     unit = 8 + entry_bytes + (16 + row_bytes) / _ENTRIES_PER_ROW
-    entries = job.budget.grant(share / job.threads, unit, most=_MOST_ENTRIES)
+    entries = job.budget.grant(fraction / job.threads, unit, most=_MOST_ENTRIES)
     return Shape(max(1, entries // _ENTRIES_PER_ROW), entries)
 
 
@@ -141,16 +141,16 @@ def by_number(
     return lambda number, result: commit(lanes[number], result)
 
 
-def row_shares(
+def row_shards(
     job: Job, rows: Rows, nodes: range, least: int = 0, first: float = 1
 ) -> Iterator[range]:
-    """Cut the nodes into shares of about equal work; or that double from `first` times that."""
+    """Cut the nodes into shards of about equal work; or that double from `first` times that."""
 
     def work_before(node: int) -> int:
         return rows.indptr.item(node) + node
 
     start, done, end = nodes.start, work_before(nodes.start), work_before(nodes.stop)
-    size = share_size(job, end - done, least)
+    size = shard_size(job, end - done, least)
     while start < nodes.stop:
         stop, done = nodes.stop, done + max(1, int(first * size))
         if done < end:
@@ -164,21 +164,21 @@ def over_rows(
     title: str,
     rows: Rows,
     task: Task[range],
-    new_sink: Callable[[], K],
+    new_reducer: Callable[[], K],
     least: int = 0,
     *,
-    needs_news: bool = False,
+    needs_state: bool = False,
 ) -> K:
-    """Spread a task that scans its share of the nodes.
+    """Spread a task that scans its shard of the nodes.
 
-    If it `needs_news` to be quick, workers start with small shares, so that they soon have some.
+    If it `needs_state` to be quick, workers start with small shards, so that they soon have some.
     """
-    first = _FIRST_SHARE if needs_news and job.workers else 1
+    first = _FIRST_SHARD if needs_state and job.workers else 1
 
-    def shares(start: int) -> Iterator[range]:
-        return row_shares(job, rows, range(start, rows.nodes), least, first)
+    def shards(start: int) -> Iterator[range]:
+        return row_shards(job, rows, range(start, rows.nodes), least, first)
 
-    return spread(job, title, rows.entries, task, shares, new_sink)
+    return spread(job, title, rows.entries, task, shards, new_reducer)
 
 
 def scan(

@@ -18,13 +18,13 @@ from streamgc._passes.scan import (
 from streamgc._runtime.job import Job
 from streamgc._runtime.outlet import Outlet
 from streamgc._store.graph import Rows
-from streamgc._tables.sinks import TableSink
+from streamgc._tables.reducers import TableReducer
 from streamgc._tables.table import Table
 
 
 def strengths(job: Job, rows: Rows) -> Table:
     task = functools.partial(_add_weights, rows)
-    return over_rows(job, "Adding weights", rows, task, lambda: TableSink(job, np.float64)).table
+    return over_rows(job, "Adding weights", rows, task, lambda: TableReducer(job, np.float64)).table
 
 
 def _add_weights(rows: Rows, job: Job, nodes: range, outlet: Outlet) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from streamgc._compiled.declare import F32, I64, kernel
-from streamgc._passes.fold import Folding, WrittenRows, folded
+from streamgc._passes.fold import Folding, WrittenRows, fold_rows
 from streamgc._passes.packing import MOST_EDGES, EdgePacker
 from streamgc._passes.scan import Block, Shape, block_shape, over_rows, row_within, scan, weight_of
 from streamgc._runtime.job import Job
@@ -46,11 +46,11 @@ def _write_undirected(job: Job, rows: Rows, *, mean: bool) -> WrittenRows:
     weighted = mean or rows.weights is not None
     task = functools.partial(_spill_halves, rows, weighted, 0.5 if mean else 1.0)
     spill = over_rows(job, "Pairing directions", rows, task, lambda: Spill(job, weighted))
-    return folded(job, "Sorting edges", spill, rows.nodes, Folding(weighted, add=mean))
+    return fold_rows(job, "Sorting edges", spill, rows.nodes, Folding(weighted, add=mean))
 
 
 def _spill_halves(
-    rows: Rows, weighted: bool, share: float, job: Job, nodes: range, outlet: Outlet
+    rows: Rows, weighted: bool, factor: float, job: Job, nodes: range, outlet: Outlet
 ) -> None:
     shape = Shape(*(min(most, MOST_EDGES) for most in block_shape(job, 0.1)))
     lanes = range(job.threads)
@@ -61,7 +61,7 @@ def _spill_halves(
     def work(lane: int, blocks: Iterator[Block]) -> None:
         for block in blocks:
             count = len(block.indices)
-            _list_halves(block, share, ends[lane], halves[lane])
+            _list_halves(block, factor, ends[lane], halves[lane])
             packers[lane].add(ends[lane, : 2 * count], halves[lane, :count], writers[lane])
 
     with filling(spill := Spill(job, weighted), 0.8) as writers:
@@ -70,9 +70,9 @@ def _spill_halves(
 
 
 @kernel
-def _list_halves(block: Block, share: float, ends: I64, halves: F32) -> None:
+def _list_halves(block: Block, factor: float, ends: I64, halves: F32) -> None:
     for row in range(len(block.indptr) - 1):
         start, stop = row_within(block, row)
         for entry in range(start, stop):
             ends[2 * entry], ends[2 * entry + 1] = block.first + row, block.indices[entry]
-            halves[entry] = max(weight_of(block, entry) * share, SMALLEST_WEIGHT)
+            halves[entry] = max(weight_of(block, entry) * factor, SMALLEST_WEIGHT)

@@ -4,7 +4,7 @@ import contextlib
 from typing import Any, Unpack
 
 from streamgc._formats.inputs import paths_in
-from streamgc._opening import Inputs, opened
+from streamgc._opening import Inputs, start_job
 from streamgc._options import GraphOptions
 from streamgc._quality.layout import ClustersFormat
 from streamgc._quality.measures import MEASURE_KERNELS, measured
@@ -37,7 +37,7 @@ def evaluate(
         if truth is not None:
             known = stack.enter_context(ClusterSource(truth, truth_format, "truth"))
         need = max(found.need, known.need if known else 0)
-        job, store = stack.enter_context(opened(graph, options, _KERNELS, need))
+        job, store = stack.enter_context(start_job(graph, options, _KERNELS, need))
         groups = found.read(job, store)
         communities = known.read(job, store) if known else None
         facts = measured(job, store, groups).facts

@@ -10,7 +10,7 @@ from streamgc._errors import require
 from streamgc._runtime.job import Job
 from streamgc._runtime.journal import step
 from streamgc._store.layout import MOST_NODES
-from streamgc._tables.labels import descending, inverted, offsets_of, ordered_by, taken, totals
+from streamgc._tables.labels import argsort, descending, invert, offsets_of, take, totals
 from streamgc._tables.spill import Spill
 from streamgc._tables.table import Table, run_length
 
@@ -62,9 +62,9 @@ def grouped(job: Job, owners: Table, members: Table) -> Groups:
 def largest_first(job: Job, groups: Groups) -> Groups:
     """Groups of one size go by their first members."""
     starts = offsets_of(job, groups.sizes).runs(range(groups.sizes.length))
-    firsts = taken(job, groups.members, Table.of(job, (run for _, run in starts)))
-    by_first = ordered_by(job, "Ordering", (run for _, run in firsts.runs()))
-    sizes = taken(job, groups.sizes, by_first)
-    by_size = ordered_by(job, "Ordering", (descending(run) for _, run in sizes.runs()))
-    ranks = inverted(job, taken(job, by_first, by_size))
-    return grouped(job, taken(job, ranks, groups.owners), groups.members)
+    firsts = take(job, groups.members, Table.of(job, (run for _, run in starts)))
+    by_first = argsort(job, "Ordering", (run for _, run in firsts.runs()))
+    sizes = take(job, groups.sizes, by_first)
+    by_size = argsort(job, "Ordering", (descending(run) for _, run in sizes.runs()))
+    ranks = invert(job, take(job, by_first, by_size))
+    return grouped(job, take(job, ranks, groups.owners), groups.members)

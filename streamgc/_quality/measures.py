@@ -14,7 +14,7 @@ from streamgc._quality.sums import SUM_KERNELS, group_sums
 from streamgc._quality.truth import total
 from streamgc._runtime.job import Job
 from streamgc._store.graph import Rows, Store
-from streamgc._tables.labels import ordered_by, totals
+from streamgc._tables.labels import argsort, totals
 from streamgc._tables.table import Table
 
 MEASURE_KERNELS = (*SUM_KERNELS, *UNDIRECTED_KERNELS)
@@ -71,7 +71,7 @@ def _sizes(job: Job, groups: Groups) -> dict[str, float | None]:
     count = groups.sizes.length
     if not count:
         return dict.fromkeys(["min_size", "median_size", "mean_size", "max_size"])
-    order = ordered_by(job, "Ordering", (run for _, run in groups.sizes.runs()))
+    order = argsort(job, "Ordering", (run for _, run in groups.sizes.runs()))
 
     def size_at(rank: int) -> int:
         return groups.sizes.item(order.item(rank))

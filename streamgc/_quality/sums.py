@@ -20,7 +20,7 @@ from streamgc._runtime.job import Job
 from streamgc._runtime.journal import step
 from streamgc._runtime.lanes import each
 from streamgc._runtime.outlet import Outlet
-from streamgc._runtime.spread import Sink, share_size, spread
+from streamgc._runtime.spread import Reducer, shard_size, spread
 from streamgc._store.graph import Rows
 from streamgc._tables.cells import get, get_real, get_word, put_word
 from streamgc._tables.labels import offsets_of
@@ -39,7 +39,7 @@ class _Cells(NamedTuple):
     strengths: U8
 
 
-class _Sums(Sink):
+class _Sums(Reducer):
     def __init__(self, job: Job) -> None:
         self.table, self.inner_entries = Table(job, 0, np.float64, 2), 0
 
@@ -66,10 +66,10 @@ def group_sums(job: Job, rows: Rows, groups: Groups) -> tuple[Table, int]:
     for table in filter(None, (members, strength)):
         table.settle()
 
-    def shares(start: int) -> Iterator[range]:
-        # A share may load all rows, so it should visit about as many.
+    def shards(start: int) -> Iterator[range]:
+        # A shard may load all rows, so it should visit about as many.
         degree = rows.entries // rows.nodes + 1
-        size = share_size(job, members.length * degree, rows.entries) // degree + 1
+        size = shard_size(job, members.length * degree, rows.entries) // degree + 1
         while start < count:
             end = bounds.item(start) + size
             stop = bisect.bisect_left(range(count), end, start + 1, key=bounds.item)
@@ -77,12 +77,12 @@ def group_sums(job: Job, rows: Rows, groups: Groups) -> tuple[Table, int]:
             start = stop
 
     measured = _Measured(copied_rows(job, rows), rows.nodes, strength, members, bounds)
-    task = functools.partial(_measure_share, measured)
-    sums = spread(job, "Measuring", members.length, task, shares, lambda: _Sums(job), " members")
+    task = functools.partial(_measure_shard, measured)
+    sums = spread(job, "Measuring", members.length, task, shards, lambda: _Sums(job), " members")
     return sums.table, sums.inner_entries // 2
 
 
-def _measure_share(measured: _Measured, job: Job, groups: range, outlet: Outlet) -> None:
+def _measure_shard(measured: _Measured, job: Job, groups: range, outlet: Outlet) -> None:
     lanes, inners = range(job.threads), [0] * job.threads
 
     def work(lane: int, first: int) -> None:
@@ -95,10 +95,10 @@ def _measure_share(measured: _Measured, job: Job, groups: range, outlet: Outlet)
             outlet.advance(state.item(1) - before)
         table.write(first - groups.start, sums)
 
-    def opened(table: Table | None, share: float, writes: bool = False) -> U8:
+    def opened(table: Table | None, fraction: float, writes: bool = False) -> U8:
         if table is None:
             return np.zeros(0, np.uint8)
-        return stack.enter_context(table.opened(share / job.threads, writes=writes, keeps=False))
+        return stack.enter_context(table.opened(fraction / job.threads, writes=writes, keeps=False))
 
     table = Table(job, len(groups), np.float64, 2)
     with contextlib.ExitStack() as stack:

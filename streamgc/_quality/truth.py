@@ -11,7 +11,7 @@ from streamgc._compiled.machine import LOW_HALF
 from streamgc._quality.groups import Groups
 from streamgc._runtime.job import Job
 from streamgc._tables.cells import add_real, get, get_real, get_word, put_real
-from streamgc._tables.labels import offsets_of, ordered_by, taken, totals
+from streamgc._tables.labels import argsort, offsets_of, take, totals
 from streamgc._tables.spill import Spill
 from streamgc._tables.table import Table, run_length
 
@@ -87,8 +87,8 @@ def _best_so_far(job: Job, groups: Groups) -> Table:
 
 def _pairs(job: Job, clusters: Groups, truth: Groups, bounds: Table) -> Spill:
     """A key of a cluster and a community for each node that they share."""
-    by_node = ordered_by(job, "Comparing", (run for _, run in truth.members.runs()))
-    communities, spill = taken(job, truth.owners, by_node), Spill(job, with_values=False)
+    by_node = argsort(job, "Comparing", (run for _, run in truth.members.runs()))
+    communities, spill = take(job, truth.owners, by_node), Spill(job, with_values=False)
     writer, keys = spill.writer(job.budget.grant(0.2)), np.empty(run_length(job), np.int64)
     with bounds.opened(0.5, writes=False) as starts, communities.opened(0.8, writes=False) as lists:
         for start, members in clusters.members.runs():

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamgc._compiled.declare import I32, U8, I64Matrix, kernel
 from streamgc._compiled.machine import AHEAD, prefetch
-from streamgc._passes.gather import Far, gather, gather_shape
+from streamgc._passes.gather import NeighbourValues, gather, gather_shape
 from streamgc._passes.scan import Block, row_within
 from streamgc._quality.groups import Groups
 from streamgc._runtime.job import Job
@@ -62,7 +62,7 @@ def _count(job: Job, rows: Rows, labels: Table, side: int, count: int) -> tuple[
     shape = gather_shape(job, 4, row_bytes=4)
     own = job.budget.array((job.threads, shape.rows), np.int32)
 
-    def work(lane: int, pieces: Iterator[tuple[Block, Far]]) -> None:
+    def work(lane: int, pieces: Iterator[tuple[Block, NeighbourValues]]) -> None:
         for block, far in pieces:
             labels.read(block.first, own[lane, : block.rows])
             _tally(block, far, own[lane], blocks[lane], links[lane])
@@ -85,7 +85,9 @@ def _place(labels: U8, members: I32, supernodes: I32, placed: int, width: int) -
 
 
 @kernel
-def _tally(block: Block, far: Far, own: I32, blocks: I64Matrix, links: I64Matrix) -> None:
+def _tally(
+    block: Block, far: NeighbourValues, own: I32, blocks: I64Matrix, links: I64Matrix
+) -> None:
     labels = far.values.view(np.int32)
     for row in range(len(block.indptr) - 1):
         start, stop = row_within(block, row)

@@ -8,7 +8,7 @@ from streamgc._compiled.declare import I64
 from streamgc._quality.groups import Groups
 from streamgc._quality.measures import scores_of
 from streamgc._runtime.job import Job
-from streamgc._tables.labels import descending, ordered_by
+from streamgc._tables.labels import argsort, descending
 from streamgc._tables.table import Table
 
 # About what a chart has room for.
@@ -17,11 +17,11 @@ _MOST_POINTS, _MOST_BARS = 500, 40
 
 def by_score(job: Job, groups: Groups, figures: Table) -> Table:
     bits = (run.astype(np.float32).view(np.int32) for run in scores_of(groups, figures))
-    return ordered_by(job, "Ordering", map(descending, bits))
+    return argsort(job, "Ordering", map(descending, bits))
 
 
 def by_size(job: Job, groups: Groups) -> Table:
-    return ordered_by(job, "Ordering", (descending(run) for _, run in groups.sizes.runs()))
+    return argsort(job, "Ordering", (descending(run) for _, run in groups.sizes.runs()))
 
 
 def evenly_spaced(count: int, most: int) -> I64:

@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 from streamgc._errors import counted, require
 from streamgc._formats.inputs import paths_in
-from streamgc._opening import Inputs, opened
+from streamgc._opening import Inputs, start_job
 from streamgc._options import GraphOptions
 from streamgc._quality.groups import Groups
 from streamgc._quality.layout import ClustersFormat
@@ -16,7 +16,7 @@ from streamgc._quality.sources import SOURCE_KERNELS, ClusterSource, GivenCluste
 from streamgc._report import listing, matrix, page, ranking
 from streamgc._runtime.files import (
     StrPath,
-    opened_for_writing,
+    open_output,
     refuse_overwriting,
     require_one_pipe,
 )
@@ -50,9 +50,9 @@ def report(
     refuse_overwriting(output, [*paths, clusters])
     library = page.plotting_library()
     with (
-        opened_for_writing(output) as file,
+        open_output(output) as file,
         ClusterSource(clusters, clusters_format, "clusters") as source,
-        opened(graph, options, _KERNELS, max(source.need, LEAST_WORK + _OBJECT_BYTES)) as (
+        start_job(graph, options, _KERNELS, max(source.need, LEAST_WORK + _OBJECT_BYTES)) as (
             job,
             store,
         ),

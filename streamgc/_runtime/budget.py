@@ -32,10 +32,10 @@ class Budget:
         self._lock = threading.RLock()
 
     def grant(
-        self, share: float, unit: float = 1, *, most: int = sys.maxsize, least: int = 1
+        self, fraction: float, unit: float = 1, *, most: int = sys.maxsize, least: int = 1
     ) -> int:
-        """How many items of `unit` bytes fit in this share of what is free. Draws nothing."""
-        return max(least, min(most, int(min(self.free * share, self.ceiling) / unit)))
+        """How many items of `unit` bytes fit in this fraction of what is free. Draws nothing."""
+        return max(least, min(most, int(min(self.free * fraction, self.ceiling) / unit)))
 
     def array(
         self, shape: int | tuple[int, ...], dtype: DTypeLike, *, sparse: bool = False

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextvars import ContextVar
 
-from streamgc._errors import PassingError, StreamgcError
+from streamgc._errors import StreamgcError, TransientError
 from streamgc._runtime.journal import Journal
 from streamgc._runtime.scratch import Scratch
 
@@ -35,14 +35,14 @@ def end(scratch: Scratch, journal: Journal, error: BaseException | None) -> None
 
 
 def _end_now(scratch: Scratch, journal: Journal, error: BaseException | None) -> None:
-    told = _explained(scratch, error)
-    may_pass = isinstance(told, KeyboardInterrupt | SystemExit | PassingError)
+    fault = _explained(scratch, error)
+    is_transient = isinstance(fault, KeyboardInterrupt | SystemExit | TransientError)
     # A refusal before any work, as of a cap, must not cost what an earlier run did.
     note = ""
-    if told and journal.has_work and (may_pass or not journal.is_begun):
+    if fault and journal.has_work and (is_transient or not journal.is_begun):
         scratch.keep()
         note = f"The work so far is in {scratch.folder}, and the same command resumes it."
-    elif not isinstance(told, KeyboardInterrupt):
+    elif not isinstance(fault, KeyboardInterrupt):
         scratch.remove()
     else:
         removing = threading.Thread(target=scratch.remove, daemon=True)
@@ -50,20 +50,20 @@ def _end_now(scratch: Scratch, journal: Journal, error: BaseException | None) ->
         removing.join(_SECONDS_TO_REMOVE)
         if removing.is_alive():
             note = f"Scratch is left in {scratch.folder}, and the next run removes it."
-    if isinstance(told, StreamgcError) and note:
-        told.args = (f"{told} {note}",)
-    elif told and note:
-        told.add_note(note)
-    if told and told is not error:
-        raise told from error
+    if isinstance(fault, StreamgcError) and note:
+        fault.args = (f"{fault} {note}",)
+    elif fault and note:
+        fault.add_note(note)
+    if fault and fault is not error:
+        raise fault from error
 
 
 def _explained(scratch: Scratch, error: BaseException | None) -> BaseException | None:
     if isinstance(error, OSError) and error.errno in DISK_FULL:
-        return PassingError(
+        return TransientError(
             f"The disk is full ({error.strerror}). Free some space, or move the output or "
             f"--scratch (now {scratch.parent}) to a larger disk."
         )
     if isinstance(error, OSError) and error.errno in _NO_MORE_FILES:
-        return PassingError("Too many files are open. Raise the limit, as with ulimit -n 256.")
+        return TransientError("Too many files are open. Raise the limit, as with ulimit -n 256.")
     return error

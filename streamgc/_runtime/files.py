@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 from numpy.typing import NDArray
 
 from streamgc._errors import StreamgcError, require
-from streamgc._runtime.held import abandoned, new_held
+from streamgc._runtime.locking import abandoned, new_locked
 
 StrPath = str | os.PathLike[str]
 # Fast settings, whose memory fits any budget.
@@ -58,7 +58,7 @@ def partial_affixes(path: Path) -> tuple[str, str]:
 
 
 @contextlib.contextmanager
-def opened_for_writing(path: StrPath) -> Iterator[BinaryIO]:
+def open_output(path: StrPath) -> Iterator[BinaryIO]:
     """Standard output for `-`; or else a file, compressed if its extension says so."""
     if path == "-":
         yield sys.stdout.buffer
@@ -92,7 +92,7 @@ def _whole_file(target: StrPath) -> Iterator[BinaryIO]:
 def _partial_file(stack: contextlib.ExitStack, path: Path) -> Path:
     for dead in abandoned(path.parent, *partial_affixes(path)):
         dead.remove()
-    folder = new_held(path.parent, *partial_affixes(path))
+    folder = new_locked(path.parent, *partial_affixes(path))
     stack.callback(folder.remove)
     return folder.path / "unfinished"
 

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Self, TypedDict
 from streamgc._compiled import cache, loader
 from streamgc._compiled.declare import Kernel
 from streamgc._compiled.resident import peak_memory, release_code, resident_memory
-from streamgc._errors import PassingError, StreamgcError, require_whole
+from streamgc._errors import StreamgcError, TransientError, require_whole
 from streamgc._runtime import ending, sizes
 from streamgc._runtime.budget import Budget
 from streamgc._runtime.files import StrPath
@@ -172,7 +172,7 @@ class Job:
     def _too_small(self, cause: str, works: int) -> StreamgcError:
         cap = self.memory if self._chosen else f"{self._cap // MIB}MiB (the default here)"
         advice = math.ceil((works + _ADVICE_MARGIN) / MIB)
-        fault, where = (PassingError, " for a worker") if self._is_worker else (StreamgcError, "")
+        fault, where = (TransientError, " for a worker") if self._is_worker else (StreamgcError, "")
         return fault(f"--memory {cap} is too small{where}: {cause}. Pass {advice}MiB or more.")
 
     def _compile(self, kernels: list[Kernel[..., object]], root: Path, enough: int) -> None:
@@ -186,20 +186,20 @@ class Job:
         log.info("Compiling kernels for this machine. Only the first run waits for this.")
         peaks = [0] * children
 
-        def compile_share(child: int) -> None:
+        def compile_shard(child: int) -> None:
             def done(peak: int) -> None:
                 self.check()
                 peaks[child] = max(peaks[child], peak)
                 advance(1)
 
-            share = kernels[child::children]
-            while share := [kernel for kernel in share if not cache.is_compiled(kernel, root)]:
+            shard = kernels[child::children]
+            while shard := [kernel for kernel in shard if not cache.is_compiled(kernel, root)]:
                 self.check()
                 room = (self._cap - used) // children
-                loader.compile_in_child(share, root, room, done, self._compilers.append)
+                loader.compile_in_child(shard, root, room, done, self._compilers.append)
 
         with self.phase("Compiling", len(kernels), " kernels") as advance:
-            self.on_each(range(children), compile_share)
+            self.on_each(range(children), compile_shard)
         if isinstance(self.memory, ProcessCap):
             self.memory.peak_with_children = self._used() + sum(peaks)
 

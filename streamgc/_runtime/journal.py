@@ -15,9 +15,9 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
-from streamgc._runtime.held import new_token
+from streamgc._runtime.locking import new_token
+from streamgc._runtime.pickling import PickleFile, pickled, unpickled
 from streamgc._runtime.scratch import JOURNAL
-from streamgc._runtime.tape import Tape, pickled, unpickled
 
 if TYPE_CHECKING:
     from streamgc._runtime.job import Job
@@ -35,7 +35,7 @@ SECONDS_BETWEEN_SAVES, WORK_PER_STOP = 1.0, 25
 
 
 class _Record(NamedTuple):
-    tape: bytes
+    pickles: bytes
     names: set[str]
 
 
@@ -101,18 +101,18 @@ class Journal:
 
     def load(self, key: _Key) -> list[Any]:
         record = self._records.get(key)
-        return list(unpickled(self._job, record.tape).values()) if record else []
+        return list(unpickled(self._job, record.pickles).values()) if record else []
 
     def save(self, key: _Key, value: object) -> None:
         if not self.is_open:
             return
-        tape = Tape(self._job, "saved")
-        tape.write(value)
-        data, names = pickled(self._job, tape)
+        pickles = PickleFile(self._job, "saved")
+        pickles.write(value)
+        data, names = pickled(self._job, pickles)
         dropped = {own for own in self._records if own[: len(key)] == key}
         self._records = {own: record for own, record in self._records.items() if own not in dropped}
-        self._records[key] = _Record(data, names | tape.names)
-        self._job.scratch.also_pin(names | tape.names)
+        self._records[key] = _Record(data, names | pickles.names)
+        self._job.scratch.also_pin(names | pickles.names)
         if dropped & self._on_disk or time.monotonic() - self._written_at >= SECONDS_BETWEEN_WRITES:
             self.write()
 

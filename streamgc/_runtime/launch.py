@@ -13,17 +13,17 @@ import threading
 from typing import Any
 
 from streamgc._compiled.children import child_command
-from streamgc._errors import PassingError, StreamgcError
-from streamgc._runtime.worker import Order, started
+from streamgc._errors import StreamgcError, TransientError
+from streamgc._runtime.worker import WorkerSpec, started
 
 _LOOPBACK = "127.0.0.1"
 # A worker that dies is replaced, up to this many times for each.
 _LIVES = 4
 
 
-class OwnCluster:
-    def __init__(self, order: Order, threads: int) -> None:
-        self._order, self._threads = order, threads
+class OwnDask:
+    def __init__(self, spec: WorkerSpec, threads: int) -> None:
+        self._spec, self._threads = spec, threads
         self._scheduler: subprocess.Popen[bytes] | None = None
         self._workers: list[subprocess.Popen[bytes]] = []
         self._address, self._deaths = "", 0
@@ -39,13 +39,15 @@ class OwnCluster:
         assert self._scheduler.stdout is not None
         self._address = self._scheduler.stdout.readline().decode().strip()
         if not self._address:
-            raise PassingError("A dask scheduler could not start here. Try dask scheduler by hand.")
+            raise TransientError(
+                "A dask scheduler could not start here. Try dask scheduler by hand."
+            )
         for worker in self._workers:
             _tell(worker, self._address)
         return self._address
 
     def _child(self, role: Any) -> subprocess.Popen[bytes]:
-        folder = str(self._order.sign.parent / "dask")
+        folder = str(self._spec.sign.parent / "dask")
         return subprocess.Popen(
             child_command(role),
             bufsize=0,
@@ -58,7 +60,7 @@ class OwnCluster:
 
     def _new_worker(self) -> subprocess.Popen[bytes]:
         worker = self._child(serve_as_worker)
-        _tell(worker, (self._order, self._threads))
+        _tell(worker, (self._spec, self._threads))
         return worker
 
     def replace_dead(self) -> None:
@@ -67,7 +69,7 @@ class OwnCluster:
                 _stop([worker])
                 self._deaths += 1
                 if self._deaths > _LIVES * self.count:
-                    raise PassingError("The workers keep dying. Pass fewer, or a lower --memory.")
+                    raise TransientError("The workers keep dying. Pass fewer, or a lower --memory.")
                 self._workers[number] = self._new_worker()
                 _tell(self._workers[number], self._address)
 
@@ -114,9 +116,9 @@ def serve_as_scheduler() -> None:
 
 
 def serve_as_worker() -> None:
-    order, threads = pickle.load(sys.stdin.buffer)
+    spec, threads = pickle.load(sys.stdin.buffer)
     # Loading kernels takes most memory, so it comes before dask. The first task tells of a refusal.
-    with contextlib.suppress(StreamgcError), started(order, 1):
+    with contextlib.suppress(StreamgcError), started(spec, 1):
         pass
     from distributed import Worker
 

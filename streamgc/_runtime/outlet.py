@@ -13,8 +13,8 @@ MOST_EMITTED = 2**18
 class Outlet:
     """Any lane may call it. For results in order, emit from the commit stage."""
 
-    def __init__(self, add: Callable[..., object], advance: Advance, news: Any = None) -> None:
-        self._add, self._advance, self.news = add, advance, news
+    def __init__(self, add: Callable[..., object], advance: Advance, state: Any = None) -> None:
+        self._add, self._advance, self.state = add, advance, state
         self._adding, self._advancing = threading.Lock(), threading.Lock()
         self.advanced = 0
 

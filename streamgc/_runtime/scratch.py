@@ -21,12 +21,12 @@ import psutil
 
 from streamgc._errors import StreamgcError
 from streamgc._runtime.files import StrPath
-from streamgc._runtime.held import (
+from streamgc._runtime.locking import (
     TOKEN_LETTERS,
-    HeldFolder,
+    LockedFolder,
     abandoned,
     claim,
-    new_held,
+    new_locked,
     new_token,
     remove_path,
 )
@@ -80,7 +80,7 @@ class Place:
 class Scratch:
     def __init__(self, parent: StrPath | None) -> None:
         self._parent = parent
-        self._held: HeldFolder | None = None
+        self._locked: LockedFolder | None = None
         self._folder: Path | None = None
         self._lock = threading.Lock()
         # Workers and earlier runs name files in the same folder.
@@ -89,7 +89,7 @@ class Scratch:
         self._pinned: Set[str] = frozenset()
         self._is_open = True
         self._inputs: dict[str, list[int] | None] = {}
-        self._partials: list[HeldFolder] = []
+        self._partials: list[LockedFolder] = []
 
     @property
     def parent(self) -> Path:
@@ -104,17 +104,17 @@ class Scratch:
             assert self._folder is not None
             return self._folder
 
-    def _hold(self, held: HeldFolder) -> None:
-        self._held, self._folder = held, held.path
+    def _hold(self, locked: LockedFolder) -> None:
+        self._locked, self._folder = locked, locked.path
         for dead in abandoned(self.parent, _PREFIX):
             if not _may_resume(dead.path):
                 _remove_partials(dead.path)
                 dead.remove()
 
-    def new_folder(self) -> HeldFolder:
+    def new_folder(self) -> LockedFolder:
         """One beside the job's own, which the caller must remove."""
         with self.writable_parent() as parent:
-            return new_held(parent, _PREFIX)
+            return new_locked(parent, _PREFIX)
 
     @contextlib.contextmanager
     def writable_parent(self) -> Iterator[Path]:
@@ -135,11 +135,11 @@ class Scratch:
         """Take the folder for this subject, unless a live run has it."""
         name = repr((subject, getattr(os, "getuid", int)())).encode()
         with self.writable_parent() as parent:
-            held = claim(parent / (_PREFIX + hashlib.sha256(name).hexdigest()[:TOKEN_LETTERS]))
-        if held:
+            locked = claim(parent / (_PREFIX + hashlib.sha256(name).hexdigest()[:TOKEN_LETTERS]))
+        if locked:
             self._inputs = {file: stamp_of(file) for file in files}
-            self._hold(held)
-        return held is not None
+            self._hold(locked)
+        return locked is not None
 
     @property
     def stamps(self) -> object:
@@ -147,12 +147,12 @@ class Scratch:
 
     def start_from(self, names: Set[str] | None) -> None:
         """Of what a dead run left, keep only the journal and these files; or nothing."""
-        assert self._held is not None
+        assert self._locked is not None
         if names is None:
             _remove_partials(self.folder)
         self._pinned = names or frozenset()
         kept = set() if names is None else {JOURNAL, _ABOUT, *names}
-        for entry in self._held.entries():
+        for entry in self._locked.entries():
             if entry.name not in kept:
                 remove_path(entry)
 
@@ -160,7 +160,7 @@ class Scratch:
         about = {"inputs": self._inputs, "partials": [str(own.path) for own in self._partials]}
         (self.folder / _ABOUT).write_text(json.dumps(about))
 
-    def attach(self, partial: HeldFolder) -> None:
+    def attach(self, partial: LockedFolder) -> None:
         """This folder is kept or removed with the job's own."""
         self._partials.append(partial)
 
@@ -193,20 +193,20 @@ class Scratch:
         self._is_open = False
 
     def keep(self) -> None:
-        for held in filter(None, [*self._partials, self._held]):
-            held.release()
+        for locked in filter(None, [*self._partials, self._locked]):
+            locked.release()
 
     def remove(self) -> None:
-        if self._held:
-            remove_path(self._held.path / JOURNAL)
-        for held in filter(None, [*self._partials, self._held]):
-            held.remove()
+        if self._locked:
+            remove_path(self._locked.path / JOURNAL)
+        for locked in filter(None, [*self._partials, self._locked]):
+            locked.remove()
 
 
 class _Keeper:
-    def __init__(self, held: HeldFolder) -> None:
-        self.path = held.path
-        weakref.finalize(self, held.remove)
+    def __init__(self, locked: LockedFolder) -> None:
+        self.path = locked.path
+        weakref.finalize(self, locked.remove)
 
 
 # A lock takes an open file, so all lasting places under one parent share a folder.

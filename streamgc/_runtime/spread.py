@@ -1,8 +1,8 @@
-"""Spread: a long pass, cut into shares, whose results one sink takes in order.
+"""Spread: a long pass, cut into shards, whose results one reducer takes in order.
 
-A task does one share, with all the threads and the whole budget of the process that it runs in:
-this one, or a worker. What it emits reaches the sink directly, or over a tape. The sink is saved
-after each share. Where the shares are cut never changes a result.
+A task does one shard, with all the threads and the whole budget of the process that it runs in:
+this one, or a worker. What it emits reaches the reducer directly, or through a file. The reducer is
+saved after each shard. Where the shards are cut never changes a result.
 """
 
 import contextlib
@@ -15,63 +15,66 @@ from typing import Any, Protocol, TypeVar
 from streamgc._runtime.job import Job
 from streamgc._runtime.outlet import Delivery, Outlet
 
-# A share of this many edges takes a fraction of a second, and setting it up a few hundredths.
-SHARE_ITEMS = 2**25
-# With two shares for each worker, the sink takes one while the next is under way.
-_SHARES_PER_WORKER = 2
+# A shard of this many edges takes a fraction of a second, and setting it up a few hundredths.
+SHARD_ITEMS = 2**25
+# With two shards for each worker, the reducer takes one while the next is under way.
+_SHARDS_PER_WORKER = 2
 # Less work than this is done before a worker would have heard of it.
 FEWEST_ITEMS = 2**18
 
 
-class Share(Protocol):
+class Shard(Protocol):
     @property
     def stop(self) -> int:
-        """Where the next share starts."""
+        """Where the next shard starts."""
 
 
-S = TypeVar("S", bound=Share)
+S = TypeVar("S", bound=Shard)
 T = TypeVar("T")
 # A function of a module, or a partial one: it must pickle.
 Task = Callable[[Job, T, Outlet], None]
 
 
-class Sink:
-    """It must pickle, and keep none of the arrays that it is given."""
+class Reducer:
+    """Combines the results of a pass, in order.
+
+    It is pickled to resume, and must copy any array that it keeps.
+    """
 
     add: Callable[..., object]
 
     @property
-    def news(self) -> Any:
+    def state(self) -> Any:
         """What tasks may know of its state. A worker knows what was true when its task set out."""
         return None
 
     def opened(self) -> AbstractContextManager[object]:
-        """Entered around each share, for a sink that needs cells."""
+        """Entered around each shard, for a reducer that needs cells."""
         return contextlib.nullcontext()
 
 
-K = TypeVar("K", bound=Sink)
+K = TypeVar("K", bound=Reducer)
 
 
-def share_size(job: Job, total: int, least: int = 0) -> int:
+def shard_size(job: Job, total: int, least: int = 0) -> int:
     """`least` is for a task whose set-up is costly."""
-    size = max(SHARE_ITEMS, least)
+    size = max(SHARD_ITEMS, least)
     if job.workers:
-        return min(size, max(FEWEST_ITEMS, total // (_SHARES_PER_WORKER * job.workers.count) + 1))
-    # Equal shares leave no small one at the end.
+        return min(size, max(FEWEST_ITEMS, total // (_SHARDS_PER_WORKER * job.workers.count) + 1))
+    # Equal shards leave no small one at the end.
     return total // max(1, round(total / size)) + 1
 
 
 def deliveries(
-    job: Job, task: Task[T], shares: Iterator[T], news: Any = None
+    job: Job, task: Task[T], shards: Iterator[T], state: Any = None
 ) -> Iterator[tuple[T, Delivery]]:
-    """Each share, with a call that sends its results through an outlet."""
+    """Each shard, with a call that sends its results through an outlet."""
     if job.workers:
-        first = list(itertools.islice(shares, 2))
-        shares = itertools.chain(iter(first), shares)
+        first = list(itertools.islice(shards, 2))
+        shards = itertools.chain(iter(first), shards)
         if len(first) > 1:
-            return job.workers.deliveries(task, shares, news)
-    return ((share, functools.partial(task, job, share)) for share in shares)
+            return job.workers.deliveries(task, shards, state)
+    return ((shard, functools.partial(task, job, shard)) for shard in shards)
 
 
 def spread(
@@ -79,17 +82,17 @@ def spread(
     title: str,
     total: int | None,
     task: Task[S],
-    shares_from: Callable[[int], Iterator[S]],
-    new_sink: Callable[[], K],
+    shards_from: Callable[[int], Iterator[S]],
+    new_reducer: Callable[[], K],
     unit: str = " edges",
 ) -> K:
     """`total` is what the tasks' progress adds up to."""
     with job.journal.point(title) as point, job.phase(title, total, unit) as advance:
-        start, done, sink = point.saved_or(lambda: (0, 0, new_sink()))
+        start, done, reducer = point.saved_or(lambda: (0, 0, new_reducer()))
         advance(done)
-        for share, deliver in deliveries(job, task, shares_from(start), sink.news):
-            with sink.opened():
-                deliver(outlet := Outlet(sink.add, advance, sink.news))
+        for shard, deliver in deliveries(job, task, shards_from(start), reducer.state):
+            with reducer.opened():
+                deliver(outlet := Outlet(reducer.add, advance, reducer.state))
             done += outlet.advanced
-            point.save((share.stop, done, sink))
-    return sink
+            point.save((shard.stop, done, reducer))
+    return reducer

@@ -6,21 +6,21 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from streamgc._errors import PassingError, StreamgcError
+from streamgc._errors import StreamgcError, TransientError
 from streamgc._runtime import sizes
 from streamgc._runtime.job import Job, ProcessCap
 from streamgc._runtime.outlet import Outlet
+from streamgc._runtime.pickling import PickleFile, pickled, unpickled
 from streamgc._runtime.sources import content_digest
-from streamgc._runtime.tape import Tape, pickled, unpickled
 
 # dask pauses a worker at 0.8 of its limit, and starts to spill at 0.6.
-_SHARE_OF_LIMIT = 0.6
+_FRACTION_OF_LIMIT = 0.6
 _POLL_SECONDS = 0.2
 # A task takes the whole budget, so a worker with several threads gives them all to one.
 _one_task = threading.Lock()
 
 
-class Order(NamedTuple):
+class WorkerSpec(NamedTuple):
     """What all tasks of a job have in common."""
 
     version: int
@@ -30,23 +30,25 @@ class Order(NamedTuple):
     memory: int | str | None
 
 
-def run_task(order: Order, work: bytes, borrowed: set[str]) -> bytes | BaseException:
-    """Returns its tape, pickled; or an error that the driver should tell of."""
+def run_task(spec: WorkerSpec, work: bytes, borrowed: set[str]) -> bytes | BaseException:
+    """Returns its file of results, pickled; or an error that the driver should tell of."""
     from distributed import get_worker
 
     worker = get_worker()
-    if not order.memory and (limit := worker.memory_manager.memory_limit):
-        size = min(sizes.default_cap(), int(_SHARE_OF_LIMIT * limit))
-        order = order._replace(memory=ProcessCap(size) if order.memory == "" else size)
-    if order.version != content_digest():
-        return PassingError(f"{worker.address} has another streamgc. Install the same everywhere.")
-    if not order.sign.exists():
-        return PassingError(
-            f"{worker.address} cannot see {order.sign.parent}. Pass as --scratch a folder that "
+    if not spec.memory and (limit := worker.memory_manager.memory_limit):
+        size = min(sizes.default_cap(), int(_FRACTION_OF_LIMIT * limit))
+        spec = spec._replace(memory=ProcessCap(size) if spec.memory == "" else size)
+    if spec.version != content_digest():
+        return TransientError(
+            f"{worker.address} has another streamgc. Install the same everywhere."
+        )
+    if not spec.sign.exists():
+        return TransientError(
+            f"{worker.address} cannot see {spec.sign.parent}. Pass as --scratch a folder that "
             "all workers share, under the same path and user."
         )
     try:
-        with _one_task, started(order, worker.state.nthreads) as job, _watching(job, order.sign):
+        with _one_task, started(spec, worker.state.nthreads) as job, _watching(job, spec.sign):
             return _run(job, work, borrowed)
     except (StreamgcError, OSError) as error:
         # Its frames hold the task's buffers.
@@ -55,25 +57,25 @@ def run_task(order: Order, work: bytes, borrowed: set[str]) -> bytes | BaseExcep
 
 
 @contextlib.contextmanager
-def started(order: Order, threads: int) -> Iterator[Job]:
-    with Job(memory=order.memory, threads=threads) as job:
-        job.work_for_driver(order.sign.parent)
-        job.start(order.kernels, order.need)
+def started(spec: WorkerSpec, threads: int) -> Iterator[Job]:
+    with Job(memory=spec.memory, threads=threads) as job:
+        job.work_for_driver(spec.sign.parent)
+        job.start(spec.kernels, spec.need)
         yield job
 
 
 def _run(job: Job, work: bytes, borrowed: set[str]) -> bytes:
     job.scratch.pin(borrowed)
-    task, share, news = unpickled(job, work)
-    tape = Tape(job, "results")
+    task, shard, state = unpickled(job, work)
+    pickles = PickleFile(job, "results")
 
     def record(*items: object) -> None:
-        tape.write(items)
-        job.scratch.also_pin(tape.names)
+        pickles.write(items)
+        job.scratch.also_pin(pickles.names)
 
-    task(job, share, outlet := Outlet(record, lambda _: None, news))
+    task(job, shard, outlet := Outlet(record, lambda _: None, state))
     job.check()
-    result, names = pickled(job, (tape, outlet.advanced))
+    result, names = pickled(job, (pickles, outlet.advanced))
     job.scratch.also_pin(names)
     return result
 

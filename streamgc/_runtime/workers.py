@@ -1,4 +1,4 @@
-"""The driver's side of a dask cluster: it sends shares out, and hands their results on in order.
+"""The driver's side of a dask cluster: it sends shards out, and hands their results on in order.
 
 Tasks and results are a few names and numbers. All data goes through the shared scratch folder.
 """
@@ -13,8 +13,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any, TypedDict, TypeVar
 
 from streamgc._errors import (
-    PassingError,
     StreamgcError,
+    TransientError,
     cause_of,
     require,
     require_installed,
@@ -22,11 +22,11 @@ from streamgc._errors import (
 )
 from streamgc._runtime import sizes
 from streamgc._runtime.job import Job, ProcessCap
-from streamgc._runtime.launch import OwnCluster
+from streamgc._runtime.launch import OwnDask
 from streamgc._runtime.outlet import Delivery, Outlet
+from streamgc._runtime.pickling import pickled, unpickled
 from streamgc._runtime.sources import content_digest
-from streamgc._runtime.tape import pickled, unpickled
-from streamgc._runtime.worker import Order, run_task
+from streamgc._runtime.worker import WorkerSpec, run_task
 
 log = logging.getLogger("streamgc")
 
@@ -35,18 +35,18 @@ _SECONDS_TO_CONNECT = 10
 # A cluster may be starting, or replacing a worker. After this long without any, the job stops.
 SECONDS_WITHOUT_WORKERS = 120
 _POLL_SECONDS = 0.2
-# Finished shares wait for their turn in scratch, so only this many a worker may be under way.
+# Finished shards wait for their turn in scratch, so only this many a worker may be under way.
 _AHEAD = 3
 _MOST_WORKERS = 256
 
 
-class ClusterOptions(TypedDict, total=False):
+class DaskOptions(TypedDict, total=False):
     workers: int | None
     # An address, or a distributed.Client.
     scheduler: Any
 
 
-def check_cluster(options: ClusterOptions) -> None:
+def check_dask(options: DaskOptions) -> None:
     count, scheduler = options.get("workers"), options.get("scheduler")
     if count is not None:
         require_whole("--workers", count, 1, _MOST_WORKERS)
@@ -58,8 +58,8 @@ def check_cluster(options: ClusterOptions) -> None:
         require_installed("distributed", "dask", "A cluster")
 
 
-def join_cluster(
-    job: Job, options: ClusterOptions, threads: int | None, kernels: Sequence[str], need: int
+def join_dask(
+    job: Job, options: DaskOptions, threads: int | None, kernels: Sequence[str], need: int
 ) -> None:
     """Give the job the workers that the options ask for, if any."""
     count, scheduler = options.get("workers"), options.get("scheduler")
@@ -74,8 +74,8 @@ class Workers:
         # Workers do a job's tasks for as long as they see this file.
         self._sign = job.scratch.place("running")
         self._sign.path.touch()
-        self._order = Order(content_digest(), self._sign.path, list(kernels), need, memory)
-        self._own: OwnCluster | None = None
+        self._spec = WorkerSpec(content_digest(), self._sign.path, list(kernels), need, memory)
+        self._own: OwnDask | None = None
         self._client: Any = None
         self._pending: set[Any] = set()
         self._woken = threading.Event()
@@ -83,8 +83,8 @@ class Workers:
     def launch(self, count: int, threads: int | None) -> str:
         """Start a cluster on this machine, and return its address."""
         default = ProcessCap(sizes.default_cap(count))
-        self._order = self._order._replace(memory=ProcessCap(self._order.memory or default))
-        self._own = OwnCluster(self._order, threads or max(1, sizes.usable_cores() // count))
+        self._spec = self._spec._replace(memory=ProcessCap(self._spec.memory or default))
+        self._own = OwnDask(self._spec, threads or max(1, sizes.usable_cores() // count))
         self._closing.callback(self._own.stop)
         return self._own.start(count)
 
@@ -101,7 +101,7 @@ class Workers:
         try:
             self._client = Client(scheduler, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
         except (OSError, ValueError, RuntimeError, TypeError) as error:
-            raise PassingError(
+            raise TransientError(
                 f"--scheduler {scheduler}: no dask scheduler answers there ({cause_of(error)}). "
                 "Check the address."
             ) from error
@@ -115,7 +115,7 @@ class Workers:
     def _present(self) -> int:
         deadline, has_told = time.monotonic() + SECONDS_WITHOUT_WORKERS, False
         while True:
-            with _cluster_faults():
+            with _dask_faults():
                 if count := len(self._client.nthreads()):
                     return count
             if self._own:
@@ -124,25 +124,27 @@ class Workers:
                 log.warning("The cluster has no worker. Waiting for one.")
                 has_told = True
             if time.monotonic() > deadline:
-                raise PassingError("The cluster has no worker. Start some, and run again.")
+                raise TransientError("The cluster has no worker. Start some, and run again.")
             time.sleep(_POLL_SECONDS)
 
-    def deliveries(self, task: Any, shares: Iterator[T], news: Any) -> Iterator[tuple[T, Delivery]]:
+    def deliveries(
+        self, task: Any, shards: Iterator[T], state: Any
+    ) -> Iterator[tuple[T, Delivery]]:
         """Each worker gets one task at a time: it has the memory for no more."""
         if not self._own:
             self.count = self._present()
         waiting: collections.deque[tuple[T, Any]] = collections.deque()
-        coming, checked_at = next(shares, None), time.monotonic()
+        coming, checked_at = next(shards, None), time.monotonic()
         while waiting or coming is not None:
             self._woken.clear()
             busy = sum(not future.done() for _, future in waiting)
             if coming is not None and busy < self.count and len(waiting) < _AHEAD * self.count:
-                waiting.append((coming, self._submit((task, coming, news))))
-                coming = next(shares, None)
+                waiting.append((coming, self._submit((task, coming, state))))
+                coming = next(shards, None)
             elif waiting[0][1].done():
-                share, future = waiting.popleft()
-                yield share, functools.partial(self._deliver, future)
-                del share
+                shard, future = waiting.popleft()
+                yield shard, functools.partial(self._deliver, future)
+                del shard
             elif not self._woken.wait(_POLL_SECONDS) and time.monotonic() > checked_at + 1:
                 if self._own:
                     self._own.replace_dead()
@@ -152,23 +154,23 @@ class Workers:
                 )
 
     def _submit(self, work: object) -> Any:
-        with _cluster_faults():
+        with _dask_faults():
             future = self._client.submit(
-                run_task, self._order, *pickled(self._job, work), pure=False
+                run_task, self._spec, *pickled(self._job, work), pure=False
             )
         self._pending.add(future)
         future.add_done_callback(lambda _: self._woken.set())
         return future
 
     def _deliver(self, future: Any, outlet: Outlet) -> None:
-        with _cluster_faults():
+        with _dask_faults():
             result = future.result()
         self._pending.remove(future)
         future.release()
         if isinstance(result, BaseException):
             raise result
-        tape, advanced = unpickled(self._job, result)
-        for items in tape.values():
+        pickles, advanced = unpickled(self._job, result)
+        for items in pickles.values():
             outlet.emit(*items)
         outlet.advance(advanced)
 
@@ -186,13 +188,13 @@ def _quietly(call: Any) -> None:
 
 
 @contextlib.contextmanager
-def _cluster_faults() -> Iterator[None]:
+def _dask_faults() -> Iterator[None]:
     try:
         yield
     except StreamgcError:
         raise
     except Exception as error:
-        raise PassingError(
+        raise TransientError(
             f"The cluster failed ({cause_of(error)}). Check that its scheduler and workers run, "
             "have streamgc installed, and may use as much as --memory."
         ) from error

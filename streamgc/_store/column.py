@@ -15,7 +15,7 @@ from typing import Any, BinaryIO, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from streamgc._errors import PassingError, StreamgcError
+from streamgc._errors import StreamgcError, TransientError
 from streamgc._runtime.files import bytes_of, read_fully, write_at
 from streamgc._runtime.frames import spoiled
 from streamgc._runtime.scratch import Place
@@ -60,7 +60,9 @@ def open_file(root: Root, name: str, start: int = 0, stop: int | None = None) ->
     except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
         raise damaged(root, name, "this file is missing") from None
     except PermissionError as error:
-        raise PassingError(f"{root / name}: {error.strerror}. Make the store readable.") from error
+        raise TransientError(
+            f"{root / name}: {error.strerror}. Make the store readable."
+        ) from error
     file.seek(start)
     return file
 
@@ -265,7 +267,7 @@ class ColumnWriter:
         return self._root / CHECKSUMS / self.name / "c" / str(chunk)
 
 
-def written(root: Folder, name: str, table: Table) -> ColumnWriter:
+def write_column(root: Folder, name: str, table: Table) -> ColumnWriter:
     """A closed writer of the table's numbers."""
     writer = ColumnWriter(root, name, table.dtype)
     for _, run in table.runs():

@@ -10,13 +10,13 @@ from streamgc._runtime.journal import step
 from streamgc._runtime.lanes import each
 from streamgc._runtime.outlet import Outlet
 from streamgc._runtime.scratch import Place
-from streamgc._runtime.spread import Sink, share_size, spread
+from streamgc._runtime.spread import Reducer, shard_size, spread
 from streamgc._store.check import chunk_lanes, chunks_of
 from streamgc._store.column import Column, patiently
 from streamgc._store.graph import Store
 
 
-class _Copy(Sink):
+class _Copy(Reducer):
     """Tasks write their files into it themselves."""
 
     def __init__(self, job: Job) -> None:
@@ -24,7 +24,7 @@ class _Copy(Sink):
         self.root.path.mkdir()
 
     @property
-    def news(self) -> Place:
+    def state(self) -> Place:
         return self.root
 
     def add(self) -> None:
@@ -35,22 +35,22 @@ class _Copy(Sink):
 def downloaded(job: Job, store: Store) -> Store:
     count = sum(1 for _ in chunks_of(store))
 
-    def shares(start: int) -> Iterator[range]:
-        size = share_size(job, store.nbytes) // store.manifest.chunk_bytes + 1
+    def shards(start: int) -> Iterator[range]:
+        size = shard_size(job, store.nbytes) // store.manifest.chunk_bytes + 1
         return (range(first, min(count, first + size)) for first in range(start, count, size))
 
     task = functools.partial(_download, store)
-    copy = spread(job, "Downloading", store.nbytes, task, shares, lambda: _Copy(job), "B")
+    copy = spread(job, "Downloading", store.nbytes, task, shards, lambda: _Copy(job), "B")
     return Store(copy.root, store.manifest)
 
 
-def _download(store: Store, job: Job, share: range, outlet: Outlet) -> None:
+def _download(store: Store, job: Job, shard: range, outlet: Outlet) -> None:
     def work(_: int, task: tuple[Column, int]) -> None:
         column, chunk = task
         for name, data in patiently(store.root, lambda: column.checked_files(chunk)).items():
-            (outlet.news / name).parent.mkdir(parents=True, exist_ok=True)
-            write_at(outlet.news / name, 0, memoryview(data))
+            (outlet.state / name).parent.mkdir(parents=True, exist_ok=True)
+            write_at(outlet.state / name, 0, memoryview(data))
         outlet.advance(column.bytes_in(chunk))
 
-    chunks = itertools.islice(chunks_of(store), share.start, share.stop)
+    chunks = itertools.islice(chunks_of(store), shard.start, shard.stop)
     job.run(chunk_lanes(job, store), each(chunks), work)

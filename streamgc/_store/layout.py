@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from streamgc._errors import PassingError, StreamgcError
+from streamgc._errors import StreamgcError, TransientError
 from streamgc._store.column import (
     CHECKSUMS,
     PAGE_BYTES,
@@ -87,7 +87,7 @@ def _stored_fields(root: Root) -> dict[str, Any] | None:
 def is_store(root: Path) -> bool:
     """Whether streamgc made this folder, even if its metadata has been damaged since."""
     marks = (root / "indptr", root / "ids" / "offsets", root / CHECKSUMS / "indptr")
-    with contextlib.suppress(OSError, PassingError):
+    with contextlib.suppress(OSError, TransientError):
         if root.is_dir() and _stored_fields(root) is not None:
             return True
     return all(map(os.path.isdir, marks))

@@ -5,11 +5,11 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from streamgc._errors import PassingError, StreamgcError
+from streamgc._errors import StreamgcError, TransientError
 from streamgc._runtime.files import StrPath, partial_affixes
-from streamgc._runtime.held import abandoned, claim, new_held, new_token, remove_path
 from streamgc._runtime.job import Job
 from streamgc._runtime.journal import remembered
+from streamgc._runtime.locking import abandoned, claim, new_locked, new_token, remove_path
 from streamgc._runtime.scratch import OLD, stamp_of
 from streamgc._store.check import find_faults
 from streamgc._store.graph import Store
@@ -57,14 +57,16 @@ class Draft:
                 self._put_back(dead.path / OLD)
                 if dead.path != own:
                     dead.remove()
-            held = claim(own) if job.journal.is_open else None
-            held = held or new_held(self._final.parent, prefix, suffix)
-            job.scratch.attach(held)
+            locked = claim(own) if job.journal.is_open else None
+            locked = locked or new_locked(self._final.parent, prefix, suffix)
+            job.scratch.attach(locked)
             # Saved work goes by this name, so none is taken up if the folder has been lost.
-            self._root = next(held.path.glob(f"{_STORE}*"), held.path / f"{_STORE}{new_token()}")
+            self._root = next(
+                locked.path.glob(f"{_STORE}*"), locked.path / f"{_STORE}{new_token()}"
+            )
             self._root.mkdir(exist_ok=True)
         except OSError as error:
-            raise PassingError(
+            raise TransientError(
                 f"{target}: cannot write a store there ({error.strerror}). Choose another path."
             ) from error
         check_target(job, target, force)

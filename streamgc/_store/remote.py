@@ -8,7 +8,7 @@ import threading
 import time
 from typing import Any
 
-from streamgc._errors import PassingError, StreamgcError, cause_of, require_installed
+from streamgc._errors import StreamgcError, TransientError, cause_of, require_installed
 from streamgc._runtime.scratch import LastingPlace, Scratch
 
 log = logging.getLogger("streamgc")
@@ -121,11 +121,11 @@ class Remote:
                 elif isinstance(error, PermissionError | ValueError) or (
                     400 <= status < 500 and status not in _PASSING_STATUS
                 ):
-                    raise PassingError(
+                    raise TransientError(
                         f"{self / name}: it was refused ({cause}). Check the URL and your access."
                     ) from None
             if (pause := next(pauses, None)) is None:
-                raise PassingError(
+                raise TransientError(
                     f"{self / name}: it could not be read in {len(PAUSES) + 1} tries ({cause}). "
                     "Check the URL and the network."
                 )

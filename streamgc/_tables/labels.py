@@ -15,7 +15,7 @@ from streamgc._tables.table import Table, run_length
 # The label of a node that belongs nowhere.
 NONE = -1
 # Each step has only one table open, which may take nearly all of the budget.
-_SHARE = 0.9
+_FRACTION = 0.9
 
 
 def counting(job: Job, count: int) -> Iterator[I32]:
@@ -27,10 +27,10 @@ def counting(job: Job, count: int) -> Iterator[I32]:
 
 
 @step
-def taken(job: Job, values: Table, labels: Table) -> Table:
+def take(job: Job, values: Table, labels: Table) -> Table:
     """`values[labels]`. NONE stays."""
     result = Table(job, labels.length)
-    with values.opened(_SHARE, writes=False) as cells:
+    with values.opened(_FRACTION, writes=False) as cells:
         for start, run in labels.runs():
             _take(cells, run)
             result.write(start, run)
@@ -38,10 +38,10 @@ def taken(job: Job, values: Table, labels: Table) -> Table:
 
 
 @step
-def inverted(job: Job, order: Table, count: int | None = None) -> Table:
+def invert(job: Job, order: Table, count: int | None = None) -> Table:
     """Where each number stands in a list without repeats. With `count`, the others get NONE."""
     places = Table(job, order.length if count is None else count)
-    with places.opened(_SHARE) as cells:
+    with places.opened(_FRACTION) as cells:
         for start, run in order.runs():
             _add_at(cells, run, np.arange(start + 1, start + len(run) + 1, dtype=np.int32))
     for start, run in places.runs():
@@ -62,7 +62,7 @@ def offsets_of(job: Job, sizes: Table) -> Table:
 def totals(job: Job, labels: Table, count: int, values: Table | None = None) -> Table:
     """For each label below `count`, the sum of its items' values; or how many items it has."""
     sums = Table(job, count)
-    with sums.opened(_SHARE) as cells:
+    with sums.opened(_FRACTION) as cells:
         for start, run in labels.runs():
             stop = start + len(run)
             _add_at(cells, run, values.slice(start, stop) if values else np.ones_like(run))
@@ -70,10 +70,10 @@ def totals(job: Job, labels: Table, count: int, values: Table | None = None) -> 
 
 
 @step
-def renumbered(job: Job, labels: Table, count: int) -> tuple[Table, int]:
+def renumber(job: Job, labels: Table, count: int) -> tuple[Table, int]:
     """Labels below `count` as 0, 1, 2... by first appearance; and how many there are."""
     result, used = Table(job, 0), 0
-    with Table(job, count).opened(_SHARE, keeps=False) as numbers:
+    with Table(job, count).opened(_FRACTION, keeps=False) as numbers:
         for _, run in labels.runs():
             used = _renumber(numbers, run, used)
             result.append(run)
@@ -81,7 +81,7 @@ def renumbered(job: Job, labels: Table, count: int) -> tuple[Table, int]:
 
 
 @step
-def ordered_by(job: Job, title: str, keys: Iterable[I32 | I64]) -> Table:
+def argsort(job: Job, title: str, keys: Iterable[I32 | I64]) -> Table:
     """The places of the keys, by rising key and then place. Those of negative keys are left out."""
     spill, start = Spill(job, with_values=False), 0
     writer = spill.writer(job.budget.grant(0.5))
@@ -102,7 +102,7 @@ def ordered_by(job: Job, title: str, keys: Iterable[I32 | I64]) -> Table:
 
 
 def descending(keys: I32 | I64) -> I64:
-    """Keys for `ordered_by` that put the largest first."""
+    """Keys for `argsort` that put the largest first."""
     return 2**31 - 1 - keys.astype(np.int64)
 
 

@@ -19,7 +19,7 @@ from streamgc._runtime.frames import ScratchFile
 from streamgc._runtime.job import Job
 from streamgc._runtime.outlet import MOST_EMITTED, Outlet
 from streamgc._runtime.progress import Advance
-from streamgc._runtime.spread import K, Sink, Task, share_size, spread
+from streamgc._runtime.spread import K, Reducer, Task, shard_size, spread
 from streamgc._tables.sort import sort_records, spare_for
 
 # Longer runs sort more slowly than they save in merging.
@@ -30,7 +30,7 @@ _WIDEST_WINDOW = 2**14
 _NARROWEST_WINDOW = 512
 _NO_LIMIT = 2**63 - 1
 _SEARCHED_AT_ONCE = 2**12
-# Shares are cut by a sample of this many keys for each. Cutting searches every run, so a share has
+# Shards are cut by a sample of this many keys for each. Cutting searches every run, so a shard has
 # enough records of each to be worth that.
 _SAMPLES, _RECORDS_PER_SEARCH = 32, 2**18
 
@@ -71,7 +71,7 @@ class _Run(NamedTuple):
         )
 
 
-class RowShare(NamedTuple):
+class RowShard(NamedTuple):
     """The records whose keys have a high half from `start` to `stop`."""
 
     start: int
@@ -94,7 +94,7 @@ class _Buffer:
         return keys, values
 
 
-class Spill(Sink):
+class Spill(Reducer):
     """Without values, every array of values that it takes or gives is empty."""
 
     def __init__(self, job: Job, with_values: bool) -> None:
@@ -133,7 +133,7 @@ class Spill(Sink):
         spill._runs = runs
         return spill
 
-    def shares(self, rows: int, start: int) -> Iterator[RowShare]:
+    def shards(self, rows: int, start: int) -> Iterator[RowShard]:
         """From `start` on, for keys whose high halves are below `rows`."""
         runs = (
             [run.without(run.count_below(start << 32)) for run in self._runs]
@@ -144,11 +144,11 @@ class Spill(Sink):
             counts = [run.length if stop == rows else run.count_below(stop << 32) for run in runs]
             pairs = list(zip(runs, counts, strict=True))
             own = [run._replace(length=count) for run, count in pairs if count]
-            yield RowShare(start, stop, self._with(own))
+            yield RowShard(start, stop, self._with(own))
             start, runs = stop, [run.without(count) for run, count in pairs]
 
     def _cuts(self, start: int, rows: int) -> list[int]:
-        size = share_size(self.job, len(self), _RECORDS_PER_SEARCH * len(self._runs))
+        size = shard_size(self.job, len(self), _RECORDS_PER_SEARCH * len(self._runs))
         stride, at, samples = size // _SAMPLES + 1, 0, []
         for run in self._runs if size < len(self) else ():
             samples += [run.keys_from(own, 1).item() >> 32 for own in range(at, run.length, stride)]
@@ -221,14 +221,14 @@ class Spill(Sink):
         job.run(lanes, merger.take, work, commit)
 
 
-def emit_sorted(job: Job, share: RowShare, outlet: Outlet) -> None:
-    """The task for a sink that takes a spill's records in order."""
+def emit_sorted(job: Job, shard: RowShard, outlet: Outlet) -> None:
+    """The task for a reducer that takes a spill's records in order."""
 
     def emit(keys: I64, values: I32) -> None:
         for first in range(0, len(keys), MOST_EMITTED):
             outlet.emit(keys[first : first + MOST_EMITTED], values[first : first + MOST_EMITTED])
 
-    share.spill.pour(emit, outlet.advance)
+    shard.spill.pour(emit, outlet.advance)
 
 
 def spread_sorted(
@@ -236,22 +236,22 @@ def spread_sorted(
     title: str,
     spill: Spill,
     rows: int,
-    new_sink: Callable[[], K],
-    task: Task[RowShare] = emit_sorted,
+    new_reducer: Callable[[], K],
+    task: Task[RowShard] = emit_sorted,
 ) -> K:
     """For keys whose high halves are below `rows`."""
-    shares = functools.partial(spill.shares, rows)
-    return spread(job, title, len(spill), task, shares, new_sink, " records")
+    shards = functools.partial(spill.shards, rows)
+    return spread(job, title, len(spill), task, shards, new_reducer, " records")
 
 
 @contextlib.contextmanager
 def filling(
-    spill: Spill, share: float, lanes: int = 0, most: int = sys.maxsize
+    spill: Spill, fraction: float, lanes: int = 0, most: int = sys.maxsize
 ) -> Iterator[list["SpillWriter"]]:
-    """A writer for each lane, together in this share of the budget."""
+    """A writer for each lane, together in this fraction of the budget."""
     job = spill.job
     lanes = lanes or job.threads
-    room = job.budget.grant(share / lanes, most=most)
+    room = job.budget.grant(fraction / lanes, most=most)
     writers = [spill.writer(room) for _ in range(lanes)]
     yield writers
     job.on_each(writers, SpillWriter.flush)

@@ -23,7 +23,7 @@ from streamgc._runtime.job import Job
 from streamgc._tables import cells
 from streamgc._tables.cells import FAILED, HEADER, SLOT_BYTES, SLOTS, write_back
 
-# Runs of this many items make Python's share of the time small.
+# Runs of this many items make Python's fraction of the time small.
 _LONGEST_RUN = 2**16
 # Elsewhere kernels read and write pages through Python.
 _HAS_PREAD = sys.platform != "win32"
@@ -81,22 +81,22 @@ class Table:
             self._job.check()
             yield start, self.slice(start, min(start + step, items.stop))
 
-    def fits(self, share: float) -> bool:
-        return self.nbytes <= self._job.budget.grant(share)
+    def fits(self, fraction: float) -> bool:
+        return self.nbytes <= self._job.budget.grant(fraction)
 
     def settle(self) -> None:
         """Call this before workers open its cells, which would each pad the file."""
         self._file.settle(self.nbytes, writes=False)
 
     @contextlib.contextmanager
-    def opened(self, share: float, *, writes: bool = True, keeps: bool = True) -> Iterator[U8]:
-        """Cells within this share of the budget. Until they close, nothing else may write.
+    def opened(self, fraction: float, *, writes: bool = True, keeps: bool = True) -> Iterator[U8]:
+        """Cells within this fraction of the budget. Until they close, nothing else may write.
 
         Without `keeps`, the table is of no use afterwards.
         Whole cells may serve several threads. They are freed once no name holds them.
         """
-        budget, is_whole = self._job.budget, self.fits(share) or not self.length
-        slots = 0 if is_whole else budget.grant(share, SLOT_BYTES)
+        budget, is_whole = self._job.budget, self.fits(fraction) or not self.length
+        slots = 0 if is_whole else budget.grant(fraction, SLOT_BYTES)
         block = budget.array(HEADER + (self.nbytes if is_whole else slots * SLOT_BYTES), np.uint8)
         if is_whole:
             self._file.read(0, block[HEADER : HEADER + self._file.size])

@@ -9,7 +9,7 @@ from streamgc._runtime.job import Job
 from streamgc._runtime.journal import step
 from streamgc._tables.cells import expect, get, put
 from streamgc._tables.labels import counting
-from streamgc._tables.sinks import CellSink
+from streamgc._tables.reducers import CellReducer
 from streamgc._tables.table import Table
 
 
@@ -32,7 +32,7 @@ def unite(parents: U8, one: int, other: int) -> None:
         put(parents, max(one, other), min(one, other) + 1)
 
 
-class Unions(CellSink):
+class Unions(CellReducer):
     def __init__(self, job: Job, count: int, share: float) -> None:
         super().__init__(Table(job, count), share)
 

@@ -96,7 +96,7 @@ def _distinct_members(rows: I32, sets: I32Matrix, seen: I32, nodes: I32) -> int:
 
 
 def _spill_signatures(
-    rows: Rows, kept: Table, scheme: Scheme, place_bits: int, job: Job, share: range, outlet: Outlet
+    rows: Rows, kept: Table, scheme: Scheme, place_bits: int, job: Job, shard: range, outlet: Outlet
 ) -> None:
     kept.read(0, nodes := job.budget.array(kept.length, np.int32))
     lanes, shape = range(job.threads), block_shape(job, 0.3)
@@ -117,7 +117,7 @@ def _spill_signatures(
 
     spill = Spill(job, with_values=False)
     with filling(spill, 0.5, most=8 * len(nodes) * scheme.width) as writers:
-        scan(job, rows, share, outlet.advance, shape, lanes, work)
+        scan(job, rows, shard, outlet.advance, shape, lanes, work)
     outlet.emit(spill)
 
 

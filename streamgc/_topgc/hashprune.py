@@ -14,12 +14,12 @@ import numpy as np
 
 from streamgc._compiled.declare import I32, I64, I32Matrix, helper, kernel
 from streamgc._compiled.machine import mix
-from streamgc._passes.gather import Far, gather, gather_shape, least_share
+from streamgc._passes.gather import NeighbourValues, gather, gather_shape, least_shard
 from streamgc._passes.scan import Block, block_shape, over_rows, scan
 from streamgc._runtime.job import Job
 from streamgc._runtime.journal import step
 from streamgc._runtime.outlet import MOST_EMITTED, Outlet
-from streamgc._runtime.spread import Sink
+from streamgc._runtime.spread import Reducer
 from streamgc._store.column import Column, ColumnWriter
 from streamgc._store.graph import Rows
 from streamgc._topgc.heap import Heap, Ranked, new_heap, node_key, offer, ranked
@@ -38,21 +38,21 @@ def prune_by_minhash(job: Job, rows: Rows, settings: Settings, scheme: Scheme) -
     """The best nodes, each as a set of one."""
     length = min(settings.max_size, _MOST_NEIGHBOURS)
     lists, _ = shortlists(job, rows, length)
-    signing = functools.partial(_sign_share, rows, scheme)
+    signing = functools.partial(_sign_shard, rows, scheme)
     table = over_rows(job, "Signing all nodes", rows, signing, lambda: _Digests(job)).writer.close()
-    scoring = functools.partial(_score_share, lists, table, scheme, length, settings.min_size)
+    scoring = functools.partial(_score_shard, lists, table, scheme, length, settings.min_size)
     kept = over_rows(
         job,
         "Scoring neighbourhoods",
         lists,
         scoring,
         lambda: _Kept(job, settings),
-        least_share(lists),
+        least_shard(lists),
     )
     return ranked(kept.heap)
 
 
-class _Digests(Sink):
+class _Digests(Reducer):
     def __init__(self, job: Job) -> None:
         self.writer = ColumnWriter(job.scratch_path("signatures"), "digests", np.int32)
 
@@ -60,7 +60,7 @@ class _Digests(Sink):
         self.writer.append(digests)
 
 
-class _Kept(Sink):
+class _Kept(Reducer):
     def __init__(self, job: Job, settings: Settings) -> None:
         self.heap = new_heap(job.budget, settings.keep, 1)
 
@@ -68,7 +68,7 @@ class _Kept(Sink):
         _offer_nodes(first, keys, self.heap)
 
 
-def _score_share(
+def _score_shard(
     lists: Rows,
     table: Column,
     scheme: Scheme,
@@ -85,7 +85,7 @@ def _score_share(
     keys = job.budget.array((job.threads, shape.rows), np.int64)
     least_size = min(min_size, length + 1)
 
-    def work(lane: int, blocks: Iterator[tuple[Block, Far]]) -> None:
+    def work(lane: int, blocks: Iterator[tuple[Block, NeighbourValues]]) -> None:
         for block, far in blocks:
             count = len(block.indptr) - 1
             table.read(block.first * scheme.width, own[lane, :count])
@@ -96,7 +96,7 @@ def _score_share(
     gather(job, lists, nodes, outlet.advance, table, shape, range(job.threads), work)
 
 
-def _sign_share(rows: Rows, scheme: Scheme, job: Job, share: range, outlet: Outlet) -> None:
+def _sign_shard(rows: Rows, scheme: Scheme, job: Job, shard: range, outlet: Outlet) -> None:
     shape = block_shape(job, 0.8, row_bytes=12 * scheme.width + 4)
     wide = job.budget.array((job.threads, shape.rows, scheme.width), np.int64)
     narrow = job.budget.array(wide.shape, np.int32)
@@ -115,7 +115,7 @@ def _sign_share(rows: Rows, scheme: Scheme, job: Job, share: range, outlet: Outl
         for first in range(0, digests.size, MOST_EMITTED):
             outlet.emit(digests.reshape(-1)[first : first + MOST_EMITTED])
 
-    scan(job, rows, share, outlet.advance, shape, range(job.threads), work, commit)
+    scan(job, rows, shard, outlet.advance, shape, range(job.threads), work, commit)
 
 
 @kernel

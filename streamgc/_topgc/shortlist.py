@@ -14,16 +14,16 @@ import numpy as np
 from streamgc._compiled.declare import F32, I64, U8, helper, inline, kernel
 from streamgc._compiled.machine import AHEAD, LOW_HALF, WORD, bit_length, float_bits, prefetch, wide
 from streamgc._passes.fold import WrittenRows
-from streamgc._passes.gather import Far, gather, gather_shape, least_share
+from streamgc._passes.gather import NeighbourValues, gather, gather_shape, least_shard
 from streamgc._passes.scan import Block, Shape, over_rows, row_closes, row_opens, row_within, scan
 from streamgc._runtime.job import Job
 from streamgc._runtime.journal import step
 from streamgc._runtime.outlet import Outlet
-from streamgc._runtime.spread import Sink
+from streamgc._runtime.spread import Reducer
 from streamgc._store.column import Column, ColumnWriter
 from streamgc._store.graph import Rows
 
-_NO_CLASSES = Far(np.zeros(0, np.uint8), np.zeros(0, np.int32))
+_NO_CLASSES = NeighbourValues(np.zeros(0, np.uint8), np.zeros(0, np.int32))
 # Each degree below this is a class of its own. Above, each doubling has four.
 _EXACT_DEGREES = 128
 
@@ -78,7 +78,7 @@ class _Lane:
         self.indices = budget.array(shape.entries + length, np.int32)
         self.weights = budget.array((shape.entries + length) * weighted, np.float32)
 
-    def shorten(self, blocks: Iterator[tuple[Block, Far]]) -> Block:
+    def shorten(self, blocks: Iterator[tuple[Block, NeighbourValues]]) -> Block:
         for block, classes in blocks:
             lists = Block(block.first, self.indptr[: len(block.indptr)], self.indices, self.weights)
             _shorten(block, classes, self.picks, lists)
@@ -93,7 +93,7 @@ class Summary(NamedTuple):
     words: int
 
 
-class _Lists(Sink):
+class _Lists(Reducer):
     def __init__(self, job: Job, weighted: bool) -> None:
         root = job.scratch_path("shortlists")
         self.lists = WrittenRows(root, weighted)
@@ -108,14 +108,14 @@ def shortlists(
     job: Job, rows: Rows, length: int, classes: Column | None = None, summary: Summary | None = None
 ) -> tuple[Rows, Column]:
     """The lists, each in ascending rank, and their summaries."""
-    task = functools.partial(_list_share, rows, length, classes, summary)
-    new_sink = functools.partial(_Lists, job, rows.weights is not None)
-    sink = over_rows(job, "Listing neighbours", rows, task, new_sink, least_share(rows))
-    sink.lists.close()
-    return sink.lists.rows, sink.summaries.close()
+    task = functools.partial(_list_shard, rows, length, classes, summary)
+    new_reducer = functools.partial(_Lists, job, rows.weights is not None)
+    reducer = over_rows(job, "Listing neighbours", rows, task, new_reducer, least_shard(rows))
+    reducer.lists.close()
+    return reducer.lists.rows, reducer.summaries.close()
 
 
-def _list_share(
+def _list_shard(
     rows: Rows,
     length: int,
     classes: Column | None,
@@ -129,7 +129,7 @@ def _list_share(
     lanes = [_Lane(job, shape, length, rows.weights is not None) for _ in numbers]
     summaries = job.budget.array((job.threads, shape.rows * words), np.int64)
 
-    def work(lane: int, blocks: Iterator[tuple[Block, Far]]) -> tuple[Block, I64]:
+    def work(lane: int, blocks: Iterator[tuple[Block, NeighbourValues]]) -> tuple[Block, I64]:
         lists = lanes[lane].shorten(blocks)
         if summary:
             summary.write(lists, summaries[lane])
@@ -153,7 +153,7 @@ def _merit(rank: int, weight: float) -> int:
 
 
 @kernel
-def _shorten(block: Block, classes: Far, picks: _Picks, lists: Block) -> None:
+def _shorten(block: Block, classes: NeighbourValues, picks: _Picks, lists: Block) -> None:
     ranks, weights, length = picks.ranks, picks.weights, len(picks.ranks) // 2
     is_oriented, is_weighted, size = len(classes.values) > 0, len(block.weights) > 0, 0
     lists.indptr[0], last = 0, len(block.indices) - 1

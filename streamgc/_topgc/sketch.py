@@ -27,13 +27,13 @@ from streamgc._compiled.machine import (
     prefetch,
     wide,
 )
-from streamgc._passes.gather import Far, gather, gather_shape, least_share
+from streamgc._passes.gather import NeighbourValues, gather, gather_shape, least_shard
 from streamgc._passes.scan import Block, over_rows
 from streamgc._runtime.job import Job
 from streamgc._runtime.journal import step
 from streamgc._runtime.outlet import Outlet
 from streamgc._runtime.seeds import salt_of
-from streamgc._runtime.spread import Sink
+from streamgc._runtime.spread import Reducer
 from streamgc._store.column import Column
 from streamgc._store.graph import Rows
 from streamgc._topgc.heap import (
@@ -111,27 +111,27 @@ def prune_by_sketch(job: Job, rows: Rows, settings: Settings, max_weight: float)
     )
     lists, sketches = shortlists(job, rows, LIST_LENGTH, classes, summary)
     rule = _Rule(salt, settings.min_size, settings.max_size, _ceilings(settings), max_weight)
-    task = functools.partial(_score_share, lists, sketches, classes, rule)
+    task = functools.partial(_score_shard, lists, sketches, classes, rule)
     kept = over_rows(
         job,
         "Scoring neighbourhoods",
         lists,
         task,
         lambda: _Kept(job, settings),
-        least_share(lists),
-        needs_news=True,
+        least_shard(lists),
+        needs_state=True,
     )
     return ranked(kept.heap)
 
 
-class _Kept(Sink):
+class _Kept(Reducer):
     def __init__(self, job: Job, settings: Settings) -> None:
         self.heap = new_heap(job.budget, settings.keep, seed_width(settings))
         limit = min(max(settings.k, LIST_LENGTH), settings.keep)
         self._crowds = _Crowds(limit, *job.budget.array((2, _CROWDS), np.int64))
 
     @property
-    def news(self) -> I64:
+    def state(self) -> I64:
         """The least key. A stale one only lets through what the heap then turns down."""
         return self.heap.keys[:1]
 
@@ -139,7 +139,7 @@ class _Kept(Sink):
         _offer_seeds(seeds, self._crowds, self.heap)
 
 
-def _score_share(
+def _score_shard(
     lists: Rows,
     sketches: Column,
     classes: Column,
@@ -155,18 +155,18 @@ def _score_share(
     shape = shape._replace(entries=max(shape.entries, LIST_LENGTH))
     lanes = [_Lane(job, shape.rows) for _ in range(job.threads)]
 
-    def work(lane: _Lane, blocks: Iterator[tuple[Block, Far]]) -> Block:
+    def work(lane: _Lane, blocks: Iterator[tuple[Block, NeighbourValues]]) -> Block:
         [(block, far)] = blocks
         own_classes = lane.classes[: block.rows]
         classes.read(block.first, own_classes)
-        floor = estimate_in(max(0, outlet.news.item()))
+        floor = estimate_in(max(0, outlet.state.item()))
         _estimate(block, far, own_classes, rule, floor, lane.workspace, lane.keys, lane.masks)
         return block
 
     def commit(lane: _Lane, block: Block) -> None:
         row = 0
         while row < block.rows:
-            row, count = _list_seeds(block, row, lane.keys, lane.masks, outlet.news.item(), seeds)
+            row, count = _list_seeds(block, row, lane.keys, lane.masks, outlet.state.item(), seeds)
             outlet.emit(_Seeds(keys[:count], tags[:count], sets[:count]))
 
     gather(job, lists, nodes, outlet.advance, sketches, shape, lanes, work, commit)
@@ -220,7 +220,7 @@ def _sketch(indptr: I64, indices: I32, salt: int, sketches: I64) -> None:
 @kernel
 def _estimate(
     lists: Block,
-    far: Far,
+    far: NeighbourValues,
     classes: U8,
     rule: _Rule,
     floor: float,
@@ -248,7 +248,7 @@ def _estimate(
 
 
 @inline
-def _find_links(far: Far, start: int, count: int, space: _Workspace) -> int:
+def _find_links(far: NeighbourValues, start: int, count: int, space: _Workspace) -> int:
     """Mask, for each neighbour, the later ones that its filter holds. Returns how many in all."""
     total = 0
     for i in range(count):

@@ -14,7 +14,7 @@ from typing import Literal, Unpack
 
 from streamgc._cluster import Cluster, ClusterList
 from streamgc._errors import counted
-from streamgc._opening import Command, Inputs, opened
+from streamgc._opening import Command, Inputs, start_job
 from streamgc._options import GraphOptions
 from streamgc._passes.lookup import FETCH_KERNELS, IdReader
 from streamgc._passes.undirected import UNDIRECTED_KERNELS, undirected_rows
@@ -80,7 +80,7 @@ def top_clusters(
     # Options far above the usual may yet fit, if the graph turns out to be small.
     usual = replace(asked, k=min(k, 1000), keep=min(keep, _DEFAULT_KEEP))
     need, enough = (_need(settings.fitted(MOST_NODES)) for settings in (usual, asked))
-    with opened(graph, options, _KERNELS, need, enough, resumes=Command("top", asked)) as (
+    with start_job(graph, options, _KERNELS, need, enough, resumes=Command("top", asked)) as (
         job,
         store,
     ):

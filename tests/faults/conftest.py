@@ -18,7 +18,7 @@ KILL = "kill"
 
 @pytest.fixture
 def workplace(tmp_path, monkeypatch):
-    """Small graphs whose jobs have many shares, and save after each. Outputs go in out/."""
+    """Small graphs whose jobs have many shards, and save after each. Outputs go in out/."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(publish, "_sync", lambda _: None)
     for name in ("SECONDS_BETWEEN_WRITES", "SECONDS_BETWEEN_SAVES", "WORK_PER_STOP"):
@@ -29,7 +29,7 @@ def workplace(tmp_path, monkeypatch):
     os.mkdir("out")
     # Or only the first runs would count the files that this reads.
     content_digest()
-    with tiny_buffers(20_000, share=1500):
+    with tiny_buffers(20_000, shard=1500):
         yield tmp_path
 
 

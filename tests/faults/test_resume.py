@@ -65,7 +65,7 @@ def test_kills_change_nothing(command):
         codes.append(forked(command, first)[0])
         # A resumed job may die too.
         if codes[-1] and forked(command, rng.randint(1, (moments - first) // 3))[0]:
-            with tiny_buffers(rng.choice([12_000, 40_000]), share=rng.choice([900, 4000])):
+            with tiny_buffers(rng.choice([12_000, 40_000]), shard=rng.choice([900, 4000])):
                 assert streamgc(f"{command} --threads {rng.randint(1, 3)}") == 0
         assert taken_outputs() == expected
     assert -signal.SIGKILL in codes

@@ -27,15 +27,15 @@ def test_steps_on_labels_equal_numpy(job, monkeypatch, ceiling, has_pread, seed,
     keys, values = random.integers(count, size=900), random.integers(99, size=900)
     with tiny_buffers(ceiling):
         own, weights = Table.of(job, [keys]), Table.of(job, [values])
-        assert whole(labels.taken(job, weights, own)) == values[keys].tolist()
+        assert whole(labels.take(job, weights, own)) == values[keys].tolist()
         sums = np.bincount(keys, values, count).tolist()
         assert whole(labels.totals(job, own, count, weights)) == sums
-        order = labels.ordered_by(job, "", [keys[:5], keys[5:]])
+        order = labels.argsort(job, "", [keys[:5], keys[5:]])
         assert whole(order) == keys.argsort(kind="stable").tolist()
-        assert whole(labels.inverted(job, order)) == np.argsort(whole(order)).tolist()
+        assert whole(labels.invert(job, order)) == np.argsort(whole(order)).tolist()
         numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
-        renumbered, used = labels.renumbered(job, own, count)
-        assert (whole(renumbered), used) == ([numbers[key] for key in keys], len(numbers))
+        renumber, used = labels.renumber(job, own, count)
+        assert (whole(renumber), used) == ([numbers[key] for key in keys], len(numbers))
 
 
 @pytest.mark.parametrize("ceiling", [0, 600])
@@ -56,4 +56,4 @@ def test_a_damaged_table_is_an_error_that_names_it(job, ceiling, damage):
     values, places = Table.of(job, [np.arange(5000)]), Table.of(job, [np.arange(5000)])
     damage(values._file.path)
     with tiny_buffers(ceiling), pytest.raises(StreamgcError, match=values._file.path.name):
-        labels.taken(job, values, places)
+        labels.take(job, values, places)

@@ -1,4 +1,4 @@
-"""Measure dask workers, stores behind a URL, and the cost model of docs/clusters.md."""
+"""Measure dask workers, stores behind a URL, and the cost model of docs/distributed.md."""
 
 import contextlib
 import itertools

@@ -27,7 +27,7 @@ _MOST_TEXT = 2**20
 _NO_TEXT = np.zeros(0, np.uint8)
 
 
-class Sink:
+class EdgeWriter:
     """For one thread. `origin` is the input at hand."""
 
     def __init__(self, job: Job, hints: Hints, directed: bool) -> None:

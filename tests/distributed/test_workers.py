@@ -32,7 +32,7 @@ COMMANDS = [
 
 
 @pytest.fixture(autouse=True)
-def _small_shares(tmp_path, monkeypatch):
+def _small_shards(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(spread, "FEWEST_ITEMS", 3000)
     monkeypatch.setattr("streamgc._formats.edgelist.BLOCK_BYTES", 4096)
@@ -45,7 +45,7 @@ def _small_shares(tmp_path, monkeypatch):
 
 @pytest.fixture
 def delivered(monkeypatch):
-    """The shares that came back from workers."""
+    """The shards that came back from workers."""
     deliver, futures = workers.Workers._deliver, []
 
     def counting(self, future, outlet):

@@ -1,4 +1,4 @@
-"""Held folders: private ones, whose lock dies with its process. So a dead run's can be told."""
+"""Locked folders: private ones, whose lock dies with its process. So a dead run's can be told."""
 
 import contextlib
 import errno
@@ -22,7 +22,7 @@ def new_token() -> str:
     return secrets.token_hex(TOKEN_LETTERS // 2)
 
 
-class HeldFolder:
+class LockedFolder:
     def __init__(self, path: Path, lock: FileIO) -> None:
         self.path, self._lock = path, lock
 
@@ -55,24 +55,24 @@ def remove_path(path: Path) -> None:
         shutil.rmtree(path, ignore_errors=True)
 
 
-def claim(path: Path) -> HeldFolder | None:
+def claim(path: Path) -> LockedFolder | None:
     """Make or take over a folder. None if a live run holds it, or it is not ours alone."""
     with contextlib.suppress(FileExistsError):
         path.mkdir(0o700)
     return _take(path)
 
 
-def new_held(parent: Path, prefix: str, suffix: str = "") -> HeldFolder:
+def new_locked(parent: Path, prefix: str, suffix: str = "") -> LockedFolder:
     for _ in range(_TRIES):
         path = parent / f"{prefix}{new_token()}{suffix}"
         path.mkdir(0o700)
-        if held := _take(path, is_new=True):
-            return held
+        if locked := _take(path, is_new=True):
+            return locked
     raise OSError(errno.EBUSY, os.strerror(errno.EBUSY), str(parent))
 
 
-def abandoned(parent: Path, prefix: str, suffix: str = "") -> Iterator[HeldFolder]:
-    """The folders of dead runs, each held for its turn."""
+def abandoned(parent: Path, prefix: str, suffix: str = "") -> Iterator[LockedFolder]:
+    """The folders of dead runs, each locked for its turn."""
     pattern = re.compile(f"{re.escape(prefix)}[0-9a-f]{{{TOKEN_LETTERS}}}{re.escape(suffix)}")
     try:
         names = list(filter(pattern.fullmatch, os.listdir(parent)))
@@ -80,14 +80,14 @@ def abandoned(parent: Path, prefix: str, suffix: str = "") -> Iterator[HeldFolde
         return
     for name in names:
         try:
-            held = _take(parent / name)
+            locked = _take(parent / name)
         except OSError:
             continue
-        if held:
+        if locked:
             try:
-                yield held
+                yield locked
             finally:
-                held.release()
+                locked.release()
 
 
 def _is_private(path: Path) -> bool:
@@ -97,7 +97,7 @@ def _is_private(path: Path) -> bool:
     return is_own and stat.S_ISDIR(status.st_mode)
 
 
-def _take(path: Path, *, is_new: bool = False) -> HeldFolder | None:
+def _take(path: Path, *, is_new: bool = False) -> LockedFolder | None:
     """On a file system without locks or owners, only a new folder can be taken."""
     with contextlib.ExitStack() as unless_taken, contextlib.suppress(FileNotFoundError):
         if is_new or _is_private(path):
@@ -105,7 +105,7 @@ def _take(path: Path, *, is_new: bool = False) -> HeldFolder | None:
             is_locked = _lock(file, without_locks=is_new)
             if is_locked and os.path.samestat(os.fstat(file.fileno()), os.stat(path / _LOCK)):
                 unless_taken.pop_all()
-                return HeldFolder(path, file)
+                return LockedFolder(path, file)
     return None
 
 

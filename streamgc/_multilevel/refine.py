@@ -8,7 +8,7 @@ method. Started from another method's clusters, it is that method's refinement.
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from streamgc._multilevel.level import Level, contracted
+from streamgc._multilevel.level import Level, contract
 from streamgc._multilevel.moves import move_nodes
 from streamgc._multilevel.parts import choose_parts, place_strays
 from streamgc._multilevel.proposals import Rules
@@ -16,7 +16,7 @@ from streamgc._passes.relabel import RELABEL_KERNELS
 from streamgc._runtime.job import Job
 from streamgc._runtime.journal import step
 from streamgc._runtime.seeds import salt_of
-from streamgc._tables.labels import counting, renumbered, taken
+from streamgc._tables.labels import counting, renumber, take
 from streamgc._tables.table import Table
 
 MULTILEVEL_KERNELS = (
@@ -48,14 +48,14 @@ def singletons(job: Job, level: Level) -> Table:
 
 
 @step
-def improved(job: Job, finest: Level, labels: Table, goal: Goal) -> Table:
+def refine_clusters(job: Job, finest: Level, labels: Table, goal: Goal) -> Table:
     """Better labels than these. Both are below the number of nodes."""
     # Clusters no larger than the mean part are at least as many as the parts.
     bound = finest.nodes // goal.parts if goal.parts else goal.max_size
     # Stages and passes count in its low bits.
     salt = salt_of(goal.seed, 16)
     finer: list[tuple[Level, Table]] = []
-    level, (labels, count) = finest, renumbered(job, labels, finest.nodes)
+    level, (labels, count) = finest, renumber(job, labels, finest.nodes)
     is_single = count == level.nodes
     for stage, price in enumerate(_prices(bound), 1):
         rules, were_single = Rules(bound, price, salt=salt + (stage << 8)), is_single
@@ -65,7 +65,7 @@ def improved(job: Job, finest: Level, labels: Table, goal: Goal) -> Table:
             break
         if not price or count <= _SHRINK * level.nodes or gain >= (1 - _SHRINK) * level.weight > 0:
             finer.append((level, labels))
-            level = contracted(job, level, labels, count, goal.is_normalised)
+            level = contract(job, level, labels, count, goal.is_normalised)
             labels, is_single = singletons(job, level), True
     groups = None
     if goal.parts:
@@ -83,7 +83,7 @@ def improved(job: Job, finest: Level, labels: Table, goal: Goal) -> Table:
         if not finer:
             return labels
         level, coarse_nodes = finer.pop()
-        labels, is_settled = taken(job, labels, coarse_nodes), False
+        labels, is_settled = take(job, labels, coarse_nodes), False
         groups = coarse_nodes if has_strays else None
 
 
@@ -92,7 +92,7 @@ def _coarsened(
     job: Job, level: Level, labels: Table, count: int, rules: Rules
 ) -> tuple[Table, int, float]:
     labels, gain = move_nodes(job, "Coarsening", level, labels, count, rules, _PASSES_UP)
-    return *renumbered(job, labels, count), gain
+    return *renumber(job, labels, count), gain
 
 
 def _prices(bound: int) -> Iterator[float]:

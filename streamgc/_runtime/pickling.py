@@ -64,7 +64,7 @@ def unpickled(job: "Job", data: bytes, buffers: list[U8] | None = None) -> Any:
     return unpickler.load()
 
 
-class Tape:
+class PickleFile:
     """Each value is a count of parts, their sizes, its pickle and its large arrays."""
 
     def __init__(self, job: "Job", purpose: str) -> None:
