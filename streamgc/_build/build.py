@@ -11,7 +11,7 @@ import numpy as np
 from streamgc._compiled.declare import I64
 from streamgc._compiled.machine import LOW_HALF
 from streamgc._store.ids import MOST_DIGITS
-from streamgc._passes.packing import MOST_EDGES
+from streamgc._build.packing import MOST_EDGES
 from streamgc._build.batch import EdgeBatch
 from streamgc._build.collect import Harvest
 from streamgc._store.column import Folder
@@ -28,7 +28,7 @@ from streamgc._runtime.journal import remembered, step
 from streamgc._tables.spill import Spill
 from streamgc._tables.table import Table
 
-BUILD_KERNELS = ("streamgc._build", "streamgc._passes.fold", "streamgc._passes.packing", "streamgc._store.ids")
+BUILD_KERNELS = ("streamgc._build", "streamgc._passes.fold", "streamgc._build.packing", "streamgc._store.ids")
 _NO_TEXT = np.zeros(0, np.uint8)
 _NO_WEIGHTS = np.zeros(0, np.float32)
 

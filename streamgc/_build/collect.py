@@ -11,7 +11,7 @@ from collections import Counter
 import numpy as np
 
 from streamgc._build.batch import EdgeBatch
-from streamgc._passes.packing import EdgePacker
+from streamgc._build.packing import EdgePacker
 from streamgc._build.integers import IdMarks, either, ids_in
 from streamgc._build.segments import Segment, SegmentWriter, mean_length
 from streamgc._runtime.job import Job

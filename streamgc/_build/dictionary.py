@@ -13,7 +13,7 @@ import numpy as np
 
 from streamgc._compiled.declare import I64, U8, I32Matrix, helper, inline, kernel
 from streamgc._compiled.machine import WORD, copy_bytes
-from streamgc._passes.packing import MOST_EDGES
+from streamgc._build.packing import MOST_EDGES
 from streamgc._store.ids import IdWriter
 from streamgc._store.layout import LONGEST_ID
 from streamgc._build.segments import (

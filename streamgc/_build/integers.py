@@ -12,7 +12,7 @@ import numpy as np
 from streamgc._compiled.declare import I32, I64, inline, kernel
 from streamgc._compiled.machine import atomic_or, count_ones, lowest_one
 from streamgc._compiled.machine import LOW_HALF
-from streamgc._passes.packing import MOST_EDGES
+from streamgc._build.packing import MOST_EDGES
 from streamgc._runtime.job import Job
 from streamgc._tables.spill import Consumer
 from streamgc._tables.table import Table

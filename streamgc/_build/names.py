@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from streamgc._compiled.declare import I64
-from streamgc._passes.packing import MOST_EDGES
+from streamgc._build.packing import MOST_EDGES
 from streamgc._build.batch import EdgeBatch
 from streamgc._build.batch import text_ends
 from streamgc._store.column import ColumnWriter, Folder, write_column

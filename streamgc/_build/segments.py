@@ -26,7 +26,7 @@ from streamgc._compiled.machine import (
 )
 from streamgc._compiled.machine import LOW_HALF
 from streamgc._store.ids import MOST_DIGITS
-from streamgc._passes.packing import MOST_EDGES
+from streamgc._build.packing import MOST_EDGES
 from streamgc._build.batch import EdgeBatch
 from streamgc._build.batch import text_span
 from streamgc._store.ids import write_integer

@@ -8,8 +8,8 @@ import numpy as np
 
 from streamgc._compiled.declare import I32, I64, kernel
 from streamgc._compiled.machine import AHEAD, prefetch
-from streamgc._passes.packing import MOST_EDGES
-from streamgc._passes.packing import EdgePacker
+from streamgc._build.packing import MOST_EDGES
+from streamgc._build.packing import EdgePacker
 from streamgc._build.collect import Harvest
 from streamgc._build.segments import Part, Segment
 from streamgc._runtime.job import Job

@@ -22,8 +22,8 @@ from streamgc._cli.output import cluster_writer
 from streamgc._cli.partition import partition
 from streamgc._cli.running import running
 from streamgc._export.export import ExportFormat
+from streamgc._formats.clusterlayout import ClustersFormat
 from streamgc._generate.generate import MODELS
-from streamgc._quality.layout import ClustersFormat
 from streamgc._runtime.files import refuse_overwriting
 from streamgc._runtime.sizes import format_size
 

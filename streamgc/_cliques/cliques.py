@@ -14,7 +14,6 @@ import math
 from collections.abc import Iterable
 from typing import Any, Unpack
 
-from streamgc._cliques.hoods import MOST_HIGHER, Hoods, hood_bytes, hoods_of, widest_row
 from streamgc._cliques.orient import oriented
 from streamgc._cliques.percolate import TooDenseError, communities
 from streamgc._clustering import ClusterFiles, Clustering, figures_of
@@ -24,6 +23,7 @@ from streamgc._multilevel.refine import MULTILEVEL_KERNELS, Goal, refine_cluster
 from streamgc._opening import Command, Inputs, names_a_store, start_job
 from streamgc._options import GraphOptions, checked_min_weight
 from streamgc._partition.settings import IMBALANCE
+from streamgc._passes.hoods import MOST_HIGHER, Hoods, hood_bytes, hoods_of, widest_row
 from streamgc._passes.lookup import FETCH_KERNELS, IdReader
 from streamgc._passes.relabel import INNER, RELABEL_KERNELS, relabel
 from streamgc._passes.undirected import UNDIRECTED_KERNELS, without_directions
@@ -39,6 +39,7 @@ log = logging.getLogger("streamgc")
 
 _KERNELS = (
     "streamgc._cliques",
+    "streamgc._passes.hoods",
     *RELABEL_KERNELS,
     *SUM_KERNELS,
     *UNDIRECTED_KERNELS,

@@ -18,7 +18,6 @@ from streamgc._cliques.faces import (
     read_path,
     sort_face,
 )
-from streamgc._cliques.hoods import Hood, mask_bytes
 from streamgc._cliques.tree import (
     BRANCH,
     CHILD,
@@ -32,6 +31,7 @@ from streamgc._cliques.tree import (
 )
 from streamgc._compiled.declare import I32, I64, U8, helper, inline, kernel
 from streamgc._compiled.machine import atomic_add
+from streamgc._passes.hoods import Hood, mask_bytes
 from streamgc._tables.cells import get, put
 
 # Beside FULL and TOO_DENSE, how a call may end.

@@ -9,17 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._cliques import messages
-from streamgc._cliques.hoods import Hood, HoodReader, Hoods, HoodShard
 from streamgc._cliques.messages import NAMED, NEXT, RECORDS, ROW, Post
 from streamgc._cliques.tree import BRANCH, FULL, MOST_STEPS, TOO_DENSE, new_tree
 from streamgc._compiled.declare import I32, I64
 from streamgc._errors import StreamgcError
-from streamgc._quality.groups import Groups, grouped, largest_first
+from streamgc._passes.hoods import Hood, HoodReader, Hoods, HoodShard
 from streamgc._runtime.job import Job
 from streamgc._runtime.journal import step
 from streamgc._runtime.outlet import Outlet
 from streamgc._runtime.progress import Advance
 from streamgc._runtime.spread import Reducer, shard_size, spread
+from streamgc._tables.groups import Groups, grouped, largest_first
 from streamgc._tables.labels import argsort, offsets_of, renumber, take, totals
 from streamgc._tables.reducers import CellReducer
 from streamgc._tables.spill import Spill, filling, spread_sorted

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamgc._cliques.hoods import mask_bytes
 from streamgc._compiled.declare import I32, I64, U8, I64Matrix, helper, inline
 from streamgc._compiled.machine import WORD, count_ones, load_word, lowest_one
+from streamgc._passes.hoods import mask_bytes
 from streamgc._runtime.budget import Budget
 from streamgc._tables.cells import get, put
 

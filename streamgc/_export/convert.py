@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from streamgc._cluster import Cluster
 from streamgc._errors import require_installed
 from streamgc._export.export import viewed
+from streamgc._formats.clustersource import SOURCE_KERNELS, ClusterSource, GivenClusters
 from streamgc._opening import Inputs, start_job
 from streamgc._options import GraphOptions
-from streamgc._quality.sources import SOURCE_KERNELS, ClusterSource, GivenClusters
 from streamgc._store.graph import Graph
 
 

@@ -10,14 +10,14 @@ from streamgc._build.names import NAMES_KERNELS
 from streamgc._errors import StreamgcError, require, require_installed
 from streamgc._export import binary, text
 from streamgc._export.view import View, view_of_clusters, whole_view
+from streamgc._formats.clusterlayout import ClustersFormat
+from streamgc._formats.clustersource import ClusterSource, GivenClusters
 from streamgc._formats.inputs import paths_in
 from streamgc._opening import Inputs, start_job
 from streamgc._options import GraphOptions
 from streamgc._passes.relabel import RELABEL_KERNELS
 from streamgc._passes.undirected import UNDIRECTED_KERNELS
-from streamgc._quality.layout import ClustersFormat
 from streamgc._quality.selection import Selection, selection_of
-from streamgc._quality.sources import ClusterSource, GivenClusters
 from streamgc._runtime.files import (
     PACKERS,
     StrPath,

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamgc._build.packing import MOST_EDGES
 from streamgc._compiled.declare import F32, I32
 from streamgc._errors import require
 from streamgc._passes.idcopy import copy_ids
-from streamgc._passes.packing import MOST_EDGES
 from streamgc._passes.relabel import relabel
 from streamgc._passes.scan import BlockReader, Shape, spans
-from streamgc._quality.groups import Groups
 from streamgc._quality.selection import require_existing
 from streamgc._runtime.job import Job
 from streamgc._store.graph import Rows, Store, id_batches
 from streamgc._store.ids import IdWriter
+from streamgc._tables.groups import Groups
 from streamgc._tables.labels import NONE, argsort, invert, take, totals
 from streamgc._tables.table import Table, run_length
 

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from streamgc._build.batch import EdgeBatch, text_ends
 from streamgc._build.collect import Collector
 from streamgc._build.names import Names
+from streamgc._build.packing import MOST_EDGES
 from streamgc._compiled.declare import F32
 from streamgc._errors import StreamgcError, require, shown
 from streamgc._formats.hints import Hints
 from streamgc._formats.values import as_text, paired
-from streamgc._passes.packing import MOST_EDGES
 from streamgc._runtime.job import Job
 from streamgc._store.layout import LARGEST_WEIGHT, LONGEST_ID, MOST_NODES, SMALLEST_WEIGHT
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from streamgc._build.packing import MOST_EDGES
 from streamgc._formats.edgewriter import EdgeWriter
-from streamgc._passes.packing import MOST_EDGES
 
 # Entries are read this many at a time.
 STEP = 4 * MOST_EDGES

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from streamgc._build.packing import MOST_EDGES
 from streamgc._formats import matrices, tables
 from streamgc._formats.edgewriter import EdgeWriter
 from streamgc._formats.matrices import STEP
-from streamgc._passes.packing import MOST_EDGES
 
 
 def _is(graph: Any, module: str, *classes: str) -> bool:

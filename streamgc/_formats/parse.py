@@ -10,13 +10,13 @@ import numpy as np
 from streamgc._build.batch import EdgeBatch
 from streamgc._build.build import Reading
 from streamgc._build.collect import Collector, Harvest
+from streamgc._build.packing import MOST_EDGES
 from streamgc._compiled.declare import U8
 from streamgc._errors import StreamgcError, counted, shown
 from streamgc._formats import fields
 from streamgc._formats.edgelist import TEXT_BYTES, BlockCutter, Blocks, Lines, warn_of_tiny_weights
 from streamgc._formats.hints import Hints
 from streamgc._formats.source import Source
-from streamgc._passes.packing import MOST_EDGES
 from streamgc._runtime.job import Job
 from streamgc._runtime.journal import step
 from streamgc._runtime.outlet import Outlet

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from streamgc._build.packing import MOST_EDGES
 from streamgc._errors import cause_of
 from streamgc._formats.columns import (
     Columns,
@@ -16,7 +17,6 @@ from streamgc._formats.edgewriter import EdgeWriter
 from streamgc._formats.matrices import STEP
 from streamgc._formats.source import Source
 from streamgc._formats.values import TextColumn
-from streamgc._passes.packing import MOST_EDGES
 from streamgc._runtime.ending import DISK_FULL
 from streamgc._runtime.sizes import MIB
 

@@ -8,6 +8,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from streamgc._build.derived import write_reordered, write_supernodes
 from streamgc._clustering import ClusterFiles, Clustering, figures_of
 from streamgc._errors import counted, require
 from streamgc._local.settings import WalkOptions
@@ -27,7 +28,6 @@ from streamgc._partition.settings import (
     Settings,
     Start,
 )
-from streamgc._partition.stores import write_reordered, write_supernodes
 from streamgc._passes.undirected import UNDIRECTED_KERNELS, without_directions
 from streamgc._runtime.files import StrPath
 from streamgc._runtime.job import LEAST_WORK, Job

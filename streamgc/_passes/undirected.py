@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from streamgc._build.packing import MOST_EDGES, EdgePacker
 from streamgc._compiled.declare import F32, I64, kernel
 from streamgc._passes.fold import Folding, WrittenRows, fold_rows
-from streamgc._passes.packing import MOST_EDGES, EdgePacker
 from streamgc._passes.scan import Block, Shape, block_shape, over_rows, row_within, scan, weight_of
 from streamgc._runtime.job import Job
 from streamgc._runtime.journal import step
@@ -19,7 +19,7 @@ from streamgc._tables.spill import SORT_KERNELS, Spill, filling
 
 log = logging.getLogger("streamgc")
 
-UNDIRECTED_KERNELS = (__name__, "streamgc._passes.packing", "streamgc._passes.fold", *SORT_KERNELS)
+UNDIRECTED_KERNELS = (__name__, "streamgc._build.packing", "streamgc._passes.fold", *SORT_KERNELS)
 
 
 def without_directions(job: Job, store: Store, command: str) -> tuple[Rows, float]:

@@ -3,12 +3,12 @@
 import contextlib
 from typing import Any, Unpack
 
+from streamgc._formats.clusterlayout import ClustersFormat
+from streamgc._formats.clustersource import SOURCE_KERNELS, ClusterSource, GivenClusters
 from streamgc._formats.inputs import paths_in
 from streamgc._opening import Inputs, start_job
 from streamgc._options import GraphOptions
-from streamgc._quality.layout import ClustersFormat
 from streamgc._quality.measures import MEASURE_KERNELS, measured
-from streamgc._quality.sources import SOURCE_KERNELS, ClusterSource, GivenClusters
 from streamgc._quality.truth import compared
 from streamgc._runtime.files import require_one_pipe
 from streamgc._store.graph import Graph

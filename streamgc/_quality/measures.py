@@ -9,11 +9,11 @@ from streamgc._clustering import figures_of
 from streamgc._compiled.declare import F64
 from streamgc._passes.strengths import strengths
 from streamgc._passes.undirected import UNDIRECTED_KERNELS, undirected_rows
-from streamgc._quality.groups import Groups
 from streamgc._quality.sums import SUM_KERNELS, group_sums
 from streamgc._quality.truth import total
 from streamgc._runtime.job import Job
 from streamgc._store.graph import Rows, Store
+from streamgc._tables.groups import Groups
 from streamgc._tables.labels import argsort, totals
 from streamgc._tables.table import Table
 

@@ -15,7 +15,6 @@ import numpy as np
 from streamgc._compiled.declare import I64, U8, F64Matrix, helper, inline, kernel
 from streamgc._passes.rowcells import RowCells, RowCopy, copied_rows, span_of, weight_in
 from streamgc._passes.strengths import strengths
-from streamgc._quality.groups import Groups
 from streamgc._runtime.job import Job
 from streamgc._runtime.journal import step
 from streamgc._runtime.lanes import each
@@ -23,6 +22,7 @@ from streamgc._runtime.outlet import Outlet
 from streamgc._runtime.spread import Reducer, shard_size, spread
 from streamgc._store.graph import Rows
 from streamgc._tables.cells import get, get_real, get_word, put_word
+from streamgc._tables.groups import Groups
 from streamgc._tables.labels import offsets_of
 from streamgc._tables.table import Table, run_length
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from streamgc._compiled.declare import F64, I32, I64, U8, helper, kernel
 from streamgc._compiled.machine import LOW_HALF
-from streamgc._quality.groups import Groups
 from streamgc._runtime.job import Job
 from streamgc._tables.cells import add_real, get, get_real, get_word, put_real
+from streamgc._tables.groups import Groups
 from streamgc._tables.labels import argsort, offsets_of, take, totals
 from streamgc._tables.spill import Spill
 from streamgc._tables.table import Table, run_length

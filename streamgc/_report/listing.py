@@ -15,13 +15,13 @@ from streamgc._compiled.declare import I32
 from streamgc._errors import require
 from streamgc._passes.fetch import Fetcher
 from streamgc._passes.lookup import IdReader
-from streamgc._quality.groups import Groups
 from streamgc._report.drawing import drawing_of
 from streamgc._report.page import as_json
 from streamgc._report.ranking import evenly_spaced, rounded
 from streamgc._runtime.job import Job
 from streamgc._runtime.sizes import MIB
 from streamgc._store.graph import Rows
+from streamgc._tables.groups import Groups
 from streamgc._tables.labels import offsets_of
 from streamgc._tables.table import Table
 

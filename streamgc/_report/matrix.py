@@ -13,10 +13,10 @@ from streamgc._compiled.declare import I32, U8, I64Matrix, kernel
 from streamgc._compiled.machine import AHEAD, prefetch
 from streamgc._passes.gather import NeighbourValues, gather, gather_shape
 from streamgc._passes.scan import Block, row_within
-from streamgc._quality.groups import Groups
 from streamgc._runtime.job import Job
 from streamgc._store.graph import Rows
 from streamgc._tables.cells import get, put
+from streamgc._tables.groups import Groups
 from streamgc._tables.table import Table
 
 # About a pixel for each row of blocks; and as many supernodes and links as stay legible.

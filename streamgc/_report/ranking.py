@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from streamgc._compiled.declare import I64
-from streamgc._quality.groups import Groups
 from streamgc._quality.measures import scores_of
 from streamgc._runtime.job import Job
+from streamgc._tables.groups import Groups
 from streamgc._tables.labels import argsort, descending
 from streamgc._tables.table import Table
 

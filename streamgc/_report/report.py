@@ -5,14 +5,13 @@ import os
 from typing import Any, Unpack
 
 from streamgc._errors import counted, require
+from streamgc._formats.clusterlayout import ClustersFormat
+from streamgc._formats.clustersource import SOURCE_KERNELS, ClusterSource, GivenClusters
 from streamgc._formats.inputs import paths_in
 from streamgc._opening import Inputs, start_job
 from streamgc._options import GraphOptions
-from streamgc._quality.groups import Groups
-from streamgc._quality.layout import ClustersFormat
 from streamgc._quality.measures import MEASURE_KERNELS, measured
 from streamgc._quality.selection import Selection, require_existing, selection_of
-from streamgc._quality.sources import SOURCE_KERNELS, ClusterSource, GivenClusters
 from streamgc._report import listing, matrix, page, ranking
 from streamgc._runtime.files import (
     StrPath,
@@ -24,6 +23,7 @@ from streamgc._runtime.job import LEAST_WORK, Job
 from streamgc._runtime.sizes import MIB
 from streamgc._store.graph import Graph, Store, describe
 from streamgc._store.remote import without_secrets
+from streamgc._tables.groups import Groups
 
 log = logging.getLogger("streamgc")
 

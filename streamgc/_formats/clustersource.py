@@ -13,16 +13,16 @@ import numpy as np
 from streamgc._cluster import Cluster
 from streamgc._compiled.declare import I32, I64
 from streamgc._errors import StreamgcError, counted, require, require_choice, shown
+from streamgc._formats.clusterfile import ClusterFile, Membership
+from streamgc._formats.clusterlayout import ClustersFormat
 from streamgc._formats.source import Source
 from streamgc._formats.text import Text, decoded
 from streamgc._passes.lookup import FETCH_KERNELS, IdReader
-from streamgc._quality.clusterfile import ClusterFile, Membership
-from streamgc._quality.groups import Groups, collected
-from streamgc._quality.layout import ClustersFormat
 from streamgc._runtime.files import StrPath
 from streamgc._runtime.job import LEAST_WORK, Job
 from streamgc._runtime.sizes import MIB
 from streamgc._store.graph import Store
+from streamgc._tables.groups import Groups, collected
 
 log = logging.getLogger("streamgc")
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import TextIO
 
 from streamgc._errors import StreamgcError, require
+from streamgc._formats.clusterlayout import ClustersFormat, Sample, layout_of
 from streamgc._formats.lines import (
     PIECE,
     SEPARATORS,
@@ -20,7 +21,6 @@ from streamgc._formats.lines import (
     unquoted,
 )
 from streamgc._passes.lookup import IdReader
-from streamgc._quality.layout import ClustersFormat, Sample, layout_of
 
 log = logging.getLogger("streamgc")
 
