@@ -9,6 +9,7 @@ import logging as _logging
 from streamgc._cliques.cliques import clique_communities
 from streamgc._cluster import Cluster
 from streamgc._clustering import Clustering
+from streamgc._components.components import components
 from streamgc._errors import StreamgcError
 from streamgc._export.convert import to_dataframe, to_labels, to_networkx
 from streamgc._export.export import export
@@ -29,6 +30,7 @@ __all__ = [
     "Partition",
     "StreamgcError",
     "clique_communities",
+    "components",
     "evaluate",
     "export",
     "generate",

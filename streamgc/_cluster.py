@@ -1,7 +1,8 @@
 """What the methods return."""
 
+import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from streamgc._notebook import clusters_table
@@ -29,6 +30,9 @@ class Cluster:
     stopped_because: str | None = None
     # From clique_communities.
     k: int | None = None
+    # From components: the first member in the store's order, and the least weight of an edge.
+    representative: Any = None
+    threshold: float | None = None
 
     @property
     def size(self) -> int:
@@ -41,6 +45,16 @@ class Cluster:
 
     def _repr_html_(self) -> str:
         return clusters_table([self])
+
+
+def _restore(cluster: Cluster, state: list[Any]) -> None:
+    """An earlier release pickled fewer fields. The later ones are None."""
+    for field, value in itertools.zip_longest(fields(Cluster), state):
+        object.__setattr__(cluster, field.name, value)
+
+
+# Early versions of Python 3.11 replace any such method in the body of a dataclass with slots.
+Cluster.__setstate__ = _restore  # type: ignore[attr-defined]
 
 
 class ClusterList(list[Cluster]):

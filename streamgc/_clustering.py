@@ -2,78 +2,115 @@
 
 import itertools
 import operator
-from collections.abc import Iterator, Sequence
-from typing import Any, Self, overload
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, Self, overload
 
 import numpy as np
 
 from streamgc._cluster import Cluster
+from streamgc._compiled.declare import I64, U8
 from streamgc._errors import counted, require
 from streamgc._notebook import clusters_table
 from streamgc._passes.idcopy import copy_ids
 from streamgc._runtime.job import Job
 from streamgc._runtime.scratch import LastingPlace
 from streamgc._store.column import write_column
-from streamgc._store.graph import Store, id_batches
+from streamgc._store.graph import Store, id_batches, id_texts
 from streamgc._store.ids import IdWriter
-from streamgc._tables.labels import offsets_of
-from streamgc._tables.table import Table
+from streamgc._tables.groups import Groups
+from streamgc._tables.items import Array, Items
+from streamgc._tables.views import map_items
 
 # Ids are read in batches of this many. A cluster that exceeds one is never held whole.
 _MOST_IDS = 2**16
 _CLUSTERS_AT_ONCE = 2048
 
 
-def figures_of(
-    job: Job, store: Store, sizes: Table, sums: Table, scale: float, total_volume: float
-) -> Table:
+def figures_of(store: Store, sizes: Items, sums: Items, volume: float, scale: float = 1.0) -> Items:
     """Density and conductance, from each cluster's weight over ordered pairs inside, and its cut.
 
-    The sums and the total volume are `scale` times the true ones.
+    The sums, and the volume of the whole graph, are `scale` times the true ones.
     """
-    figures = Table(job, sizes.length, np.float64, 2)
     unit = scale * max(1.0, store.manifest.max_weight)
-    for start, run in sums.runs():
-        (inside, cut), size = run.T, sizes.slice(start, start + len(run)).astype(np.float64)
-        smaller = np.maximum(cut, np.minimum(inside + cut, total_volume - inside - cut))
+
+    def figures(sizes: Array, sums: Array) -> Array:
+        (inside, cut), size = sums.T, sizes.astype(np.float64)
+        smaller = np.maximum(cut, np.minimum(inside + cut, volume - inside - cut))
         density = inside / unit / np.maximum(1, size * (size - 1))
-        figures.write(start, np.stack([density, cut / np.where(cut > 0, smaller, 1)], 1))
-    return figures
+        return np.stack([density, cut / np.where(cut > 0, smaller, 1)], 1)
+
+    return map_items(figures, sizes, sums)
+
+
+class IdRun(NamedTuple):
+    """Some members' ids, end to end; each one's cluster; and whether it is the last of that."""
+
+    text: U8
+    lengths: I64
+    clusters: I64
+    is_last: Array
 
 
 class ClusterFiles:
-    """Clusters in a folder of their own, which lasts as long as this object."""
+    """Clusters with their members' ids, in a folder that lasts as long as this object.
 
-    KERNELS = ("streamgc._passes.idcopy", "streamgc._store.ids", "streamgc._passes.pageread")
+    `figures` has each group's density and conductance, and `fields` are the same for all.
+    With `leads`, a cluster's first member is its representative.
+    """
 
-    def __init__(self, job: Job, store: Store, members: Table, sizes: Table, figures: Table):
-        """`members` lists the clusters' nodes in turn. `figures` has density and conductance."""
+    def __init__(
+        self,
+        job: Job,
+        store: Store,
+        groups: Groups,
+        figures: Items,
+        *,
+        leads: bool = False,
+        **fields: Any,
+    ) -> None:
         root = LastingPlace(job.scratch)
-        self.remove = root.remove
+        self.remove, self.count = root.remove, groups.length
+        self._leads, self._fields = leads, fields
         try:
-            ids = IdWriter(root)
-            copy_ids(job, store.ids, members, ids)
-            self._ids = ids.rows
-            self._bounds = write_column(root, "bounds", offsets_of(job, sizes)).column
+            copy_ids(job, store.ids, groups.members, writer := IdWriter(root))
+            self._ids = writer.ids
+            self._bounds = write_column(root, "bounds", groups.lists().offsets).column
             self._figures = write_column(root, "figures", figures).column
         except BaseException:
             self.remove()
             raise
-        self.count = sizes.length
 
     def ids(self, start: int, stop: int) -> Iterator[list[str]]:
         """The members between these places, in batches."""
         self._require_open()
         return id_batches(self._ids, start, stop, _MOST_IDS)
 
-    def clusters(self, first: int, end: int, **fields: Any) -> Iterator[Cluster]:
+    def clusters(self, first: int, end: int) -> Iterator[Cluster]:
         for low in range(first, end, _CLUSTERS_AT_ONCE):
             self._require_open()
             high = min(end, low + _CLUSTERS_AT_ONCE)
             bounds = self._bounds.slice(low, high + 1).tolist()
             figures = self._figures.slice(2 * low, 2 * high).reshape(-1, 2).tolist()
             for members, (density, conductance) in zip(self._members(bounds), figures, strict=True):
-                yield Cluster(members=members, density=density, conductance=conductance, **fields)
+                yield Cluster(
+                    members=members,
+                    density=density,
+                    conductance=conductance,
+                    representative=members[0] if self._leads else None,
+                    **self._fields,
+                )
+
+    def id_runs(self) -> Iterator[IdRun]:
+        """All members, without an object for each."""
+        self._require_open()
+        place = cluster = 0
+        for offsets, text in id_texts(self._ids, 0, self._ids.length, _MOST_IDS):
+            places = np.arange(place, place := place + len(offsets) - 1)
+            stops = self._bounds.slice(cluster + 1, min(self.count, cluster + len(places)) + 1)
+            passed = stops.searchsorted(places, "right")
+            is_last = stops[passed] == places + 1
+            yield IdRun(text, np.diff(offsets), cluster + passed, is_last)
+            cluster += passed.item(-1) + is_last.item(-1)
 
     def _members(self, bounds: list[int]) -> Iterator[Sequence[str]]:
         batch: list[str] = []
@@ -139,16 +176,27 @@ class Clustering(Sequence[Cluster]):
 
     __module__ = "streamgc"
 
-    def __init__(self, parts: Sequence[tuple[ClusterFiles, dict[str, Any]]]) -> None:
-        """Not public. Each part comes with the fields that its clusters share."""
-        self._parts = parts
+    def __init__(self, parts: Iterable[ClusterFiles]) -> None:
+        """Not public. If making a part fails, the files of those before it are removed."""
+        self._parts: list[ClusterFiles] = []
+        try:
+            self._parts.extend(parts)
+        except BaseException:
+            self.close()
+            raise
 
     def __len__(self) -> int:
-        return sum(files.count for files, _ in self._parts)
+        return sum(files.count for files in self._parts)
 
     def __iter__(self) -> Iterator[Cluster]:
-        for files, fields in self._parts:
-            yield from files.clusters(0, files.count, **fields)
+        for files in self._parts:
+            yield from files.clusters(0, files.count)
+
+    def _id_runs(self) -> Iterator[IdRun]:
+        first = 0
+        for files in self._parts:
+            yield from (run._replace(clusters=first + run.clusters) for run in files.id_runs())
+            first += files.count
 
     @overload
     def __getitem__(self, index: int) -> Cluster: ...
@@ -160,14 +208,14 @@ class Clustering(Sequence[Cluster]):
         if isinstance(index, slice):
             return [self[number] for number in range(len(self))[index]]
         number = range(len(self))[index]
-        for files, fields in self._parts:
+        for files in self._parts:
             if number < files.count:
-                return next(files.clusters(number, number + 1, **fields))
+                return next(files.clusters(number, number + 1))
             number -= files.count
         raise AssertionError
 
     def close(self) -> None:
-        for files, _ in self._parts:
+        for files in self._parts:
             files.remove()
 
     def __enter__(self) -> Self:
@@ -180,7 +228,7 @@ class Clustering(Sequence[Cluster]):
         return f"<streamgc.{type(self).__name__}: {counted(len(self), 'cluster')}>"
 
     def _repr_html_(self) -> str | None:
-        is_open = all(files.remove.alive for files, _ in self._parts)
+        is_open = all(files.remove.alive for files in self._parts)
         return clusters_table(self, self._remark()) if is_open else None
 
     def _remark(self) -> str:

@@ -40,7 +40,7 @@ def verify(store: Graph | StrPath, **options: Unpack[JobOptions]) -> None:
         first, count = first or str(fault), count + 1
 
     with Job(**options) as job:
-        job.start([])
+        job.start(find_faults)
         find_faults(job, checked, tell)
     require(not count, first + f" In all, there are {count:,} faults." * (count > 1))
 

@@ -4,19 +4,19 @@ import contextlib
 import functools
 import logging
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from streamgc._build.build import EdgeRules
 from streamgc._errors import StreamgcError, counted, require
 from streamgc._formats.inputs import Input, paths_in
 from streamgc._needs import warn_if_disk_is_small
-from streamgc._options import GraphOptions, InputOptions, hints_of, rules_of
+from streamgc._options import GraphOptions, InputOptions, checked_min_weight, hints_of, rules_of
 from streamgc._runtime.files import StrPath
 from streamgc._runtime.job import LEAST_WORK, Job, JobOptions
-from streamgc._runtime.journal import remembered, step
 from streamgc._runtime.scratch import Place, Scratch
+from streamgc._runtime.steps import remembered, step
 from streamgc._runtime.workers import check_dask, join_dask
 from streamgc._store.check import check_belonging
 from streamgc._store.column import Folder
@@ -28,6 +28,7 @@ from streamgc._store.remote import Remote, is_url, without_secrets
 
 log = logging.getLogger("streamgc")
 
+R = TypeVar("R")
 # Paths; or a Python object, such as an array, a table, a graph of another library, or any edges.
 Inputs = StrPath | Sequence[StrPath] | Any
 # After an ingest of this many seconds, the user hears how to keep its store.
@@ -54,7 +55,7 @@ class Command(NamedTuple):
 def start_job(
     graph: Graph | Inputs,
     options: GraphOptions,
-    kernels: Sequence[str] = (),
+    work: object = None,
     need: int = LEAST_WORK,
     enough: int = 0,
     *,
@@ -65,11 +66,11 @@ def start_job(
 ) -> Iterator[tuple[Job, Store]]:
     """Start a job on a store, or on inputs, which go into a store first.
 
-    `kernels`, `need` and `enough` are those of the method that follows, as for `Job.start`.
-    `outputs` are stores that it will write. A lazy method reads only a few rows, and one without
-    kernels reads none.
+    `work`, `need` and `enough` are those of the method that follows, as for `Job.start`.
+    `outputs` are stores that it will write. A lazy method reads only a few rows, and without
+    `work` none are read.
     """
-    store, is_read = existing_store(graph, options), bool(kernels)
+    store, is_read = existing_store(graph, options), work is not None
     check_dask(options)
     rules, hints, force = rules_of(options), hints_of(options), options.get("force", False)
     kept = None if (path := options.get("store")) is None else target_path(path)
@@ -83,17 +84,15 @@ def start_job(
             for target in targets:
                 check_target(job, target, force)
             if isinstance(given, Input):
-                kernels, imports = [*given.kernels, *kernels], [*imports, *given.imports]
+                work, imports = (given.work, work), [*imports, *given.imports]
                 need = max(need, LEAST_WORK + given.memory)
                 if not job.journal.is_resumed:
                     folder = kept.absolute() if kept else job.scratch.parent
                     warn_if_disk_is_small(
                         given.likely_edges, rules.directed, job.scratch.parent, folder
                     )
-            connect = functools.partial(
-                join_dask, job, options, options.get("threads"), kernels, need
-            )
-            job.start(kernels, need, enough=enough, imports=list(imports), connect=connect)
+            connect = functools.partial(join_dask, job, options, options.get("threads"), need)
+            job.start(work, need, enough=enough, imports=list(imports), connect=connect)
             if isinstance(given, Input):
                 store = _ingest(job, given, rules, kept, force)
             else:
@@ -102,6 +101,14 @@ def start_job(
         is_output = isinstance(store.root, Path) and any(map(store.root.samefile, outputs))
         if is_read and not is_output:
             _require_unreplaced(store)
+
+
+def run(
+    work: Callable[[Job, Store], R], graph: Graph | Inputs, options: GraphOptions, **how: Any
+) -> R:
+    """Do a method's work on a graph, in a job that has its kernels. `how` is for `start_job`."""
+    with start_job(graph, options, work, **how) as (job, store):
+        return work(job, store)
 
 
 def _make_resumable(
@@ -150,8 +157,16 @@ def _shown(path: StrPath) -> object:
     return without_secrets(str(path)) if is_url(path) else path
 
 
-def names_a_store(graph: Graph | Inputs) -> bool:
-    return isinstance(graph, Graph) or bool(_stores_among(graph))
+def split_min_weight(graph: Graph | Inputs, options: GraphOptions) -> float:
+    """Check `min_weight`. For a store, take it out of the options: the method must then heed it.
+
+    An input loses its light edges as it is read.
+    """
+    weight = checked_min_weight(options.get("min_weight"))
+    if not isinstance(graph, Graph) and not _stores_among(graph):
+        return 0
+    options.pop("min_weight", None)
+    return weight
 
 
 def existing_store(graph: Graph | Inputs, options: GraphOptions) -> Store | None:

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import streamgc
+from streamgc._compiled.declare import KERNELS
 from streamgc._formats import edgelist
 from streamgc._runtime import spread
 from streamgc._runtime.budget import Budget
@@ -27,7 +28,7 @@ SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
 @contextlib.contextmanager
 def started_job(threads=2):
     with Job(memory="1GiB", threads=threads) as job:
-        job.start(["streamgc"])
+        job.start([own for name, own in KERNELS.items() if name.startswith("streamgc.")])
         yield job
 
 

@@ -24,11 +24,11 @@ from streamgc._build.names import Names
 from streamgc._build.segments import Segment, SegmentWriter
 from streamgc._build.translate import translated
 from streamgc._runtime.job import Job
-from streamgc._runtime.journal import remembered, step
+from streamgc._runtime.steps import remembered
+from streamgc._runtime.steps import step
 from streamgc._tables.spill import Spill
 from streamgc._tables.table import Table
 
-BUILD_KERNELS = ("streamgc._build", "streamgc._passes.fold", "streamgc._build.packing", "streamgc._store.ids")
 _NO_TEXT = np.zeros(0, np.uint8)
 _NO_WEIGHTS = np.zeros(0, np.float32)
 

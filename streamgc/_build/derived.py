@@ -1,26 +1,76 @@
-"""The stores that a partition can write: its supernode graph, and the graph in cluster order."""
+"""The stores that follow from a partition: its supernode graph, and the graph in cluster order."""
 
 from pathlib import Path
 
 import numpy as np
 
+from streamgc._errors import require
 from streamgc._passes.idcopy import copy_ids
 from streamgc._passes.relabel import relabel
+from streamgc._runtime.files import StrPath
 from streamgc._runtime.job import Job
-from streamgc._store.column import Column, write_column
+from streamgc._store.column import write_column
 from streamgc._store.graph import Rows, Store
 from streamgc._store.ids import IdWriter
 from streamgc._store.layout import Manifest
-from streamgc._tables.labels import counting, invert, take
-from streamgc._tables.table import Table, run_length
+from streamgc._store.publish import Draft, target_path
+from streamgc._tables.groups import Groups
+from streamgc._tables.items import Items
+from streamgc._tables.joins import invert, take
+from streamgc._tables.views import arange
 
 
-def write_supernodes(
-    job: Job, root: Path, store: Store, rows: Rows, labels: Table, sizes: Table
+class DerivedStores:
+    """Either path may be None. `kept` is where the graph's own store goes, if anywhere."""
+
+    def __init__(
+        self,
+        supernodes: StrPath | None,
+        reordered: StrPath | None,
+        kept: StrPath | None,
+        force: bool,
+    ) -> None:
+        _check_apart([supernodes, reordered, kept])
+        self.targets = [target_path(path) for path in (supernodes, reordered) if path is not None]
+        self._wanted, self._force = (supernodes is not None, reordered is not None), force
+        self._drafts: list[Draft] = []
+
+    def begin(self, job: Job) -> None:
+        """A path that cannot be written is refused now, and not after the work."""
+        self._drafts = [Draft(job, target, self._force) for target in self.targets]
+
+    def write(self, job: Job, store: Store, rows: Rows, labels: Items, groups: Groups) -> None:
+        """`rows` is the store's undirected form."""
+        if self._wanted[0]:
+            self._drafts[0].write(
+                lambda root: _write_supernodes(job, root, store, rows, labels, groups.sizes)
+            )
+        if self._wanted[1]:
+            self._drafts[-1].write(lambda root: _write_reordered(job, root, store, groups.members))
+
+    def publish(self) -> None:
+        """Call it last, so that neither store appears without the other, or without the result."""
+        for draft in self._drafts:
+            draft.publish()
+
+
+def _check_apart(paths: list[StrPath | None]) -> None:
+    targets = [Path(path) for path in paths if path is not None]
+    for number, target in enumerate(targets):
+        for other in targets[:number]:
+            one, two = target.resolve(), other.resolve()
+            require(
+                not (one.is_relative_to(two) or two.is_relative_to(one)),
+                f"{other} and {target} cannot both be stores. Give each a path of its own.",
+            )
+
+
+def _write_supernodes(
+    job: Job, root: Path, store: Store, rows: Rows, labels: Items, sizes: Items
 ) -> Manifest:
-    """`rows` is the store's undirected form. A supernode's id is its cluster's number."""
+    """A supernode's id is its cluster's number."""
     ids = IdWriter(root)
-    for numbers in counting(job, sizes.length):
+    for numbers in arange(job, sizes.length).runs():
         ids.append_integers(numbers.astype(np.int64))
     ids.close()
     others = [*ids.columns, write_column(root, "sizes", sizes)]
@@ -28,18 +78,14 @@ def write_supernodes(
     return writer.manifest(False, dict.fromkeys(store.manifest.dropped, 0), others)
 
 
-def write_reordered(job: Job, root: Path, store: Store, order: Table) -> Manifest:
+def _write_reordered(job: Job, root: Path, store: Store, order: Items) -> Manifest:
     """`order` lists the nodes, cluster by cluster."""
     manifest, ids, places = store.manifest, IdWriter(root), invert(job, order)
     copy_ids(job, store.ids, order, ids)
-    by_id = take(job, places, _table(job, store.ids.weights)) if store.ids.weights else places
+    by_id = take(job, places, store.ids.order.items(job)) if store.ids.order else places
     others = [*ids.columns, write_column(root, "ids/order", by_id)]
     if "sizes" in manifest.arrays:
-        sizes = _table(job, manifest.column(store.root, "sizes"))
+        sizes = manifest.column(store.root, "sizes").items(job)
         others.append(write_column(root, "sizes", take(job, sizes, order)))
     writer = relabel(job, "Reordering", store.rows, places, order.length, root=root)
     return writer.manifest(manifest.directed, manifest.dropped, others)
-
-
-def _table(job: Job, column: Column) -> Table:
-    return Table.of(job, column.runs(run_length(job)))

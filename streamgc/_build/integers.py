@@ -16,6 +16,7 @@ from streamgc._build.packing import MOST_EDGES
 from streamgc._runtime.job import Job
 from streamgc._tables.spill import Consumer
 from streamgc._tables.table import Table
+from streamgc._tables.items import run_length
 
 # The bitmap and its running counts may take this much of the budget.
 _FRACTION = 0.2
@@ -48,9 +49,11 @@ def either(job: Job, one: Table, other: Table) -> Table:
         return long
 
     def runs() -> Iterator[I64]:
-        for start, run in long.runs():
+        # The short one reads as zeros past its end.
+        for start in range(0, long.length, step := run_length(job)):
+            run = long.slice(start, start + step)
             short.read(start, more := np.empty_like(run))
-            yield run | more
+            yield np.bitwise_or(run, more)
 
     return Table.of(job, runs(), np.int64)
 
@@ -58,8 +61,8 @@ def either(job: Job, one: Table, other: Table) -> Table:
 def ids_in(bitmap: Table) -> Iterator[I64]:
     """The ids that occur, ascending, in batches that share a buffer."""
     ids = np.empty(MOST_EDGES, np.int64)
-    for start, run in bitmap.runs():
-        word = 0
+    for start in range(0, bitmap.length, step := run_length(bitmap.job)):
+        run, word = bitmap.slice(start, start + step), 0
         while word < len(run):
             word, count = _list_ids(run, word, ids)
             ids[:count] += 64 * start

@@ -11,19 +11,19 @@ from streamgc._build.batch import EdgeBatch
 from streamgc._build.batch import text_ends
 from streamgc._store.column import ColumnWriter, Folder, write_column
 from streamgc._build.dictionary import number_ids
-from streamgc._store.graph import Rows, id_batches
-from streamgc._passes.idcopy import copy_ids
+from streamgc._store.graph import Ids, id_batches
+from streamgc._passes.idcopy import copy_ids, id_lists
+from streamgc._passes.idjoin import find_nodes
 from streamgc._store.ids import IdWriter
-from streamgc._passes.lookup import FETCH_KERNELS, IdReader
 from streamgc._build.segments import SegmentWriter
 from streamgc._runtime.job import Job
-from streamgc._tables.labels import counting, invert, argsort
+from streamgc._tables.order import argsort
+from streamgc._tables.scans import total
+from streamgc._tables.views import arange, map_items
 from streamgc._runtime.sizes import MIB
 from streamgc._tables.table import Table
 
 log = logging.getLogger("streamgc")
-
-NAMES_KERNELS = ("streamgc._passes.idcopy", "streamgc._tables", *FETCH_KERNELS)
 
 
 class Names:
@@ -44,24 +44,23 @@ class Names:
 
     def write(self, root: Folder, keys: IdWriter) -> list[ColumnWriter]:
         """Write the store's ids: the names if each node has one of its own, and else the keys."""
-        job, ids = self._job, IdWriter(root)
+        job, writer = self._job, IdWriter(root)
         self._names.close()
         distinct = self._sorted() if self.count == keys.count else None
-        if distinct is None or distinct.nodes < self.count:
+        if distinct is None or distinct.length < self.count:
             fault = "some nodes have no name" if distinct is None else "some nodes share a name"
             log.warning(f"{self._origin}: {fault}, so all go by their numbers.")
-            copy_ids(job, keys.rows, Table.of(job, counting(job, keys.count)), ids)
-            return ids.columns
-        order = argsort(job, "Naming nodes", (run for _, run in self._keys.runs()))
-        copy_ids(job, self._names.rows, order, ids)
-        ranks = self._ranks(ids.rows, distinct)
-        if all(map(np.array_equal, counting(job, self.count), _runs(job, ranks))):
-            return ids.columns
-        return [*ids.columns, write_column(root, "ids/order", invert(job, ranks))]
+            copy_ids(job, keys.ids, arange(job, keys.count), writer)
+            return writer.columns
+        copy_ids(job, self._names.ids, argsort(job, "Naming nodes", self._keys), writer)
+        order = find_nodes(job, writer.ids, id_lists(job, distinct))
+        if not total(map_items(np.not_equal, order, arange(job, self.count))):
+            return writer.columns
+        return [*writer.columns, write_column(root, "ids/order", order)]
 
-    def _sorted(self) -> Rows:
-        writer = SegmentWriter(self._job, 1, self._names.rows.entries / self.count)
-        for names in id_batches(self._names.rows, 0, self.count, MOST_EDGES):
+    def _sorted(self) -> Ids:
+        writer = SegmentWriter(self._job, 1, self._names.ids.text.length / self.count)
+        for names in id_batches(self._names.ids, 0, self.count, MOST_EDGES):
             ends, text = text_ends([name.encode() for name in names])
             writer.add(0, EdgeBatch(ends.repeat(2), text, np.zeros(0, np.float32)))
         writer.flush()
@@ -69,12 +68,4 @@ class Names:
         del writer
         number_ids(self._job, segments, distinct)
         distinct.close()
-        return distinct.rows
-
-    def _ranks(self, ids: Rows, distinct: Rows) -> Table:
-        reader = IdReader(self._job, distinct, max(MIB, self._job.budget.grant(0.8)))
-        return Table.of(self._job, map(reader.find_all, id_batches(ids, 0, ids.nodes, MOST_EDGES)))
-
-
-def _runs(job: Job, table: Table) -> Iterator[I64]:
-    return (table.slice(run.item(0), run.item(-1) + 1) for run in counting(job, table.length))
+        return distinct.ids

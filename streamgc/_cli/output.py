@@ -11,13 +11,16 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from streamgc._cluster import Cluster
-from streamgc._clustering import Members
+from streamgc._clustering import Clustering, IdRun, Members
 from streamgc._errors import StreamgcError, shown
 from streamgc._export.text import FORMULA_STARTS
 from streamgc._runtime.files import PACKERS, open_output
+from streamgc._store.graph import decode_ids
 
-_ID_FIELDS = ("start", "starts")
+_ID_FIELDS = ("start", "starts", "representative")
 _BREAKS = re.compile("[\t\n\r]")
 
 # A format gives the text of a cluster, bit by bit, from its number and the names of its fields.
@@ -31,12 +34,33 @@ def _batches(cluster: Cluster) -> Iterable[Sequence[str]]:
 
 def _without_tabs(cluster: Cluster) -> Iterator[Sequence[str]]:
     for batch in _batches(cluster):
-        if _BREAKS.search("".join(batch)):
-            raise StreamgcError(
-                f"The id {shown(next(filter(_BREAKS.search, batch)))} holds a tab or a line end, "
-                "which this output format cannot. Pass --output-format jsonl or csv."
-            )
+        _refuse_breaks(batch)
         yield batch
+
+
+def _refuse_breaks(ids: Sequence[str]) -> None:
+    if _BREAKS.search("".join(ids)):
+        raise StreamgcError(
+            f"The id {shown(next(filter(_BREAKS.search, ids)))} holds a tab or a line end, "
+            "which this output format cannot. Pass --output-format jsonl or csv."
+        )
+
+
+def _in_bulk(run: IdRun, as_labels: bool) -> memoryview:
+    """The text of `_clusters` or `_labels`, without a Python step for each cluster."""
+    if run.text.min() <= ord("\r"):
+        _refuse_breaks(decode_ids(np.append(0, run.lengths.cumsum()), run.text))
+    if as_labels:
+        first, last = run.clusters.item(0), run.clusters.item(-1)
+        numbers = np.strings.add(np.arange(first, last + 1).astype(f"S{len(str(last))}"), b"\n")
+        ends = np.strings.add(b"\t", numbers)[run.clusters - first]
+    else:
+        ends = np.where(run.is_last, b"\n", b"\t")
+    lengths = np.stack([run.lengths, np.strings.str_len(ends)], 1).ravel()
+    is_id = np.tile([True, False], len(ends)).repeat(lengths)
+    text, letters = np.empty(len(is_id), np.uint8), ends.view(np.uint8)
+    text[is_id], text[~is_id] = run.text, letters[letters > 0]
+    return text.data
 
 
 def _joined(start: str, parts: Iterable[str], between: str, end: str) -> Iterator[str]:
@@ -88,7 +112,7 @@ def _csv(number: int, cluster: Cluster, fields: Sequence[str]) -> Iterator[str]:
 
 
 def _table(number: int, cluster: Cluster, fields: Sequence[str]) -> Iterator[str]:
-    """A search's starts have no column: they are its first members."""
+    """Starts and representatives have no column: they are the first members."""
     names = [name for name in fields if name not in _ID_FIELDS]
     titles = [title.rjust(5) for title in ["cluster", *names]]
     header = "  ".join([*titles, ""])
@@ -148,6 +172,9 @@ def cluster_writer(
     text_of, fields = FORMATS[format_name or _format_for(path)], ["size", *figures]
 
     def write(clusters: Iterable[Cluster]) -> None:
+        if isinstance(clusters, Clustering) and text_of in (_clusters, _labels):
+            file.writelines(_in_bulk(run, text_of is _labels) for run in clusters._id_runs())
+            return
         if text_of is _csv:
             file.write(",".join(["cluster", *fields, "members\n"]).encode())
         # Clusters that are still being found go out as they come.

@@ -8,44 +8,47 @@ networks in nature and society", Nature 2005. Narasimhamurthy et al., "Partition
 networks without breaking communities".
 """
 
-import contextlib
+import functools
 import logging
 import math
-from collections.abc import Iterable
-from typing import Any, Unpack
+from collections.abc import Callable, Iterable
+from typing import Unpack
 
-from streamgc._cliques.orient import oriented
+from streamgc._cliques.orient import orient
 from streamgc._cliques.percolate import TooDenseError, communities
-from streamgc._clustering import ClusterFiles, Clustering, figures_of
 from streamgc._errors import StreamgcError, require, require_whole, shown
+from streamgc._method import (
+    INNER,
+    MOST_HIGHER,
+    ClusterFiles,
+    Clustering,
+    Command,
+    Graph,
+    GraphOptions,
+    Inputs,
+    Job,
+    Rows,
+    Store,
+    Table,
+    arange,
+    degrees,
+    figures_of,
+    group_sums,
+    hoods_of,
+    largest,
+    relabel,
+    run,
+    split_min_weight,
+    step,
+    without_directions,
+)
 from streamgc._multilevel.level import finest_level
-from streamgc._multilevel.refine import MULTILEVEL_KERNELS, Goal, refine_clusters, singletons
-from streamgc._opening import Command, Inputs, names_a_store, start_job
-from streamgc._options import GraphOptions, checked_min_weight
+from streamgc._multilevel.ncut import NormalisedCut
+from streamgc._multilevel.refine import Goal, refine_clusters
 from streamgc._partition.settings import IMBALANCE
-from streamgc._passes.hoods import MOST_HIGHER, Hoods, hood_bytes, hoods_of, widest_row
-from streamgc._passes.lookup import FETCH_KERNELS, IdReader
-from streamgc._passes.relabel import INNER, RELABEL_KERNELS, relabel
-from streamgc._passes.undirected import UNDIRECTED_KERNELS, without_directions
-from streamgc._quality.sums import SUM_KERNELS, group_sums
-from streamgc._runtime.job import LEAST_WORK, Job
-from streamgc._runtime.journal import step
-from streamgc._runtime.sizes import MIB
-from streamgc._store.graph import Graph, Rows, Store
-from streamgc._tables.labels import counting
-from streamgc._tables.table import Table
 
 log = logging.getLogger("streamgc")
 
-_KERNELS = (
-    "streamgc._cliques",
-    "streamgc._passes.hoods",
-    *RELABEL_KERNELS,
-    *SUM_KERNELS,
-    *UNDIRECTED_KERNELS,
-    *FETCH_KERNELS,
-    *ClusterFiles.KERNELS,
-)
 DEFAULT_PART_SIZE = 1000
 # No more neighbours than this are searched, so no larger clique can be found.
 _LARGEST_K = MOST_HIGHER + 1
@@ -72,32 +75,40 @@ def clique_communities(
         require_whole(flag, value, least)
     if parts is not None:
         require_whole("--parts", parts, 1)
-    # An input is thresholded as it is read.
-    threshold = checked_min_weight(options.pop("min_weight", None)) if names_a_store(graph) else 0
-    kernels = _KERNELS + MULTILEVEL_KERNELS * (not stitch)
+    threshold = split_min_weight(graph, options)
+    cut = (
+        None
+        if stitch
+        else functools.partial(_within_parts, part_size=int(part_size), parts=parts, seed=seed)
+    )
     command = Command("cliques", (sizes, bool(stitch), part_size, parts, seed, threshold))
-    with (
-        contextlib.ExitStack() as unless_done,
-        start_job(graph, options, kernels, resumes=command) as (job, store),
-    ):
-        rows, weight = _heavy_edges(job, *without_directions(job, store, "cliques"), threshold)
-        searched = rows if stitch else _within_parts(job, rows, int(part_size), parts, seed)
-        upward, nodes = oriented(job, searched, sizes[0])
-        found: list[tuple[ClusterFiles, dict[str, Any]]] = []
+    return run(functools.partial(_find_all, sizes, threshold, cut), graph, options, resumes=command)
+
+
+def _find_all(
+    sizes: list[int],
+    threshold: float,
+    cut: Callable[[Job, Rows], Rows] | None,
+    job: Job,
+    store: Store,
+) -> Clustering:
+    rows, weight = _heavy_edges(job, *without_directions(job, store, "cliques"), threshold)
+    upward, nodes = orient(job, cut(job, rows) if cut else rows, sizes[0])
+    if largest(degrees(job, upward)) > MOST_HIGHER:
+        cause = f"a node has more than {MOST_HIGHER:,} neighbours of a higher degree"
+        raise _with_advice(store, nodes, TooDenseError(cause), sizes[0])
+    hoods = hoods_of(job, upward, sizes[0] - 1)
+
+    def find(k: int) -> ClusterFiles:
         try:
-            hoods = _hoods(job, upward, sizes[0])
-            for size in sizes:
-                groups = communities(job, hoods, nodes, size)
-                sums = group_sums(job, rows, groups)[0]
-                figures = figures_of(job, store, groups.sizes, sums, 1.0, 2 * weight)
-                files = ClusterFiles(job, store, groups.members, groups.sizes, figures)
-                unless_done.callback(files.remove)
-                found.append((files, {"k": size}))
-                _tell(size, files.count)
+            groups = communities(job, hoods, nodes, k)
         except TooDenseError as error:
-            raise _with_advice(job, store, nodes, error, sizes[len(found)]) from None
-        unless_done.pop_all()
-    return Clustering(found)
+            raise _with_advice(store, nodes, error, k) from None
+        figures = figures_of(store, groups.sizes, group_sums(job, rows, groups)[0], 2 * weight)
+        _tell(k, groups.length)
+        return ClusterFiles(job, store, groups, figures, k=k)
+
+    return Clustering(map(find, sizes))
 
 
 def _tell(k: int, count: int) -> None:
@@ -119,7 +130,7 @@ def _checked_sizes(k: int | Iterable[int]) -> list[int]:
 def _heavy_edges(job: Job, rows: Rows, weight: float, least: float) -> tuple[Rows, float]:
     if not least:
         return rows, weight
-    same = Table.of(job, counting(job, rows.nodes))
+    same = arange(job, rows.nodes)
     written = relabel(job, "Thresholding", rows, same, rows.nodes, min_weight=least)
     log.info(
         f"Left out {written.light_entries // 2:,} of {rows.entries // 2:,} edges as too light."
@@ -138,29 +149,18 @@ def _within_parts(job: Job, rows: Rows, part_size: int, parts: int | None, seed:
     if parts == 1:
         return rows
     level = finest_level(plain, rows.entries / 2)
-    goal = Goal(part_size, min(int(parts), nodes), is_normalised=True, seed=seed)
-    labels = refine_clusters(job, level, singletons(job, level), goal)
+    goal = Goal(part_size, NormalisedCut(), min(int(parts), nodes), seed=seed)
+    labels = refine_clusters(job, level, None, goal)
     inner = relabel(job, "Cutting", plain, labels, nodes, keeps=INNER).rows
     cut = (rows.entries - inner.entries) // 2
     log.info(f"{goal.parts:,} parts, with {cut:,} edges between them, whose cliques are left out.")
     return inner
 
 
-def _hoods(job: Job, upward: Rows, k: int) -> Hoods:
-    widest = widest_row(job, upward)
-    if widest > MOST_HIGHER:
-        raise TooDenseError(f"a node has more than {MOST_HIGHER:,} neighbours of a higher degree")
-    job.require(max(LEAST_WORK, 3 * hood_bytes(widest)) - 2 * MIB, "the densest neighbourhoods")
-    return hoods_of(job, upward, widest, k)
-
-
-def _with_advice(
-    job: Job, store: Store, nodes: Table, error: TooDenseError, k: int
-) -> StreamgcError:
+def _with_advice(store: Store, nodes: Table, error: TooDenseError, k: int) -> StreamgcError:
     place = ""
     if error.rank is not None:
-        [name] = IdReader(job, store.ids, MIB).ids_of(nodes.slice(error.rank, error.rank + 1))
-        place = f" around the node {shown(name)}"
+        place = f" around the node {shown(store.id_of(nodes.item(error.rank)))}"
     return StreamgcError(
         f"The graph is too dense{place} for -k {k}: {error}. Pass a larger -k, a --min-weight, "
         "or --no-stitch with a small --part-size."

@@ -20,9 +20,8 @@ from streamgc._cliques.tree import (
     Tree,
     new_branch,
 )
-from streamgc._compiled.declare import helper, inline
+from streamgc._compiled.declare import U8, helper, inline
 from streamgc._tables.cells import get, put
-from streamgc._tables.unions import unite
 
 
 @inline
@@ -93,21 +92,34 @@ def home_of(tree: Tree, trie: int) -> int:
 
 
 @helper
-def join_leaves(tree: Tree, trie: int) -> int:
-    """The trie's root follows the last branch. Counts the groups, or gives -1 for lack of room."""
-    cells, groups = tree.cells, 0
+def _root(cells: U8, link: int) -> int:
+    """A link holds the place of an earlier link plus one, or 0. This halves the path."""
+    while get(cells, link):
+        parent = get(cells, link) - 1
+        above = get(cells, parent)
+        if not above:
+            return parent
+        put(cells, link, above)
+        link = above - 1
+    return link
+
+
+@helper
+def join_leaves(tree: Tree, trie: int) -> bool:
+    """The trie's root follows the last branch. Returns False for lack of room."""
+    cells = tree.cells
     for leaf in range(0, trie, BRANCH):
         if get(cells, leaf + CHILD) == LEAF:
             if not has_room(tree, tree.k):
-                return -1
+                return False
             for without in range(read_path(tree, leaf)):
                 sort_face(tree, without)
                 home = home_of(tree, trie)
                 put(cells, home + CHILD, LEAF)
-                unite(cells, leaf + LINK, home + LINK)
-    for leaf in range(0, trie, BRANCH):
-        groups += get(cells, leaf + CHILD) == LEAF and not get(cells, leaf + LINK)
-    return groups
+                one, other = _root(cells, leaf + LINK), _root(cells, home + LINK)
+                if one != other:
+                    put(cells, max(one, other), min(one, other) + 1)
+    return True
 
 
 @helper

@@ -8,8 +8,6 @@ is new to its receiver names its nodes; all others are named by a group of a hig
 
 from typing import NamedTuple
 
-import numpy as np
-
 from streamgc._cliques.faces import (
     has_room,
     home_of,
@@ -29,35 +27,33 @@ from streamgc._cliques.tree import (
     load_matrix,
     new_branch,
 )
-from streamgc._compiled.declare import I32, I64, U8, helper, inline, kernel
-from streamgc._compiled.machine import atomic_add
-from streamgc._passes.hoods import Hood, mask_bytes
+from streamgc._compiled.declare import I32, I64, I32Matrix, helper, inline, kernel
+from streamgc._method import Hood, mask_bytes
 from streamgc._tables.cells import get, put
 
-# Beside FULL and TOO_DENSE, how a call may end.
-DONE, MORE, TOO_MANY = 0, 1, -3
-MOST_MESSAGES = 2**31 - 1
+# Beside FULL and TOO_DENSE, how a call may end: the output is full, or the inbox is used up.
+DONE, MORE = 0, 1
 # The state: the row at hand and where its masks start; the next leaf or message, or -1 before its
-# tree is grown; the tree's trie; the next group to name and message to number; and the output.
-ROW, MASK, NEXT, TRIE, GROUP, SERIAL, RECORDS, NAMED = range(8)
-# The totals that all lanes share.
-GROUPS, MESSAGES = range(2)
+# tree is grown; the tree's trie; the next group to name; the number of the inbox's first message;
+# and how many records and members have been put out.
+ROW, MASK, NEXT, TRIE, GROUP, FIRST_MESSAGE, RECORDS, NAMED = range(8)
 _WORK_AT_ONCE = 2**20
 
 
 class Post(NamedTuple):
-    """A message is k - 1 records with one key: its receiver, its number, and a bit that is 0 for
-    the group and 1 for the face's other nodes. A receiver's records are two groups to unite."""
+    """A message has a group, and then the nodes of its face but for the receiver.
+
+    While sending, each node numbers its own groups from 0. While receiving, numbers are final.
+    """
 
     state: I64
-    totals: I64
-    # Each row's first group.
-    bases: I32
-    # Each row's messages, as places in the inbox. Empty while sending.
+    # Each row's first group, and where its messages begin. Both are empty while sending.
+    bases: I64
     bounds: I64
-    inbox: U8
-    keys: I64
-    values: I32
+    # The messages that are being written, or some of those that have come.
+    messages: I32Matrix
+    # For each message that is sent, its receiver and its sender. While receiving, groups to unite.
+    pairs: I32Matrix
     # Members, with their groups.
     groups: I32
     nodes: I32
@@ -93,29 +89,23 @@ def _prepare(hood: Hood, tree: Tree, post: Post, degree: int) -> int:
     if leaves < 0:
         return leaves
     state[TRIE] = new_branch(tree, -1, 0)
-    groups = join_leaves(tree, state[TRIE]) if leaves else 0
-    if groups < 0:
+    if leaves and not join_leaves(tree, state[TRIE]):
         return FULL
-    state[NEXT] = 0
+    state[NEXT] = state[GROUP] = 0
     if len(post.bounds):
-        state[NEXT] = post.bounds[state[ROW]]
-    elif leaves:
-        state[SERIAL] = atomic_add(post.totals, MESSAGES, leaves)
-        if state[SERIAL] + leaves > MOST_MESSAGES:
-            return TOO_MANY
-        state[GROUP] = post.bases[state[ROW]] = atomic_add(post.totals, GROUPS, groups)
-    number_groups(tree, post.bases[state[ROW]])
+        state[NEXT], state[GROUP] = post.bounds[state[ROW]], post.bases[state[ROW]]
+    number_groups(tree, state[GROUP])
     return DONE
 
 
 @inline
 def _is_full(tree: Tree, post: Post) -> bool:
-    return max(post.state[RECORDS], post.state[NAMED]) + tree.k > len(post.keys)
+    return max(post.state[RECORDS], post.state[NAMED]) + tree.k > len(post.nodes)
 
 
 @inline
-def _record(post: Post, key: int, value: int) -> None:
-    post.keys[post.state[RECORDS]], post.values[post.state[RECORDS]] = key, value
+def _record(post: Post, one: int, other: int) -> None:
+    post.pairs[post.state[RECORDS], 0], post.pairs[post.state[RECORDS], 1] = one, other
     post.state[RECORDS] += 1
 
 
@@ -130,18 +120,17 @@ def _send(tree: Tree, post: Post, node: int, row: I32) -> int:
     state = post.state
     while state[NEXT] < state[TRIE]:
         if get(tree.cells, state[NEXT] + CHILD) == LEAF:
-            if _is_full(tree, post):
+            if state[RECORDS] == len(post.messages):
                 return MORE
-            group = get(tree.cells, state[NEXT] + LINK)
+            group, message = get(tree.cells, state[NEXT] + LINK), post.messages[state[RECORDS]]
             if group == state[GROUP]:
                 _name(post, group, node)
                 state[GROUP] += 1
             read_path(tree, state[NEXT])
             sort_face(tree, -1)
-            key = np.int64(row[tree.face[0]]) << 32 | state[SERIAL] << 1
             for i in range(tree.k - 1):
-                _record(post, key | (i > 0), row[tree.face[i]] if i else group)
-            state[SERIAL] += 1
+                message[i] = row[tree.face[i]] if i else group
+            _record(post, row[tree.face[0]], node)
         state[NEXT] += BRANCH
     return DONE
 
@@ -150,14 +139,14 @@ def _send(tree: Tree, post: Post, node: int, row: I32) -> int:
 def _receive(tree: Tree, post: Post, node: int, row: I32) -> int:
     state = post.state
     while state[NEXT] < post.bounds[state[ROW] + 1]:
-        if _is_full(tree, post):
+        place = state[NEXT] - state[FIRST_MESSAGE]
+        if _is_full(tree, post) or not 0 <= place < len(post.messages):
             return MORE
         if not has_room(tree, 1):
             return FULL
-        at = state[NEXT] * (tree.k - 1)
-        group, low = get(post.inbox, at), 0
+        group, low = post.messages[place, 0], 0
         for i in range(tree.k - 2):
-            wanted, high = get(post.inbox, at + 1 + i), len(row) - 1
+            wanted, high = post.messages[place, 1 + i], len(row) - 1
             while low < high:
                 middle = low + high >> 1
                 low, high = (middle + 1, high) if row[middle] < wanted else (low, middle)

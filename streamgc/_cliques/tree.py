@@ -14,8 +14,7 @@ import numpy as np
 
 from streamgc._compiled.declare import I32, I64, U8, I64Matrix, helper, inline
 from streamgc._compiled.machine import WORD, count_ones, load_word, lowest_one
-from streamgc._passes.hoods import mask_bytes
-from streamgc._runtime.budget import Budget
+from streamgc._method import Workspace, mask_bytes
 from streamgc._tables.cells import get, put
 
 # A branch is five int32 in the cells, and goes by the place of the first. The root is at 0.
@@ -51,7 +50,7 @@ class Tree(NamedTuple):
     marks: U8
 
 
-def new_tree(budget: Budget, k: int, widest: int) -> Tree:
+def new_tree(space: Workspace, k: int, widest: int) -> Tree:
     """It has no cells yet."""
     words = widest // 64 + 1
     return Tree(
@@ -59,13 +58,13 @@ def new_tree(budget: Budget, k: int, widest: int) -> Tree:
         np.zeros(0, np.uint8),
         0,
         np.zeros(1, np.int64),
-        budget.array(widest * words, np.int64),
-        budget.array((k, 5), np.int64),
-        budget.array((k, words), np.int64),
-        budget.array((k, words), np.int64),
-        budget.array(2 * k, np.int32),
-        budget.array(k, np.int32),
-        budget.array(widest, np.uint8),
+        space.array(widest * words, np.int64),
+        space.array(k, (np.int64, 5)),
+        space.array(k, (np.int64, (words,))),
+        space.array(k, (np.int64, (words,))),
+        space.array(2 * k, np.int32),
+        space.array(k, np.int32),
+        space.array(widest, np.uint8),
     )
 
 

@@ -5,6 +5,7 @@ process can compile it unseen. Kernels and helpers run without the GIL and canno
 buffer comes from the caller's budget.
 """
 
+import importlib
 from collections.abc import Callable
 from typing import Annotated, Generic, ParamSpec, TypeVar
 
@@ -28,7 +29,7 @@ F = TypeVar("F", bound=Callable[..., object])
 
 
 class Kernel(Generic[P, R]):
-    """A compiled function that Python calls. It works once a job has loaded its package."""
+    """A compiled function that Python calls. It works once a job has loaded it."""
 
     def __init__(self, function: Callable[P, R]) -> None:
         self.function = function
@@ -39,6 +40,9 @@ class Kernel(Generic[P, R]):
         if self.compiled is None:
             raise RuntimeError(f"{self.name} was called before a job loaded it")
         return self.compiled(*args, **kwargs)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return kernel_named, (self.name,)
 
 
 class Native(Kernel[P, R]):
@@ -52,6 +56,11 @@ class Native(Kernel[P, R]):
 KERNELS: dict[str, Kernel[..., object]] = {}
 # Each helper, and whether it is always inlined.
 HELPERS: dict[Callable[..., object], bool] = {}
+
+
+def kernel_named(name: str) -> Kernel[..., object]:
+    importlib.import_module(name.rpartition(".")[0])
+    return KERNELS[name]
 
 
 def kernel(function: Callable[P, R]) -> Kernel[P, R]:

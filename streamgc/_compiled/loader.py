@@ -16,7 +16,7 @@ from pathlib import Path
 
 from streamgc._compiled import cache
 from streamgc._compiled.children import child_command
-from streamgc._compiled.declare import KERNELS, Kernel
+from streamgc._compiled.declare import Kernel, kernel_named
 from streamgc._compiled.resident import peak_memory, release_code, resident_memory
 from streamgc._errors import TransientError
 
@@ -32,15 +32,6 @@ _KERNEL_BYTES, _FUNCTION_BYTES = 12 * _MIB, 2 * _MIB
 _OUTER_FAULTS = ("OSError", "PermissionError", "MemoryError")
 # A host may start jobs in several threads.
 _loading = threading.Lock()
-
-
-def unloaded(packages: Sequence[str]) -> list[Kernel[..., object]]:
-    """The kernels of these modules or packages that cannot be called yet."""
-    return [
-        kernel
-        for name, kernel in KERNELS.items()
-        if kernel.compiled is None and name.startswith(tuple(packages))
-    ]
 
 
 def load(kernels: Sequence[Kernel[..., object]], root: Path) -> int:
@@ -103,8 +94,7 @@ def serve(root: str, room: str, *names: str) -> None:
         gc.enable()
         code, compiled = 0, set[object]()
         for name in names:
-            importlib.import_module(name.rpartition(".")[0])
-            kernel = KERNELS[name]
+            kernel = kernel_named(name)
             gc.collect()
             gc.freeze()
             release_code("")

@@ -8,10 +8,10 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from streamgc._compiled.declare import F32, I32
-from streamgc._export.lines import id_column, spelled
+from streamgc._export.lines import Names, id_column, named
 from streamgc._export.text import checked, with_isolated
 from streamgc._export.view import Edges, View
-from streamgc._tables.table import run_length
+from streamgc._tables.items import run_length
 
 _ZERO = re.compile("\0")
 # A row group is built in memory, and each adds a little to a footer that stays there.
@@ -51,14 +51,14 @@ def write_hdf5(view: View, file: BinaryIO) -> None:
         pairs = group(root, "obsp", "dict", "0.1.0")
         matrix = group(pairs, "connectivities", "csr_matrix", "0.1.0", shape=(rows.nodes,) * 2)
         ones = (np.ones(min(step, rows.entries - at)) for at in range(0, rows.entries, step))
-        array(matrix, "indptr", rows.nodes + 1, np.int64, rows.indptr.runs(step))
-        array(matrix, "indices", rows.entries, np.int32, rows.indices.runs(step))
+        array(matrix, "indptr", rows.nodes + 1, np.int64, rows.indptr.items(view.job).runs())
+        array(matrix, "indices", rows.entries, np.int32, rows.indices.items(view.job).runs())
         array(
             matrix,
             "data",
             rows.entries,
             np.float32,
-            rows.weights.runs(step) if rows.weights else ones,
+            rows.weights.items(view.job).runs() if rows.weights else ones,
         )
 
 
@@ -66,7 +66,7 @@ def write_parquet(view: View, file: BinaryIO) -> None:
     import pyarrow as pa
     from pyarrow import parquet
 
-    def column(nodes: Any) -> Any:
+    def column(nodes: Any, names: Names) -> Any:
         parts = [
             pa.StringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(text))
             for offsets, text in id_column(nodes, names)
@@ -77,12 +77,14 @@ def write_parquet(view: View, file: BinaryIO) -> None:
     schema = pa.schema(fields + [("weight", pa.float32())] * bool(view.rows.weights))
     longest = max(max(map(len, batch)) for batch in view.names())
     step = max(1, _GROUP_BYTES // (2 * longest + 12))
-    with spelled(view, str) as names, parquet.ParquetWriter(file, schema) as writer:
-        for sources, targets, weights in _regrouped(with_isolated(view), step):
-            columns = [column(sources), column(targets)]
+    with parquet.ParquetWriter(file, schema) as writer:
+        for sources, targets, weights, names in named(
+            view, str, _regrouped(with_isolated(view), step)
+        ):
+            columns = [column(sources, names), column(targets, names)]
             if view.rows.weights:
                 buffers = [None, pa.py_buffer(weights)]
-                columns.append(pa.Array.from_buffers(pa.float32(), len(weights), buffers))
+                columns.append(pa.Array.from_buffers(pa.float32(), len(sources), buffers))
             writer.write_table(pa.Table.from_arrays(columns, schema=schema), step)
 
 

@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from streamgc._cluster import Cluster
 from streamgc._errors import require_installed
-from streamgc._export.export import viewed
-from streamgc._formats.clustersource import SOURCE_KERNELS, ClusterSource, GivenClusters
+from streamgc._export.export import open_view
+from streamgc._formats.clustersource import ClusterSource, GivenClusters
 from streamgc._opening import Inputs, start_job
 from streamgc._options import GraphOptions
 from streamgc._store.graph import Graph
+from streamgc._tables.items import runs
 
 
 def _several(clusters: Any) -> Any:
@@ -41,12 +42,11 @@ def to_labels(
     """Each node's first cluster, or -1, in the order of `Graph.ids()`: for a matrix, by row."""
     with (
         ClusterSource(_several(clusters), None, "clusters") as source,
-        start_job(graph, options, SOURCE_KERNELS, source.need) as (job, store),
+        start_job(graph, options, source, source.need) as (job, store),
     ):
         groups, labels = source.read(job, store), np.full(store.rows.nodes, -1, np.int32)
-        for start, members in groups.members.runs():
+        for members, owners in runs(groups.members, groups.owners):
             # Unsigned, -1 is the largest.
-            owners = groups.owners.slice(start, start + len(members))
             np.minimum.at(labels.view(np.uint32), members, owners.view(np.uint32))
     return labels
 
@@ -60,7 +60,7 @@ def to_networkx(
     require_installed("networkx", "networkx", "to_networkx")
     import networkx
 
-    with viewed(graph, _several(clusters), None, None, options) as view:
+    with open_view(graph, _several(clusters), None, None, options) as view:
         result = networkx.DiGraph() if view.directed else networkx.Graph()
         for name, own in view.nodes():
             result.add_node(name, **({"cluster": own[0], "clusters": own} if own else {}))

@@ -6,7 +6,6 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from typing import BinaryIO, Literal, NamedTuple, Unpack, get_args
 
-from streamgc._build.names import NAMES_KERNELS
 from streamgc._errors import StreamgcError, require, require_installed
 from streamgc._export import binary, text
 from streamgc._export.view import View, view_of_clusters, whole_view
@@ -15,8 +14,6 @@ from streamgc._formats.clustersource import ClusterSource, GivenClusters
 from streamgc._formats.inputs import paths_in
 from streamgc._opening import Inputs, start_job
 from streamgc._options import GraphOptions
-from streamgc._passes.relabel import RELABEL_KERNELS
-from streamgc._passes.undirected import UNDIRECTED_KERNELS
 from streamgc._quality.selection import Selection, selection_of
 from streamgc._runtime.files import (
     PACKERS,
@@ -33,7 +30,6 @@ from streamgc._store.graph import Graph
 log = logging.getLogger("streamgc")
 
 ExportFormat = Literal["edgelist", "csv", "metis", "mtx", "graphml", "hdf5", "parquet"]
-_KERNELS = ("streamgc._export", *NAMES_KERNELS, *RELABEL_KERNELS, *UNDIRECTED_KERNELS)
 # What batches of ids and of text take as Python objects.
 _OBJECT_BYTES = 14 * MIB
 
@@ -95,7 +91,7 @@ def export(
         outputs = [stack.enter_context(open_output(path)) for path in files]
         room, imports = writer.room + _OBJECT_BYTES, [writer.module] * bool(writer.module)
         view = stack.enter_context(
-            viewed(graph, clusters, clusters_format, select, options, room, imports)
+            open_view(graph, clusters, clusters_format, select, options, files, room, imports)
         )
         for file, write in zip(outputs, files.values(), strict=True):
             write(view, file)
@@ -103,15 +99,17 @@ def export(
 
 
 @contextlib.contextmanager
-def viewed(
+def open_view(
     graph: Graph | Inputs,
     clusters: GivenClusters | None,
     layout: ClustersFormat | None,
     select: Selection | None,
     options: GraphOptions,
+    work: object = None,
     room: int = _OBJECT_BYTES,
     imports: Iterable[str] = (),
 ) -> Iterator[View]:
+    """`work` is what will be done with the view, as for `Job.start`."""
     selection = selection_of(select)
     require(selection is None or clusters is not None, "--select needs --clusters. Pass that too.")
     with contextlib.ExitStack() as stack:
@@ -121,7 +119,8 @@ def viewed(
             else stack.enter_context(ClusterSource(clusters, layout, "clusters"))
         )
         need = max(LEAST_WORK + room, source.need if source else 0)
-        job, store = stack.enter_context(start_job(graph, options, _KERNELS, need, imports=imports))
+        work = work, View, source and (source, view_of_clusters)
+        job, store = stack.enter_context(start_job(graph, options, work, need, imports=imports))
         view = (
             view_of_clusters(job, store, source.read(job, store), selection)
             if source

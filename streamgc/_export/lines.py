@@ -1,17 +1,18 @@
 """Edges as text, without a Python step for each."""
 
-import contextlib
+import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from streamgc._compiled.declare import I32, I64, U8, U8Matrix, helper, inline, kernel
+from streamgc._compiled.declare import F32, I32, I64, U8, U8Matrix, helper, inline, kernel
 from streamgc._export.view import Edges, View
 from streamgc._runtime.sizes import MIB
 from streamgc._store.ids import write_integer
-from streamgc._tables.cells import get_byte, get_word
-from streamgc._tables.labels import offsets_of
+from streamgc._tables.items import room_for
+from streamgc._tables.joins import loaded
+from streamgc._tables.lists import Lists, ListWriter, take_lists
 from streamgc._tables.table import Table
 
 # Two ids fit in half of this, even if every byte of them is escaped.
@@ -19,26 +20,59 @@ _TEXT_BYTES = 2 * MIB
 _SPACE, _NEWLINE = b" \n"
 
 
-class Names(NamedTuple):
-    """Cells of the ids as a format spells them. Without any, nodes go by their numbers from 1."""
+# Names that come through a join are read in runs of at most this size.
+NAME_BYTES = 8 * MIB
+# Each round of that join reads all names, so it serves this many edges for each node.
+_EDGES_PER_NODE = 2
 
-    offsets: U8
+
+class Names(NamedTuple):
+    """Ids as a format spells them. Without any, nodes go by their numbers from 1."""
+
+    offsets: I64
     text: U8
 
 
-NUMBERS = Names(np.zeros(0, np.uint8), np.zeros(0, np.uint8))
+# Edges whose ends are places among these names.
+NamedEdges = tuple[I32, I32, F32 | None, Names]
 
 
-@contextlib.contextmanager
-def spelled(view: View, spell: Callable[[str], str]) -> Iterator[Names]:
-    lengths, text = Table(view.job, 0), Table(view.job, 0, np.uint8)
-    for names in view.names():
-        texts = [spell(name).encode() for name in names]
-        lengths.append(np.fromiter(map(len, texts), np.int32, len(texts)))
-        text.append(np.frombuffer(b"".join(texts), np.uint8))
-    offsets = offsets_of(view.job, lengths)
-    with offsets.opened(0.4, writes=False) as starts, text.opened(0.7, writes=False) as letters:
-        yield Names(starts, letters)
+def numbered(edges: Iterable[Edges]) -> Iterator[NamedEdges]:
+    return ((*batch, Names(np.zeros(0, np.int64), np.zeros(0, np.uint8))) for batch in edges)
+
+
+def named(view: View, spell: Callable[[str], str], edges: Iterable[Edges]) -> Iterator[NamedEdges]:
+    """A batch stays whole unless its names exceed NAME_BYTES."""
+    job, writer = view.job, ListWriter(view.job, np.uint8)
+    for ids in view.names():
+        writer.append_texts(list(map(spell, ids)))
+    names = writer.lists
+    if names.offsets.nbytes + names.items.nbytes <= room_for(job, 1):
+        with loaded(names.offsets) as offsets, loaded(names.items) as text:
+            yield from ((*batch, Names(offsets, text)) for batch in edges)
+        return
+    ends, weights, stops = Table(job, 0), Table(job, 0, np.float32), [0]
+    for sources, targets, own in edges:
+        ends.append(np.stack([sources, targets], 1).ravel())
+        weights.append(own if own is not None and view.rows.weights else np.zeros(0))
+        stops.append(stops[-1] + len(sources))
+        if stops[-1] >= _EDGES_PER_NODE * names.length:
+            yield from _joined(take_lists(job, names, ends), weights, stops)
+            ends, weights, stops = Table(job, 0), Table(job, 0, np.float32), [0]
+    yield from _joined(take_lists(job, names, ends), weights, stops)
+
+
+def _joined(ends: Lists, weights: Table, stops: list[int]) -> Iterator[NamedEdges]:
+    """`ends` names each edge's source and target in turn, and batches end at `stops`."""
+    for start, stop in itertools.pairwise(stops):
+        offsets = ends.offsets.slice(2 * start, 2 * stop + 1)
+        while start < stop:
+            count = max(1, int(offsets[::2].searchsorted(offsets[0] + NAME_BYTES, "right")) - 1)
+            text = ends.items.slice(offsets.item(0), offsets.item(2 * count))
+            sources = np.arange(0, 2 * count, 2, dtype=np.int32)
+            own = weights.slice(start, start + count) if weights.length else None
+            yield sources, sources + 1, own, Names(offsets[: 2 * count + 1] - offsets[0], text)
+            start, offsets = start + count, offsets[2 * count :]
 
 
 def _padded(texts: np.ndarray) -> U8Matrix:
@@ -46,10 +80,10 @@ def _padded(texts: np.ndarray) -> U8Matrix:
     return texts.view(np.uint8).reshape(len(texts), texts.dtype.itemsize)
 
 
-def edge_lines(edges: Iterable[Edges], names: Names, marks: Sequence[str]) -> Iterator[memoryview]:
+def edge_lines(edges: Iterable[NamedEdges], marks: Sequence[str]) -> Iterator[memoryview]:
     """The marks come before the source, the target and any weight, and then at the end."""
     text, between = np.empty(_TEXT_BYTES, np.uint8), _padded(np.array([m.encode() for m in marks]))
-    for sources, targets, weights in edges:
+    for sources, targets, weights, names in edges:
         # numpy writes the shortest digits that give a float32 back.
         distinct, places = np.unique(
             np.zeros(0) if weights is None else weights, return_inverse=True
@@ -89,8 +123,8 @@ def id_column(nodes: I32, names: Names) -> Iterator[tuple[I32, U8]]:
 def _write_name(names: Names, node: int, text: U8, at: int) -> int:
     if not len(names.offsets):
         return write_integer(node + 1, text, at)
-    for byte in range(get_word(names.offsets, node), get_word(names.offsets, node + 1)):
-        text[at] = get_byte(names.text, byte)
+    for byte in range(names.offsets[node], names.offsets[node + 1]):
+        text[at] = names.text[byte]
         at += 1
     return at
 

@@ -9,10 +9,9 @@ from typing import BinaryIO
 import numpy as np
 
 from streamgc._errors import StreamgcError, counted, shown
-from streamgc._export.lines import NUMBERS, edge_lines, row_lines, spelled
+from streamgc._export.lines import edge_lines, named, numbered, row_lines
 from streamgc._export.view import Edges, View
 from streamgc._passes.undirected import merged_directions
-from streamgc._tables.table import run_length
 
 log = logging.getLogger("streamgc")
 
@@ -82,16 +81,14 @@ def write_edge_list(view: View, file: BinaryIO) -> None:
         return _quoted(checked(name)) if _NEEDS_QUOTES.search(name) else checked(name)
 
     file.write(b"# source\ttarget" + b"\tweight" * bool(view.rows.weights) + b"\n")
-    with spelled(view, spell) as names:
-        file.writelines(edge_lines(with_isolated(view), names, ["", "\t", "\t", "\n"]))
+    file.writelines(edge_lines(named(view, spell, with_isolated(view)), ["", "\t", "\t", "\n"]))
 
 
 def write_csv(view: View, file: BinaryIO) -> None:
     """With the columns that Gephi expects."""
     cells, end = _Cells(), ",Directed\n" if view.directed else ",Undirected\n"
     file.write(b"Source,Target" + b",Weight" * bool(view.rows.weights) + b",Type\n")
-    with spelled(view, cells) as names:
-        file.writelines(edge_lines(with_isolated(view), names, ["", ",", ",", end]))
+    file.writelines(edge_lines(named(view, cells, with_isolated(view)), ["", ",", ",", end]))
     cells.tell()
 
 
@@ -99,7 +96,7 @@ def write_metis(view: View, file: BinaryIO) -> None:
     if view.directed:
         log.warning("METIS has no directions, so they are left out.")
         view = view._replace(rows=merged_directions(view.job, view.rows), directed=False)
-    weights = view.rows.weights.runs(run_length(view.job)) if view.rows.weights else iter(())
+    weights = view.rows.weights.items(view.job).runs() if view.rows.weights else iter(())
     are_whole = all(((run % 1 == 0) & (run < _LARGEST_METIS_WEIGHT)).all() for run in weights)
     if not are_whole:
         log.warning("METIS holds only whole weights below 2^31, so the weights are left out.")
@@ -115,7 +112,7 @@ def write_mtx(view: View, file: BinaryIO) -> None:
     file.write(f"{nodes} {nodes} {view.edge_count}\n".encode())
     # A symmetric matrix gives the entries below its diagonal.
     edges = view.edges() if view.directed else ((b, a, weights) for a, b, weights in view.edges())
-    file.writelines(edge_lines(edges, NUMBERS, ["", " ", " ", "\n"]))
+    file.writelines(edge_lines(numbered(edges), ["", " ", " ", "\n"]))
 
 
 def write_graphml(view: View, file: BinaryIO) -> None:
@@ -136,9 +133,8 @@ def write_graphml(view: View, file: BinaryIO) -> None:
         data = "".join(f'<data key="{key}">{value}</data>' for key, value in pairs)
         file.write(f'<node id="{spell(name)}">{data}</node>\n'.encode())
     end = "</data></edge>\n" if view.rows.weights else '"/>\n'
-    with spelled(view, spell) as names:
-        marks = ['<edge source="', '" target="', '"><data key="weight">', end]
-        file.writelines(edge_lines(view.edges(), names, marks))
+    marks = ['<edge source="', '" target="', '"><data key="weight">', end]
+    file.writelines(edge_lines(named(view, spell, view.edges()), marks))
     file.write(b"</graph>\n</graphml>\n")
 
 

@@ -9,16 +9,32 @@ import numpy as np
 from streamgc._build.packing import MOST_EDGES
 from streamgc._compiled.declare import F32, I32
 from streamgc._errors import require
+from streamgc._method import (
+    NONE,
+    Array,
+    Groups,
+    Job,
+    Rows,
+    Store,
+    Table,
+    arange,
+    changes,
+    compress,
+    count_by,
+    degrees,
+    invert,
+    map_items,
+    relabel,
+    runs,
+    sort_pairs,
+    where,
+)
 from streamgc._passes.idcopy import copy_ids
-from streamgc._passes.relabel import relabel
 from streamgc._passes.scan import BlockReader, Shape, spans
 from streamgc._quality.selection import require_existing
-from streamgc._runtime.job import Job
-from streamgc._store.graph import Rows, Store, id_batches
+from streamgc._store.graph import Ids, id_batches
 from streamgc._store.ids import IdWriter
-from streamgc._tables.groups import Groups
-from streamgc._tables.labels import NONE, argsort, invert, take, totals
-from streamgc._tables.table import Table, run_length
+from streamgc._tables.items import run_length
 
 Edges = tuple[I32, I32, F32 | None]
 
@@ -26,10 +42,10 @@ Edges = tuple[I32, I32, F32 | None]
 class View(NamedTuple):
     job: Job
     rows: Rows
-    ids: Rows
+    ids: Ids
     directed: bool
     # Nodes and their clusters, by node.
-    memberships: tuple[Table, Table] | None = None
+    memberships: list[Table] | None = None
 
     @property
     def edge_count(self) -> int:
@@ -42,14 +58,8 @@ class View(NamedTuple):
         """Those of each node in turn."""
         if self.memberships is None:
             return itertools.repeat([], self.rows.nodes)
-        nodes, owners = self.memberships
-        pairs = (
-            pair
-            for start, run in nodes.runs()
-            for pair in zip(
-                run.tolist(), owners.slice(start, start + len(run)).tolist(), strict=True
-            )
-        )
+        lists = ((nodes.tolist(), owners.tolist()) for nodes, owners in runs(*self.memberships))
+        pairs = (pair for own in lists for pair in zip(*own, strict=True))
         return (
             [own for _, own in group] for _, group in itertools.groupby(pairs, lambda pair: pair[0])
         )
@@ -78,10 +88,11 @@ class View(NamedTuple):
     def isolated(self) -> Iterator[I32]:
         """The nodes that no edge names."""
         job, rows = self.job, self.rows
-        ends = Table.of(job, rows.indices.runs(run_length(job)) if self.directed else [])
-        for start, run in totals(job, ends, rows.nodes).runs():
-            degrees = np.diff(rows.indptr.slice(start, start + len(run) + 1))
-            yield (start + np.flatnonzero(run + degrees == 0)).astype(np.int32)
+        counts = [degrees(job, rows)]
+        if self.directed:
+            counts.append(count_by(job, rows.indices.items(job), rows.nodes))
+        for nodes, *own in runs(arange(job, rows.nodes), *counts):
+            yield nodes[sum(own) == 0]
 
 
 def whole_view(job: Job, store: Store) -> View:
@@ -92,19 +103,17 @@ def view_of_clusters(job: Job, store: Store, groups: Groups, selection: list[ran
     """The members of the chosen clusters, and all edges among them."""
     require_existing(selection or [], groups.sizes.length)
 
-    def chosen_members() -> Iterator[I32]:
-        for start, run in groups.owners.runs():
-            is_chosen = np.full(len(run), selection is None)
-            for own in selection or ():
-                is_chosen |= (run >= own.start) & (run < own.stop)
-            yield np.where(is_chosen, groups.members.slice(start, start + len(run)), NONE)
+    def is_chosen(owners: Array) -> Array:
+        marks = np.full(len(owners), selection is None)
+        for own in selection or ():
+            marks |= (owners >= own.start) & (owners < own.stop)
+        return marks
 
-    order = argsort(job, "Choosing nodes", chosen_members())
-    require(order.length > 0, "There is no cluster to export. Check the clusters.")
-    members, owners = take(job, groups.members, order), take(job, groups.owners, order)
-    counts = totals(job, members, store.rows.nodes)
-    kept = Table.of(job, (start + np.flatnonzero(run) for start, run in counts.runs()))
-    ids, numbers = IdWriter(job.scratch_path("ids")), invert(job, kept, store.rows.nodes)
-    copy_ids(job, store.ids, kept, ids)
+    chosen = where(map_items(is_chosen, groups.owners), groups.members, NONE)
+    members, owners = sort_pairs(job, "Choosing nodes", chosen, groups.owners)
+    require(members.length > 0, "There is no cluster to export. Check the clusters.")
+    [kept] = compress(job, changes(members), members)
+    copy_ids(job, store.ids, kept, writer := IdWriter(job.scratch_path("ids")))
+    numbers = invert(job, kept, store.rows.nodes)
     rows = relabel(job, "Choosing edges", store.rows, numbers, kept.length).rows
-    return View(job, rows, ids.rows, store.manifest.directed, (members, owners))
+    return View(job, rows, writer.ids, store.manifest.directed, [members, owners])

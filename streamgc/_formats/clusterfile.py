@@ -4,32 +4,43 @@ import itertools
 import json
 import logging
 import re
-from collections.abc import Iterator
-from typing import TextIO
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, TextIO
 
+import numpy as np
+
+from streamgc._compiled.declare import I64
 from streamgc._errors import StreamgcError, require
+from streamgc._formats import lines as text_lines
+from streamgc._formats.blocks import blocks_of, fields_in, lines_in
 from streamgc._formats.clusterlayout import ClustersFormat, Sample, layout_of
 from streamgc._formats.lines import (
-    PIECE,
     SEPARATORS,
-    Lines,
+    Piece,
     field_pattern,
-    fields_of,
     lines_of,
-    pieces_of,
-    tokens,
+    token_lists,
     unquoted,
 )
 from streamgc._passes.lookup import IdReader
 
 log = logging.getLogger("streamgc")
 
-# An id, or a row's number; the cluster's label; and the line.
-Membership = tuple[str | int, str | int, int]
-
 _SAMPLE_LINES = 1000
+_PAST_ALL = 2**63 - 1
+# Short clusters go on together, up to about this many ids or this many characters of them.
+_MOST_IDS, _MOST_TEXT = 2**13, 2**18
 _JSON_ITEM = re.compile(r'"(?:[^"\\]++|\\.)*+(?:"|\\?$)|[^\s,"\]]+|\]')
 _JSON_MEMBERS = re.compile(r'"members"\s*:\s*\[')
+
+
+class Memberships(NamedTuple):
+    """Some members, and for each its cluster's label and its line."""
+
+    # None stands for the next nodes, in the store's order.
+    names: list[str] | None
+    labels: list[str] | I64
+    lines: I64
 
 
 class ClusterFile:
@@ -37,85 +48,104 @@ class ClusterFile:
         self, name: str, text: TextIO, ids: IdReader, kind: ClustersFormat | None, flag: str
     ) -> None:
         self._name, self._ids, self._flag = name, ids, flag
-        pieces, first, size = pieces_of(text, ids.has), [], 0
-        for piece in pieces:
-            first.append(piece)
-            size += len(piece.text)
-            if len(first) == _SAMPLE_LINES or size >= PIECE:
+        blocks, first, size = blocks_of(text, ids.has), [], 0
+        for block in blocks:
+            if letters := len(block.text.replace("\n", "")):
+                first.append(block)
+            if (size := size + letters) >= text_lines.PIECE:
                 break
-        require(bool(first), f"{name}: it holds no cluster. Check the file.")
-        sample = Sample(name, flag, [piece.text for piece in first if piece.opens])
+        heads = list(itertools.islice((own for own in lines_in(first) if own.opens), _SAMPLE_LINES))
+        require(bool(heads), f"{name}: it holds no cluster. Check the file.")
+        sample = Sample(name, flag, [own.text for own in heads])
         self._kind, self._separator, titles, self._columns = layout_of(sample, ids, kind)
-        self._pieces = itertools.chain(first[titles:], pieces)
+        last_title = heads[titles - 1].line if titles else 0
+        self._blocks = _below(last_title, itertools.chain(first, blocks))
         how = f", split at {SEPARATORS[self._separator]}" * (self._kind in ("clusters", "labels"))
-        above = f", below line {first[titles - 1].line}" * bool(titles)
+        above = f", below line {last_title}" * bool(titles)
         log.info(f"{name}: read as {self._kind}{how}{above}")
 
-    def memberships(self, nodes: int) -> Iterator[Membership]:
-        lines = lines_of(self._pieces)
+    def memberships(self, nodes: int) -> Iterator[Memberships]:
         if self._kind == "parts":
-            return self._parts(lines, nodes)
-        return getattr(self, f"_{self._kind}")(lines)
+            return self._parts(nodes)
+        if self._kind in ("jsonl", "csv"):
+            return joined_up(
+                self._jsonl() if self._kind == "jsonl" else self._csv(), are_lines=True
+            )
+        fields = fields_in(self._blocks, self._separator, self._ids.find_all)
+        if self._kind == "labels":
+            return self._labels(fields)
+        return (Memberships(names, lines, lines) for names, lines in fields)
 
     def _fault(self, number: int, cause: str) -> StreamgcError:
         return StreamgcError(
             f"{self._name}, line {number}: {cause}. Mend it, or pass {self._flag}."
         )
 
-    def _clusters(self, lines: Lines) -> Iterator[Membership]:
-        for number, pieces in lines:
-            for field in fields_of(pieces, self._separator, self._ids.has):
-                yield field, number, number
-
-    def _labels(self, lines: Lines) -> Iterator[Membership]:
+    def _labels(self, blocks: Iterator[tuple[list[str], I64]]) -> Iterator[Memberships]:
         node, label, width = self._columns
-        for number, pieces in lines:
-            row = list(
-                itertools.islice(fields_of(pieces, self._separator, self._ids.has), width + 1)
-            )
-            if len(row) != width:
-                raise self._fault(number, "it is not a node and its label")
-            yield row[node], row[label], number
+        # The fields of a line that may go on in the next block.
+        fields: list[str] = []
+        lines = np.zeros(0, np.int64)
+        for more, more_lines in itertools.chain(blocks, [([""], np.array([_PAST_ALL]))]):
+            fields, lines = fields + more, np.append(lines, more_lines)
+            starts = np.flatnonzero(np.diff(lines, prepend=0))
+            counts = np.diff(starts, append=len(lines))
+            is_wrong = counts > width
+            is_wrong[:-1] |= counts[:-1] < width
+            if is_wrong.any():
+                raise self._fault(
+                    lines[starts[is_wrong.argmax()]], "it is not a node and its label"
+                )
+            end = starts.item(-1) if len(starts) else 0
+            yield Memberships(fields[node:end:width], fields[label:end:width], lines[:end:width])
+            fields, lines = fields[end:], lines[end:]
 
-    def _parts(self, lines: Lines, nodes: int) -> Iterator[Membership]:
+    def _parts(self, nodes: int) -> Iterator[Memberships]:
         count = 0
-        for count, (number, pieces) in enumerate(lines, 1):
-            label = next(pieces).strip(' \t,;"')
-            if not label.isdigit():
-                raise self._fault(number, "it is not the number of a part")
-            if count <= nodes:
-                yield count - 1, label, number
+        for block in self._blocks:
+            texts = block.text.split("\n")
+            lines = block.line + np.flatnonzero(np.fromiter(map(len, texts), np.int64))
+            labels = list(map(str.strip, filter(None, texts), itertools.repeat(' \t,;"')))
+            is_number = np.fromiter(map(str.isdigit, labels), np.bool_)
+            if not is_number.all():
+                raise self._fault(lines[is_number.argmin()], "it is not the number of a part")
+            room = max(0, nodes - count)
+            yield Memberships(None, labels[:room], lines[:room])
+            count += len(labels)
         require(
             count == nodes,
             f"{self._name}: it gives parts for {count:,} nodes, and the graph has {nodes:,}. "
             f"Check the graph, or pass {self._flag}.",
         )
 
-    def _jsonl(self, lines: Lines) -> Iterator[Membership]:
-        for number, pieces in lines:
+    def _jsonl(self) -> Iterator[tuple[list[str], int]]:
+        for number, pieces in lines_of(lines_in(self._blocks)):
             first = next(pieces)
             if not (key := _JSON_MEMBERS.search(first)):
                 raise self._fault(number, "it has no list of members")
-            for item in tokens(itertools.chain([first[key.end() :]], pieces), _JSON_ITEM):
-                if item == "]":
-                    break
+            for items in token_lists(itertools.chain([first[key.end() :]], pieces), _JSON_ITEM):
+                is_closed = "]" in items
                 try:
-                    yield json.loads(item) if item[0] == '"' else item, number, number
+                    yield _json_ids(items[: items.index("]")] if is_closed else items), number
                 except ValueError:
                     raise self._fault(number, "this is not valid JSON") from None
+                if is_closed:
+                    break
             else:
                 raise self._fault(number, "its list of members is cut short")
 
-    def _csv(self, lines: Lines) -> Iterator[Membership]:
+    def _csv(self) -> Iterator[tuple[list[str], int]]:
         cell = rf'(?: *+"(?:[^"]++|"")*+" *+|[^{self._separator}]*+){self._separator}'
         before = re.compile(rf'(?:{cell}){{{self._columns[0]}}} *+("?)')
-        for number, pieces in lines:
+        for number, pieces in lines_of(lines_in(self._blocks)):
             first = next(pieces)
             if not (match := before.match(first)):
                 raise self._fault(number, "it has too few cells")
             rest = itertools.chain([first[match.end() :].removeprefix("'")], pieces)
-            for field in tokens(self._cell_text(number, rest, bool(match[1])), field_pattern(" ")):
-                yield unquoted(field.lstrip(" ")), number, number
+            for fields in token_lists(
+                self._cell_text(number, rest, bool(match[1])), field_pattern(" ")
+            ):
+                yield list(map(unquoted, map(str.lstrip, fields, itertools.repeat(" ")))), number
 
     def _cell_text(self, number: int, pieces: Iterator[str], is_quoted: bool) -> Iterator[str]:
         inside = re.compile('(?:[^"]++|"")*+' if is_quoted else f"[^{self._separator}]*+")
@@ -126,3 +156,33 @@ class ClusterFile:
                 return
         if is_quoted:
             raise self._fault(number, "its list of members is cut short")
+
+
+def joined_up(clusters: Iterable[tuple[list[str], int]], are_lines: bool) -> Iterator[Memberships]:
+    """From lists of ids, each with the number of its cluster, which may be that of its line."""
+    names: list[str] = []
+    numbers, counts, size = [], [], 0
+    for more, number in itertools.chain(clusters, [([], _PAST_ALL)]):
+        names += more
+        numbers.append(number)
+        counts.append(len(more))
+        size += sum(map(len, more))
+        if max(len(names), len(numbers)) >= _MOST_IDS or size >= _MOST_TEXT or number == _PAST_ALL:
+            labels = np.repeat(numbers, counts)
+            yield Memberships(names, labels, labels * are_lines)
+            names, numbers, counts, size = [], [], [], 0
+
+
+def _below(line: int, blocks: Iterable[Piece]) -> Iterator[Piece]:
+    for block in blocks:
+        if (skipped := line + 1 - block.line) <= 0:
+            yield block
+        elif len(parts := block.text.split("\n", skipped)) > skipped and parts[-1]:
+            yield Piece(line + 1, parts[-1], True)
+
+
+def _json_ids(items: list[str]) -> list[str]:
+    """An item without quotes is an id as it stands."""
+    if all(map(str.startswith, items, itertools.repeat('"'))):
+        return json.loads(f"[{','.join(items)}]")
+    return [json.loads(item) if item[0] == '"' else item for item in items]

@@ -1,37 +1,46 @@
 """Clusters as users give them, in a file or as Python objects, turned into groups of nodes."""
 
-import contextlib
 import hashlib
 import itertools
 import logging
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Self, get_args
 
 import numpy as np
 
 from streamgc._cluster import Cluster
-from streamgc._compiled.declare import I32, I64
+from streamgc._compiled.declare import I64
 from streamgc._errors import StreamgcError, counted, require, require_choice, shown
-from streamgc._formats.clusterfile import ClusterFile, Membership
+from streamgc._formats.clusterfile import ClusterFile, Memberships, joined_up
 from streamgc._formats.clusterlayout import ClustersFormat
 from streamgc._formats.source import Source
 from streamgc._formats.text import Text, decoded
-from streamgc._passes.lookup import FETCH_KERNELS, IdReader
+from streamgc._passes.idjoin import find_nodes
+from streamgc._passes.lookup import IdReader
 from streamgc._runtime.files import StrPath
 from streamgc._runtime.job import LEAST_WORK, Job
 from streamgc._runtime.sizes import MIB
 from streamgc._store.graph import Store
-from streamgc._tables.groups import Groups, collected
+from streamgc._tables.groups import Groups, group_by
+from streamgc._tables.items import NONE, Items
+from streamgc._tables.lists import Lists, ListWriter
+from streamgc._tables.scans import total
+from streamgc._tables.table import Table
+from streamgc._tables.views import arange, map_items, where
 
 log = logging.getLogger("streamgc")
 
-SOURCE_KERNELS = ("streamgc._tables", *FETCH_KERNELS)
 GivenClusters = StrPath | Iterable[Cluster] | Iterable[Iterable[Any]] | Mapping[Any, Any]
-# A batch has this many ids, or this many characters of them.
-_MOST_IDS, _MOST_TEXT = 2**13, 2**18
-# What the text of a line and a batch take as Python objects.
-_OBJECT_BYTES = 8 * MIB
+# What a block of text and its fields take as Python objects.
+_OBJECT_BYTES = 14 * MIB
+# Objects are turned into text this many at a time.
+_IDS_AT_ONCE, _PAIRS_AT_ONCE = 2**7, 2**10
+# The first ids are searched for at once, so that a wrong file is refused before it is all read.
+_FIRST_IDS = 100
+_PLAIN_NUMBER = "(?:0|[1-9][0-9]{0,17}+)"
+_PLAIN_NUMBERS = re.compile(f"{_PLAIN_NUMBER}(?:\0{_PLAIN_NUMBER})*+")
 _TEXT_LABEL = 2**62
 
 
@@ -57,47 +66,58 @@ class ClusterSource:
             self._source.close()
 
     def read(self, job: Job, store: Store) -> Groups:
-        return collected(job, self._batches(job, store))
+        names, keys, lines = self._parse(job, store)
+        nodes = find_nodes(job, store.ids, names) if names.length else arange(job, keys.length)
+        is_known = map_items(lambda run: run != NONE, nodes)
+        known = total(is_known)
+        if self._role != "truth" and known < nodes.length:
+            place = _first_false(is_known)
+            text = names.items.slice(*names.offsets.slice(place, place + 2).tolist()).tobytes()
+            raise self._no_such_node(text.decode(errors="surrogatepass"), lines.item(place))
+        if self._role == "truth":
+            require(known > 0, f"{self._name}: it names no node of the graph. Check the file.")
+        if unknown := nodes.length - known:
+            log.warning(
+                f"{self._name}: left out {counted(unknown, 'member')} that the graph lacks."
+            )
+        return group_by(job, where(is_known, keys, NONE) if unknown else keys, nodes)
 
-    def _memberships(self, ids: IdReader, nodes: int) -> Iterator[Membership]:
+    def _parse(self, job: Job, store: Store) -> tuple[Lists, Table, Table]:
+        """Each member's id, the key of its cluster, and its line. METIS's parts have no ids."""
+        names, keys, lines = (
+            ListWriter(job, np.uint8),
+            Table(job, 0, np.int64),
+            Table(job, 0, np.int64),
+        )
+        with (
+            job.budget.hold(self._memory + _OBJECT_BYTES),
+            job.phase(f"Reading {self._role}", None, " members") as advance,
+        ):
+            ids = IdReader(job, store.ids, max(MIB, job.budget.grant(0.9)))
+            for batch in self._memberships(ids, store.rows.nodes):
+                job.check()
+                if batch.names and not keys.length and self._role != "truth":
+                    for place in np.flatnonzero(ids.find_all(batch.names[:_FIRST_IDS]) < 0):
+                        raise self._no_such_node(batch.names[place], batch.lines[place])
+                names.append_texts(batch.names or [])
+                keys.append(_keys_of(batch.labels))
+                lines.append(batch.lines)
+                advance(len(batch.lines))
+        return names.lists, keys, lines
+
+    def _memberships(self, ids: IdReader, nodes: int) -> Iterator[Memberships]:
         given: Any = self._given
         if self._source:
             text, flag = decoded(Text(self._source)), f"--{self._role}-format"
             return ClusterFile(self._name, text, ids, self._layout, flag).memberships(nodes)
         if hasattr(given, "items"):
-            return ((str(node), str(label), 0) for node, label in given.items())
-        return (
-            (str(node), number, 0)
+            return map(_labelled, _in_parts(given.items(), _PAIRS_AT_ONCE))
+        parts = (
+            (list(map(str, part)), number)
             for number, cluster in enumerate(given)
-            for node in _members_of(cluster)
+            for part in _in_parts(_members_of(cluster), _IDS_AT_ONCE)
         )
-
-    def _batches(self, job: Job, store: Store) -> Iterator[tuple[I64, I32]]:
-        known = unknown = 0
-        with contextlib.ExitStack() as stack:
-            stack.enter_context(job.budget.hold(self._memory + _OBJECT_BYTES))
-            advance = stack.enter_context(job.phase(f"Reading {self._role}", None, " members"))
-            ids = IdReader(job, store.ids, max(MIB, job.budget.grant(0.9)))
-            memberships = self._memberships(ids, store.rows.nodes)
-            while batch := _next_batch(memberships):
-                names, labels, lines = zip(*batch, strict=True)
-                if isinstance(names[0], int):
-                    nodes = np.array(names, np.int32)
-                else:
-                    nodes = ids.find_all(names)
-                is_known = nodes >= 0
-                if self._role != "truth" and not is_known.all():
-                    raise self._no_such_node(*batch[is_known.argmin()][::2])
-                keys = {label: _key_of(label) for label in set(labels)}
-                yield np.array([keys[label] for label in labels])[is_known], nodes[is_known]
-                known, unknown = known + is_known.sum(), unknown + (~is_known).sum()
-                advance(len(lines))
-        if self._role == "truth":
-            require(known > 0, f"{self._name}: it names no node of the graph. Check the file.")
-        if unknown:
-            log.warning(
-                f"{self._name}: left out {counted(unknown, 'member')} that the graph lacks."
-            )
+        return joined_up(parts, are_lines=False)
 
     def _no_such_node(self, name: Any, line: Any) -> StreamgcError:
         place = f"{self._name}, line {line}" if line else self._name
@@ -114,22 +134,37 @@ def _members_of(cluster: Any) -> Iterable[Any]:
     return members
 
 
-def _next_batch(memberships: Iterator[Membership]) -> list[Membership]:
-    batch, size = [], 0
-    for membership in itertools.islice(memberships, _MOST_IDS):
-        batch.append(membership)
-        name, label, _ = membership
-        size += (isinstance(name, str) and len(name)) + (isinstance(label, str) and len(label))
-        if size > _MOST_TEXT:
-            break
-    return batch
+def _in_parts(items: Iterable[Any], size: int) -> Iterator[list[Any]]:
+    iterator = iter(items)
+    return iter(lambda: list(itertools.islice(iterator, size)), [])
 
 
-def _key_of(label: int | str) -> int:
+def _labelled(pairs: list[tuple[Any, Any]]) -> Memberships:
+    names, labels = (list(map(str, side)) for side in zip(*pairs, strict=True))
+    return Memberships(names, labels, np.zeros(len(pairs), np.int64))
+
+
+def _first_false(marks: Items) -> int:
+    place = 0
+    for run in marks.runs():
+        if not run.all():
+            return place + int(run.argmin())
+        place += len(run)
+    return place
+
+
+def _keys_of(labels: list[str] | I64) -> I64:
+    if not isinstance(labels, list):
+        return labels
+    if _PLAIN_NUMBERS.fullmatch("\0".join(labels)) and "\0" not in "".join(labels):
+        return np.fromiter(map(int, labels), np.int64, len(labels))
+    keys = {label: _key_of(label) for label in set(labels)}
+    return np.fromiter(map(keys.__getitem__, labels), np.int64, len(labels))
+
+
+def _key_of(label: str) -> int:
     """A plain number is its own key. Any other label has a hash of 62 bits, and needs no table."""
-    if isinstance(label, int):
-        return label
-    if label.isascii() and label.isdigit() and len(label) < 19 and str(int(label)) == label:
+    if re.fullmatch(_PLAIN_NUMBER, label):
         return int(label)
     digest = hashlib.blake2b(label.encode(errors="surrogatepass"), digest_size=8).digest()
     return _TEXT_LABEL | int.from_bytes(digest) >> 2

@@ -4,12 +4,11 @@ import contextlib
 import glob
 import logging
 import os
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from streamgc._build.build import BUILD_KERNELS, EdgeRules, Reading, build
-from streamgc._build.names import NAMES_KERNELS
+from streamgc._build.build import EdgeRules, Reading, build
 from streamgc._errors import StreamgcError, counted, require, require_installed
 from streamgc._formats import (
     adjacency,
@@ -31,11 +30,10 @@ from streamgc._formats.parse import read_edge_lists
 from streamgc._formats.source import Source, is_side_file
 from streamgc._runtime.files import StrPath, require_one_pipe
 from streamgc._runtime.job import Job
-from streamgc._runtime.journal import remembered
 from streamgc._runtime.sizes import MIB
+from streamgc._runtime.steps import remembered
 from streamgc._store.column import Folder
 from streamgc._store.layout import Manifest
-from streamgc._tables.spill import SORT_KERNELS
 
 log = logging.getLogger("streamgc")
 
@@ -43,12 +41,10 @@ log = logging.getLogger("streamgc")
 _OBJECT_BYTES = 14 * MIB
 _USUAL_PACKING = 3
 _BYTES_PER_EDGE = {"gml": 50, "graphml": 50}
-_EDGE_KERNELS = (*SORT_KERNELS, *BUILD_KERNELS)
 
 
 class _Reader(NamedTuple):
     read: Callable[[Any, EdgeWriter], None]
-    kernels: Sequence[str] = ()
     # The module that it imports, the extra that installs that, and the room that it works in.
     module: str = ""
     extra: str = ""
@@ -57,20 +53,19 @@ class _Reader(NamedTuple):
     has_parts: bool = False
 
 
-_NUMBERS = ["streamgc._formats.numbers"]
 _READERS: dict[str, _Reader] = {
     "adjlist": _Reader(adjacency.read, has_parts=True),
     "sif": _Reader(adjacency.read_sif, has_parts=True),
-    "metis": _Reader(metis.read, _NUMBERS),
-    "mtx": _Reader(mtx.read, _NUMBERS, has_parts=True),
-    "pajek": _Reader(pajek.read, NAMES_KERNELS),
-    "gml": _Reader(gml.read, NAMES_KERNELS),
+    "metis": _Reader(metis.read),
+    "mtx": _Reader(mtx.read, has_parts=True),
+    "pajek": _Reader(pajek.read),
+    "gml": _Reader(gml.read),
     "graphml": _Reader(graphml.read, has_parts=True),
-    "hdf5": _Reader(hierarchy.read_hdf5, NAMES_KERNELS, "h5py", "hdf5", 8 * MIB),
-    "zarr": _Reader(hierarchy.read_zarr, NAMES_KERNELS, "zarr", "", 8 * MIB),
+    "hdf5": _Reader(hierarchy.read_hdf5, "h5py", "hdf5", 8 * MIB),
+    "zarr": _Reader(hierarchy.read_zarr, "zarr", "", 8 * MIB),
     "npz": _Reader(npz.read),
-    "parquet": _Reader(tables.read_parquet, (), "pyarrow.parquet", "parquet", 40 * MIB, True),
-    "object": _Reader(objects.read, NAMES_KERNELS),
+    "parquet": _Reader(tables.read_parquet, "pyarrow.parquet", "parquet", 40 * MIB, True),
+    "object": _Reader(objects.read),
 }
 # The options that mean something to only some formats.
 _TABLES = ("edgelist", "hdf5", "zarr", "parquet", "object")
@@ -147,14 +142,12 @@ class Input:
         self._name = (
             self._sources[0].name if self._sources else str(paths[0]) if paths else "the graph"
         )
-        reader = _READERS.get(self._kind)
+        reader = self._reader = _READERS.get(self._kind)
         self.imports = [reader.module] if reader and reader.module else []
         if reader and reader.extra:
             require_installed(reader.module, reader.extra, f"{self._name}: this format")
-        self.kernels = [
-            *_EDGE_KERNELS,
-            *(reader.kernels if reader else ["streamgc._formats.fields"]),
-        ]
+        # Whatever `build` will run, so that only this format's kernels are loaded.
+        self.work = (Input._from_reader, reader) if reader else Input._from_edge_lists
         self.memory = max((source.memory for source in self._sources), default=0)
         self.memory += reader.room + _OBJECT_BYTES if reader else 0
         for option, kinds in _USED_BY.items():
@@ -211,13 +204,14 @@ class Input:
         return manifest
 
     def _from_reader(self, job: Job, rules: EdgeRules, root: Folder) -> Manifest:
-        writer = EdgeWriter(job, self._hints, rules.directed)
+        writer, reader = EdgeWriter(job, self._hints, rules.directed), self._reader
+        assert reader is not None
 
         def read() -> Reading:
             with job.phase("Reading", None, " edges") as writer.advance:
                 for item in self._items:
                     writer.origin = item.name if isinstance(item, Source) else self._name
-                    _READERS[self._kind].read(item, writer)
+                    reader.read(item, writer)
                     writer.flush()
                     if isinstance(item, Source):
                         item.close()

@@ -2,12 +2,15 @@
 
 import functools
 import itertools
+import operator
 import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, TextIO
 
 PIECE = 2**17
 SEPARATORS = {"\t": "tabs", ",": "commas", ";": "semicolons", " ": "spaces"}
+
+_whole_match = operator.itemgetter(0)
 
 IsId = Callable[[str], bool]
 Lines = Iterator[tuple[int, Iterator[str]]]
@@ -23,7 +26,7 @@ class Piece(NamedTuple):
 def field_pattern(separator: str) -> re.Pattern[str]:
     ends = " \t" if separator == " " else re.escape(separator)
     # A quote that is still open where a piece ends is taken up again with the next.
-    return re.compile(rf' *+("(?:[^"]++|"")*+(?:"(?= *(?:[{ends}]|$))|$)|[^{ends}]+)')
+    return re.compile(rf' *+(?:"(?:[^"\n]++|"")*+(?:"(?= *(?:[{ends}]|$))|$)|[^{ends}\n]+)')
 
 
 def no_ids(_: str) -> bool:
@@ -37,34 +40,44 @@ def lines_of(pieces: Iterable[Piece]) -> Lines:
     return ((line, (piece.text for piece in own)) for line, own in by_line)
 
 
+def is_comment(line: str, is_id: IsId, marks: str = "#%") -> bool:
+    firsts = (line.rstrip("\n").partition(mark)[0] for mark in SEPARATORS)
+    return line[0] in marks and not any(map(is_id, firsts))
+
+
+def with_doubled_quote(piece: str, text: TextIO) -> str:
+    """Read on, so that a doubled quote stays in one piece."""
+    while piece[-1] == '"' and len(piece) < 2 * PIECE and (more := text.read(1)):
+        piece += more
+    return piece
+
+
 def pieces_of(text: TextIO, is_id: IsId, marks: str = "#%") -> Iterator[Piece]:
     """Comments and empty rows are left out."""
-    number, opens, is_comment = 0, True, False
+    number, opens, is_skipped = 0, True, False
     while piece := text.readline(PIECE):
-        # A doubled quote stays in one piece.
-        while piece[-1] == '"' and len(piece) < 2 * PIECE and (more := text.read(1)):
-            piece += more
+        piece = with_doubled_quote(piece, text)
         number += opens
         if opens:
-            firsts = (piece.rstrip("\n").partition(mark)[0] for mark in SEPARATORS)
-            is_comment = piece[0] in marks and not any(map(is_id, firsts))
-        if not is_comment and not (opens and not piece.strip(" \t,;\n")):
+            is_skipped = is_comment(piece, is_id, marks)
+        if not is_skipped and not (opens and not piece.strip(" \t,;\n")):
             yield Piece(number, piece.rstrip("\n"), opens)
         opens = piece[-1] == "\n"
 
 
-def tokens(pieces: Iterable[str], pattern: re.Pattern[str]) -> Iterator[str]:
-    """The matches in a text that comes in pieces."""
+def token_lists(pieces: Iterable[str], pattern: re.Pattern[str]) -> Iterator[list[str]]:
+    """The matches in a text that comes in pieces, some at a time."""
     rest = ""
     for piece in pieces:
-        text, last = rest + piece, None
-        for match in pattern.finditer(text):
-            if last:
-                yield last[0]
-            last = match
+        matches = list(pattern.finditer(text := rest + piece))
         # The last one may go on. No id is as long as a piece, so more need not be kept.
-        rest = text[last.start() :][:PIECE] if last else ""
-    yield from (match[0] for match in pattern.finditer(rest))
+        rest = text[matches.pop().start() :][:PIECE] if matches else ""
+        yield list(map(_whole_match, matches))
+    yield list(map(_whole_match, pattern.finditer(rest)))
+
+
+def tokens(pieces: Iterable[str], pattern: re.Pattern[str]) -> Iterator[str]:
+    return itertools.chain.from_iterable(token_lists(pieces, pattern))
 
 
 def unquoted(field: str) -> str:

@@ -18,10 +18,10 @@ from streamgc._formats.edgelist import TEXT_BYTES, BlockCutter, Blocks, Lines, w
 from streamgc._formats.hints import Hints
 from streamgc._formats.source import Source
 from streamgc._runtime.job import Job
-from streamgc._runtime.journal import step
 from streamgc._runtime.outlet import Outlet
 from streamgc._runtime.pickling import PickleFile
 from streamgc._runtime.spread import shard_size, spread
+from streamgc._runtime.steps import step
 
 log = logging.getLogger("streamgc")
 

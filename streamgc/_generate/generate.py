@@ -84,7 +84,7 @@ def generate(
         truth = f"{os.fspath(output)}.truth"
     require(truth != output, "--truth and -o name one file. Change one of them.")
     with Job(**options) as job, contextlib.ExitStack() as files:
-        job.start(["streamgc._generate"])
+        job.start(generate)
         _write_edges(job, parts, files.enter_context(open_output(output)))
         if groups and truth is not None:
             file = files.enter_context(open_output(truth))

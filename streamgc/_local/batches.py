@@ -2,23 +2,28 @@
 
 import functools
 import itertools
+import logging
+import sys
 from collections.abc import Iterator
 
 from streamgc._cluster import Cluster
 from streamgc._errors import StreamgcError
-from streamgc._local.search import Extent, Searcher, search_bytes
+from streamgc._local.search import Extent, Plan, Searcher, search_bytes
 from streamgc._local.settings import Settings
 from streamgc._local.starts import Starts
 from streamgc._local.stored import StoredSource
+from streamgc._passes.fetch import FIXED_BYTES
 from streamgc._runtime.job import Job
 from streamgc._runtime.lanes import each
 from streamgc._runtime.outlet import Outlet
 from streamgc._runtime.progress import Advance
-from streamgc._runtime.sizes import MIB
+from streamgc._runtime.sizes import MIB, format_size
 from streamgc._store.graph import Store
 
-# A lane's caches need the first, and gain little from more than the second.
-LEAST_CACHE, MOST_CACHE = 6 * MIB, 512 * MIB
+log = logging.getLogger("streamgc")
+
+# What a lane's caches need, and the fraction of the budget that all may take.
+LEAST_CACHE, _CACHE_FRACTION = 6 * MIB, 0.95
 # Results wait for their turn in batches of about this many members at most.
 MEMBERS_AT_ONCE = 2**15
 _MOST_AT_ONCE = 256
@@ -31,34 +36,50 @@ def lane_bytes(settings: Settings, extent: Extent) -> int:
     return search_bytes(settings, extent) + LEAST_CACHE + _RESULT_BYTES
 
 
-def new_searchers(job: Job, store: Store, settings: Settings, most_cache: int) -> list[Searcher]:
-    extent = Extent(store.rows.nodes, store.rows.entries)
+def new_searchers(
+    job: Job, store: Store, plan: Plan, most_cache: int = sys.maxsize
+) -> list[Searcher]:
+    settings, extent = plan.settings, Extent(store.rows.nodes, store.rows.entries)
     job.require(lane_bytes(settings, extent), "searches with these limits")
     own, free = search_bytes(settings, extent), job.budget.free - _RESULT_BYTES
     job.threads = max(1, min(job.threads, free // (own + LEAST_CACHE)))
     with job.budget.hold(job.threads * own + _RESULT_BYTES):
-        room = job.budget.grant(0.95 / job.threads, most=most_cache)
+        room = job.budget.grant(_CACHE_FRACTION / job.threads, most=most_cache)
     lanes = range(job.threads)
-    return [Searcher(job.budget, settings, StoredSource(job, store, room), extent) for _ in lanes]
+    return [Searcher(job.budget, plan, StoredSource(job, store, room), extent) for _ in lanes]
+
+
+def warn_unless_cached(job: Job, store: Store, plan: Plan) -> None:
+    """For so many searches that they will read most rows, and many more than once."""
+    size = sum(column.nbytes for column in store.rows if column)
+    # Rows get two thirds of a lane's cache, in a power of two of pages.
+    cache = 3 * ((1 << size.bit_length()) + FIXED_BYTES) // 2 + LEAST_CACHE
+    own = search_bytes(plan.settings, Extent(store.rows.nodes, store.rows.entries))
+    need = job.threads * (own + int(cache / _CACHE_FRACTION) + MIB) + _RESULT_BYTES
+    if need > job.budget.free:
+        log.warning(
+            f"These searches read at random, and the graph's {format_size(size)} of rows do not "
+            f"fit in memory, so they may be slow. --memory {job.cap_for(need)} would hold them."
+        )
 
 
 def search_here(
     job: Job,
     searchers: list[Searcher],
-    settings: Settings,
+    plan: Plan,
     searches: Iterator[Starts],
     advance: Advance,
 ) -> Iterator[Cluster]:
-    for batch in _batches(searches, job.threads, settings):
+    for batch in _batches(searches, job.threads, plan.settings):
         yield from _until_error(_search_all(job, searchers, batch, advance))
 
 
 def search_on_workers(
-    job: Job, store: Store, settings: Settings, searches: Iterator[Starts], advance: Advance
+    job: Job, store: Store, plan: Plan, searches: Iterator[Starts], advance: Advance
 ) -> Iterator[Cluster]:
     assert job.workers is not None
-    task = functools.partial(_search_batch, store, settings)
-    for _, deliver in job.workers.deliveries(task, _batches(searches, 1, settings), None):
+    task = functools.partial(_search_batch, store, plan)
+    for _, deliver in job.workers.deliveries(task, _batches(searches, 1, plan.settings), None):
         results: list[_Result] = []
         deliver(Outlet(results.append, advance))
         yield from _until_error(results)
@@ -72,10 +93,8 @@ def _batches(searches: Iterator[Starts], size: int, settings: Settings) -> Itera
         size = min(most, 2 * size)
 
 
-def _search_batch(
-    store: Store, settings: Settings, job: Job, batch: list[Starts], outlet: Outlet
-) -> None:
-    searchers = new_searchers(job, store, settings, MOST_CACHE)
+def _search_batch(store: Store, plan: Plan, job: Job, batch: list[Starts], outlet: Outlet) -> None:
+    searchers = new_searchers(job, store, plan)
     for result in _search_all(job, searchers, batch, outlet.advance):
         outlet.emit(result)
 

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import itertools
 import logging
+import os
 import weakref
 from collections.abc import Hashable, Iterable, Iterator, Sized
 from contextlib import AbstractContextManager
@@ -17,14 +18,14 @@ from streamgc._local.adapters import live_graph
 from streamgc._local.batches import (
     LEAST_CACHE,
     MEMBERS_AT_ONCE,
-    MOST_CACHE,
     lane_bytes,
     new_searchers,
     search_here,
     search_on_workers,
+    warn_unless_cached,
 )
 from streamgc._local.live import ID_BYTES, LiveGraph, LiveSource
-from streamgc._local.search import Extent, Searcher, kernels_for, search_bytes
+from streamgc._local.search import Extent, Plan, Searcher, plan_of, search_bytes
 from streamgc._local.settings import SearchOptions, Settings
 from streamgc._local.starts import (
     Starts,
@@ -37,7 +38,7 @@ from streamgc._local.starts import (
 from streamgc._local.stored import StoredSource
 from streamgc._opening import start_job
 from streamgc._options import GraphOptions
-from streamgc._passes.lookup import FETCH_KERNELS, IdReader
+from streamgc._passes.lookup import IdReader
 from streamgc._runtime.job import Job, JobOptions
 from streamgc._runtime.sizes import MIB
 from streamgc._store.graph import Graph, Store
@@ -46,6 +47,10 @@ log = logging.getLogger("streamgc")
 
 # What a Graph keeps between single searches.
 _KEPT_CACHE = 64 * MIB
+# A live source gains little from a larger cache.
+_MOST_LIVE_CACHE = 512 * MIB
+# Fewer searches than this read too little for the cache to matter.
+_MANY_STARTS, _USUAL_LINE_BYTES = 10_000, 8
 
 # The last searcher of each store that a Graph holds, with its options. Its cache is still warm.
 _kept: weakref.WeakKeyDictionary[Store, tuple[object, Searcher]] = weakref.WeakKeyDictionary()
@@ -76,8 +81,8 @@ def local_cluster(graph: Any, start: Any, **options: Unpack[LocalOptions]) -> Cl
     if searcher is None or known != options:
         del searcher
         settings, others = _split(options)
-        with _on_store(graph, settings, others | {"threads": 1}) as (job, _):
-            [searcher] = new_searchers(job, store, settings, _KEPT_CACHE)
+        with _on_store(graph, plan := plan_of(settings), others | {"threads": 1}) as (job, _):
+            [searcher] = new_searchers(job, store, plan, _KEPT_CACHE)
     cluster = searcher.search(as_starts(start, lambda _: False).ids)
     _kept[store] = options, searcher
     _tell_size_limit(cluster.size >= options.get("max_size", Settings.max_size) > 1)
@@ -109,8 +114,10 @@ def local_clusters(
         options.get("batch_size"),
     )
     if live:
-        return _counting_full(_from_live(*live, starts, sample, settings, others), settings)
-    return _counting_full(_from_store(graph, starts, sample, settings, others), settings)
+        return _counting_full(
+            _from_live(*live, starts, sample, plan_of(settings), others), settings
+        )
+    return _counting_full(_from_store(graph, starts, sample, plan_of(settings), others), settings)
 
 
 def _split(options: Any) -> tuple[Settings, Any]:
@@ -142,70 +149,79 @@ def _sample(sample: int | None, nodes: int, settings: Settings) -> Iterator[int]
     return sampled(sample or 0, nodes, settings.seed)
 
 
-def _on_store(
-    graph: Any, settings: Settings, options: Any
-) -> AbstractContextManager[tuple[Job, Store]]:
+def _on_store(graph: Any, plan: Plan, options: Any) -> AbstractContextManager[tuple[Job, Store]]:
     # Options far above the usual may yet fit, if the graph turns out to be small.
-    enough = lane_bytes(settings, Extent())
+    enough = lane_bytes(plan.settings, Extent())
     least = min(enough, lane_bytes(Settings(), Extent()))
-    kernels = [*kernels_for(settings), *FETCH_KERNELS]
-    return start_job(graph, options, kernels, least, enough, is_lazy=True)
+    return start_job(graph, options, (plan, new_searchers), least, enough, is_lazy=True)
 
 
 def _from_store(
-    graph: Any, starts: Any, sample: int | None, settings: Settings, options: Any
+    graph: Any, starts: Any, sample: int | None, plan: Plan, options: Any
 ) -> Iterator[Cluster]:
     with contextlib.ExitStack() as stack:
         # Opened first, so that a wrong path is refused before a long ingest.
         file = isinstance(starts, StartsFile) and stack.enter_context(opened_starts(starts.path))
-        job, store = stack.enter_context(_on_store(graph, settings, options))
-        total = None
+        job, store = stack.enter_context(_on_store(graph, plan, options))
+        total = _count_starts(starts, sample, store.rows.nodes)
         if job.workers:
             ids = IdReader(job, store.ids, LEAST_CACHE)
             search = functools.partial(search_on_workers, job, store)
         else:
-            searchers = new_searchers(job, store, settings, MOST_CACHE)
+            if (total or _likely_lines(starts)) >= _MANY_STARTS:
+                warn_unless_cached(job, store, plan)
+            searchers = new_searchers(job, store, plan)
             assert isinstance(searchers[0].source, StoredSource)
             ids, search = searchers[0].source.ids, functools.partial(search_here, job, searchers)
         searches: Iterator[Starts]
         if file:
             searches = read_starts(*file, lambda text: ids.find(text) is not None)
         elif starts is None:
-            nodes = _sample(sample, store.rows.nodes, settings)
+            nodes = _sample(sample, store.rows.nodes, plan.settings)
             searches = (Starts(list(ids.ids_of(np.array([node], np.int32)))) for node in nodes)
-            total = min(sample or 0, store.rows.nodes)
         else:
             searches = (as_starts(start, lambda _: False) for start in starts)
-            total = len(starts) if isinstance(starts, Sized) else None
         advance = stack.enter_context(job.phase("Searching", total, " starts"))
-        yield from search(settings, searches, advance)
+        yield from search(plan, searches, advance)
+
+
+def _count_starts(starts: Any, sample: int | None, nodes: int) -> int | None:
+    if starts is None:
+        return min(sample or 0, nodes)
+    return None if isinstance(starts, StartsFile) or not isinstance(starts, Sized) else len(starts)
+
+
+def _likely_lines(starts: Any) -> int:
+    is_file = isinstance(starts, StartsFile) and os.path.isfile(starts.path)
+    return os.path.getsize(starts.path) // _USUAL_LINE_BYTES if is_file else 0
 
 
 def _from_live(
-    graph: LiveGraph, nodes: Any, starts: Any, sample: int | None, settings: Settings, options: Any
+    graph: LiveGraph, nodes: Any, starts: Any, sample: int | None, plan: Plan, options: Any
 ) -> Iterator[Cluster]:
     """In the caller's own thread, since its function may hold a database connection."""
     allowed = {*JobOptions.__annotations__, "directed", "weight", "weighted", "batch_size"}
     if unknown := options.keys() - allowed:
         raise TypeError(f"{min(unknown)!r} is no option for a function or a graph in memory")
     require(starts is not None or nodes is not None, "A function cannot be sampled. Pass starts.")
+    settings = plan.settings
     places = min(settings.node_limit, graph.extent.nodes)
     # Ids in view, and those of one long row as it is read.
     held = 2 * places * ID_BYTES
     with Job(**{k: v for k, v in options.items() if k in JobOptions.__annotations__}) as job:
         job.threads = 1
         own = search_bytes(settings, graph.extent)
-        job.start(kernels_for(settings), own + held + LEAST_CACHE)
+        job.start((plan, Searcher, LiveSource), own + held + LEAST_CACHE)
         if starts is None:
             starts = _pick(nodes, _sample(sample, len(nodes), settings))
         with job.budget.hold(own + held):
-            room = job.budget.grant(0.9, most=MOST_CACHE)
+            room = job.budget.grant(0.9, most=_MOST_LIVE_CACHE)
         total = len(starts) if isinstance(starts, Sized) else None
         with (
             contextlib.closing(LiveSource(graph, room)) as source,
             job.phase("Searching", total, " starts") as advance,
         ):
-            searcher = Searcher(job.budget, settings, source, graph.extent)
+            searcher = Searcher(job.budget, plan, source, graph.extent)
             for start in starts:
                 yield searcher.search(as_starts(start, graph.has_node).ids)
                 advance(1)

@@ -1,6 +1,6 @@
 """One lane's searches: a view, and the kernels of the chosen method."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -21,20 +21,19 @@ from streamgc._passes.fetch import Pages
 from streamgc._runtime.budget import Budget
 from streamgc._runtime.seeds import salt_of
 
-_MODULES = {
-    "anneal": ("descent", "anneal"),
-    "exact": ("descent", "exact"),
-    "modified-nibble": ("walk", "sweep", "modified_nibble"),
-    "nibble": ("walk", "sweep", "nibble"),
-    "pagerank": ("walk", "sweep", "pagerank"),
-}
-
 
 class Extent(NamedTuple):
     """The most that a graph can hold, as far as is known."""
 
     nodes: int = 2**62
     entries: int = 2**62
+
+
+class Plan(NamedTuple):
+    """Settings, and the method that they name. A job loads the kernels of that one alone."""
+
+    settings: Settings
+    method: Callable[["Searcher"], int]
 
 
 class Source(Protocol):
@@ -57,10 +56,6 @@ class Source(Protocol):
         """Raise what went wrong while a kernel ran."""
 
 
-def kernels_for(settings: Settings) -> list[str]:
-    return [f"streamgc._local.{name}." for name in ("members", *_MODULES[settings.method])]
-
-
 def _view_size(settings: Settings, extent: Extent) -> tuple[int, int]:
     limit = settings.node_limit
     return min(limit, extent.nodes), min(ENTRIES_PER_NODE * limit, extent.entries)
@@ -71,8 +66,9 @@ def search_bytes(settings: Settings, extent: Extent) -> int:
 
 
 class Searcher:
-    def __init__(self, budget: Budget, settings: Settings, source: Source, extent: Extent) -> None:
-        self._settings, self.source = settings, source
+    def __init__(self, budget: Budget, plan: Plan, source: Source, extent: Extent) -> None:
+        settings, self._method = plan
+        self.settings, self.source = settings, source
         self.view = new_view(budget, *_view_size(settings, extent), source.pages)
         state, limit = self.view.state, settings.node_limit
         self._max_size = min(int(settings.max_size), limit)
@@ -81,8 +77,8 @@ class Searcher:
         state["max_rows"], state["max_size"] = self._max_rows, min(self._max_size, extent.nodes)
         state["is_directed"] = source.is_directed
         source.attach(self.view)
-        self._salt = salt_of(settings.seed, 31)
-        self._heuristics = heuristics_of(settings, self._max_size)
+        self.salt = salt_of(settings.seed, 31)
+        self.heuristics = heuristics_of(settings, self._max_size)
 
     def search(self, starts: Sequence[Hashable]) -> Cluster:
         source, view = self.source, self.view
@@ -97,7 +93,7 @@ class Searcher:
         source.check()
         require(stop != TOO_LARGE, "The starts have too many edges together. Raise --max-nodes.")
         if stop == FINISHED:
-            stop = self._run_method()
+            stop = self._method(self)
             source.check()
         if stop == TOO_LARGE:
             raise StreamgcError(
@@ -116,17 +112,42 @@ class Searcher:
             stopped_because=STOPS[limit or stop],
         )
 
-    def _run_method(self) -> int:
-        view, settings = self.view, self._settings
-        if settings.method == "pagerank":
-            return pagerank(view, settings.alpha, settings.epsilon, settings.rise)
-        if settings.method == "nibble":
-            target, steps = settings.target_conductance, self._heuristics.max_steps
-            return nibble(view, target, settings.epsilon, steps, settings.rise)
-        if settings.method == "modified-nibble":
-            return modified_nibble(view, self._heuristics)
-        take_neighbours(view)
-        if settings.method == "anneal":
-            anneal(view, settings.restarts, self._salt)
-        descend(view)
-        return exact(view, self.source.max_weight()) if settings.method == "exact" else FINISHED
+
+def _pagerank(searcher: Searcher) -> int:
+    settings = searcher.settings
+    return pagerank(searcher.view, settings.alpha, settings.epsilon, settings.rise)
+
+
+def _nibble(searcher: Searcher) -> int:
+    settings, steps = searcher.settings, searcher.heuristics.max_steps
+    return nibble(
+        searcher.view, settings.target_conductance, settings.epsilon, steps, settings.rise
+    )
+
+
+def _modified_nibble(searcher: Searcher) -> int:
+    return modified_nibble(searcher.view, searcher.heuristics)
+
+
+def _anneal(searcher: Searcher) -> int:
+    take_neighbours(searcher.view)
+    anneal(searcher.view, searcher.settings.restarts, searcher.salt)
+    descend(searcher.view)
+    return FINISHED
+
+
+def _exact(searcher: Searcher) -> int:
+    take_neighbours(searcher.view)
+    descend(searcher.view)
+    return exact(searcher.view, searcher.source.max_weight())
+
+
+def plan_of(settings: Settings) -> Plan:
+    methods = {
+        "anneal": _anneal,
+        "exact": _exact,
+        "modified-nibble": _modified_nibble,
+        "nibble": _nibble,
+        "pagerank": _pagerank,
+    }
+    return Plan(settings, methods[settings.method])

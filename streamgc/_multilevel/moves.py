@@ -1,73 +1,125 @@
 """Size-bounded moves of nodes between clusters: label propagation, out of core.
 
-A pass takes the nodes in a few waves. In a wave, all lanes propose moves from the labels as they
-stood at its start. The moves are then admitted in the order of the nodes, against the true sizes.
-Waves depend on the graph alone, so the result is the same for any threads and any budget.
+A pass takes the nodes in a few waves. In a wave, all nodes propose moves from the labels as they
+stood at its start. Each cluster then admits those who ask for it, in the order of the nodes,
+against its true figures. Departures count after the wave, so no cluster needs to know of another,
+and every step is a join. Waves depend on the graph alone.
 """
 
-import contextlib
-import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
-from streamgc._compiled.declare import U8, I32Matrix, helper, inline, kernel
-from streamgc._compiled.machine import AHEAD, float_bits
-from streamgc._multilevel.level import CUT, INSIDE, Level, cluster_sums
-from streamgc._multilevel.proposals import (
-    CUT_WEIGHT,
-    LABEL,
-    ROW_BYTES,
-    SIZE,
-    VOLUME,
-    Choices,
-    Movers,
-    Rules,
-    new_lane,
-    propose,
-    worth,
-    worth_of_staying,
+import numpy as np
+from numpy.typing import DTypeLike
+
+from streamgc._compiled.declare import I32, U8, kernel
+from streamgc._method import (
+    NONE,
+    Array,
+    Items,
+    Job,
+    Loop,
+    Table,
+    column,
+    copy,
+    full,
+    iterate,
+    map_edges,
+    map_items,
+    part,
+    put,
+    reduce_by,
+    step,
+    take,
+    total,
+    update,
+    where,
 )
-from streamgc._passes.gather import NeighbourValues, gather, gather_shape
-from streamgc._passes.scan import Block, row_shards
-from streamgc._runtime.job import Job
-from streamgc._runtime.journal import step
-from streamgc._runtime.outlet import Outlet
-from streamgc._runtime.progress import Advance
-from streamgc._runtime.sizes import MIB
-from streamgc._runtime.spread import deliveries
-from streamgc._tables.cells import add, add_real, expect, get, get_real, put
-from streamgc._tables.labels import NONE, totals
-from streamgc._tables.table import Table
+from streamgc._multilevel.level import Level
+from streamgc._multilevel.proposals import LABEL, Rules
 
 # More waves give no better clusters. With fewer, neighbours chase each other for longer.
 _WAVES = 4
-# A pass that gains less than this share of the level's weight is the last. For the normalised
-# cut, the share is of the number of clusters.
+# A pass that gains less than this fraction of the objective's extent is the last.
 _WORTHWHILE = 1e-3
-# The least that a lane needs, whatever the cells would take.
-_LANE_BYTES = 2 * MIB
 _ODD = 0x2545F4914F6CDD1D
 
 
-class _Clusters(NamedTuple):
-    """Cells of the true sizes and sums, and of a bit for each node of the wave that has moved."""
+class Moves(NamedTuple):
+    """A wave's proposals, by node. Nodes and witnesses count from the wave's start."""
 
-    sizes: U8
-    sums: U8
-    moved: U8
+    nodes: Items
+    sources: Items
+    targets: Items
+    witnesses: Items
+    sizes: Items
+    # What the objective needs to judge each move again, and to book it.
+    terms: Items
+
+
+def list_moves(
+    job: Job,
+    propose: Callable[..., int],
+    level: Level,
+    wave: range,
+    *arguments: Any,
+    terms: DTypeLike,
+) -> Moves:
+    """Run an objective's kernel over a wave. It ends in an array for each field of a move."""
+    dtypes = [*[np.int32] * (len(Moves._fields) - 1), terms]
+    fields = map_edges(
+        job,
+        "Proposing",
+        propose,
+        level.rows,
+        *arguments,
+        dtypes=dtypes,
+        per_entry=0,
+        per_row=1,
+        nodes=wave,
+    )
+    return Moves(*fields)
+
+
+class Objective(Protocol):
+    """What moves improve. It keeps a table of totals, with an item for each cluster."""
+
+    @property
+    def needs_inside(self) -> bool:
+        """Whether a level must know the weight inside its nodes."""
+
+    @property
+    def keeps_clusters(self) -> bool:
+        """Whether no cluster may lose its last node."""
+
+    def extent(self, level: Level, count: int) -> float:
+        """About the most that there is to gain."""
+
+    def totals(self, job: Job, level: Level, labels: Items, count: int) -> Table: ...
+
+    def sizes(self, totals: Array) -> Array:
+        """The clusters' sizes, as int32."""
+
+    def snapshot(self, labels: Array, totals: Array) -> Array:
+        """A row of int32 for each node, from its label and the totals of that."""
+
+    def propose(self, job: Job, level: Level, snapshot: Table, wave: range, rules: Rules) -> Moves:
+        """The best move of each node that has one."""
+
+    def admit(self, job: Job, totals: Table, moves: Moves, max_size: int) -> Table:
+        """Add arrivals to the totals. Returns each move's gain, which is negative if refused."""
+
+    def release(self, job: Job, totals: Table, moves: Moves) -> None:
+        """Take departures off the totals."""
 
 
 @dataclass
-class _Progress:
-    """All that a resumed move needs."""
-
+class _State:
     snapshot: Table
-    sizes: Table
-    sums: Table
+    totals: Table
     waves: int = 0
-    is_done: bool = False
     # The gain of the passes so far; that of this pass, and how many of its nodes wished to move.
     total: float = 0.0
     gain: float = 0.0
@@ -76,195 +128,86 @@ class _Progress:
 
 @step
 def move_nodes(
-    job: Job, title: str, level: Level, labels: Table, count: int, rules: Rules, passes: int
+    job: Job,
+    title: str,
+    level: Level,
+    labels: Items,
+    count: int,
+    objective: Objective,
+    rules: Rules,
+    passes: int,
 ) -> tuple[Table, float]:
     """Better labels below `count`, and about how much was gained."""
-    least = _WORTHWHILE * (count if rules.is_normalised else level.weight)
+    least = _WORTHWHILE * objective.extent(level, count)
     bounds = sorted({level.nodes * wave // _WAVES for wave in range(_WAVES + 1)})
     waves = list(itertools.starmap(range, itertools.pairwise(bounds)))
 
-    def run_wave(clusters: _Clusters) -> None:
-        number, wave = divmod(progress.waves, len(waves))
+    def begin() -> _State:
+        totals = objective.totals(job, level, labels, count)
+        return _State(
+            copy(map_items(objective.snapshot, labels, take(job, totals, labels))), totals
+        )
+
+    def next_wave(state: _State, _: Loop) -> bool:
+        number, wave = divmod(state.waves, len(waves))
         salt = (rules.salt + number + 1) * _ODD % 2**63
         own = rules._replace(salt=salt, first=waves[wave].start)
-        _run_wave(job, level, own, waves[wave], clusters, progress, advance)
-        progress.waves += 1
-        if wave + 1 == len(waves):
-            is_settled = not progress.wishes or (progress.gain <= least and not rules.strays_only)
-            progress.is_done = is_settled or number + 1 == passes
-            progress.total, progress.gain, progress.wishes = progress.total + progress.gain, 0.0, 0
+        _run_wave(job, level, objective, own, waves[wave], state)
+        state.waves += 1
+        if wave + 1 < len(waves):
+            return True
+        is_settled = not state.wishes or (state.gain <= least and not rules.strays_only)
+        state.total, state.gain, state.wishes = state.total + state.gain, 0.0, 0
+        return not is_settled and number + 1 < passes
 
-    total = passes * level.rows.entries
-    with job.journal.point(title) as point, job.phase(title, total, " edges") as advance:
-        progress = point.saved_or(lambda: _begun(job, level, labels, count, rules))
-        advance(progress.waves * level.rows.entries // len(waves))
-        while not progress.is_done:
-            with _opened(job, level, progress) as clusters:
-                if not progress.waves:
-                    _first_snapshot(labels, clusters, progress.snapshot)
-                point.go_on()
-                run_wave(clusters)
-                while not (progress.is_done or point.is_due()):
-                    run_wave(clusters)
-            del clusters
-            if not progress.is_done:
-                point.save(progress)
-    return Table.of(job, (run[:, LABEL] for _, run in progress.snapshot.runs())), progress.total
+    def joined(state: _State) -> list[Table]:
+        return [state.totals, state.snapshot]
 
-
-def _begun(job: Job, level: Level, labels: Table, count: int, rules: Rules) -> _Progress:
-    sizes = totals(job, labels, count, level.sizes)
-    sums = cluster_sums(job, level, labels, count)[0] if rules.is_normalised else Table(job, 0)
-    return _Progress(Table(job, level.nodes, width=_width(rules)), sizes, sums)
-
-
-def _width(rules: Rules) -> int:
-    return 4 if rules.is_normalised else 2
-
-
-@contextlib.contextmanager
-def _opened(job: Job, level: Level, progress: _Progress) -> Iterator[_Clusters]:
-    moved = Table(job, level.nodes // _WAVES // 16 + 1)
-    with contextlib.ExitStack() as stack:
-        with job.budget.hold(job.threads * _LANE_BYTES):
-            clusters = _Clusters(
-                stack.enter_context(progress.sizes.opened(0.75)),
-                stack.enter_context(progress.sums.opened(0.5)),
-                stack.enter_context(moved.opened(0.1, keeps=False)),
-            )
-        yield clusters
-
-
-def _first_snapshot(labels: Table, clusters: _Clusters, table: Table) -> None:
-    for start, run in labels.runs():
-        snapshot = table.slice(start, start + len(run))
-        snapshot[:, LABEL] = run
-        _snapshot_all(clusters, snapshot)
-        table.write(start, snapshot)
+    state = iterate(job, title, begin, next_wave, passes * level.rows.entries, joined=joined)
+    return copy(column(state.snapshot, LABEL)), state.total
 
 
 def _run_wave(
-    job: Job,
-    level: Level,
-    rules: Rules,
-    wave: range,
-    clusters: _Clusters,
-    progress: _Progress,
-    advance: Advance,
+    job: Job, level: Level, objective: Objective, rules: Rules, wave: range, state: _State
 ) -> None:
-    telling = Table(job, 0, width=_width(rules))
-
-    def admit(first: int, movers: Movers) -> None:
-        progress.gain, wishes = _admit(rules, clusters, movers, first, progress.gain)
-        progress.wishes += wishes
-        telling.append(movers.snapshot)
-
-    task = functools.partial(_propose_shard, level, rules, progress.snapshot)
-    # Nothing is saved within a wave, so only workers gain from more than one share.
-    shares = row_shards(job, level.rows, wave, least=level.rows.entries + level.nodes)
-    for _, deliver in deliveries(job, task, shares):
-        deliver(Outlet(admit, advance))
-    for start, run in telling.runs():
-        progress.snapshot.write(wave.start + start, run)
-
-
-def _propose_shard(
-    level: Level, rules: Rules, snapshot: Table, job: Job, nodes: range, outlet: Outlet
-) -> None:
-    shape = gather_shape(job, 4 * _width(rules), row_bytes=ROW_BYTES)
-    rows = min(shape.rows, len(nodes))
-    lanes = [new_lane(job.budget, rows, _width(rules), level.nodes) for _ in range(job.threads)]
-
-    def work(
-        lane: tuple[Movers, Choices], blocks: Iterator[tuple[Block, NeighbourValues]]
-    ) -> Block:
-        movers, choices = lane
-        for block, far in blocks:
-            snapshot.read(block.first, movers.snapshot[: block.rows])
-            level.read_sizes(block.first, movers.sizes[: block.rows])
-            if level.sums:
-                level.sums.read(block.first, movers.sums[: block.rows])
-            propose(block, far, level.scale, rules, movers, choices)
-        return block
-
-    def commit(lane: tuple[Movers, Choices], block: Block) -> None:
-        outlet.emit(block.first, Movers._make(array[: block.rows] for array in lane[0]))
-
-    gather(job, level.rows, nodes, outlet.advance, snapshot, shape, lanes, work, commit)
+    moves = objective.propose(job, level, state.snapshot, wave, rules)
+    labels = copy(column(part(state.snapshot, wave), LABEL))
+    if moves.nodes.length:
+        moves = _allowed(job, moves, map_items(objective.sizes, state.totals), rules, len(wave))
+        gains = objective.admit(job, state.totals, moves, rules.max_size)
+        is_made = copy(map_items(lambda run: run >= 0, gains))
+        objective.release(
+            job, state.totals, moves._replace(sources=where(is_made, moves.sources, NONE))
+        )
+        put(job, labels, where(is_made, moves.nodes, NONE), moves.targets)
+        state.gain += total(where(is_made, gains, 0))
+        state.wishes += moves.nodes.length
+    start = wave.start
+    for run in map_items(objective.snapshot, labels, take(job, state.totals, labels)).runs():
+        state.snapshot.write(start, run)
+        start += len(run)
 
 
-@inline
-def _figures(clusters: _Clusters, label: int, with_sums: bool) -> tuple[int, float, float]:
-    """Size, volume and cut."""
-    if label == NONE:
-        return 0, 0.0, 0.0
-    if not with_sums:
-        return get(clusters.sizes, label), 0.0, 0.0
-    cut = get_real(clusters.sums, 2 * label + CUT)
-    return get(clusters.sizes, label), get_real(clusters.sums, 2 * label + INSIDE) + cut, cut
-
-
-@inline
-def _tell(clusters: _Clusters, snapshot: I32Matrix, row: int) -> None:
-    with_sums = snapshot.shape[1] > VOLUME
-    snapshot[row, SIZE], volume, cut = _figures(clusters, snapshot[row, LABEL], with_sums)
-    if with_sums:
-        snapshot[row, VOLUME], snapshot[row, CUT_WEIGHT] = float_bits(volume), float_bits(cut)
+def _allowed(job: Job, moves: Moves, sizes: Items, rules: Rules, nodes: int) -> Moves:
+    """The same moves, with NONE as the target of those that must wait."""
+    # Wait if the neighbour that drew this node wants to leave, or the two could swap for ever.
+    wishes = put(job, Table(job, nodes, np.uint8), moves.nodes, full(job, moves.nodes.length, 1))
+    is_free = map_items(np.logical_not, take(job, wishes, moves.witnesses))
+    targets = where(is_free, moves.targets, NONE)
+    if rules.strays_only:
+        # A node that others are about to join is no stray.
+        coming = reduce_by(job, np.add, targets, moves.sizes, sizes.length)
+        expected = take(job, map_items(np.add, sizes, coming), moves.sources)
+        targets = where(map_items(np.less_equal, expected, moves.sizes), targets, NONE)
+    if rules.keeps_clusters:
+        sources = map_items(lambda to, own: np.where(to == NONE, NONE, own), targets, moves.sources)
+        may_go = update(job, copy(sizes), _leave_one_behind, sources, moves.sizes, answer=np.uint8)
+        targets = where(may_go, targets, NONE)
+    return moves._replace(targets=targets)
 
 
 @kernel
-def _snapshot_all(clusters: _Clusters, snapshot: I32Matrix) -> None:
-    for row in range(len(snapshot)):
-        if row + AHEAD < len(snapshot):
-            expect(clusters.sizes, snapshot[row + AHEAD, LABEL])
-        _tell(clusters, snapshot, row)
-
-
-@kernel
-def _admit(
-    rules: Rules, clusters: _Clusters, movers: Movers, first: int, gain: float
-) -> tuple[float, int]:
-    wishes, rows = 0, len(movers.snapshot)
-    for row in range(rows):
-        if row + AHEAD < rows:
-            expect(clusters.sizes, movers.snapshot[row + AHEAD, LABEL])
-            expect(clusters.sizes, movers.proposals[row + AHEAD].target)
-        moves = 0
-        if movers.proposals[row].target != movers.snapshot[row, LABEL]:
-            wishes += 1
-            value = _try_move(rules, clusters, movers, row)
-            if value >= 0:
-                gain, moves = gain + value, 1
-        place = first + row - rules.first
-        earlier = get(clusters.moved, place >> 4) if place & 15 else 0
-        put(clusters.moved, place >> 4, earlier | moves << (place & 15))
-        _tell(clusters, movers.snapshot, row)
-    return gain, wishes
-
-
-@helper
-def _try_move(rules: Rules, clusters: _Clusters, movers: Movers, row: int) -> float:
-    """Returns the gain, which is negative if the move is refused."""
-    own, label, own_size = movers.proposals[row], movers.snapshot[row, LABEL], movers.sizes[row]
-    # Or two neighbours could swap clusters for ever. While there is a price, that mixes them well.
-    if own.witness != NONE and not rules.price:
-        place = own.witness - rules.first
-        if get(clusters.moved, place >> 4) >> (place & 15) & 1:
-            return -1.0
-    size, volume, cut = _figures(clusters, own.target, rules.is_normalised)
-    if not 0 < size <= rules.max_size - own_size:
-        return -1.0
-    gain = worth(rules, movers, row, own.pull, size, volume, cut)
-    size, volume, cut = _figures(clusters, label, rules.is_normalised)
-    gain -= worth_of_staying(rules, movers, row, size, volume, cut)
-    if not gain >= 0:
-        return -1.0
-    for side, sign, weight in ((own.target, 1, own.pull), (label, -1, own.stay)):
-        if side != NONE:
-            add(clusters.sizes, side, sign * own_size)
-            if rules.is_normalised:
-                inside = movers.sums[row, INSIDE] + 2 * weight
-                add_real(clusters.sums, 2 * side + INSIDE, sign * inside)
-                add_real(clusters.sums, 2 * side + CUT, sign * (own.strength - 2 * weight))
-    movers.snapshot[row, LABEL] = own.target
-    return gain
+def _leave_one_behind(left: I32, sources: I32, sizes: I32, may_go: U8) -> None:
+    for i in range(len(sources)):
+        may_go[i] = sources[i] == NONE or left[sources[i]] > sizes[i]
+        left[sources[i]] -= sizes[i] * may_go[i]

@@ -8,21 +8,13 @@ method. Started from another method's clusters, it is that method's refinement.
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from streamgc._method import Items, Job, Table, arange, renumber, salt_of, step, take
+from streamgc._multilevel.cut import EdgeCut
 from streamgc._multilevel.level import Level, contract
-from streamgc._multilevel.moves import move_nodes
+from streamgc._multilevel.moves import Objective, move_nodes
 from streamgc._multilevel.parts import choose_parts, place_strays
 from streamgc._multilevel.proposals import Rules
-from streamgc._passes.relabel import RELABEL_KERNELS
-from streamgc._runtime.job import Job
-from streamgc._runtime.journal import step
-from streamgc._runtime.seeds import salt_of
-from streamgc._tables.labels import counting, renumber, take
-from streamgc._tables.table import Table
 
-MULTILEVEL_KERNELS = (
-    *(f"streamgc._multilevel.{name}" for name in ("level", "moves", "parts", "proposals")),
-    *RELABEL_KERNELS,
-)
 # In mean edge weights. Groups sparser than this wait for a later stage.
 _FIRST_PRICE = 0.05
 # A price is dropped once a whole cluster would cost a node less than this.
@@ -36,50 +28,48 @@ _WORTHWHILE, _MOST_FREE_STAGES = 0.01, 24
 
 class Goal(NamedTuple):
     max_size: int
+    # What the moves on the way back improve.
+    objective: Objective
     # 0 for any number of clusters.
     parts: int = 0
-    is_normalised: bool = False
     refines: bool = True
     seed: int = 0
 
 
-def singletons(job: Job, level: Level) -> Table:
-    return Table.of(job, counting(job, level.nodes))
-
-
 @step
-def refine_clusters(job: Job, finest: Level, labels: Table, goal: Goal) -> Table:
-    """Better labels than these. Both are below the number of nodes."""
+def refine_clusters(job: Job, finest: Level, given: Items | None, goal: Goal) -> Items:
+    """Better labels than those given, or than one for each node. All are below the nodes' count."""
     # Clusters no larger than the mean part are at least as many as the parts.
     bound = finest.nodes // goal.parts if goal.parts else goal.max_size
     # Stages and passes count in its low bits.
-    salt = salt_of(goal.seed, 16)
-    finer: list[tuple[Level, Table]] = []
-    level, (labels, count) = finest, renumber(job, labels, finest.nodes)
-    is_single = count == level.nodes
+    salt, level = salt_of(goal.seed, 16), finest
+    finer: list[tuple[Level, Items]] = []
+    labels, count = arange(job, level.nodes), level.nodes
+    if given:
+        labels, count = renumber(job, given, level.nodes)
     for stage, price in enumerate(_prices(bound), 1):
-        rules, were_single = Rules(bound, price, salt=salt + (stage << 8)), is_single
-        labels, count, gain = _coarsened(job, level, labels, count, rules)
-        is_single = count == level.nodes
+        rules, were_single = Rules(bound, salt=salt + (stage << 8)), count == level.nodes
+        labels, count, gain = _coarsen(job, level, labels, count, price, rules)
         if not price and were_single and gain <= _WORTHWHILE * level.weight:
             break
         if not price or count <= _SHRINK * level.nodes or gain >= (1 - _SHRINK) * level.weight > 0:
             finer.append((level, labels))
-            level = contract(job, level, labels, count, goal.is_normalised)
-            labels, is_single = singletons(job, level), True
-    groups = None
+            level = contract(job, level, labels, count, goal.objective.needs_inside)
+            labels = arange(job, level.nodes)
+    groups: Items | None = None
     if goal.parts:
         labels, groups = choose_parts(job, level, labels, count, goal.parts)
         count = goal.parts
-    keeps = goal.is_normalised or goal.parts > 0
-    rules = Rules(goal.max_size, 0.0, goal.is_normalised, keeps, salt=salt)
-    is_settled = not keeps
+    keeps = goal.objective.keeps_clusters or goal.parts > 0
+    rules, is_settled = Rules(goal.max_size, keeps, salt=salt), not keeps
     while True:
         has_strays = False
         if groups:
             labels, has_strays = place_strays(job, level, labels, groups, goal.parts, rules)
         if goal.refines and not is_settled:
-            labels, _ = move_nodes(job, "Refining", level, labels, count, rules, _PASSES_DOWN)
+            labels, _ = move_nodes(
+                job, "Refining", level, labels, count, goal.objective, rules, _PASSES_DOWN
+            )
         if not finer:
             return labels
         level, coarse_nodes = finer.pop()
@@ -88,10 +78,11 @@ def refine_clusters(job: Job, finest: Level, labels: Table, goal: Goal) -> Table
 
 
 @step
-def _coarsened(
-    job: Job, level: Level, labels: Table, count: int, rules: Rules
+def _coarsen(
+    job: Job, level: Level, labels: Items, count: int, price: float, rules: Rules
 ) -> tuple[Table, int, float]:
-    labels, gain = move_nodes(job, "Coarsening", level, labels, count, rules, _PASSES_UP)
+    objective = EdgeCut(price)
+    labels, gain = move_nodes(job, "Coarsening", level, labels, count, objective, rules, _PASSES_UP)
     return *renumber(job, labels, count), gain
 
 

@@ -4,12 +4,12 @@ import numpy as np
 
 from streamgc._compiled.declare import I64, U8, helper, kernel
 from streamgc._compiled.machine import LOW_HALF, float_bits
+from streamgc._method import Job, Loop, Table, copy, iterate, map_items, step
 from streamgc._multilevel.level import Level
-from streamgc._passes.rowcells import RowCells, copied_rows, span_of, weight_in
-from streamgc._runtime.job import Job
-from streamgc._runtime.journal import step
+from streamgc._partition.settings import Settings
+from streamgc._passes.rowcells import RowCells, copy_rows, row_bytes, row_cells, span_of, weight_in
 from streamgc._tables.cells import get, get_word, put, put_word
-from streamgc._tables.table import Table
+from streamgc._tables.paging import fit_whole, open_cells, warn_unless_whole
 
 # The state: the cluster's first node, and the ends of its queue.
 _START, _HEAD, _TAIL = range(3)
@@ -17,27 +17,29 @@ _WORK_AT_ONCE = 2**17
 
 
 @step
-def breadth_first(job: Job, level: Level, max_size: int) -> Table:
-    copy = copied_rows(job, level.rows)
-    with (
-        job.journal.point("search") as point,
-        job.phase("Searching", level.nodes, " nodes") as tell,
-    ):
-        labels, queue, state = point.saved_or(
-            lambda: (Table(job, level.nodes), Table(job, max_size, np.int64), np.zeros(3, np.int64))
-        )
+def breadth_first(job: Job, level: Level, _: Settings, max_size: int) -> Table:
+    size = row_bytes(level.rows) + 4 * level.nodes + 8 * max_size
+    warn_unless_whole(job, "--method bfs", size)
+    copied = copy_rows(job, level.rows)
 
-        def search_until_due() -> None:
-            with queue.opened(0.2) as waiting, labels.opened(0.8) as cells, copy.cells(1) as [rows]:
-                point.go_on()
-                tell(_search(rows, cells, waiting, state, level.nodes, max_size))
-                while state[_START] < level.nodes and not point.is_due():
-                    tell(_search(rows, cells, waiting, state, level.nodes, max_size))
+    def begin() -> tuple[Table, Table, I64]:
+        return Table(job, level.nodes), Table(job, max_size, np.int64), np.zeros(3, np.int64)
 
-        while state[_START] < level.nodes:
-            search_until_due()
-            point.save((labels, queue, state))
-    return Table.of(job, (run - 1 for _, run in labels.runs()))
+    def search_until_due(tables: tuple[Table, Table, I64], loop: Loop) -> bool:
+        labels, queue, state = tables
+        with (
+            open_cells(queue, 1 if fit_whole(job, size) else 0.2) as waiting,
+            open_cells(labels, 0.8) as cells,
+            row_cells(copied, 1) as [rows],
+        ):
+            loop.go_on()
+            while True:
+                loop.advance(_search(rows, cells, waiting, state, level.nodes, max_size))
+                if state[_START] == level.nodes or loop.is_due():
+                    return state[_START] < level.nodes
+
+    labels = iterate(job, "Searching", begin, search_until_due, level.nodes, " nodes")[0]
+    return copy(map_items(lambda run: run - 1, labels))
 
 
 @kernel

@@ -4,88 +4,151 @@ CP1 packs by size alone: the largest cluster left takes in the smallest ones. CP
 with the tiny clusters that have no cut edges. CP2 merges neighbours, the heaviest link first.
 """
 
-from collections.abc import Iterator
+import functools
+import itertools
+from dataclasses import dataclass
 
 import numpy as np
 
-from streamgc._compiled.declare import I32, I64, U8, kernel
+from streamgc._compiled.declare import I32, I64, inline, kernel
 from streamgc._compiled.machine import LOW_HALF, float_bits
-from streamgc._multilevel.level import CUT, Level, cluster_sums, contract
-from streamgc._passes.scan import Block, block_shape, row_within, scan
-from streamgc._runtime.job import Job
-from streamgc._runtime.journal import step
-from streamgc._tables.cells import add, get
-from streamgc._tables.labels import NONE, argsort, take, totals
-from streamgc._tables.spill import Spill
-from streamgc._tables.table import Table
-from streamgc._tables.unions import root_of, roots, unite
+from streamgc._method import (
+    CUT,
+    NONE,
+    Array,
+    Block,
+    Items,
+    Job,
+    Loop,
+    Table,
+    arange,
+    argsort,
+    compress,
+    copy,
+    count_by,
+    first_occurrences,
+    iterate,
+    map_edges,
+    map_items,
+    part,
+    put,
+    renumber,
+    room_for,
+    row_within,
+    runs,
+    sort_pairs,
+    step,
+    take,
+)
+from streamgc._multilevel.level import Level, cluster_sums, contract
 
-_CLUSTERS_AT_ONCE = 2**18
+# Clusters are packed from this many of the smallest and of the largest at a time.
+_WINDOW = 2**16
+# A link's two ends each have a parent and a size.
+_LINK_BYTES = 16
+
+
+@dataclass
+class _Bundles:
+    """Each cluster's bundle, each bundle's size, and the links that have been tried."""
+
+    roots: Table
+    sizes: Table
+    done: int = 0
 
 
 @step
-def compacted(job: Job, level: Level, labels: Table, count: int, how: str, max_size: int) -> Table:
-    """The clusters are numbered without gaps. Their bundles are not."""
-    sizes, parents = totals(job, labels, count), Table(job, count)
+def compact(
+    job: Job, level: Level, labels: Items, count: int, how: str, max_size: int
+) -> tuple[Table, int]:
+    """The labels of the bundles by first appearance, and how many there are."""
+    sizes = count_by(job, labels, count)
     if how == "cp2":
-        links = _links_by_weight(job, contract(job, level, labels, count, with_sums=False))
-        _merge_linked(job, links, sizes, parents, max_size)
+        bundles = _merge_linked(job, contract(job, level, labels, count), sizes, max_size)
     else:
-        keys: Iterator[I32] = (run for _, run in sizes.runs())
+        keys: Items = sizes
         if how == "cp3":
-            keys = _closed_and_tiny(sizes, cluster_sums(job, level, labels, count)[0], max_size)
-        _pack_by_size(job, argsort(job, "Compacting", keys), sizes, parents, max_size)
-    return take(job, roots(job, parents), labels)
+            tiny = functools.partial(_closed_and_tiny, max_size)
+            keys = map_items(tiny, sizes, cluster_sums(job, level, labels, count))
+        bundles = _pack_by_size(job, argsort(job, "Compacting", keys), sizes, max_size)
+    return renumber(job, take(job, bundles, labels), count)
 
 
-def _closed_and_tiny(sizes: Table, sums: Table, max_size: int) -> Iterator[I32]:
+def _closed_and_tiny(max_size: int, sizes: Array, sums: Array) -> Array:
     """Tiny means that two would fit together."""
-    for start, run in sizes.runs():
-        is_closed = sums.slice(start, start + len(run))[:, CUT] == 0
-        yield np.where(is_closed & (run <= max_size // 2), run, NONE)
+    return np.where((sums[:, CUT] == 0) & (sizes <= max_size // 2), sizes, NONE)
 
 
-def _pack_by_size(job: Job, order: Table, sizes: Table, parents: Table, max_size: int) -> None:
-    with (
-        order.opened(0.1, writes=False) as rising,
-        sizes.opened(0.45, keeps=False) as size_cells,
-        parents.opened(0.9) as parent_cells,
-    ):
-        low, high = 0, order.length - 1
-        while low < high:
-            low, high = _pack(rising, size_cells, parent_cells, low, high, max_size)
+def _pack_by_size(job: Job, order: Table, sizes: Table, max_size: int) -> Table:
+    """For each cluster, the one that took it in, or itself. `order` has them by rising size."""
+    rising, hosts = take(job, sizes, order), Table(job, 0)
+    low, high, taken = 0, order.length - 1, 0
+    while low < high:
+        small = rising.slice(low, low + _WINDOW)
+        large = rising.slice(max(0, high + 1 - _WINDOW), high + 1)
+        packed, high, taken = _pack(small, large, low, high, taken, max_size)
+        hosts.append(small[:packed])
+        low += packed
+    guests = part(order, range(hosts.length))
+    return put(job, copy(arange(job, sizes.length)), guests, take(job, order, hosts))
 
 
 @kernel
-def _pack(order: U8, sizes: U8, parents: U8, low: int, high: int, max_size: int) -> tuple[int, int]:
-    for _ in range(_CLUSTERS_AT_ONCE):
-        if low == high:
-            break
-        small, large = get(order, low), get(order, high)
-        if get(sizes, small) + get(sizes, large) <= max_size:
-            add(sizes, large, get(sizes, small))
-            unite(parents, small, large)
-            low += 1
+def _pack(
+    small: I32, large: I32, low: int, high: int, taken: int, max_size: int
+) -> tuple[int, int, int]:
+    """Replace small sizes by the places of their hosts, until either window is used up.
+
+    `taken` is what the host at `high` has taken in. Returns how many were packed, and those two.
+    """
+    packed, at = 0, len(large) - 1
+    while low + packed < high and packed < len(small) and at >= 0:
+        if small[packed] + large[at] + taken <= max_size:
+            taken += small[packed]
+            small[packed], packed = high, packed + 1
         else:
-            high -= 1
-    return low, high
+            high, at, taken = high - 1, at - 1, 0
+    return packed, high, taken
 
 
-def _links_by_weight(job: Job, coarse: Level) -> Spill:
-    spill, shape = Spill(job, with_values=True), block_shape(job, 0.2, entry_bytes=12)
-    keys = job.budget.array(shape.entries, np.int64)
-    others = job.budget.array(shape.entries, np.int32)
-    writer = spill.writer(job.budget.grant(0.6))
+def _merge_linked(job: Job, coarse: Level, sizes: Table, max_size: int) -> Table:
+    """For each cluster, one that stands for its bundle.
 
-    def work(_: int, blocks: Iterator[Block]) -> None:
-        for block in blocks:
-            count = _list_links(block, keys, others)
-            writer.add(keys[:count], others[:count])
+    As many links as fit go at a time. Their ends are joined with the bundles so far, merged in
+    memory, and joined back.
+    """
+    fields = map_edges(job, "Compacting", _list_links, coarse.rows, dtypes=[np.int64, np.int32])
+    keys, others = sort_pairs(job, "Compacting", *fields)
 
-    with job.phase("Compacting", coarse.rows.entries, " edges") as advance:
-        scan(job, coarse.rows, range(coarse.nodes), advance, shape, [0], work)
-    writer.flush()
-    return spill
+    def merge_next(state: _Bundles, loop: Loop) -> bool:
+        links = range(state.done, min(keys.length, state.done + room_for(job, _LINK_BYTES)))
+        ones = (run & LOW_HALF for run in part(keys, links).runs())
+        ends = Table.of(job, itertools.chain(ones, part(others, links).runs()))
+        _merge_ends(job, take(job, state.roots, ends), state, max_size)
+        state.done = links.stop
+        loop.advance(len(links))
+        return links.stop < keys.length
+
+    def begin() -> _Bundles:
+        return _Bundles(copy(arange(job, sizes.length)), copy(sizes))
+
+    return iterate(job, "Compacting", begin, merge_next, keys.length, " links").roots
+
+
+def _merge_ends(job: Job, ends: Table, bundles: _Bundles, max_size: int) -> None:
+    """`ends` has the bundle at one end of each link, and then those at the other ends."""
+    count = bundles.roots.length
+    [touched] = compress(job, first_occurrences(job, ends, count), ends)
+    local, _ = renumber(job, ends, count)
+    sizes, parents = take(job, bundles.sizes, touched), copy(arange(job, touched.length))
+    with sizes.resident(writes=True) as own_sizes, parents.resident(writes=True) as own_parents:
+        half = ends.length // 2
+        for ones, others in runs(part(local, range(half)), part(local, range(half, 2 * half))):
+            _merge(ones, others, own_sizes, own_parents, max_size)
+        _flatten(own_parents[:-1])
+    put(job, bundles.sizes, touched, sizes)
+    merged = put(job, copy(arange(job, count)), touched, take(job, touched, parents))
+    bundles.roots = take(job, merged, bundles.roots)
 
 
 @kernel
@@ -102,17 +165,24 @@ def _list_links(block: Block, keys: I64, others: I32) -> int:
     return count
 
 
-def _merge_linked(job: Job, links: Spill, sizes: Table, parents: Table, max_size: int) -> None:
-    with sizes.opened(0.3, keeps=False) as size_cells, parents.opened(0.45) as cells:
-        links.drain(
-            "Compacting", lambda keys, ends: _merge(keys, ends, size_cells, cells, max_size)
-        )
+@inline
+def _root(parents: I32, item: int) -> int:
+    while parents[item] != item:
+        parents[item] = parents[parents[item]]
+        item = parents[item]
+    return item
 
 
 @kernel
-def _merge(keys: I64, others: I32, sizes: U8, parents: U8, max_size: int) -> None:
-    for i in range(len(keys)):
-        one, other = root_of(parents, keys[i] & LOW_HALF), root_of(parents, others[i])
-        if one != other and get(sizes, one) + get(sizes, other) <= max_size:
-            add(sizes, min(one, other), get(sizes, max(one, other)))
-            unite(parents, one, other)
+def _merge(ones: I32, others: I32, sizes: I32, parents: I32, max_size: int) -> None:
+    for i in range(len(ones)):
+        one, other = _root(parents, ones[i]), _root(parents, others[i])
+        if one != other and sizes[one] + sizes[other] <= max_size:
+            sizes[min(one, other)] += sizes[max(one, other)]
+            parents[max(one, other)] = min(one, other)
+
+
+@kernel
+def _flatten(parents: I32) -> None:
+    for item in range(len(parents)):
+        parents[item] = parents[parents[item]]

@@ -20,28 +20,22 @@ from streamgc._local import members
 from streamgc._local.modified_nibble import Heuristics, heuristics_of, modified_nibble
 from streamgc._local.settings import ENTRIES_PER_NODE, Settings
 from streamgc._local.view import FINISHED, View, new_view, view_bytes
+from streamgc._method import Job, Loop, Table, copy, iterate, map_items, step
+from streamgc._multilevel.cut import EdgeCut
 from streamgc._multilevel.level import Level
 from streamgc._multilevel.moves import move_nodes
 from streamgc._multilevel.proposals import Rules
 from streamgc._partition.hubs import starts_in_order
 from streamgc._partition.remaining import attach, degree_left, take_cluster, whole_graph
+from streamgc._partition.settings import Settings as PartitionSettings
 from streamgc._passes.fetch import no_pages
-from streamgc._passes.rowcells import RowCells, RowCopy, copied_rows
-from streamgc._runtime.job import Job
-from streamgc._runtime.journal import Point, step
+from streamgc._passes.rowcells import RowCells, copy_rows, row_bytes, row_cells
 from streamgc._runtime.lanes import each
-from streamgc._runtime.progress import Advance
 from streamgc._runtime.sizes import MIB
 from streamgc._tables.cells import put
-from streamgc._tables.table import Table, run_length
+from streamgc._tables.items import run_length
+from streamgc._tables.paging import fit_whole, open_cells, warn_unless_whole
 
-NIBBLE_KERNELS = (
-    __name__,
-    "streamgc._partition.remaining",
-    "streamgc._passes.strengths",
-    "streamgc._local.members.begin",
-    *(f"streamgc._local.{name}." for name in ("walk", "sweep", "modified_nibble")),
-)
 # A batch has room for this many starts, and this many members in all.
 _MOST_STARTS, _MOST_MEMBERS = 1024, 2**20
 _FEWEST_STARTS = 4
@@ -79,35 +73,40 @@ class _Progress:
     used: int = 0
     again: list[int] = field(default_factory=list)
     width: int = _FEWEST_STARTS
-    taken: int = 0
 
 
 @step
-def nibbled(job: Job, level: Level, walk: Settings, epsilon: float, from_hubs: bool) -> Table:
-    job.require(nibble_bytes(walk, level.nodes, level.rows.entries), "these walks")
-    order, copy = (
-        starts_in_order(job, level.rows, from_hubs),
-        copied_rows(job, level.rows, level.scale),
-    )
-    with job.journal.point("walks") as point, job.phase("Nibbling", level.nodes, " nodes") as tell:
-        progress = point.saved_or(lambda: _Progress(whole_graph(job, level)))
-        tell(progress.taken)
-        while progress.used < order.length or progress.again:
-            with _walkers(job, level, copy, progress.remaining, walk, epsilon) as lanes:
-                _nibble_until_due(job, point, order, lanes, progress, tell)
-            del lanes
-            point.save(progress)
-    labels = Table.of(job, (~run[:, 0] for _, run in progress.remaining.runs()))
+def nibble_clusters(job: Job, level: Level, settings: PartitionSettings, max_size: int) -> Table:
+    walk, epsilon = settings.walk(max_size), settings.truncation(max_size)
+    need = nibble_bytes(walk, level.nodes, level.rows.entries)
+    job.require(need, "these walks")
+    size = row_bytes(level.rows) + 8 * level.nodes
+    warn_unless_whole(job, "--method nibble", size, need)
+    order = starts_in_order(job, level.rows, settings.start == "max-degree")
+    copied = copy_rows(job, level.rows, level.scale)
+
+    def nibble_until_due(progress: _Progress, loop: Loop) -> bool:
+        with _walkers(job, level, copied, progress.remaining, walk, epsilon) as lanes:
+            _nibble_until_due(job, loop, order, lanes, progress)
+        return progress.used < order.length or bool(progress.again)
+
+    def begin() -> _Progress:
+        return _Progress(whole_graph(job, level))
+
+    remaining = iterate(job, "Nibbling", begin, nibble_until_due, level.nodes, " nodes").remaining
+    labels = copy(map_items(lambda run: ~run[:, 0], remaining))
     if walk.abandoned != "ignore":
         # Clusters of one batch, or a full one and an earlier one, may abandon a node between them.
         rules = Rules(walk.max_size, strays_only=True)
-        labels, _ = move_nodes(job, "Adopting", level, labels, level.nodes, rules, _ADOPTING_PASSES)
+        labels, _ = move_nodes(
+            job, "Adopting", level, labels, level.nodes, EdgeCut(), rules, _ADOPTING_PASSES
+        )
     return labels
 
 
 @contextlib.contextmanager
 def _walkers(
-    job: Job, level: Level, copy: RowCopy, remaining: Table, walk: Settings, epsilon: float
+    job: Job, level: Level, copied: list[Table], remaining: Table, walk: Settings, epsilon: float
 ) -> Iterator[list["_Walker"]]:
     max_size = min(walk.max_size, _places(walk))
     most = min(_MOST_STARTS, _MOST_MEMBERS // max_size)
@@ -118,12 +117,15 @@ def _walkers(
     )
     size = _view_size(walk, level.nodes, level.rows.entries)
     views = [new_view(job.budget, *size, no_pages())]
-    with remaining.opened(_REMAINING_FRACTION) as cells:
+    with open_cells(remaining, _REMAINING_FRACTION) as cells:
         # A cache of pages can serve only one thread.
         if len(cells) > remaining.nbytes:
-            more = job.budget.grant(0.6, view_bytes(*size), most=job.threads - 1, least=0)
+            # Rows that can be resident come before more threads.
+            rows_size = row_bytes(level.rows) if fit_whole(job, row_bytes(level.rows)) else 0
+            with job.budget.hold(rows_size):
+                more = job.budget.grant(0.6, view_bytes(*size), most=job.threads - 1, least=0)
             views += [new_view(job.budget, *size, no_pages()) for _ in range(more)]
-        with copy.cells(len(views)) as rows:
+        with row_cells(copied, len(views)) as rows:
             rules = heuristics_of(walk, max_size, epsilon)
             yield [
                 _Walker(view, cells, own, batch, rules, _places(walk))
@@ -132,12 +134,12 @@ def _walkers(
 
 
 def _nibble_until_due(
-    job: Job, point: Point, order: Table, lanes: list["_Walker"], progress: _Progress, tell: Advance
+    job: Job, loop: Loop, order: Table, lanes: list["_Walker"], progress: _Progress
 ) -> None:
     cells, rows, batch = lanes[0].remaining, lanes[0].rows, lanes[0].batch
     count, most, nodes = len(progress.again), len(batch.starts), np.zeros(0, np.int32)
     batch.starts[:count] = progress.again
-    point.go_on()
+    loop.go_on()
     while progress.used < order.length or count:
         width = min(most, progress.width)
         nodes = nodes if len(nodes) else order.slice(progress.used, progress.used + run_length(job))
@@ -147,9 +149,8 @@ def _nibble_until_due(
             job.run(lanes, each(range(count)), _Walker.walk)
             count, overlaps, more = _take_clusters(rows, cells, batch, count)
             progress.width, taken = max(count, _next_width(width, overlaps)), taken + more
-        progress.taken += taken
-        tell(taken)
-        if point.is_due():
+        loop.advance(taken)
+        if loop.is_due():
             break
     progress.again = batch.starts[:count].tolist()
 

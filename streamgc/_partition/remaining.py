@@ -9,25 +9,22 @@ import numpy as np
 from streamgc._compiled.declare import I32, I64, U8, helper, inline, native
 from streamgc._compiled.machine import WORD, address_of, as_float, bytes_at, float_bits, load_word
 from streamgc._local.view import OPEN, PLACE, STATE, View
+from streamgc._method import Array, Job, Table, copy, degrees, map_items, strengths
 from streamgc._multilevel.level import Level
 from streamgc._passes.rowcells import RowCells, span_of, weight_in
-from streamgc._passes.strengths import strengths
-from streamgc._runtime.job import Job
 from streamgc._store.layout import SMALLEST_WEIGHT
 from streamgc._tables.cells import expect, get, put
-from streamgc._tables.table import Table
 
 # The arrays whose addresses and sizes a context holds.
 _STATE, _PLACES, _ASKED, _TARGETS, _WEIGHTS, _REMAINING, _ROWS = range(7)
 
 
 def whole_graph(job: Job, level: Level) -> Table:
-    table = Table(job, level.nodes, width=2)
-    for start, run in strengths(job, level.rows).runs():
-        degrees = np.diff(level.rows.indptr.slice(start, start + len(run) + 1))
-        bits = (run * level.scale).astype(np.float32).view(np.int32)
-        table.write(start, np.stack([degrees, bits], 1))
-    return table
+    def numbers(counts: Array, sums: Array) -> Array:
+        return np.stack([counts, (sums * level.scale).astype(np.float32).view(np.int32)], 1)
+
+    columns = degrees(job, level.rows), strengths(job, level.rows)
+    return copy(map_items(numbers, *columns, dtype=(np.int32, 2)))
 
 
 @inline

@@ -93,6 +93,11 @@ def _fold_shard(how: Folding, job: Job, shard: RowShard, outlet: Outlet) -> None
     fold(ends[1:], no_values)
 
 
+def new_rows(job: Job, weighted: bool) -> "WrittenRows":
+    """A reducer that writes a graph to scratch. Close it when the pass is done."""
+    return WrittenRows(job.scratch_path("rows"), weighted)
+
+
 class WrittenRows(Reducer):
     """Takes whole rows, or parts of them, in order."""
 

@@ -6,29 +6,36 @@ as many rows as fit stay in memory while all rows are scanned, and so on for the
 Hu, Tao and Chung, "Massive graph triangulation", SIGMOD 2013.
 """
 
+import contextlib
 import functools
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from streamgc._compiled.declare import I32, I64, U8, inline, kernel
 from streamgc._compiled.machine import AHEAD, WORD, bit_length, prefetch
-from streamgc._partition.hubs import degrees
-from streamgc._runtime.job import Job
-from streamgc._runtime.journal import step
+from streamgc._passes.scan import degrees
+from streamgc._runtime.job import LEAST_WORK, Job
 from streamgc._runtime.lanes import each
 from streamgc._runtime.outlet import Outlet
-from streamgc._runtime.spread import shard_size, spread
+from streamgc._runtime.sizes import MIB
+from streamgc._runtime.spread import K, shard_size, spread
+from streamgc._runtime.steps import step
 from streamgc._store.graph import Rows
-from streamgc._tables.reducers import TableReducer
-from streamgc._tables.table import Table
+from streamgc._tables.items import Array, new_items
+from streamgc._tables.paging import open_cells
+from streamgc._tables.scans import largest
+from streamgc._tables.table import Table, Tables
 
 # The masks of a node with this many higher neighbours take 8 MiB.
 MOST_HIGHER = 2**13
 # A task has at most this many entries, and bytes of masks, so uneven work spreads over the lanes.
 _MOST_ENTRIES = 2**16
-_ENTRIES_PER_ROW = 8
+_ENTRIES_PER_ROW = 2
+# Searching a byte of masks takes about as long as scanning this many edges.
+_ITEMS_PER_BYTE = 4
 
 
 class Hood(NamedTuple):
@@ -58,11 +65,7 @@ def mask_bytes(degree: int) -> int:
     return degree + 7 >> 3
 
 
-def widest_row(job: Job, rows: Rows) -> int:
-    return max((int(run.max()) for run in degrees(job, rows)), default=0)
-
-
-def hood_bytes(widest: int) -> int:
+def _hood_bytes(widest: int) -> int:
     """The least that a lane needs to read and search rows this wide."""
     return widest * (2 * mask_bytes(widest) + 256)
 
@@ -74,13 +77,13 @@ class Hoods(NamedTuple):
 
     def lanes(self, job: Job) -> int:
         """Their buffers may take a third of the budget."""
-        return max(1, min(job.threads, job.budget.free // (3 * hood_bytes(self.widest) + 1)))
+        return max(1, min(job.threads, job.budget.free // (3 * _hood_bytes(self.widest) + 1)))
 
     def shards(self, job: Job, size: int, start: int) -> Iterator[HoodShard]:
         """From node `start` on, each with about this many bytes of masks."""
         first = before = 0
         mask_start = None
-        for widths in degrees(job, self.rows):
+        for widths in degrees(job, self.rows).runs():
             ends = before + np.cumsum(widths * (widths + 7 >> 3))
             if mask_start is None and start < first + len(ends):
                 mask_start = ends.item(start - first - 1) if start > first else before
@@ -94,37 +97,104 @@ class Hoods(NamedTuple):
 
 
 @step
-def hoods_of(job: Job, rows: Rows, widest: int, k: int) -> Hoods:
-    """Rows too short for a k-clique keep empty masks."""
-    size = sum(int((run * (run + 7 >> 3)).sum()) for run in degrees(job, rows))
+def hoods_of(job: Job, rows: Rows, least: int) -> Hoods:
+    """Of rows that lead only to higher nodes. Those shorter than `least` keep empty masks."""
+    widest = largest(degrees(job, rows))
+    job.require(max(LEAST_WORK, 3 * _hood_bytes(widest)) - 2 * MIB, "the densest neighbourhoods")
+    size = sum(int((run * (run + 7 >> 3)).sum()) for run in degrees(job, rows).runs())
     empty = Hoods(rows, widest, Table(job, size, np.uint8))
-    if widest < max(2, k - 1):
+    if widest < max(2, least):
         return empty
     # Each shard loads all slices above it, so it should be no smaller than a few of them.
     shards = functools.partial(empty.shards, job, shard_size(job, size, 4 * job.budget.free))
-    task = functools.partial(_find_triangles, empty, k)
+    task = functools.partial(_find_triangles, empty, least)
     masks = spread(
         job,
         "Finding triangles",
         rows.nodes,
         task,
         shards,
-        lambda: TableReducer(job, np.uint8),
+        lambda: Tables(job, [np.uint8]),
         " nodes",
     )
-    return empty._replace(masks=masks.table)
+    return empty._replace(masks=masks.tables[0])
 
 
-def _find_triangles(hoods: Hoods, k: int, job: Job, shard: HoodShard, outlet: Outlet) -> None:
+class Workspace:
+    """A lane's own memory, for a visitor of neighbourhoods."""
+
+    def __init__(self, job: Job, lanes: int, stack: contextlib.ExitStack) -> None:
+        self._job, self._lanes = job, lanes
+        self._cells = stack.enter_context(contextlib.ExitStack())
+
+    def array(self, count: int, dtype: DTypeLike) -> Array:
+        return new_items(self._job, count, dtype)
+
+    def room_for(self, most: int, item_bytes: int) -> int:
+        """How many items a small buffer should have, where any number gives the same result."""
+        return self._job.budget.grant(0.05 / self._lanes, item_bytes, most=most)
+
+    def cells(self, count: int) -> U8:
+        """Cells of this many int32, in place of the last ones, to which no name may be left.
+
+        If they outgrow the lane's part of the budget, they go on in pages on disk.
+        """
+        self._cells.close()
+        table = Table(self._job, count)
+        return self._cells.enter_context(open_cells(table, 0.8 / self._lanes, keeps=False))
+
+
+Visitor = Callable[[Hood], Iterable[tuple[Any, ...]]]
+
+
+def reduce_hoods(
+    job: Job,
+    title: str,
+    hoods: Hoods,
+    new_visitor: Callable[[Workspace], Visitor],
+    reducer: Callable[[], K],
+) -> K:
+    """Each lane makes a visitor, which yields what the reducer's `add` takes.
+
+    Neighbourhoods differ too much in work for lanes to wait for each other, so only the results of
+    one visit keep their order.
+    """
+    size = shard_size(job, _ITEMS_PER_BYTE * hoods.masks.length) // _ITEMS_PER_BYTE + 1
+    task = functools.partial(_visit_shard, hoods, new_visitor)
+    shards = functools.partial(hoods.shards, job, size)
+    return spread(job, title, hoods.rows.entries, task, shards, reducer)
+
+
+def _visit_shard(
+    hoods: Hoods,
+    new_visitor: Callable[[Workspace], Visitor],
+    job: Job,
+    shard: HoodShard,
+    outlet: Outlet,
+) -> None:
+    def work(lane: int, hood: Hood, _: int) -> None:
+        for result in visitors[lane](hood):
+            job.check()
+            outlet.emit(*result)
+        outlet.advance(len(hood.indices))
+
+    lanes = hoods.lanes(job)
+    with contextlib.ExitStack() as stack:
+        reader = _HoodReader(job, hoods, lanes)
+        visitors = [new_visitor(Workspace(job, lanes, stack)) for _ in range(lanes)]
+        reader.run(range(shard.start, shard.stop), shard.mask_start, work)
+
+
+def _find_triangles(hoods: Hoods, least: int, job: Job, shard: HoodShard, outlet: Outlet) -> None:
     rows, lanes = hoods.rows, hoods.lanes(job)
     masks = Table(job, shard.mask_stop - shard.mask_start, np.uint8)
-    reader = HoodReader(job, hoods._replace(masks=masks), lanes)
+    reader = _HoodReader(job, hoods._replace(masks=masks), lanes)
     slots = job.budget.array((lanes, 4 << hoods.widest.bit_length()), np.int32)
     room = job.budget.grant(0.9, 4, least=hoods.widest + 4)
     space = job.budget.array(min(room, rows.entries + 2 * rows.nodes + 2), np.int32)
 
     def work(lane: int, hood: Hood, mask_start: int) -> None:
-        _mark_triangles(hood, held, k - 1, slots[lane])
+        _mark_triangles(hood, held, least, slots[lane])
         masks.write(mask_start, hood.masks[:-WORD])
 
     first, told = shard.start, 0
@@ -136,7 +206,7 @@ def _find_triangles(hoods: Hoods, k: int, job: Job, shard: HoodShard, outlet: Ou
         done = (shard.stop - shard.start) * (first - shard.start) // (rows.nodes - shard.start)
         outlet.advance(done - told)
         told = done
-    for _, run in masks.runs():
+    for run in masks.runs():
         outlet.emit(run)
 
 
@@ -155,12 +225,12 @@ def _load_slice(rows: Rows, first: int, space: I32) -> _Slice:
     return _Slice(first, indptr, indices)
 
 
-class HoodReader:
+class _HoodReader:
     """Buffers for all lanes."""
 
     def __init__(self, job: Job, hoods: Hoods, lanes: int) -> None:
         self._job, self._rows, self._masks = job, hoods.rows, hoods.masks
-        usual = job.budget.grant(0.1 / lanes, 16, most=_MOST_ENTRIES)
+        usual = job.budget.grant(0.1 / lanes, 24, most=_MOST_ENTRIES)
         self._most_rows = max(1, usual // _ENTRIES_PER_ROW)
         self._most_entries = max(usual, hoods.widest)
         self._most_bytes = max(usual, hoods.widest * mask_bytes(hoods.widest))

@@ -1,4 +1,4 @@
-"""From ids to nodes and back, through a page cache: ids are never all loaded."""
+"""From a few ids to their nodes and back, through a page cache: ids are never all loaded."""
 
 from collections.abc import Iterator, Sequence
 
@@ -7,23 +7,25 @@ import numpy as np
 from streamgc._compiled.declare import I32, I64, U8, helper, inline, kernel
 from streamgc._passes.fetch import Fetcher, Pages, byte_at, row_span, weight_bits_at
 from streamgc._runtime.job import Job
-from streamgc._store.graph import Rows
+from streamgc._store.graph import Ids, Rows
 from streamgc._store.ids import MOST_DIGITS
 from streamgc._store.layout import LONGEST_ID
 
-FETCH_KERNELS = (__name__, "streamgc._passes.pageread")
 _IDS_AT_ONCE = 1024
 _ZERO = ord("0")
+# Ids that are spread unevenly mislead interpolation, so it gives way to halving after this many.
+_MOST_GUESSES = 6
 
 
 class IdReader:
     """For one thread at a time."""
 
-    def __init__(self, job: Job, ids: Rows, room: int) -> None:
-        self._offsets, self._nodes = ids.indptr, ids.nodes
+    def __init__(self, job: Job, ids: Ids, room: int) -> None:
+        self._offsets, self._nodes = ids.offsets, ids.length
         self._text = job.budget.array(LONGEST_ID, np.uint8)
         self._stops = job.budget.array(_IDS_AT_ONCE, np.int64)
-        self._fetcher = Fetcher(job, ids, room - 2 * LONGEST_ID)
+        # To a fetcher, ids are rows of bytes, and their order stands where weights would.
+        self._fetcher = Fetcher(job, Rows(*ids), room - 2 * LONGEST_ID)
 
     def find(self, name: str) -> int | None:
         node = self.find_all([name]).item()
@@ -36,7 +38,11 @@ class IdReader:
         """The node of each id, or -1."""
         texts = [name.encode(errors="surrogatepass") for name in names]
         text = np.frombuffer(bytearray().join(texts), np.uint8)
-        found = np.fromiter(map(len, texts), np.int32, len(texts))
+        return self.find_texts(text, np.fromiter(map(len, texts), np.int64, len(texts)))
+
+    def find_texts(self, text: U8, lengths: I64) -> I32:
+        """The same, for ids that lie end to end."""
+        found = lengths.astype(np.int32)
         _find_all(self._fetcher.pages, self._nodes, text, found)
         self._fetcher.check()
         return found
@@ -74,25 +80,37 @@ def _find_all(pages: Pages, nodes: int, text: U8, found: I32) -> None:
         found[i] = _find(pages, nodes, text[start:stop])
 
 
+@helper
+def _value(pages: Pages, node: int) -> int:
+    """The node's id as an integer, or -1."""
+    start, stop = row_span(pages, node)
+    value = 0 if stop - start <= MOST_DIGITS else -1
+    while start < stop and value >= 0:
+        digit, start = byte_at(pages, start) - _ZERO, start + 1
+        value = 10 * value + digit if 0 <= digit <= 9 else -1
+    return value
+
+
 @inline
 def _find(pages: Pages, nodes: int, text: U8) -> int:
-    # Where ids count from 0 or 1, an id is next to its own number: no need for a long search.
-    guess = 0 if len(text) <= MOST_DIGITS else -1
+    """An integer is sought at its own number, and then on the line through the last two probes."""
+    value = 0 if len(text) <= MOST_DIGITS else -1
     for byte in text:
-        guess = 10 * guess + byte - _ZERO if guess >= 0 and 0 <= byte - _ZERO <= 9 else -1
-    low, high, guesses = 0, nodes, 2
+        value = 10 * value + byte - _ZERO if value >= 0 and 0 <= byte - _ZERO <= 9 else -1
+    low, high, guesses = 0, nodes, _MOST_GUESSES * (value >= 0)
+    guess, last, last_value = float(value), 0, 0
     while low < high:
-        middle = (low + high) >> 1
-        if guesses and low <= guess <= high:
-            middle, guesses = min(guess, high - 1), guesses - 1
+        middle = int(min(max(guess, low), high - 1)) if guesses else (low + high) >> 1
         node = weight_bits_at(pages, middle) if pages.first_weights else middle
         order = _compare(pages, node, text)
         if order == 0:
             return node
-        if order < 0:
-            low = middle + 1
-        else:
-            high = middle
+        low, high = (middle + 1, high) if order < 0 else (low, middle)
+        if guesses:
+            found = _value(pages, node)
+            guesses = guesses - 1 if found >= 0 and found != last_value else 0
+            guess = middle + 0.5 + (value - found) * ((middle - last) / (found - last_value))
+            last, last_value = middle, found
     return -1
 
 

@@ -5,24 +5,24 @@ gets as several blocks in turn. So a kernel needs to carry state across blocks f
 """
 
 import bisect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from streamgc._compiled.declare import F32, I32, I64, inline
 from streamgc._runtime.job import Job
-from streamgc._runtime.lanes import Lane, Result, each
+from streamgc._runtime.lanes import Result, each
 from streamgc._runtime.progress import Advance
-from streamgc._runtime.spread import K, Task, shard_size, spread
+from streamgc._runtime.spread import shard_size
 from streamgc._store.graph import Rows
+from streamgc._tables.items import Items
+from streamgc._tables.views import differences
 
 # Larger blocks fall out of the processor's cache and gain nothing.
 _MOST_ENTRIES = 2**18
-# A block has room for one row to this many entries.
-_ENTRIES_PER_ROW = 8
-# Smaller shards would cost more to set up than the reducer's state saves.
-_FIRST_SHARD = 1 / 8
+# A block has room for a row to as many entries as the mean row has, within these bounds.
+_FEWEST_PER_ROW, _MOST_PER_ROW = 2, 8
 
 
 class Block(NamedTuple):
@@ -81,11 +81,14 @@ class Span(NamedTuple):
             yield start, min(self.stop, start + shape.entries)
 
 
-def block_shape(job: Job, fraction: float, entry_bytes: float = 0, row_bytes: float = 0) -> Shape:
+def block_shape(
+    job: Job, rows: Rows, fraction: float, entry_bytes: float = 0, row_bytes: float = 0
+) -> Shape:
     """The blocks that fit this fraction of the budget, with what the caller adds for each lane."""
-    unit = 8 + entry_bytes + (16 + row_bytes) / _ENTRIES_PER_ROW
+    degree = min(max(rows.entries // max(1, rows.nodes), _FEWEST_PER_ROW), _MOST_PER_ROW)
+    unit = 8 + entry_bytes + (16 + row_bytes) / degree
     entries = job.budget.grant(fraction / job.threads, unit, most=_MOST_ENTRIES)
-    return Shape(max(1, entries // _ENTRIES_PER_ROW), entries)
+    return Shape(max(1, min(entries // degree, rows.nodes)), max(1, min(entries, rows.entries)))
 
 
 def spans(job: Job, rows: Rows, shape: Shape, nodes: range) -> Iterator[Span]:
@@ -96,10 +99,14 @@ def spans(job: Job, rows: Rows, shape: Shape, nodes: range) -> Iterator[Span]:
         rows.indptr.read(first, indptr)
         if (indptr[1:] < indptr[:-1]).any():
             raise rows.indptr.damaged("its offsets are out of order")
-        start = indptr.item(0)
-        count = max(1, int(indptr.searchsorted(start + shape.entries, "right")) - 1)
-        yield Span(first, first + count, start, indptr.item(count))
-        first += count
+        while True:
+            start = indptr.item(0)
+            count = max(1, int(indptr.searchsorted(start + shape.entries, "right")) - 1)
+            yield Span(first, first + count, start, indptr.item(count))
+            first, indptr = first + count, indptr[count:]
+            # Rows too few to fill a block wait for the next window.
+            if indptr[-1] - indptr[0] < shape.entries:
+                break
 
 
 class BlockReader:
@@ -132,13 +139,8 @@ class BlockReader:
             yield Block(span.first, indptr, self.indices(start, stop), weights)
 
 
-def by_number(
-    lanes: Sequence[Lane], commit: Callable[[Lane, Result], object] | None
-) -> Callable[[int, Result], object] | None:
-    """The same commit stage, for lanes that go by their numbers."""
-    if commit is None:
-        return None
-    return lambda number, result: commit(lanes[number], result)
+def degrees(job: Job, rows: Rows) -> Items:
+    return differences(rows.indptr.items(job))
 
 
 def row_shards(
@@ -159,46 +161,24 @@ def row_shards(
         start, first = stop, min(1, 2 * first)
 
 
-def over_rows(
-    job: Job,
-    title: str,
-    rows: Rows,
-    task: Task[range],
-    new_reducer: Callable[[], K],
-    least: int = 0,
-    *,
-    needs_state: bool = False,
-) -> K:
-    """Spread a task that scans its shard of the nodes.
-
-    If it `needs_state` to be quick, workers start with small shards, so that they soon have some.
-    """
-    first = _FIRST_SHARD if needs_state and job.workers else 1
-
-    def shards(start: int) -> Iterator[range]:
-        return row_shards(job, rows, range(start, rows.nodes), least, first)
-
-    return spread(job, title, rows.entries, task, shards, new_reducer)
-
-
 def scan(
     job: Job,
     rows: Rows,
     nodes: range,
     advance: Advance,
     shape: Shape,
-    lanes: Sequence[Lane],
-    work: Callable[[Lane, Iterator[Block]], Result],
-    commit: Callable[[Lane, Result], object] | None = None,
+    work: Callable[[int, Iterator[Block]], Result],
+    commit: Callable[[int, Result], object] | None = None,
 ) -> None:
-    """Give `work` each span's blocks, and `commit` its results in the order of the rows."""
-    readers = [BlockReader(job, rows, shape) for _ in lanes]
+    """Give `work` each span's blocks, and `commit` its results in the order of the rows.
+
+    Both get the number of their lane. Blocks that `work` left unread can be read in `commit`.
+    """
+    readers = [BlockReader(job, rows, shape) for _ in range(job.threads)]
 
     def visit(lane: int, span: Span) -> Result:
-        result = work(lanes[lane], readers[lane].blocks(span))
+        result = work(lane, readers[lane].blocks(span))
         advance(span.stop - span.start)
         return result
 
-    job.run(
-        range(len(lanes)), each(spans(job, rows, shape, nodes)), visit, by_number(lanes, commit)
-    )
+    job.run(range(job.threads), each(spans(job, rows, shape, nodes)), visit, commit)

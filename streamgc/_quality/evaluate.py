@@ -1,19 +1,24 @@
 """Judge a clustering of a graph, by itself and against known communities."""
 
 import contextlib
+import functools
 from typing import Any, Unpack
 
-from streamgc._formats.clusterlayout import ClustersFormat
-from streamgc._formats.clustersource import SOURCE_KERNELS, ClusterSource, GivenClusters
-from streamgc._formats.inputs import paths_in
-from streamgc._opening import Inputs, start_job
-from streamgc._options import GraphOptions
-from streamgc._quality.measures import MEASURE_KERNELS, measured
-from streamgc._quality.truth import compared
-from streamgc._runtime.files import require_one_pipe
-from streamgc._store.graph import Graph
-
-_KERNELS = ("streamgc._quality", *MEASURE_KERNELS, *SOURCE_KERNELS)
+from streamgc._method import (
+    ClustersFormat,
+    ClusterSource,
+    GivenClusters,
+    Graph,
+    GraphOptions,
+    Inputs,
+    Job,
+    Store,
+    paths_in,
+    require_one_pipe,
+    run,
+)
+from streamgc._quality.measures import measure
+from streamgc._quality.truth import compare
 
 
 def evaluate(
@@ -37,10 +42,15 @@ def evaluate(
         if truth is not None:
             known = stack.enter_context(ClusterSource(truth, truth_format, "truth"))
         need = max(found.need, known.need if known else 0)
-        job, store = stack.enter_context(start_job(graph, options, _KERNELS, need))
-        groups = found.read(job, store)
-        communities = known.read(job, store) if known else None
-        facts = measured(job, store, groups).facts
-        if communities:
-            facts |= compared(job, groups, communities, store.rows.nodes, facts["disjoint"])
+        return run(functools.partial(_evaluate, found, known), graph, options, need=need)
+
+
+def _evaluate(
+    found: ClusterSource, known: ClusterSource | None, job: Job, store: Store
+) -> dict[str, Any]:
+    groups = found.read(job, store)
+    communities = known.read(job, store) if known else None
+    facts = measure(job, store, groups).facts
+    if communities:
+        facts |= compare(job, groups, communities, store.rows.nodes, facts["disjoint"])
     return facts

@@ -1,23 +1,29 @@
 """The figures of any groups of nodes: of each, and of all together."""
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamgc._clustering import figures_of
-from streamgc._compiled.declare import F64
-from streamgc._passes.strengths import strengths
-from streamgc._passes.undirected import UNDIRECTED_KERNELS, undirected_rows
-from streamgc._quality.sums import SUM_KERNELS, group_sums
-from streamgc._quality.truth import total
-from streamgc._runtime.job import Job
-from streamgc._store.graph import Rows, Store
-from streamgc._tables.groups import Groups
-from streamgc._tables.labels import argsort, totals
-from streamgc._tables.table import Table
-
-MEASURE_KERNELS = (*SUM_KERNELS, *UNDIRECTED_KERNELS)
+from streamgc._method import (
+    Array,
+    Groups,
+    Items,
+    Job,
+    Rows,
+    Store,
+    Table,
+    column,
+    copy,
+    count_by,
+    figures_of,
+    group_sums,
+    largest,
+    map_items,
+    sort,
+    strengths,
+    total,
+    undirected_rows,
+)
 
 
 class Measures(NamedTuple):
@@ -28,38 +34,36 @@ class Measures(NamedTuple):
     facts: dict[str, Any]
 
 
-def scores_of(groups: Groups, figures: Table) -> Iterator[F64]:
-    for start, run in figures.runs():
-        yield run[:, 0] * np.sqrt(groups.sizes.slice(start, start + len(run)))
+def scores_of(groups: Groups, figures: Items) -> Items:
+    return map_items(lambda own, sizes: own[:, 0] * np.sqrt(sizes), figures, groups.sizes)
 
 
-def measured(job: Job, store: Store, groups: Groups) -> Measures:
-    manifest, count = store.manifest, groups.sizes.length
+def measure(job: Job, store: Store, groups: Groups) -> Measures:
+    manifest, count = store.manifest, groups.length
     # As in `top`: every figure counts both directions alike.
     rows = undirected_rows(job, store.rows) if manifest.directed else store.rows
     volume = manifest.total_weight * (1 if manifest.directed else 2)
     sums, inner_edges = group_sums(job, rows, groups)
-    figures = figures_of(job, store, groups.sizes, sums, 1.0, volume)
-    memberships = totals(job, groups.members, rows.nodes)
-    covered = sum(int(np.count_nonzero(run)) for _, run in memberships.runs())
-    is_disjoint = covered == groups.members.length
-    cut_edges = rows.entries // 2 - inner_edges if is_disjoint else None
+    figures = copy(figures_of(store, groups.sizes, sums, volume))
+    is_alone = map_items(np.logical_not, count_by(job, groups.members, rows.nodes))
+    covered = rows.nodes - total(is_alone)
+    cut_edges = None if inner_edges is None else rows.entries // 2 - inner_edges
 
-    def mean(runs: Iterator[F64]) -> float | None:
-        return total(runs) / count if count else None
+    def mean(items: Items) -> float | None:
+        return total(items) / count if count else None
 
-    has_modularity = is_disjoint and volume > 0
+    has_modularity = inner_edges is not None and volume > 0
     facts = {
         "clusters": count,
         "covered_nodes": covered,
         "coverage": covered / rows.nodes,
-        "disjoint": is_disjoint,
+        "disjoint": inner_edges is not None,
         **_sizes(job, groups),
-        "mean_density": mean(run[:, 0] for _, run in figures.runs()),
-        "mean_conductance": mean(run[:, 1] for _, run in figures.runs()),
+        "mean_density": mean(column(figures, 0)),
+        "mean_conductance": mean(column(figures, 1)),
         "mean_score": mean(scores_of(groups, figures)),
-        "max_score": max((run.max().item() for run in scores_of(groups, figures)), default=None),
-        "modularity": _modularity(job, rows, sums, memberships, volume) if has_modularity else None,
+        "max_score": largest(scores_of(groups, figures), None),
+        "modularity": _modularity(job, rows, sums, is_alone, volume) if has_modularity else None,
         "cut_edges": cut_edges,
         "node_compression": rows.nodes / (count + rows.nodes - covered),
         "edge_compression": rows.entries / 2 / cut_edges if cut_edges else None,
@@ -68,14 +72,10 @@ def measured(job: Job, store: Store, groups: Groups) -> Measures:
 
 
 def _sizes(job: Job, groups: Groups) -> dict[str, float | None]:
-    count = groups.sizes.length
+    count = groups.length
     if not count:
         return dict.fromkeys(["min_size", "median_size", "mean_size", "max_size"])
-    order = argsort(job, "Ordering", (run for _, run in groups.sizes.runs()))
-
-    def size_at(rank: int) -> int:
-        return groups.sizes.item(order.item(rank))
-
+    size_at = sort(job, "Ordering", groups.sizes).item
     return {
         "min_size": size_at(0),
         "median_size": (size_at((count - 1) // 2) + size_at(count // 2)) / 2,
@@ -84,11 +84,15 @@ def _sizes(job: Job, groups: Groups) -> dict[str, float | None]:
     }
 
 
-def _modularity(job: Job, rows: Rows, sums: Table, memberships: Table, volume: float) -> float:
+def _modularity(job: Job, rows: Rows, sums: Items, is_alone: Items, volume: float) -> float:
     """A node in no cluster counts as a cluster of its own."""
-    shares = (run / volume for _, run in sums.runs())
-    alone = (
-        run[memberships.slice(start, start + len(run)) == 0] / volume
-        for start, run in strengths(job, rows).runs()
-    )
-    return total(run[:, 0] - run.sum(1) ** 2 for run in shares) - total(run**2 for run in alone)
+
+    def of_clusters(own: Array) -> Array:
+        shares = own / volume
+        return shares[:, 0] - shares.sum(1) ** 2
+
+    def of_lone_nodes(strength: Array, counts: Array) -> Array:
+        return (counts * strength / volume) ** 2
+
+    lone = map_items(of_lone_nodes, strengths(job, rows), is_alone)
+    return total(map_items(of_clusters, sums)) - total(lone)

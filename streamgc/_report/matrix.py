@@ -9,15 +9,29 @@ from typing import Any
 
 import numpy as np
 
-from streamgc._compiled.declare import I32, U8, I64Matrix, kernel
-from streamgc._compiled.machine import AHEAD, prefetch
-from streamgc._passes.gather import NeighbourValues, gather, gather_shape
-from streamgc._passes.scan import Block, row_within
-from streamgc._runtime.job import Job
-from streamgc._store.graph import Rows
-from streamgc._tables.cells import get, put
-from streamgc._tables.groups import Groups
-from streamgc._tables.table import Table
+from streamgc._compiled.declare import I32, kernel
+from streamgc._method import (
+    Array,
+    Block,
+    Groups,
+    Items,
+    Job,
+    NeighbourValues,
+    Reducer,
+    Rows,
+    Table,
+    arange,
+    buffer,
+    compress,
+    first_occurrences,
+    map_items,
+    neighbour_value,
+    neighbours,
+    own,
+    put,
+    reduce_rows,
+    row_within,
+)
 
 # About a pixel for each row of blocks; and as many supernodes and links as stay legible.
 MOST_BLOCKS, MOST_SUPERNODES, _MOST_LINKS = 400, 80, 240
@@ -25,7 +39,7 @@ MOST_BLOCKS, MOST_SUPERNODES, _MOST_LINKS = 400, 80, 240
 _BYTE = 8
 
 
-def counted_links(
+def count_links(
     job: Job, rows: Rows, groups: Groups, covered: int, by_size: Table
 ) -> dict[str, Any]:
     """Only the largest clusters become supernodes."""
@@ -47,53 +61,50 @@ def counted_links(
 
 
 def _labels(job: Job, nodes: int, groups: Groups, width: int, numbers: I32) -> Table:
-    labels, placed = Table(job, nodes), 0
-    with labels.opened(0.9) as cells:
-        for start, members in groups.members.runs():
-            owners = groups.owners.slice(start, start + len(members))
-            supernodes = (numbers.searchsorted(owners) + 1) * np.isin(owners, numbers)
-            placed = _place(cells, members, supernodes.astype(np.int32), placed, width)
-    return labels
+    def label(places: Array, owners: Array) -> Array:
+        supernodes = (numbers.searchsorted(owners) + 1) * np.isin(owners, numbers)
+        return places // width + 1 << _BYTE | supernodes
+
+    is_first = first_occurrences(job, groups.members, nodes)
+    members, owners = compress(job, is_first, groups.members, groups.owners)
+    labels = map_items(label, arange(job, members.length), owners, dtype=np.int32)
+    return put(job, Table(job, nodes), members, labels)
 
 
-def _count(job: Job, rows: Rows, labels: Table, side: int, count: int) -> tuple[Any, Any]:
-    blocks = job.budget.array((job.threads, side + 1, side + 1), np.int64)
-    links = job.budget.array((job.threads, count + 1, count + 1), np.int64)
-    shape = gather_shape(job, 4, row_bytes=4)
-    own = job.budget.array((job.threads, shape.rows), np.int32)
-
-    def work(lane: int, pieces: Iterator[tuple[Block, NeighbourValues]]) -> None:
-        for block, far in pieces:
-            labels.read(block.first, own[lane, : block.rows])
-            _tally(block, far, own[lane], blocks[lane], links[lane])
-
-    with job.phase("Counting links", rows.entries, " edges") as advance:
-        gather(job, rows, range(rows.nodes), advance, labels, shape, range(job.threads), work)
-    counts = blocks.sum(0)[1:, 1:]
+def _count(job: Job, rows: Rows, labels: Items, side: int, count: int) -> tuple[Array, Array]:
+    cells = (side + 1) ** 2 + (count + 1) ** 2
+    arguments = own(labels), neighbours(labels), side + 1, count + 1, buffer(np.int32, cells)
+    sums = reduce_rows(
+        job, "Counting links", _tallies, rows, *arguments, reducer=lambda: _Sum(cells)
+    )
+    blocks = sums.counts[: (side + 1) ** 2].reshape(side + 1, -1)[1:, 1:]
     # An edge within one row of blocks was met from both its ends.
-    counts[np.diag_indices(side)] //= 2
-    return counts, links.sum(0)[1:, 1:]
+    blocks[np.diag_indices(side)] //= 2
+    return blocks, sums.counts[(side + 1) ** 2 :].reshape(count + 1, -1)[1:, 1:]
 
 
-@kernel
-def _place(labels: U8, members: I32, supernodes: I32, placed: int, width: int) -> int:
-    for i in range(len(members)):
-        if not get(labels, members[i]):
-            put(labels, members[i], placed // width + 1 << _BYTE | supernodes[i])
-            placed += 1
-    return placed
+class _Sum(Reducer):
+    def __init__(self, cells: int) -> None:
+        self.counts = np.zeros(cells, np.int64)
+
+    def add(self, counts: I32) -> None:
+        self.counts += counts
+
+
+def _tallies(block: Block, *arguments: Any) -> Iterator[tuple[I32]]:
+    (counts := arguments[-1]).fill(0)
+    _tally(block, *arguments)
+    yield (counts,)
 
 
 @kernel
 def _tally(
-    block: Block, far: NeighbourValues, own: I32, blocks: I64Matrix, links: I64Matrix
+    block: Block, own: I32, far: NeighbourValues, side: int, count: int, counts: I32
 ) -> None:
-    labels = far.values.view(np.int32)
-    for row in range(len(block.indptr) - 1):
+    """The cells of the blocks come first, and then those of the supernodes."""
+    for row in range(len(own)):
         start, stop = row_within(block, row)
         for entry in range(start, stop if own[row] else start):
-            if entry + AHEAD < len(far.places):
-                prefetch(labels, far.places[entry + AHEAD])
-            label = labels[far.places[entry]]
-            blocks[own[row] >> _BYTE, label >> _BYTE] += 1
-            links[own[row] & 255, label & 255] += 1
+            label = neighbour_value(far, entry)
+            counts[(own[row] >> _BYTE) * side + (label >> _BYTE)] += 1
+            counts[side * side + (own[row] & 255) * count + (label & 255)] += 1

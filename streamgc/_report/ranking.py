@@ -5,23 +5,20 @@ from typing import Any
 import numpy as np
 
 from streamgc._compiled.declare import I64
+from streamgc._method import Groups, Job, Table, argsort, descending, map_items
 from streamgc._quality.measures import scores_of
-from streamgc._runtime.job import Job
-from streamgc._tables.groups import Groups
-from streamgc._tables.labels import argsort, descending
-from streamgc._tables.table import Table
 
 # About what a chart has room for.
 _MOST_POINTS, _MOST_BARS = 500, 40
 
 
 def by_score(job: Job, groups: Groups, figures: Table) -> Table:
-    bits = (run.astype(np.float32).view(np.int32) for run in scores_of(groups, figures))
-    return argsort(job, "Ordering", map(descending, bits))
+    bits = map_items(lambda run: run.astype(np.float32).view(np.int32), scores_of(groups, figures))
+    return argsort(job, "Ordering", descending(bits))
 
 
 def by_size(job: Job, groups: Groups) -> Table:
-    return argsort(job, "Ordering", (descending(run) for _, run in groups.sizes.runs()))
+    return argsort(job, "Ordering", descending(groups.sizes))
 
 
 def evenly_spaced(count: int, most: int) -> I64:
@@ -46,7 +43,7 @@ def size_bins(groups: Groups, least: int, most: int) -> dict[str, Any]:
     else:
         starts = np.unique(np.geomspace(least, most, _MOST_BARS, endpoint=False).round())
     counts = np.zeros(len(starts), np.int64)
-    for _, run in groups.sizes.runs():
+    for run in groups.sizes.runs():
         counts += np.bincount(starts.searchsorted(run, "right") - 1, minlength=len(starts))
     return {"bounds": [*map(int, starts), most + 1], "counts": counts.tolist()}
 

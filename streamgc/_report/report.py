@@ -1,16 +1,17 @@
 """Measure a clustering, sample what a page has room for, and write the page."""
 
+import functools
 import logging
 import os
 from typing import Any, Unpack
 
 from streamgc._errors import counted, require
 from streamgc._formats.clusterlayout import ClustersFormat
-from streamgc._formats.clustersource import SOURCE_KERNELS, ClusterSource, GivenClusters
+from streamgc._formats.clustersource import ClusterSource, GivenClusters
 from streamgc._formats.inputs import paths_in
-from streamgc._opening import Inputs, start_job
+from streamgc._opening import Inputs, run
 from streamgc._options import GraphOptions
-from streamgc._quality.measures import MEASURE_KERNELS, measured
+from streamgc._quality.measures import measure
 from streamgc._quality.selection import Selection, require_existing, selection_of
 from streamgc._report import listing, matrix, page, ranking
 from streamgc._runtime.files import (
@@ -23,13 +24,11 @@ from streamgc._runtime.job import LEAST_WORK, Job
 from streamgc._runtime.sizes import MIB
 from streamgc._store.graph import Graph, Store, describe
 from streamgc._store.remote import without_secrets
-from streamgc._tables.groups import Groups
 
 log = logging.getLogger("streamgc")
 
-_KERNELS = ("streamgc._report", "streamgc._passes.gather", *MEASURE_KERNELS, *SOURCE_KERNELS)
-# What the page's data takes as Python objects, and as text.
-_OBJECT_BYTES = 20 * MIB
+# What the data of the charts takes as Python objects.
+_PICTURE_BYTES = 6 * MIB
 
 
 def report(
@@ -49,33 +48,36 @@ def report(
     require_one_pipe([*paths, clusters])
     refuse_overwriting(output, [*paths, clusters])
     library = page.plotting_library()
+    names = {"graphName": _name_of([*paths, graph][0]), "clustersName": _name_of(clusters)}
     with (
         open_output(output) as file,
         ClusterSource(clusters, clusters_format, "clusters") as source,
-        start_job(graph, options, _KERNELS, max(source.need, LEAST_WORK + _OBJECT_BYTES)) as (
-            job,
-            store,
-        ),
     ):
-        groups = source.read(job, store)
-        require(groups.sizes.length > 0, "There is no cluster to show. Check the clusters.")
-        require_existing(selection or [], groups.sizes.length)
-        names = {"graphName": _name_of([*paths, graph][0]), "clustersName": _name_of(clusters)}
-        with job.budget.hold(_OBJECT_BYTES):
-            page.write(file, library, names | _content(job, store, groups, selection))
-    log.info(f"Wrote {output}: {counted(groups.sizes.length, 'cluster')}.")
+        work = functools.partial(_content, source, selection)
+        content = run(
+            work,
+            graph,
+            options,
+            need=max(source.need, LEAST_WORK + _PICTURE_BYTES + listing.OBJECT_BYTES),
+        )
+        page.write(file, library, names | content)
+    log.info(f"Wrote {output}: {counted(content['facts']['clusters'], 'cluster')}.")
 
 
-def _content(job: Job, store: Store, groups: Groups, selection: list[range] | None) -> Any:
-    rows, figures, facts = measured(job, store, groups)
+def _content(source: ClusterSource, selection: list[range] | None, job: Job, store: Store) -> Any:
+    groups = source.read(job, store)
+    require(groups.length > 0, "There is no cluster to show. Check the clusters.")
+    require_existing(selection or [], groups.length)
+    rows, figures, facts = measure(job, store, groups)
     by_score, by_size = ranking.by_score(job, groups, figures), ranking.by_size(job, groups)
     numbers = listing.listed(by_score, by_size, selection)
+    job.budget.draw(_PICTURE_BYTES)
     return {
         "graph": describe(store.manifest),
         "facts": facts,
         "sizes": ranking.size_bins(groups, facts["min_size"], facts["max_size"]),
         "scores": ranking.score_curve(groups, figures, by_score),
-        **matrix.counted_links(job, rows, groups, facts["covered_nodes"], by_size),
+        **matrix.count_links(job, rows, groups, facts["covered_nodes"], by_size),
         "isSelection": selection is not None,
         "longestId": listing.LONGEST_ID,
         "clusters": listing.entries(job, store.ids, rows, groups, figures, numbers),

@@ -6,13 +6,14 @@ import logging
 import math
 import subprocess
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import TYPE_CHECKING, Self, TypedDict
+from typing import Any, Protocol, Self, TypedDict, TypeVar
 
 from streamgc._compiled import cache, loader
 from streamgc._compiled.declare import Kernel
+from streamgc._compiled.reach import kernels_of
 from streamgc._compiled.resident import peak_memory, release_code, resident_memory
 from streamgc._errors import StreamgcError, TransientError, require_whole
 from streamgc._runtime import ending, sizes
@@ -21,13 +22,11 @@ from streamgc._runtime.files import StrPath
 from streamgc._runtime.frames import ScratchFile
 from streamgc._runtime.journal import Journal
 from streamgc._runtime.lanes import Lane, Result, StoppedError, Task, each, run_lanes
+from streamgc._runtime.outlet import Delivery
 from streamgc._runtime.progress import Advance, phase
 from streamgc._runtime.scratch import Place, Scratch
 from streamgc._runtime.sizes import MIB
 from streamgc._runtime.sources import content_digest
-
-if TYPE_CHECKING:
-    from streamgc._runtime.workers import Workers
 
 log = logging.getLogger("streamgc")
 
@@ -46,8 +45,7 @@ _WAITING_BYTES = 7 * MIB
 LOADED_BYTES = 180 * MIB
 # Two runs differ a little in their baseline, so a cap that we name has this much to spare.
 _ADVICE_MARGIN = 4 * MIB
-# Every job has scratch files.
-_FILE_KERNELS = "streamgc._runtime.frames"
+T = TypeVar("T")
 
 
 class JobOptions(TypedDict, total=False):
@@ -67,6 +65,19 @@ class ProcessCap(str):
     peak_with_children = 0
 
 
+class WorkerPool(Protocol):
+    """Other processes that do a job's tasks."""
+
+    @property
+    def count(self) -> int: ...
+
+    def deliveries(
+        self, task: Any, shards: Iterator[T], state: Any
+    ) -> Iterator[tuple[T, Delivery]]: ...
+
+    def close(self) -> None: ...
+
+
 class Job:
     def __init__(
         self,
@@ -79,7 +90,7 @@ class Job:
         if threads is not None:
             require_whole("--threads", threads, 1)
         most = min(_MOST_THREADS, (sizes.most_open_files() - _OTHER_FILES) // _FILES_PER_LANE)
-        self.threads = max(1, min(threads or sizes.usable_cores(), most))
+        self.threads = self._most_threads = max(1, min(threads or sizes.usable_cores(), most))
         self.memory = memory
         self._chosen = memory is not None and memory != ""
         if memory is not None and self._chosen:
@@ -95,7 +106,9 @@ class Job:
         self.scratch, self._is_scratch_named = Scratch(scratch), bool(scratch)
         self.budget = Budget(0)
         self.journal = Journal(self)
-        self.workers: Workers | None = None
+        self.workers: WorkerPool | None = None
+        # The progress of a running loop, and its unit.
+        self._loop: tuple[Advance, str] | None = None
 
     def __enter__(self) -> Self:
         # A folder that the user named is tried at once; the default only if the job needs it.
@@ -124,22 +137,22 @@ class Job:
 
     def start(
         self,
-        packages: Sequence[str],
+        work: object,
         need: int = LEAST_WORK,
         *,
         enough: int = 0,
         imports: Sequence[str] = (),
-        connect: Callable[[], object] = lambda: None,
+        connect: Callable[[list[str]], object] = lambda _: None,
     ) -> None:
-        """Load the kernels of `packages`, and make a budget of what the cap then leaves.
+        """Load the kernels that `work` may call, and make a budget of what the cap then leaves.
 
         Refuses a cap that leaves less than `need`. If the true need is not known yet, `enough`
-        is the most that it can be, and the refusal names a cap for that. `connect` is called
-        once the kernels are compiled, so that workers find them in the cache.
+        is the most that it can be, and the refusal names a cap for that. `connect` gets
+        the kernels' names once they are compiled, so that workers find them in the cache.
         """
         enough = max(need, enough)
-        loading = 0
-        if kernels := loader.unloaded([*packages, _FILE_KERNELS]):
+        loading, wanted = 0, kernels_of(work, Job)
+        if kernels := [kernel for kernel in wanted if kernel.compiled is None]:
             root = cache.writable_root() or self.scratch.folder / "kernels"
             if missing := [kernel for kernel in kernels if not cache.is_compiled(kernel, root)]:
                 self._compile(missing, root, enough)
@@ -149,7 +162,7 @@ class Job:
                 loading = loader.load(kernels, root) - self._host_bytes
             if self.owns_process and not self._is_worker:
                 loading = peak_memory()
-        connect()
+        connect([kernel.name for kernel in wanted])
         for name in [*imports, *(["tqdm"] if self._progress else [])]:
             importlib.import_module(name)
         used = self._used()
@@ -165,6 +178,13 @@ class Job:
         if self.budget.free < need - self.threads * MIB:
             cause = f"{purpose} take {sizes.format_size(need)}"
             raise self._too_small(cause, self._cap - self.budget.free + need)
+
+    def cap_for(self, need: int) -> str:
+        """A cap under which this many bytes would be free now, as `--memory` takes it."""
+        # A higher cap may start more threads, which each take a MiB.
+        threads = self._most_threads - self.threads
+        size = self._cap - self.budget.free + need + _ADVICE_MARGIN
+        return f"{math.ceil(size / MIB) + threads}MiB"
 
     def _used(self) -> int:
         return max(0, resident_memory() - self._host_bytes)
@@ -216,6 +236,20 @@ class Job:
     def on_each(self, tasks: Sequence[Task], work: Callable[[Task], object]) -> None:
         self.run(range(self.threads), each(tasks), lambda _, task: work(task))
 
+    def share_out(
+        self,
+        tasks: Sequence[Task],
+        work: Callable[[int, Task], Result],
+        commit: Callable[[int, Result], object] | None = None,
+    ) -> None:
+        """As `run`, for short tasks, on lanes that go by their numbers. One needs no thread."""
+        if len(tasks) > 1:
+            self.run(range(min(self.threads, len(tasks))), each(tasks), work, commit)
+        elif tasks:
+            result = work(0, tasks[0])
+            if commit is not None:
+                commit(0, result)
+
     def interrupt(self) -> None:
         self._interrupted.set()
 
@@ -225,7 +259,20 @@ class Job:
             raise StoppedError
 
     def phase(self, title: str, total: int | None, unit: str) -> AbstractContextManager[Advance]:
-        return phase(title, total, unit, self._progress)
+        if self._loop is None:
+            return phase(title, total, unit, self._progress)
+        advance, loop_unit = self._loop
+        return contextlib.nullcontext(advance if unit == loop_unit else lambda _: None)
+
+    @contextlib.contextmanager
+    def looping(self, advance: Advance, unit: str) -> Iterator[None]:
+        """In here, phases count towards the loop's progress, and only the loop saves."""
+        outer, self._loop = self._loop, (advance, unit)
+        try:
+            with self.journal.paused():
+                yield
+        finally:
+            self._loop = outer
 
     def scratch_path(self, purpose: str) -> Place:
         return self.scratch.place(purpose)

@@ -6,25 +6,20 @@ their order. Saving at a point forgets those inside it, and frees their files.
 """
 
 import contextlib
-import functools
 import logging
 import pickle
 import time
 import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any, Concatenate, NamedTuple, ParamSpec, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from streamgc._runtime.locking import new_token
-from streamgc._runtime.pickling import PickleFile, pickled, unpickled
+from streamgc._runtime.pickling import Host, PickleFile, pickled, unpickled
 from streamgc._runtime.scratch import JOURNAL
-
-if TYPE_CHECKING:
-    from streamgc._runtime.job import Job
 
 log = logging.getLogger("streamgc")
 
-P = ParamSpec("P")
 R = TypeVar("R")
 _Key = tuple[tuple[str, int], ...]
 
@@ -42,7 +37,7 @@ class _Record(NamedTuple):
 class Journal:
     """Until it is opened, it saves nothing. For the job's own thread alone."""
 
-    def __init__(self, job: "Job") -> None:
+    def __init__(self, job: Host) -> None:
         self._job = job
         self._identity: str | None = None
         self._records: dict[_Key, _Record] = {}
@@ -52,7 +47,7 @@ class Journal:
         # Names the job's folders beside its outputs. The notes are plain values.
         self.token = new_token()
         self.notes: dict[str, object] = {}
-        self.is_resumed = self.has_work = self.is_begun = False
+        self.is_resumed = self.has_work = self.is_begun = self.is_paused = False
 
     @property
     def is_open(self) -> bool:
@@ -91,13 +86,26 @@ class Journal:
 
     @contextlib.contextmanager
     def point(self, name: str) -> Iterator["Point"]:
+        if self.is_paused:
+            yield Point(self, None)
+            return
         outer, self.is_begun = self._points[-1], True
+        assert outer.key is not None
         outer.counts[name] += 1
         self._points.append(Point(self, (*outer.key, (name, outer.counts[name]))))
         try:
             yield self._points[-1]
         finally:
             self._points.pop()
+
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        """Points that are entered in here neither find nor save anything."""
+        before, self.is_paused = self.is_paused, True
+        try:
+            yield
+        finally:
+            self.is_paused = before
 
     def load(self, key: _Key) -> list[Any]:
         record = self._records.get(key)
@@ -135,7 +143,7 @@ class Journal:
 
 
 class Point:
-    def __init__(self, journal: Journal, key: _Key) -> None:
+    def __init__(self, journal: Journal, key: _Key | None) -> None:
         self._journal, self.key = journal, key
         self.counts: Counter[str] = Counter()
         self._stopped_at = time.monotonic()
@@ -143,12 +151,13 @@ class Point:
 
     def saved_or(self, make: Callable[[], R]) -> R:
         """What was saved here last; or else something new."""
-        saved = self._journal.load(self.key)
+        saved = self._journal.load(self.key) if self.key else []
         return saved[0] if saved else make()
 
     def save(self, value: object) -> None:
         self.counts.clear()
-        self._journal.save(self.key, value)
+        if self.key:
+            self._journal.save(self.key, value)
 
     def is_due(self) -> bool:
         """Whether a loop that is costly to stop should now stop and save."""
@@ -160,23 +169,3 @@ class Point:
         now = time.monotonic()
         pause = WORK_PER_STOP * (now - self._stopped_at)
         self._due_at = now + max(SECONDS_BETWEEN_SAVES, pause)
-
-
-def step(function: Callable[Concatenate["Job", P], R]) -> Callable[Concatenate["Job", P], R]:
-    """A function that a resumed job need not run again. All that it does is in what it returns."""
-
-    @functools.wraps(function)
-    def once(job: "Job", /, *arguments: P.args, **options: P.kwargs) -> R:
-        return remembered(job, function.__name__, lambda: function(job, *arguments, **options))
-
-    return once
-
-
-def remembered(job: "Job", name: str, work: Callable[[], R]) -> R:
-    with job.journal.point(name) as point:
-
-        def work_and_save() -> R:
-            point.save(result := work())
-            return result
-
-        return point.saved_or(work_and_save)

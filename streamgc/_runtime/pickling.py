@@ -7,24 +7,29 @@ same files. Large arrays go beside the pickle, and come back in memory from the 
 import io
 import pickle
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from streamgc._compiled.declare import U8
 from streamgc._compiled.machine import WORD
+from streamgc._runtime.budget import Budget
 from streamgc._runtime.frames import ScratchFile
-from streamgc._runtime.scratch import Place
-
-if TYPE_CHECKING:
-    from streamgc._runtime.job import Job
+from streamgc._runtime.scratch import Place, Scratch
 
 _SMALL_BYTES = 2048
 _ALIGNMENT = 64
 
 
+class Host(Protocol):
+    """What pickling needs of a job."""
+
+    scratch: Scratch
+    budget: Budget
+
+
 def pickled(
-    job: "Job", value: object, beside: Callable[[pickle.PickleBuffer], bool] | None = None
+    job: Host, value: object, beside: Callable[[pickle.PickleBuffer], bool] | None = None
 ) -> tuple[bytes, set[str]]:
     """The value's bytes, and the names of the files in scratch that it needs."""
     names: set[str] = set()
@@ -49,7 +54,7 @@ class _Pickler(pickle.Pickler):
 
 
 class _Unpickler(pickle.Unpickler):
-    job: "Job"
+    job: Host
 
     def persistent_load(self, role: str) -> object:
         job = self.job
@@ -58,7 +63,7 @@ class _Unpickler(pickle.Unpickler):
         )
 
 
-def unpickled(job: "Job", data: bytes, buffers: list[U8] | None = None) -> Any:
+def unpickled(job: Host, data: bytes, buffers: list[U8] | None = None) -> Any:
     unpickler = _Unpickler(io.BytesIO(data), buffers=buffers)
     unpickler.job = job
     return unpickler.load()
@@ -67,7 +72,7 @@ def unpickled(job: "Job", data: bytes, buffers: list[U8] | None = None) -> Any:
 class PickleFile:
     """Each value is a count of parts, their sizes, its pickle and its large arrays."""
 
-    def __init__(self, job: "Job", purpose: str) -> None:
+    def __init__(self, job: Host, purpose: str) -> None:
         self._job, self._file = job, ScratchFile(job.scratch, purpose)
         self._room = 0
         # The files that its values need.

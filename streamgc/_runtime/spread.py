@@ -5,11 +5,9 @@ this one, or a worker. What it emits reaches the reducer directly, or through a 
 saved after each shard. Where the shards are cut never changes a result.
 """
 
-import contextlib
 import functools
 import itertools
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
 from typing import Any, Protocol, TypeVar
 
 from streamgc._runtime.job import Job
@@ -48,10 +46,6 @@ class Reducer:
         """What tasks may know of its state. A worker knows what was true when its task set out."""
         return None
 
-    def opened(self) -> AbstractContextManager[object]:
-        """Entered around each shard, for a reducer that needs cells."""
-        return contextlib.nullcontext()
-
 
 K = TypeVar("K", bound=Reducer)
 
@@ -61,6 +55,8 @@ def shard_size(job: Job, total: int, least: int = 0) -> int:
     size = max(SHARD_ITEMS, least)
     if job.workers:
         return min(size, max(FEWEST_ITEMS, total // (_SHARDS_PER_WORKER * job.workers.count) + 1))
+    if job.journal.is_paused:
+        return total + 1
     # Equal shards leave no small one at the end.
     return total // max(1, round(total / size)) + 1
 
@@ -91,8 +87,7 @@ def spread(
         start, done, reducer = point.saved_or(lambda: (0, 0, new_reducer()))
         advance(done)
         for shard, deliver in deliveries(job, task, shards_from(start), reducer.state):
-            with reducer.opened():
-                deliver(outlet := Outlet(reducer.add, advance, reducer.state))
+            deliver(outlet := Outlet(reducer.add, advance, reducer.state))
             done += outlet.advanced
             point.save((shard.stop, done, reducer))
     return reducer

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from streamgc._compiled.declare import kernel_named
 from streamgc._errors import StreamgcError, TransientError
 from streamgc._runtime import sizes
 from streamgc._runtime.job import Job, ProcessCap
@@ -60,7 +61,7 @@ def run_task(spec: WorkerSpec, work: bytes, borrowed: set[str]) -> bytes | BaseE
 def started(spec: WorkerSpec, threads: int) -> Iterator[Job]:
     with Job(memory=spec.memory, threads=threads) as job:
         job.work_for_driver(spec.sign.parent)
-        job.start(spec.kernels, spec.need)
+        job.start(list(map(kernel_named, spec.kernels)), spec.need)
         yield job
 
 

@@ -59,7 +59,7 @@ def check_dask(options: DaskOptions) -> None:
 
 
 def join_dask(
-    job: Job, options: DaskOptions, threads: int | None, kernels: Sequence[str], need: int
+    job: Job, options: DaskOptions, threads: int | None, need: int, kernels: Sequence[str]
 ) -> None:
     """Give the job the workers that the options ask for, if any."""
     count, scheduler = options.get("workers"), options.get("scheduler")

@@ -7,7 +7,7 @@ name. So any run of pages is checked by one call, and a chunk in the wrong place
 import functools
 import os
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from io import BytesIO, FileIO
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
@@ -18,9 +18,10 @@ from numpy.typing import DTypeLike, NDArray
 from streamgc._errors import StreamgcError, TransientError
 from streamgc._runtime.files import bytes_of, read_fully, write_at
 from streamgc._runtime.frames import spoiled
+from streamgc._runtime.job import Job
 from streamgc._runtime.scratch import Place
 from streamgc._store.remote import Remote
-from streamgc._tables.table import Table
+from streamgc._tables.items import Items
 
 R = TypeVar("R")
 PAGE_BYTES = 4096
@@ -117,9 +118,9 @@ class Column:
     def item(self, place: int) -> int:
         return self.slice(place, place + 1).item()
 
-    def runs(self, step: int) -> Iterator[NDArray[Any]]:
-        for start in range(0, self.length, step):
-            yield self.slice(start, min(start + step, self.length))
+    def items(self, job: Job) -> Items:
+        """As joins take it."""
+        return _ColumnItems(job, self)
 
     def read_bytes(self, at: int, into: memoryview) -> None:
         if not 0 <= at <= self.nbytes - len(into):
@@ -175,6 +176,15 @@ class Column:
                 read_file(self.root, f"{CHECKSUMS}/{self.name}/c/{chunk}", size)[:size], crc
             )
         return crc
+
+
+class _ColumnItems(Items):
+    def __init__(self, job: Job, column: Column) -> None:
+        super().__init__(job, column.length, column.dtype)
+        self._column = column
+
+    def read(self, start: int, into: NDArray[Any]) -> None:
+        self._column.read(start, into)
 
 
 def sum_bytes(data_bytes: int) -> int:
@@ -267,10 +277,10 @@ class ColumnWriter:
         return self._root / CHECKSUMS / self.name / "c" / str(chunk)
 
 
-def write_column(root: Folder, name: str, table: Table) -> ColumnWriter:
+def write_column(root: Folder, name: str, table: Items) -> ColumnWriter:
     """A closed writer of the table's numbers."""
-    writer = ColumnWriter(root, name, table.dtype)
-    for _, run in table.runs():
+    writer = ColumnWriter(root, name, table.dtype.base)
+    for run in table.runs():
         writer.append(run.ravel())
     writer.close()
     return writer

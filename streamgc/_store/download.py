@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 from streamgc._runtime.files import write_at
 from streamgc._runtime.job import Job
-from streamgc._runtime.journal import step
 from streamgc._runtime.lanes import each
 from streamgc._runtime.outlet import Outlet
 from streamgc._runtime.scratch import Place
 from streamgc._runtime.spread import Reducer, shard_size, spread
+from streamgc._runtime.steps import step
 from streamgc._store.check import chunk_lanes, chunks_of
 from streamgc._store.column import Column, patiently
 from streamgc._store.graph import Store

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from streamgc._compiled.declare import I64, U8
 from streamgc._errors import counted
 from streamgc._notebook import facts_table
 from streamgc._runtime.files import StrPath
@@ -32,6 +33,19 @@ class Rows(NamedTuple):
         return self.indices.length
 
 
+class Ids(NamedTuple):
+    """The nodes' ids in UTF-8, end to end."""
+
+    offsets: Column
+    text: Column
+    # The nodes in order of id, unless that is their own order.
+    order: Column | None = None
+
+    @property
+    def length(self) -> int:
+        return self.offsets.length - 1
+
+
 class Store:
     """What methods read: the manifest, the rows and the ids."""
 
@@ -42,13 +56,18 @@ class Store:
             manifest.column(root, "indices"),
             manifest.column(root, "data") if manifest.weighted else None,
         )
-        # The ids are rows too: of bytes. In place of weights lie the nodes in order of id,
-        # unless that is their own order.
-        self.ids = Rows(
+        self.ids = Ids(
             manifest.column(root, "ids/offsets"),
             manifest.column(root, "ids/text"),
             manifest.column(root, "ids/order") if "ids/order" in manifest.arrays else None,
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A `Graph` that an earlier release pickled has other types in its other fields."""
+        Store.__init__(self, state["root"], state["manifest"])
+
+    def id_of(self, node: int) -> str:
+        return next(id_batches(self.ids, node, node + 1, 1))[0]
 
     @property
     def nbytes(self) -> int:
@@ -134,16 +153,23 @@ def facts_of(store: Store) -> dict[str, Any]:
     }
 
 
-def id_batches(ids: Rows, start: int, stop: int, most: int) -> Iterator[list[str]]:
-    """The ids of these nodes, at most this many at a time, and 2 MiB of them."""
+def id_texts(ids: Ids, start: int, stop: int, most: int) -> Iterator[tuple[I64, U8]]:
+    """The ids of these nodes as offsets and bytes, at most this many at a time, and 2 MiB."""
     while start < stop:
-        offsets = ids.indptr.slice(start, min(stop, start + most) + 1)
+        offsets = ids.offsets.slice(start, min(stop, start + most) + 1)
         offsets = offsets[: offsets.searchsorted(offsets[0] + _MOST_ID_BYTES, "right")]
-        text = ids.indices.slice(offsets.item(0), offsets.item(-1)).tobytes()
-        spans = itertools.pairwise((offsets - offsets[0]).tolist())
-        if text.isascii():
-            letters = text.decode()
-            yield [letters[a:b] for a, b in spans]
-        else:
-            yield [text[a:b].decode() for a, b in spans]
+        yield offsets - offsets[0], ids.text.slice(offsets.item(0), offsets.item(-1))
         start += len(offsets) - 1
+
+
+def id_batches(ids: Ids, start: int, stop: int, most: int) -> Iterator[list[str]]:
+    """The same, as strings."""
+    return itertools.starmap(decode_ids, id_texts(ids, start, stop, most))
+
+
+def decode_ids(offsets: I64, text: U8) -> list[str]:
+    data, spans = text.tobytes(), itertools.pairwise(offsets.tolist())
+    if data.isascii():
+        letters = data.decode()
+        return [letters[a:b] for a, b in spans]
+    return [data[a:b].decode() for a, b in spans]

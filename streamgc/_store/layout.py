@@ -66,6 +66,11 @@ class Manifest:
         return [self.column(root, name) for name in self.arrays]
 
 
+def as_weight(value: float) -> float:
+    """Rounded as weights are, so that an edge of 0.7 reaches a threshold of 0.7."""
+    return float(np.float32(value)) if value <= LARGEST_WEIGHT else value
+
+
 def _checksum(fields: dict[str, Any]) -> int:
     return zlib.crc32(json.dumps(fields, sort_keys=True, separators=(",", ":")).encode())
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from streamgc._errors import StreamgcError, TransientError
 from streamgc._runtime.files import StrPath, partial_affixes
 from streamgc._runtime.job import Job
-from streamgc._runtime.journal import remembered
 from streamgc._runtime.locking import abandoned, claim, new_locked, new_token, remove_path
 from streamgc._runtime.scratch import OLD, stamp_of
+from streamgc._runtime.steps import remembered
 from streamgc._store.check import find_faults
 from streamgc._store.graph import Store
 from streamgc._store.layout import METADATA, Manifest, is_store, read_manifest, write_metadata

@@ -1,4 +1,4 @@
-"""Cells: a table as a kernel sees it, to read and write in any order.
+"""Cells: a table as a walk sees it, to read and write in any order.
 
 They are one block of bytes: a header, then the whole table if the budget granted that, or else a
 cache of small pages that are written back when they give way. Kernels cannot tell the difference.
@@ -11,11 +11,9 @@ from streamgc._compiled.machine import (
     address_of,
     call,
     load_half,
-    load_real,
     load_word,
     prefetch,
     store_half,
-    store_real,
     store_word,
 )
 from streamgc._runtime.frames import FRAME, PAGE, PAGE_BITS, page_sum
@@ -94,11 +92,6 @@ def expect(cells: U8, item: int) -> None:
 
 
 @inline
-def get_byte(cells: U8, item: int) -> int:
-    return cells[_place(cells, item, 0)]
-
-
-@inline
 def get_word(cells: U8, item: int) -> int:
     """An item of a table of int64."""
     return load_word(cells, _place(cells, WORD * item, 0))
@@ -107,20 +100,3 @@ def get_word(cells: U8, item: int) -> int:
 @inline
 def put_word(cells: U8, item: int, value: int) -> None:
     store_word(cells, _place(cells, WORD * item, 1), value)
-
-
-@inline
-def get_real(cells: U8, item: int) -> float:
-    """An item of a table of float64."""
-    return load_real(cells, _place(cells, WORD * item, 0))
-
-
-@inline
-def put_real(cells: U8, item: int, value: float) -> None:
-    store_real(cells, _place(cells, WORD * item, 1), value)
-
-
-@inline
-def add_real(cells: U8, item: int, value: float) -> None:
-    at = _place(cells, WORD * item, 1)
-    store_real(cells, at, load_real(cells, at) + value)

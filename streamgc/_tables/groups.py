@@ -1,18 +1,22 @@
 """Groups: clusters on disk that may overlap, and need not cover the graph."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from streamgc._compiled.declare import I32, I64
 from streamgc._errors import require
 from streamgc._runtime.job import Job
-from streamgc._runtime.journal import step
-from streamgc._store.layout import MOST_NODES
-from streamgc._tables.labels import argsort, descending, invert, offsets_of, take, totals
-from streamgc._tables.spill import Spill
-from streamgc._tables.table import Table, run_length
+from streamgc._runtime.steps import step
+from streamgc._tables.items import NONE, Items
+from streamgc._tables.joins import count_by, invert, take
+from streamgc._tables.lists import Lists
+from streamgc._tables.order import argsort, descending, sort_pairs
+from streamgc._tables.scans import compress, number_marked, offsets_of
+from streamgc._tables.table import Table
+from streamgc._tables.views import arange, changes, map_items, part
+
+# A member's place must fit an int32.
+_MOST_MEMBERS = 2**31 - 1
 
 
 class Groups(NamedTuple):
@@ -22,49 +26,54 @@ class Groups(NamedTuple):
     owners: Table
     sizes: Table
 
+    @property
+    def length(self) -> int:
+        return self.sizes.length
 
-def collected(job: Job, batches: Iterable[tuple[I64 | I32, I32]]) -> Groups:
-    """From nodes in any order, with repeats, and keys that name and order their groups."""
-    spill = Spill(job, with_values=True)
-    writer = spill.writer(job.budget.grant(0.3))
-    for keys, nodes in batches:
-        writer.add(keys, nodes)  # type: ignore[arg-type]
-    writer.flush()
-    del writer
-    members, owners, step = Table(job, 0), Table(job, 0), run_length(job)
-    last_key, last_node, count = -1, -1, 0
-
-    def keep(all_keys: I64, all_nodes: I32) -> None:
-        nonlocal last_key, last_node, count
-        for first in range(0, len(all_keys), step):
-            keys, nodes = all_keys[first : first + step], all_nodes[first : first + step]
-            opens = np.diff(keys, prepend=last_key) != 0
-            is_new = opens | (np.diff(nodes, prepend=last_node) != 0)
-            members.append(nodes[is_new])
-            owners.append((count - 1 + opens.cumsum())[is_new])
-            last_key, last_node, count = keys.item(-1), nodes.item(-1), count + int(opens.sum())
-
-    spill.drain("Grouping members", keep)
-    require(
-        members.length <= MOST_NODES,
-        f"The clusters have more than {MOST_NODES:,} members in all. Take fewer at a time.",
-    )
-    return Groups(members, owners, totals(job, owners, count))
+    def lists(self) -> Lists:
+        return Lists(offsets_of(self.sizes.job, self.sizes), self.members)
 
 
 @step
-def grouped(job: Job, owners: Table, members: Table) -> Groups:
-    runs = owners.runs()
-    return collected(job, ((run, members.slice(start, start + len(run))) for start, run in runs))
+def group_by(job: Job, keys: Items, nodes: Items) -> Groups:
+    """From nodes in any order, with repeats, and keys that name and order their groups.
+
+    A node whose key is NONE is left out.
+    """
+    keys, nodes = sort_pairs(job, "Grouping members", keys, nodes)
+    opens = changes(keys)
+    members, opens = compress(job, map_items(np.logical_or, opens, changes(nodes)), nodes, opens)
+    require(
+        members.length <= _MOST_MEMBERS,
+        f"The clusters have more than {_MOST_MEMBERS:,} members in all. Take fewer at a time.",
+    )
+    owners, count = number_marked(job, opens)
+    return Groups(members, owners, count_by(job, owners, count))
+
+
+@step
+def groups_of(job: Job, labels: Items, count: int) -> Groups:
+    """From a label below `count`, or NONE, for each node. Each label must have a node."""
+    owners, members = sort_pairs(job, "Grouping members", labels, arange(job, labels.length))
+    return Groups(members, owners, count_by(job, owners, count))
+
+
+@step
+def ranks_by_size(job: Job, sizes: Items, least: int = 0) -> tuple[Table, int]:
+    """Each size's rank from the largest, or NONE if it is below `least`; and how many have one.
+
+    Equal sizes keep their order.
+    """
+    keys = map_items(lambda size, key: np.where(size < least, NONE, key), sizes, descending(sizes))
+    order = argsort(job, "Ordering", keys)
+    return invert(job, order, sizes.length), order.length
 
 
 @step
 def largest_first(job: Job, groups: Groups) -> Groups:
     """Groups of one size go by their first members."""
-    starts = offsets_of(job, groups.sizes).runs(range(groups.sizes.length))
-    firsts = take(job, groups.members, Table.of(job, (run for _, run in starts)))
-    by_first = argsort(job, "Ordering", (run for _, run in firsts.runs()))
-    sizes = take(job, groups.sizes, by_first)
-    by_size = argsort(job, "Ordering", (descending(run) for _, run in sizes.runs()))
-    ranks = invert(job, take(job, by_first, by_size))
-    return grouped(job, take(job, ranks, groups.owners), groups.members)
+    firsts = take(job, groups.members, part(groups.lists().offsets, range(groups.length)))
+    by_first = argsort(job, "Ordering", firsts)
+    ranks, _ = ranks_by_size(job, take(job, groups.sizes, by_first))
+    numbers = take(job, ranks, invert(job, by_first))
+    return group_by(job, take(job, numbers, groups.owners), groups.members)

@@ -17,7 +17,6 @@ import numpy as np
 from streamgc._compiled.declare import I32, I64, I32Matrix, I64Matrix, kernel
 from streamgc._runtime.frames import ScratchFile
 from streamgc._runtime.job import Job
-from streamgc._runtime.outlet import MOST_EMITTED, Outlet
 from streamgc._runtime.progress import Advance
 from streamgc._runtime.spread import K, Reducer, Task, shard_size, spread
 from streamgc._tables.sort import sort_records, spare_for
@@ -27,14 +26,13 @@ _LONGEST_RUN = 2**23
 # Windows of this many records make reads cheap; more would only push a range out of the cache.
 _WIDEST_WINDOW = 2**14
 # With windows narrower than this, merging in two rounds beats the many small reads of one.
-_NARROWEST_WINDOW = 512
+_NARROWEST_WINDOW = 2048
 _NO_LIMIT = 2**63 - 1
 _SEARCHED_AT_ONCE = 2**12
 # Shards are cut by a sample of this many keys for each. Cutting searches every run, so a shard has
 # enough records of each to be worth that.
 _SAMPLES, _RECORDS_PER_SEARCH = 32, 2**18
 
-SORT_KERNELS = ("streamgc._tables.sort", "streamgc._tables.spill")
 Consumer = Callable[[I64, I32], object]
 
 
@@ -101,7 +99,7 @@ class Spill(Reducer):
         self.job = job
         self.with_values = with_values
         self._record_bytes = 12 if with_values else 8
-        self._buffer_bytes = 24 if with_values else 8
+        self.buffer_bytes = 24 if with_values else 8
         self._runs: list[_Run] = []
 
     def add(self, other: "Spill") -> None:
@@ -112,21 +110,10 @@ class Spill(Reducer):
 
     def writer(self, room: int) -> "SpillWriter":
         """A writer for one lane, with a buffer of about `room` bytes. Flush it when done."""
-        return SpillWriter(self, max(1, min(room // self._buffer_bytes, _LONGEST_RUN)))
+        return SpillWriter(self, max(1, min(room // self.buffer_bytes, _LONGEST_RUN)))
 
     def write_run(self, file: ScratchFile, keys: I64, values: I32) -> None:
         self._runs.append(_Run(file, file.append(keys), file, file.append(values), len(keys)))
-
-    def add_changed(self, other: "Spill", change: Consumer) -> None:
-        """Add another spill's records after a change that keeps their order."""
-        files = self.job.scratch_file("runs"), self.job.scratch_file("runs")
-        length = self.job.budget.grant(0.1, self._record_bytes, most=MOST_EMITTED)
-        for run in other._runs:
-            self._runs.append(_Run(files[0], files[0].size, files[1], files[1].size, run.length))
-            for keys, values in self._with([run]).unsorted(length):
-                change(keys, values)
-                files[0].append(keys)
-                files[1].append(values)
 
     def _with(self, runs: list[_Run]) -> "Spill":
         spill = Spill(self.job, self.with_values)
@@ -163,7 +150,7 @@ class Spill(Reducer):
 
     def pour(self, consume: Consumer, advance: Advance, prepare: Consumer | None = None) -> None:
         """As `drain`. `prepare` sees each batch first, on any lane, and may change it."""
-        unit = self._record_bytes + self.job.threads * self._buffer_bytes
+        unit = self._record_bytes + self.job.threads * self.buffer_bytes
         records = self.job.budget.grant(0.9, unit, least=4)
         most_runs = max(2, records // _NARROWEST_WINDOW)
         while len(self._runs) > most_runs:
@@ -221,23 +208,13 @@ class Spill(Reducer):
         job.run(lanes, merger.take, work, commit)
 
 
-def emit_sorted(job: Job, shard: RowShard, outlet: Outlet) -> None:
-    """The task for a reducer that takes a spill's records in order."""
-
-    def emit(keys: I64, values: I32) -> None:
-        for first in range(0, len(keys), MOST_EMITTED):
-            outlet.emit(keys[first : first + MOST_EMITTED], values[first : first + MOST_EMITTED])
-
-    shard.spill.pour(emit, outlet.advance)
-
-
 def spread_sorted(
     job: Job,
     title: str,
     spill: Spill,
     rows: int,
     new_reducer: Callable[[], K],
-    task: Task[RowShard] = emit_sorted,
+    task: Task[RowShard],
 ) -> K:
     """For keys whose high halves are below `rows`."""
     shards = functools.partial(spill.shards, rows)
@@ -246,11 +223,11 @@ def spread_sorted(
 
 @contextlib.contextmanager
 def filling(
-    spill: Spill, fraction: float, lanes: int = 0, most: int = sys.maxsize
+    spill: Spill, fraction: float, most: int = sys.maxsize
 ) -> Iterator[list["SpillWriter"]]:
     """A writer for each lane, together in this fraction of the budget."""
     job = spill.job
-    lanes = lanes or job.threads
+    lanes = job.threads
     room = job.budget.grant(fraction / lanes, most=most)
     writers = [spill.writer(room) for _ in range(lanes)]
     yield writers

@@ -1,12 +1,11 @@
 """Hash the kept nodes: those that share a signature form a bucket, a candidate cluster.
 
-The spill stands in for the paper's hash table, and brings each bucket's nodes together. Buckets
+A sort stands in for the paper's hash table, and brings each bucket's nodes together. Buckets
 rank by the share of their nodes that are in their signature, in tenths, and then by size.
 
 Macropol and Singh, "Scalable Discovery of Best Clusters on Large Graphs", Algorithm 1.
 """
 
-import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -14,15 +13,22 @@ import numpy as np
 
 from streamgc._compiled.declare import I32, I64, I32Matrix, I64Matrix, helper, kernel
 from streamgc._compiled.machine import mix
-from streamgc._passes.scan import Block, block_shape, over_rows, row_closes, scan
-from streamgc._runtime.job import Job
-from streamgc._runtime.journal import step
-from streamgc._runtime.outlet import Outlet
-from streamgc._store.graph import Rows
-from streamgc._tables.spill import Spill, filling
-from streamgc._tables.table import Table
+from streamgc._method import (
+    Block,
+    Job,
+    Rows,
+    Table,
+    Tables,
+    buffer,
+    new_items,
+    reduce_rows,
+    row_closes,
+    sort,
+    step,
+    whole,
+)
 from streamgc._topgc.heap import END, Heap, Ranked, end_set, new_heap, offer, ranked
-from streamgc._topgc.minhash import Scheme, new_minima, sign
+from streamgc._topgc.minhash import Minima, Scheme, new_minima, sign
 from streamgc._topgc.settings import Settings
 
 # The best buckets are held with room for this many members in all.
@@ -52,29 +58,37 @@ class _Grouping(NamedTuple):
 def best_buckets(job: Job, rows: Rows, kept: Ranked, settings: Settings, scheme: Scheme) -> Ranked:
     nodes = _nodes_to_hash(job, kept, settings.keep)
     place_bits = len(nodes).bit_length()
-    task = functools.partial(_spill_signatures, rows, Table.of(job, [nodes]), scheme, place_bits)
-    spill = over_rows(job, "Signing kept nodes", rows, task, lambda: Spill(job, with_values=False))
+    signatures = buffer((np.int64, (scheme.width,)), max(1, _RECORDS_AT_ONCE // scheme.width))
+    [records] = reduce_rows(
+        job,
+        "Signing kept nodes",
+        _sign_block,
+        rows,
+        *(whole(Table.of(job, [nodes])), scheme, new_minima(scheme), signatures),
+        reducer=lambda: Tables(job, [np.int64]),
+    ).tables
     size = POOL_MEMBERS // max(settings.max_size, 16)
     if settings.refine:
         size = min(size, _STARTS_PER_CLUSTER * settings.k)
-    heap = new_heap(job.budget, size, settings.max_size)
+    heap = new_heap(job, size, settings.max_size)
     grouping = _Grouping(
         place_bits,
         settings.min_size,
         nodes,
         np.array([-1, -1, 0, 0], np.int64),
-        job.budget.array(settings.max_size, np.int32),
-        job.budget.array(4 * size, np.int64),
+        new_items(job, settings.max_size, np.int32),
+        new_items(job, 4 * size, np.int64),
     )
-    spill.drain("Filling buckets", lambda records, _: _group(records, grouping, heap))
+    for run in sort(job, "Filling buckets", records).runs():
+        _group(run, grouping, heap)
     _group(np.array([-2 << place_bits + 1], np.int64), grouping, heap)
     return ranked(heap)
 
 
 def _nodes_to_hash(job: Job, kept: Ranked, most: int) -> I32:
     """The distinct members of the best kept sets, ascending."""
-    nodes = job.budget.array(most, np.int32)
-    count = _distinct_members(kept.rows, kept.sets, job.budget.array(2 * most, np.int32), nodes)
+    nodes = new_items(job, most, np.int32)
+    count = _distinct_members(kept.rows, kept.sets, new_items(job, 2 * most, np.int32), nodes)
     nodes[:count].sort()
     return nodes[:count]
 
@@ -95,30 +109,16 @@ def _distinct_members(rows: I32, sets: I32Matrix, seen: I32, nodes: I32) -> int:
     return count
 
 
-def _spill_signatures(
-    rows: Rows, kept: Table, scheme: Scheme, place_bits: int, job: Job, shard: range, outlet: Outlet
-) -> None:
-    kept.read(0, nodes := job.budget.array(kept.length, np.int32))
-    lanes, shape = range(job.threads), block_shape(job, 0.3)
-    step = max(1, _RECORDS_AT_ONCE // scheme.width)
-    signatures = job.budget.array((job.threads, step, scheme.width), np.int64)
-    minima = [new_minima(job.budget, scheme) for _ in lanes]
-
-    def work(lane: int, blocks: Iterator[Block]) -> None:
-        for block in blocks:
-            ends = np.array([block.first, block.first + len(block.indptr) - 1], np.int32)
-            first, end = nodes.searchsorted(ends).tolist()
-            for start in range(first, end, step):
-                some = nodes[start : min(end, start + step)]
-                sign(block, some, scheme, minima[lane], signatures[lane])
-                if row_closes(block, 0):
-                    _make_records(signatures[lane, : len(some)], start, place_bits)
-                    writers[lane].add(signatures[lane, : len(some)].reshape(-1))
-
-    spill = Spill(job, with_values=False)
-    with filling(spill, 0.5, most=8 * len(nodes) * scheme.width) as writers:
-        scan(job, rows, shard, outlet.advance, shape, lanes, work)
-    outlet.emit(spill)
+def _sign_block(
+    block: Block, nodes: I32, scheme: Scheme, minima: Minima, signatures: I64Matrix
+) -> Iterator[tuple[I64]]:
+    first, end = nodes.searchsorted(np.array([block.first, block.first + block.rows], np.int32))
+    for start in range(first, end, len(signatures)):
+        some = nodes[start : min(end, start + len(signatures))]
+        sign(block, some, scheme, minima, signatures)
+        if row_closes(block, 0):
+            _make_records(signatures[: len(some)], start, len(nodes).bit_length())
+            yield (signatures[: len(some)].reshape(-1),)
 
 
 @kernel

@@ -7,23 +7,27 @@ the least cluster size count, and of equal scores the larger bucket wins.
 Macropol and Singh, "Scalable Discovery of Best Clusters on Large Graphs", Algorithm 2.
 """
 
-import functools
 from collections.abc import Iterator
 
 import numpy as np
 
-from streamgc._compiled.declare import I32, I64, I32Matrix, helper, kernel
+from streamgc._compiled.declare import I32, I64, I32Matrix, I64Matrix, helper, kernel
 from streamgc._compiled.machine import mix
-from streamgc._passes.gather import NeighbourValues, gather, gather_shape, least_shard
-from streamgc._passes.scan import Block, block_shape, over_rows, scan
-from streamgc._runtime.job import Job
-from streamgc._runtime.journal import step
-from streamgc._runtime.outlet import MOST_EMITTED, Outlet
-from streamgc._runtime.spread import Reducer
-from streamgc._store.column import Column, ColumnWriter
-from streamgc._store.graph import Rows
+from streamgc._method import (
+    Block,
+    Job,
+    NeighbourValues,
+    Reducer,
+    Rows,
+    buffer,
+    map_rows,
+    neighbours,
+    own,
+    reduce_rows,
+    step,
+)
 from streamgc._topgc.heap import Heap, Ranked, new_heap, node_key, offer, ranked
-from streamgc._topgc.minhash import Scheme, new_minima, sign
+from streamgc._topgc.minhash import Minima, Scheme, new_minima, sign
 from streamgc._topgc.settings import Settings
 from streamgc._topgc.shortlist import shortlists
 
@@ -38,84 +42,55 @@ def prune_by_minhash(job: Job, rows: Rows, settings: Settings, scheme: Scheme) -
     """The best nodes, each as a set of one."""
     length = min(settings.max_size, _MOST_NEIGHBOURS)
     lists, _ = shortlists(job, rows, length)
-    signing = functools.partial(_sign_shard, rows, scheme)
-    table = over_rows(job, "Signing all nodes", rows, signing, lambda: _Digests(job)).writer.close()
-    scoring = functools.partial(_score_shard, lists, table, scheme, length, settings.min_size)
-    kept = over_rows(
+    room = new_minima(scheme), buffer((np.int64, (scheme.width,)), per_row=1)
+    digests = map_rows(
+        job,
+        "Signing all nodes",
+        _sign_block,
+        rows,
+        scheme,
+        *room,
+        dtype=(np.int32, (scheme.width,)),
+    )
+    buckets, keys = (
+        buffer(np.int64, 3 * (length + 1) * scheme.width // 2),
+        buffer(np.int64, per_row=1),
+    )
+    kept = reduce_rows(
         job,
         "Scoring neighbourhoods",
+        _score_block,
         lists,
-        scoring,
-        lambda: _Kept(job, settings),
-        least_shard(lists),
+        *(own(digests), neighbours(digests), min(settings.min_size, length + 1), buckets, keys),
+        reducer=lambda: _Kept(job, settings),
+        longest=length,
     )
     return ranked(kept.heap)
 
 
-class _Digests(Reducer):
-    def __init__(self, job: Job) -> None:
-        self.writer = ColumnWriter(job.scratch_path("signatures"), "digests", np.int32)
-
-    def add(self, digests: I32) -> None:
-        self.writer.append(digests)
-
-
 class _Kept(Reducer):
     def __init__(self, job: Job, settings: Settings) -> None:
-        self.heap = new_heap(job.budget, settings.keep, 1)
+        self.heap = new_heap(job, settings.keep, 1)
 
     def add(self, first: int, keys: I64) -> None:
         _offer_nodes(first, keys, self.heap)
 
 
-def _score_shard(
-    lists: Rows,
-    table: Column,
-    scheme: Scheme,
-    length: int,
-    min_size: int,
-    job: Job,
-    nodes: range,
-    outlet: Outlet,
+def _sign_block(
+    block: Block, scheme: Scheme, minima: Minima, wide: I64Matrix, digests: I32Matrix
 ) -> None:
-    buckets = job.budget.array((job.threads, 3 * (length + 1) * scheme.width // 2), np.int64)
-    shape = gather_shape(job, 4 * scheme.width, row_bytes=4 * scheme.width + 8)
-    shape = shape._replace(entries=max(shape.entries, length))
-    own = job.budget.array((job.threads, shape.rows, scheme.width), np.int32)
-    keys = job.budget.array((job.threads, shape.rows), np.int64)
-    least_size = min(min_size, length + 1)
-
-    def work(lane: int, blocks: Iterator[tuple[Block, NeighbourValues]]) -> None:
-        for block, far in blocks:
-            count = len(block.indptr) - 1
-            table.read(block.first * scheme.width, own[lane, :count])
-            others = far.values.view(np.int32).reshape(-1, scheme.width)
-            _score(block, own[lane], others, far.places, least_size, buckets[lane], keys[lane])
-            outlet.emit(block.first, keys[lane, :count])
-
-    gather(job, lists, nodes, outlet.advance, table, shape, range(job.threads), work)
+    nodes = np.arange(block.first, block.first + block.rows, dtype=np.int32)
+    sign(block, nodes, scheme, minima, wide)
+    # Among one node's few buckets, 31 bits of a digest are enough.
+    np.copyto(digests, wide[: block.rows], casting="unsafe")
 
 
-def _sign_shard(rows: Rows, scheme: Scheme, job: Job, shard: range, outlet: Outlet) -> None:
-    shape = block_shape(job, 0.8, row_bytes=12 * scheme.width + 4)
-    wide = job.budget.array((job.threads, shape.rows, scheme.width), np.int64)
-    narrow = job.budget.array(wide.shape, np.int32)
-    minima = [new_minima(job.budget, scheme) for _ in range(job.threads)]
-
-    def work(lane: int, blocks: Iterator[Block]) -> I32:
-        for block in blocks:
-            count = len(block.indptr) - 1
-            nodes = np.arange(block.first, block.first + count, dtype=np.int32)
-            sign(block, nodes, scheme, minima[lane], wide[lane])
-        # Among one node's few buckets, 31 bits of a digest are enough.
-        np.copyto(narrow[lane, :count], wide[lane, :count], casting="unsafe")
-        return narrow[lane, :count]
-
-    def commit(_: int, digests: I32) -> None:
-        for first in range(0, digests.size, MOST_EMITTED):
-            outlet.emit(digests.reshape(-1)[first : first + MOST_EMITTED])
-
-    scan(job, rows, shard, outlet.advance, shape, range(job.threads), work, commit)
+def _score_block(
+    lists: Block, own: I32Matrix, far: NeighbourValues, least_size: int, buckets: I64, keys: I64
+) -> Iterator[tuple[int, I64]]:
+    others = far.values.view(np.int32).reshape(-1, own.shape[1])
+    _score(lists, own, others, far.places, least_size, buckets, keys)
+    yield lists.first, keys[: lists.rows]
 
 
 @kernel

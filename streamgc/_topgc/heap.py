@@ -9,7 +9,7 @@ import numpy as np
 
 from streamgc._compiled.declare import I32, I64, I32Matrix, helper, inline, kernel
 from streamgc._compiled.machine import float_bits
-from streamgc._runtime.budget import Budget
+from streamgc._method import Job, new_items
 
 # Ends a set that is shorter than its row.
 END = -1
@@ -36,11 +36,11 @@ class Ranked(NamedTuple):
         return row[: row.argmin()] if row[-1] == END else row
 
 
-def new_heap(budget: Budget, size: int, width: int) -> Heap:
+def new_heap(job: Job, size: int, width: int) -> Heap:
     heap = Heap(
-        budget.array(size, np.int64),
-        budget.array(size, np.int32),
-        budget.array((size, width), np.int32),
+        new_items(job, size, np.int64),
+        new_items(job, size, np.int32),
+        new_items(job, size, (np.int32, (width,))),
     )
     _empty(heap)
     return heap

@@ -13,9 +13,7 @@ import numpy as np
 
 from streamgc._compiled.declare import F64, I32, I64, I64Matrix, helper, inline, kernel
 from streamgc._compiled.machine import mix, wide
-from streamgc._passes.scan import Block, row_closes, row_opens, row_within
-from streamgc._runtime.budget import Budget
-from streamgc._store.graph import Rows
+from streamgc._method import Block, Rows, buffer, row_closes, row_opens, row_within
 from streamgc._topgc.settings import MOST_MINHASHES, Settings
 
 # The prime of the hash functions (a x + b) mod P. It is above every node's number.
@@ -74,12 +72,13 @@ def draw_scheme(rows: Rows, settings: Settings, max_weight: float) -> Scheme:
     )
 
 
-def new_minima(budget: Budget, scheme: Scheme) -> Minima:
+def new_minima(scheme: Scheme) -> Minima:
+    """As the argument of a pass."""
     minhashes = len(scheme.multipliers)
     return Minima(
-        budget.array(scheme.trials, np.float64),
-        budget.array((scheme.trials, minhashes), np.int64),
-        *budget.array((3, minhashes), np.int64),
+        buffer(np.float64, scheme.trials),
+        buffer((np.int64, (minhashes,)), scheme.trials),
+        *(buffer(np.int64, minhashes) for _ in range(3)),
     )
 
 

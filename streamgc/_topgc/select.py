@@ -14,12 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._compiled.declare import I32
+from streamgc._method import Job, Loop, iterate
 from streamgc._passes.fetch import Fetcher
 from streamgc._runtime.frames import ScratchFile
-from streamgc._runtime.job import Job
-from streamgc._runtime.journal import Point
 from streamgc._runtime.lanes import each
-from streamgc._runtime.progress import Advance
 from streamgc._store.graph import Rows
 from streamgc._topgc.heap import Ranked, estimate_in
 from streamgc._topgc.overlap import TakenClusters
@@ -74,17 +72,46 @@ class _Progress:
     work: int = 0
 
 
-class Selection:
+def select(
+    job: Job,
+    rows: Rows,
+    settings: Settings,
+    max_weight: float,
+    volume: float,
+    buckets: Ranked,
+    kept: Ranked,
+) -> list[Found]:
+    """Without refinement, as published: a bucket stands as it is, or is lost to a better one."""
+    selection: _Selection | None = None
+
+    def next_step(progress: _Progress, loop: Loop) -> bool:
+        nonlocal selection
+        selection = selection or _Selection(job, progress, rows, settings, max_weight, volume)
+        goes_on = selection.step(buckets, kept)
+        done = len(progress.chosen) if settings.refine else min(progress.buckets, total)
+        loop.advance(done - loop.done)
+        return goes_on
+
+    def begin() -> _Progress:
+        return _Progress(job.scratch_file("candidates"))
+
+    title, total, unit = "Refining", settings.k, " clusters"
+    if not settings.refine:
+        title, total, unit = "Scoring buckets", len(buckets.keys), " buckets"
+    return iterate(job, title, begin, next_step, total, unit).chosen
+
+
+class _Selection:
     def __init__(
         self,
         job: Job,
-        point: Point,
+        progress: _Progress,
         rows: Rows,
         settings: Settings,
         max_weight: float,
         volume: float,
     ) -> None:
-        self._job, self._point, self._settings = job, point, settings
+        self._job, self._progress, self._settings = job, progress, settings
         lanes = range(job.threads)
         self._refiners = [Refiner(job, settings, max_weight, volume) for _ in lanes]
         self._taken = TakenClusters(job.budget, job.threads, settings.overlap)
@@ -95,7 +122,6 @@ class Selection:
         )
         room = job.budget.grant(0.9 / job.threads, most=spare // job.threads)
         self._fetchers = [Fetcher(job, rows, room) for _ in lanes]
-        self._progress = point.saved_or(lambda: _Progress(job.scratch_file("candidates")))
         self._file, self._queue = self._progress.file, self._progress.queue
         self.chosen = self._progress.chosen
         # The digests of waiting and taken clusters.
@@ -104,60 +130,39 @@ class Selection:
         for found in self.chosen:
             self._take(found.members)
 
-    def _save_if_due(self) -> None:
-        if self._point.is_due():
-            self._point.save(self._progress)
-            self._point.go_on()
-
-    def _start_buckets(self, buckets: Ranked, advance: Advance) -> None:
-        advance(min(self._progress.buckets, len(buckets.keys)))
-        for first in range(self._progress.buckets, len(buckets.keys), _AT_ONCE):
-            self._start(buckets, first)
-            self._progress.buckets += _AT_ONCE
-            advance(min(_AT_ONCE, len(buckets.keys) - first))
-            self._save_if_due()
-
-    def choose_buckets(self, buckets: Ranked) -> None:
-        """As published: a bucket stands as it is, and is lost if it overlaps a better one."""
-        with self._job.phase("Scoring buckets", len(buckets.keys), " buckets") as advance:
-            self._start_buckets(buckets, advance)
-        while self._queue and not self._is_done():
+    def step(self, buckets: Ranked, kept: Ranked) -> bool:
+        """Returns False once there is nothing left to do."""
+        progress, refines = self._progress, self._settings.refine
+        if progress.buckets < len(buckets.keys):
+            self._start(buckets, progress.buckets)
+            progress.buckets += _AT_ONCE
+        elif len(self.chosen) == self._settings.k:
+            return False
+        elif refines and self._is_worth_starting(kept):
+            best = self._best_waiting()
+            self._start(kept, progress.started)
+            progress.in_vain = 0 if self._best_waiting() > best else progress.in_vain + _AT_ONCE
+            progress.started += _AT_ONCE
+        elif not self._queue:
+            return False
+        elif refines:
+            self._take_or_regrow()
+        else:
             self._take_or_set_aside([])
+        return True
 
-    def choose_refined(self, buckets: Ranked, kept: Ranked, has_estimates: bool) -> None:
-        settings, progress = self._settings, self._progress
-        highest = math.sqrt(settings.max_size)
-
-        def is_worth_starting() -> bool:
-            started = progress.started
-            if started >= len(kept.keys):
-                return False
-            if not started or not self._queue:
-                return True
-            has_time = not self._is_overdrawn()
-            if not has_estimates or (has_time and started < _STARTS_PER_CLUSTER * settings.k):
-                return has_time
-            optimism = _OPTIMISM if has_time and progress.in_vain < _PATIENCE else 1
-            hope = min(optimism * estimate_in(kept.keys.item(started)), highest)
-            return hope > self._best_waiting()
-
-        with self._job.phase("Refining", settings.k, " clusters") as advance:
-            self._start_buckets(buckets, lambda _: None)
-            advance(len(self.chosen))
-            while not self._is_done():
-                before = len(self.chosen)
-                if is_worth_starting():
-                    best = self._best_waiting()
-                    self._start(kept, progress.started)
-                    has_gained = self._best_waiting() > best
-                    progress.in_vain = 0 if has_gained else progress.in_vain + _AT_ONCE
-                    progress.started += _AT_ONCE
-                elif self._queue:
-                    self._take_or_regrow()
-                else:
-                    break
-                advance(len(self.chosen) - before)
-                self._save_if_due()
+    def _is_worth_starting(self, kept: Ranked) -> bool:
+        settings, progress, started = self._settings, self._progress, self._progress.started
+        if started >= len(kept.keys):
+            return False
+        if not started or not self._queue:
+            return True
+        has_time, has_estimates = not self._is_overdrawn(), settings.prune == "sketch"
+        if not has_estimates or (has_time and started < _STARTS_PER_CLUSTER * settings.k):
+            return has_time
+        optimism = _OPTIMISM if has_time and progress.in_vain < _PATIENCE else 1
+        hope = min(optimism * estimate_in(kept.keys.item(started)), math.sqrt(settings.max_size))
+        return hope > self._best_waiting()
 
     def _best_waiting(self) -> float:
         return -self._queue[0].negative_score if self._queue else 0
@@ -165,9 +170,6 @@ class Selection:
     def _is_overdrawn(self) -> bool:
         allowed = _WORK_PER_CLUSTER * (len(self.chosen) + _CLUSTERS_IN_ADVANCE)
         return self._progress.work > allowed
-
-    def _is_done(self) -> bool:
-        return len(self.chosen) == self._settings.k
 
     def _start(self, starts: Ranked, first: int) -> None:
         ranks = range(first, min(first + _AT_ONCE, len(starts.keys)))

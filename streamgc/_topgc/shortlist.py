@@ -5,23 +5,33 @@ above the node itself, by class and then by number, and prefers the lowest. Each
 one list, hubs have short ones, and a dense cluster is seen whole from its lowest member.
 """
 
-import functools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from streamgc._compiled.declare import F32, I64, U8, helper, inline, kernel
-from streamgc._compiled.machine import AHEAD, LOW_HALF, WORD, bit_length, float_bits, prefetch, wide
-from streamgc._passes.fold import WrittenRows
-from streamgc._passes.gather import NeighbourValues, gather, gather_shape, least_shard
-from streamgc._passes.scan import Block, Shape, over_rows, row_closes, row_opens, row_within, scan
-from streamgc._runtime.job import Job
-from streamgc._runtime.journal import step
-from streamgc._runtime.outlet import Outlet
-from streamgc._runtime.spread import Reducer
-from streamgc._store.column import Column, ColumnWriter
-from streamgc._store.graph import Rows
+from streamgc._compiled.declare import F32, I32, I64, U8, helper, inline, kernel
+from streamgc._compiled.machine import AHEAD, LOW_HALF, bit_length, float_bits, prefetch, wide
+from streamgc._method import (
+    Array,
+    Block,
+    Job,
+    NeighbourValues,
+    Reducer,
+    Rows,
+    Table,
+    buffer,
+    copy,
+    degrees,
+    map_items,
+    neighbours,
+    new_rows,
+    reduce_rows,
+    row_closes,
+    row_opens,
+    row_within,
+    step,
+)
 
 _NO_CLASSES = NeighbourValues(np.zeros(0, np.uint8), np.zeros(0, np.int32))
 # Each degree below this is a class of its own. Above, each doubling has four.
@@ -38,22 +48,18 @@ def degree_class(degree: int) -> int:
 
 
 @step
-def degree_classes(job: Job, rows: Rows) -> Column:
-    writer = ColumnWriter(job.scratch_path("degrees"), "classes", np.uint8)
-    step = job.budget.grant(0.5, 9, most=2**17)
-    indptr, classes = job.budget.array(step + 1, np.int64), job.budget.array(step, np.uint8)
-    for first in range(0, rows.nodes, step):
-        count = min(step, rows.nodes - first)
-        rows.indptr.read(first, indptr[: count + 1])
-        _classify(indptr, classes[:count])
-        writer.append(classes[:count])
-    return writer.close()
+def degree_classes(job: Job, rows: Rows) -> Table:
+    def classes(counts: I64) -> U8:
+        _classify(counts, own := np.empty(len(counts), np.uint8))
+        return own
+
+    return copy(map_items(classes, degrees(job, rows)))
 
 
 @kernel
-def _classify(indptr: I64, classes: U8) -> None:
+def _classify(counts: I64, classes: U8) -> None:
     for row in range(len(classes)):
-        classes[row] = degree_class(indptr[row + 1] - indptr[row])
+        classes[row] = degree_class(counts[row])
 
 
 class _Picks(NamedTuple):
@@ -66,26 +72,6 @@ class _Picks(NamedTuple):
     state: I64
 
 
-class _Lane:
-    def __init__(self, job: Job, shape: Shape, length: int, weighted: bool) -> None:
-        budget = job.budget
-        self.picks = _Picks(
-            budget.array(2 * length, np.int64),
-            budget.array(2 * length, np.float32),
-            budget.array(2, np.int64),
-        )
-        self.indptr = budget.array(shape.rows + 1, np.int64)
-        self.indices = budget.array(shape.entries + length, np.int32)
-        self.weights = budget.array((shape.entries + length) * weighted, np.float32)
-
-    def shorten(self, blocks: Iterator[tuple[Block, NeighbourValues]]) -> Block:
-        for block, classes in blocks:
-            lists = Block(block.first, self.indptr[: len(block.indptr)], self.indices, self.weights)
-            _shorten(block, classes, self.picks, lists)
-        size = lists.indptr[-1]
-        return lists._replace(indices=self.indices[:size], weights=self.weights[:size])
-
-
 class Summary(NamedTuple):
     """A call that sums up each list of a block in this many words."""
 
@@ -94,57 +80,57 @@ class Summary(NamedTuple):
 
 
 class _Lists(Reducer):
-    def __init__(self, job: Job, weighted: bool) -> None:
-        root = job.scratch_path("shortlists")
-        self.lists = WrittenRows(root, weighted)
-        self.summaries = ColumnWriter(root, "summaries", np.int64)
+    def __init__(self, job: Job, weighted: bool, words: int) -> None:
+        self.lists, self.summaries = new_rows(job, weighted), Table(job, 0, (np.int64, (words,)))
 
-    def add(self, lists: Block, summaries: I64) -> None:
-        self.lists.add(lists.indptr[1:], lists.indices, lists.weights)
+    def add(self, stops: I64, indices: I32, weights: F32, summaries: Array) -> None:
+        self.lists.add(stops, indices, weights)
         self.summaries.append(summaries)
 
 
 def shortlists(
-    job: Job, rows: Rows, length: int, classes: Column | None = None, summary: Summary | None = None
-) -> tuple[Rows, Column]:
+    job: Job, rows: Rows, length: int, classes: Table | None = None, summary: Summary | None = None
+) -> tuple[Rows, Table]:
     """The lists, each in ascending rank, and their summaries."""
-    task = functools.partial(_list_shard, rows, length, classes, summary)
-    new_reducer = functools.partial(_Lists, job, rows.weights is not None)
-    reducer = over_rows(job, "Listing neighbours", rows, task, new_reducer, least_shard(rows))
-    reducer.lists.close()
-    return reducer.lists.rows, reducer.summaries.close()
+    weighted, words = rows.weights is not None, summary.words if summary else 1
+    picks = _Picks(
+        buffer(np.int64, 2 * length), buffer(np.float32, 2 * length), buffer(np.int64, 2)
+    )
+    lists = Block(
+        0,
+        buffer(np.int64, 1, per_row=1),
+        buffer(np.int32, length, per_entry=1),
+        buffer(np.float32, length * weighted, per_entry=weighted),
+    )
+    far = neighbours(classes) if classes else _NO_CLASSES
+    summaries = buffer((np.int64, (words,)), per_row=bool(summary))
+    found = reduce_rows(
+        job,
+        "Listing neighbours",
+        _list_block,
+        rows,
+        *(far, picks, lists, summary, summaries),
+        reducer=lambda: _Lists(job, weighted, words),
+    )
+    found.lists.close()
+    return found.lists.rows, found.summaries
 
 
-def _list_shard(
-    rows: Rows,
-    length: int,
-    classes: Column | None,
+def _list_block(
+    block: Block,
+    classes: NeighbourValues,
+    picks: _Picks,
+    room: Block,
     summary: Summary | None,
-    job: Job,
-    nodes: range,
-    outlet: Outlet,
-) -> None:
-    words, numbers = summary.words if summary else 0, range(job.threads)
-    shape = gather_shape(job, 1, entry_bytes=8, row_bytes=8 + WORD * words)
-    lanes = [_Lane(job, shape, length, rows.weights is not None) for _ in numbers]
-    summaries = job.budget.array((job.threads, shape.rows * words), np.int64)
-
-    def work(lane: int, blocks: Iterator[tuple[Block, NeighbourValues]]) -> tuple[Block, I64]:
-        lists = lanes[lane].shorten(blocks)
+    summaries: Array,
+) -> Iterator[tuple[Array, ...]]:
+    lists = room._replace(first=block.first, indptr=room.indptr[: len(block.indptr)])
+    _shorten(block, classes, picks, lists)
+    if row_closes(block, 0):
         if summary:
-            summary.write(lists, summaries[lane])
-        return lists, summaries[lane, : words * lists.rows]
-
-    def work_without_classes(lane: int, blocks: Iterator[Block]) -> tuple[Block, I64]:
-        return work(lane, ((block, _NO_CLASSES) for block in blocks))
-
-    def commit(_: int, result: tuple[Block, I64]) -> None:
-        outlet.emit(*result)
-
-    if classes:
-        gather(job, rows, nodes, outlet.advance, classes, shape, numbers, work, commit)
-    else:
-        scan(job, rows, nodes, outlet.advance, shape, numbers, work_without_classes, commit)
+            summary.write(lists, summaries.reshape(-1))
+        size = lists.indptr[-1]
+        yield lists.indptr[1:], lists.indices[:size], lists.weights[:size], summaries[: block.rows]
 
 
 @inline

@@ -27,15 +27,21 @@ from streamgc._compiled.machine import (
     prefetch,
     wide,
 )
-from streamgc._passes.gather import NeighbourValues, gather, gather_shape, least_shard
-from streamgc._passes.scan import Block, over_rows
-from streamgc._runtime.job import Job
-from streamgc._runtime.journal import step
-from streamgc._runtime.outlet import Outlet
-from streamgc._runtime.seeds import salt_of
-from streamgc._runtime.spread import Reducer
-from streamgc._store.column import Column
-from streamgc._store.graph import Rows
+from streamgc._method import (
+    Block,
+    Job,
+    NeighbourValues,
+    Reducer,
+    Rows,
+    buffer,
+    neighbours,
+    new_items,
+    own,
+    reduce_rows,
+    reducer_state,
+    salt_of,
+    step,
+)
 from streamgc._topgc.heap import (
     END,
     Heap,
@@ -111,24 +117,33 @@ def prune_by_sketch(job: Job, rows: Rows, settings: Settings, max_weight: float)
     )
     lists, sketches = shortlists(job, rows, LIST_LENGTH, classes, summary)
     rule = _Rule(salt, settings.min_size, settings.max_size, _ceilings(settings), max_weight)
-    task = functools.partial(_score_shard, lists, sketches, classes, rule)
-    kept = over_rows(
+    space = _Workspace(
+        *(buffer(np.int64, LIST_LENGTH) for _ in range(4)),
+        *(buffer(np.float64, LIST_LENGTH) for _ in range(2)),
+    )
+    seeds = _Seeds(
+        buffer(np.int64, _SEEDS_AT_ONCE),
+        buffer(np.int64, _SEEDS_AT_ONCE),
+        buffer((np.int32, (seed_width(settings),)), _SEEDS_AT_ONCE),
+    )
+    keys, masks = (buffer(np.int64, per_row=1) for _ in range(2))
+    kept = reduce_rows(
         job,
         "Scoring neighbourhoods",
+        _score_block,
         lists,
-        task,
-        lambda: _Kept(job, settings),
-        least_shard(lists),
-        needs_state=True,
+        *(neighbours(sketches), own(classes), rule, reducer_state(), space, keys, masks, seeds),
+        reducer=lambda: _Kept(job, settings),
+        longest=LIST_LENGTH,
     )
     return ranked(kept.heap)
 
 
 class _Kept(Reducer):
     def __init__(self, job: Job, settings: Settings) -> None:
-        self.heap = new_heap(job.budget, settings.keep, seed_width(settings))
+        self.heap = new_heap(job, settings.keep, seed_width(settings))
         limit = min(max(settings.k, LIST_LENGTH), settings.keep)
-        self._crowds = _Crowds(limit, *job.budget.array((2, _CROWDS), np.int64))
+        self._crowds = _Crowds(limit, *new_items(job, 2, (np.int64, _CROWDS)))
 
     @property
     def state(self) -> I64:
@@ -139,47 +154,22 @@ class _Kept(Reducer):
         _offer_seeds(seeds, self._crowds, self.heap)
 
 
-def _score_shard(
-    lists: Rows,
-    sketches: Column,
-    classes: Column,
+def _score_block(
+    lists: Block,
+    far: NeighbourValues,
+    classes: U8,
     rule: _Rule,
-    job: Job,
-    nodes: range,
-    outlet: Outlet,
-) -> None:
-    keys, tags = job.budget.array((2, _SEEDS_AT_ONCE), np.int64)
-    sets = job.budget.array((_SEEDS_AT_ONCE, min(rule.max_size, LIST_LENGTH + 1)), np.int32)
-    seeds = _Seeds(keys, tags, sets)
-    shape = gather_shape(job, _WIDTH, row_bytes=17)
-    shape = shape._replace(entries=max(shape.entries, LIST_LENGTH))
-    lanes = [_Lane(job, shape.rows) for _ in range(job.threads)]
-
-    def work(lane: _Lane, blocks: Iterator[tuple[Block, NeighbourValues]]) -> Block:
-        [(block, far)] = blocks
-        own_classes = lane.classes[: block.rows]
-        classes.read(block.first, own_classes)
-        floor = estimate_in(max(0, outlet.state.item()))
-        _estimate(block, far, own_classes, rule, floor, lane.workspace, lane.keys, lane.masks)
-        return block
-
-    def commit(lane: _Lane, block: Block) -> None:
-        row = 0
-        while row < block.rows:
-            row, count = _list_seeds(block, row, lane.keys, lane.masks, outlet.state.item(), seeds)
-            outlet.emit(_Seeds(keys[:count], tags[:count], sets[:count]))
-
-    gather(job, lists, nodes, outlet.advance, sketches, shape, lanes, work, commit)
-
-
-class _Lane:
-    def __init__(self, job: Job, rows: int) -> None:
-        self.keys, self.masks = job.budget.array((2, rows), np.int64)
-        self.classes = job.budget.array(rows, np.uint8)
-        self.workspace = _Workspace(
-            *job.budget.array((4, LIST_LENGTH), np.int64),
-            *job.budget.array((2, LIST_LENGTH), np.float64),
-        )
+    least: I64,
+    space: _Workspace,
+    keys: I64,
+    masks: I64,
+    seeds: _Seeds,
+) -> Iterator[tuple[_Seeds]]:
+    _estimate(lists, far, classes, rule, estimate_in(max(0, least.item())), space, keys, masks)
+    row = 0
+    while row < lists.rows:
+        row, count = _list_seeds(lists, row, keys, masks, least.item(), seeds)
+        yield (_Seeds._make(own[:count] for own in seeds),)
 
 
 def _summarise(salt: int, lists: Block, sketches: I64) -> None:

@@ -7,35 +7,38 @@ mean weight over ordered pairs.
 Macropol and Singh, "Scalable Discovery of Best Clusters on Large Graphs", VLDB 2010.
 """
 
+import functools
 import logging
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal, Unpack
 
 from streamgc._cluster import Cluster, ClusterList
 from streamgc._errors import counted
-from streamgc._opening import Command, Inputs, start_job
+from streamgc._opening import Command, Inputs, run
 from streamgc._options import GraphOptions
-from streamgc._passes.lookup import FETCH_KERNELS, IdReader
-from streamgc._passes.undirected import UNDIRECTED_KERNELS, undirected_rows
+from streamgc._passes.lookup import IdReader
+from streamgc._passes.undirected import undirected_rows
 from streamgc._runtime.job import LEAST_WORK, Job
 from streamgc._runtime.sizes import MIB
-from streamgc._store.graph import Graph, Store
+from streamgc._store.graph import Graph, Rows, Store
 from streamgc._store.layout import MOST_NODES
 from streamgc._topgc.buckets import POOL_MEMBERS, best_buckets
 from streamgc._topgc.hashprune import prune_by_minhash
-from streamgc._topgc.minhash import draw_scheme
+from streamgc._topgc.heap import Ranked
+from streamgc._topgc.minhash import Scheme, draw_scheme
 from streamgc._topgc.refine import Found
-from streamgc._topgc.select import Selection, held_bytes
+from streamgc._topgc.select import held_bytes, select
 from streamgc._topgc.settings import DEFAULT_MIN_SIZE, Settings
 from streamgc._topgc.sketch import prune_by_sketch, seed_width
 
 log = logging.getLogger("streamgc")
 
-_KERNELS = ("streamgc._topgc", "streamgc._passes.gather", *FETCH_KERNELS, *UNDIRECTED_KERNELS)
 _DEFAULT_KEEP = 50_000
 # Beside its heaps and candidates, the last phase needs this much for frontiers and pages.
 _SEARCH_BYTES = 10 * MIB
+_Prune = Callable[[Job, Store, Rows, Settings, Scheme], Ranked]
 
 
 def top_clusters(
@@ -80,15 +83,24 @@ def top_clusters(
     # Options far above the usual may yet fit, if the graph turns out to be small.
     usual = replace(asked, k=min(k, 1000), keep=min(keep, _DEFAULT_KEEP))
     need, enough = (_need(settings.fitted(MOST_NODES)) for settings in (usual, asked))
-    with start_job(graph, options, _KERNELS, need, enough, resumes=Command("top", asked)) as (
-        job,
-        store,
-    ):
-        settings = asked.fitted(store.manifest.nodes)
-        job.require(_need(settings), "these values of -k and --keep")
-        clusters = _named(job, store, _find(job, store, settings))
+    work = functools.partial(_top, asked, _by_sketch if prune == "sketch" else _by_minhash)
+    return run(work, graph, options, need=need, enough=enough, resumes=Command("top", asked))
+
+
+def _top(asked: Settings, prune: _Prune, job: Job, store: Store) -> list[Cluster]:
+    settings = asked.fitted(store.manifest.nodes)
+    job.require(_need(settings), "these values of -k and --keep")
+    clusters = _named(job, store, _find(job, store, settings, prune))
     _tell_limits(clusters, settings, store.manifest.nodes)
     return clusters
+
+
+def _by_sketch(job: Job, store: Store, undirected: Rows, settings: Settings, _: Scheme) -> Ranked:
+    return prune_by_sketch(job, undirected, settings, store.manifest.max_weight)
+
+
+def _by_minhash(job: Job, store: Store, _: Rows, settings: Settings, scheme: Scheme) -> Ranked:
+    return prune_by_minhash(job, store.rows, settings, scheme)
 
 
 def _need(settings: Settings) -> int:
@@ -97,7 +109,7 @@ def _need(settings: Settings) -> int:
     return max(LEAST_WORK, heaps + held_bytes(settings) + _SEARCH_BYTES)
 
 
-def _find(job: Job, store: Store, settings: Settings) -> list[Found]:
+def _find(job: Job, store: Store, settings: Settings, prune: _Prune) -> list[Found]:
     manifest, rows = store.manifest, store.rows
     if not manifest.edges or settings.min_size > settings.max_size:
         return []
@@ -105,20 +117,10 @@ def _find(job: Job, store: Store, settings: Settings) -> list[Found]:
     undirected = undirected_rows(job, rows) if manifest.directed else rows
     volume = manifest.total_weight * (1 if manifest.directed else 2)
     scheme = draw_scheme(rows, settings, manifest.max_weight)
-    if settings.prune == "sketch":
-        kept = prune_by_sketch(job, undirected, settings, manifest.max_weight)
-    else:
-        kept = prune_by_minhash(job, rows, settings, scheme)
+    kept = prune(job, store, undirected, settings, scheme)
     buckets = best_buckets(job, rows, kept, settings, scheme)
-    with job.journal.point("selection") as point:
-        selection = Selection(job, point, undirected, settings, manifest.max_weight, volume)
-        if settings.refine:
-            selection.choose_refined(buckets, kept, has_estimates=settings.prune == "sketch")
-        else:
-            selection.choose_buckets(buckets)
-    return sorted(
-        selection.chosen, key=lambda found: (-found.score, found.conductance, found.members[0])
-    )
+    chosen = select(job, undirected, settings, manifest.max_weight, volume, buckets, kept)
+    return sorted(chosen, key=lambda found: (-found.score, found.conductance, found.members[0]))
 
 
 def _named(job: Job, store: Store, chosen: list[Found]) -> list[Cluster]:

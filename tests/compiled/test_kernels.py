@@ -26,7 +26,7 @@ def apply_all(word: int, text: U8, results: I64) -> None:
 @given(st.integers(-(2**63), 2**63 - 1))
 @example(0)
 def test_machine_operations_equal_their_python_bodies(tmp_path, word):
-    loader.load(loader.unloaded([__name__]), tmp_path)
+    loader.load([apply_all], tmp_path)
     results = np.ones((2, 9), np.int64)
     apply_all(word, np.zeros(16, np.uint8), results[0])
     apply_all.function(word, np.zeros(16, np.uint8), results[1])

@@ -10,10 +10,11 @@ from streamgc import StreamgcError
 from streamgc._compiled import loader
 from streamgc._compiled.declare import F64, kernel
 from streamgc._passes.fetch import FIXED_BYTES, Fetcher, Pages, row_span, strength, weight_in_row
-from streamgc._passes.gather import gather, gather_shape
+from streamgc._passes.gather import gather
 from streamgc._passes.scan import block_shape, scan
 from streamgc._passes.undirected import undirected_rows
-from streamgc._store.column import Column, ColumnWriter
+from streamgc._store.column import Column
+from streamgc._tables.table import Table
 from tests.conftest import started_job, tiny_buffers
 from tests.reference import clumpy_edges, read_store
 from tests.store.test_format import cut, flip
@@ -45,9 +46,9 @@ def test_scan_gives_every_entry_once_in_order(graph, ceiling):
 
     seen = []
     with tiny_buffers(ceiling), started_job(3) as job:
-        shape = block_shape(job, 0.5)
-        rows, nodes = graph._store.rows, range(graph.nodes)
-        scan(job, rows, nodes, int, shape, range(3), work, lambda _, part: seen.extend(part))
+        shape = block_shape(job, rows := graph._store.rows, 0.5)
+        nodes = range(graph.nodes)
+        scan(job, rows, nodes, int, shape, work, lambda _, part: seen.extend(part))
     matrix = read_store(graph.path)[1].tocoo()
     assert seen == list(zip(matrix.row, matrix.col, matrix.data, strict=True))
 
@@ -62,20 +63,9 @@ def test_gather_gives_the_far_end_s_value(graph, width, ceiling):
     values = np.random.default_rng(0).integers(0, 256, (graph.nodes, width), np.uint8)
     seen, paths = [], set()
     with tiny_buffers(ceiling), started_job(3) as job:
-        table = ColumnWriter(job.scratch_path("table"), "values", np.uint8)
-        table.append(values)
-        shape, rows = gather_shape(job, width), graph._store.rows
-        gather(
-            job,
-            rows,
-            range(rows.nodes),
-            int,
-            table.close(),
-            shape,
-            range(3),
-            work,
-            lambda _, v: seen.extend(v),
-        )
+        table, rows = Table.of(job, [values], (np.uint8, (width,))), graph._store.rows
+        shape = block_shape(job, rows, 0.3, width)
+        gather(job, rows, range(rows.nodes), int, table, shape, work, lambda _, v: seen.extend(v))
     assert ("answers" in paths) == (ceiling is not None)
     np.testing.assert_array_equal(np.concatenate(seen), values[read_store(graph.path)[1].indices])
 
@@ -100,7 +90,7 @@ def test_fetch_gives_rows_through_any_cache(
         monkeypatch.setattr(Column, "read_bytes", None)
     else:
         monkeypatch.setattr("streamgc._passes.pageread.prepare", lambda *_: False)
-    loader.load(loader.unloaded([__name__]), job.scratch.folder)
+    loader.load([dense_row], job.scratch.folder)
     matrix, row = read_store(graph.path)[1].toarray().astype(float), np.zeros(graph.nodes)
     fetcher = Fetcher(job, graph._store.rows, room)
     for node in [7, 0, 7, 310, graph.nodes - 1, 150]:
@@ -112,7 +102,7 @@ def test_fetch_gives_rows_through_any_cache(
 @pytest.mark.parametrize("damage", [flip, cut, Path.unlink])
 @pytest.mark.parametrize("array", ["indptr", "checksums/indices"])
 def test_a_failed_fetch_reaches_the_caller(job, graph, array, damage):
-    loader.load(loader.unloaded([__name__]), job.scratch.folder)
+    loader.load([dense_row], job.scratch.folder)
     damage(graph.path / array / "c" / "0")
     fetcher = Fetcher(job, graph._store.rows, 10**6)
     dense_row(fetcher.pages, 7, np.zeros(5))

@@ -1,0 +1,146 @@
+"""Connected components: the sets of nodes that reach each other, at one least weight or several.
+
+One pass lists the edges that are heavy enough, and union-find joins their ends. Directions are
+ignored, so a directed graph gives its weak components.
+"""
+
+import functools
+import logging
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Unpack
+
+import numpy as np
+
+from streamgc import _method as method
+from streamgc._method import (
+    Block,
+    Clustering,
+    GraphOptions,
+    I32Matrix,
+    Job,
+    Store,
+    kernel,
+    require,
+    row_within,
+    weight_of,
+)
+
+log = logging.getLogger("streamgc")
+
+
+def components(
+    graph: method.Graph | method.Inputs,
+    *,
+    thresholds: float | Iterable[float] | None = None,
+    min_size: int = 1,
+    **options: Unpack[GraphOptions],
+) -> Clustering:
+    """The connected components of a graph, largest first. A node without edges is one too.
+
+    `graph` is a store or any input. Directions are ignored.
+    `thresholds` gives the components of the edges that reach each of these weights, from the
+    lowest weight up; each cluster then has its `threshold`. `min_weight=W` leaves out lighter edges
+    altogether, of a store too. `min_size` leaves out smaller components.
+    The other options, such as `memory`, are those that all functions share.
+
+    Returns a sequence of `Cluster` that is read from disk. A cluster's `representative` is its
+    first member in the store's order.
+
+    >>> pairs = [("a", "b", 0.9), ("b", "c", 0.6), ("x", "y", 0.7)]
+    >>> [cluster.members for cluster in components(pairs)]
+    [('a', 'b', 'c'), ('x', 'y')]
+    >>> [(c.threshold, c.size) for c in components(pairs, thresholds=[0.5, 0.8], min_size=2)]
+    [(0.5, 3), (0.5, 2), (0.8, 2)]
+    """
+    weights = _checked(thresholds)
+    method.require_whole("--min-size", min_size, 1)
+    flag = (
+        "--thresholds"
+        if thresholds is not None
+        else "--min-weight"
+        if options.get("min_weight")
+        else None
+    )
+    settings = weights, method.split_min_weight(graph, options), int(min_size), flag
+    work = functools.partial(_find_all, *settings)
+    return method.run(work, graph, options, resumes=method.Command("components", settings))
+
+
+def _checked(thresholds: float | Iterable[float] | None) -> list[float | None]:
+    if thresholds is None:
+        return [None]
+    is_one = isinstance(thresholds, str) or not isinstance(thresholds, Iterable)
+    given: list[float] = [thresholds] if is_one else list(thresholds)  # type: ignore[list-item,arg-type]
+    require(bool(given), "--thresholds names no weight. Pass some, such as 0.5,0.8.")
+    for weight in given:
+        require(
+            isinstance(weight, numbers.Real) and 0 <= weight < math.inf,
+            f"--thresholds {weight} is not valid. Pass numbers of 0 or more, such as 0.5,0.8.",
+        )
+    return [*sorted(set(map(float, given)))]
+
+
+def _find_all(
+    thresholds: list[float | None],
+    min_weight: float,
+    min_size: int,
+    flag: str | None,
+    job: Job,
+    store: Store,
+) -> Clustering:
+    require(
+        store.manifest.weighted or not flag,
+        f"{flag} needs weights, and every edge of this graph weighs 1. "
+        "Leave it out, or name the input's column of weights with --weight.",
+    )
+
+    def find(threshold: float | None) -> method.ClusterFiles:
+        least = method.as_weight(max(threshold or 0, min_weight))
+        groups, sums, count = _components(job, store, least, min_size)
+        log.info(_summary(threshold, groups, count))
+        # No edge leaves a component, so the volume of the graph does not matter.
+        figures = method.figures_of(store, groups.sizes, sums, volume=0)
+        return method.ClusterFiles(job, store, groups, figures, leads=True, threshold=threshold)
+
+    return Clustering(map(find, thresholds))
+
+
+@method.step
+def _components(
+    job: Job, store: Store, least: float, min_size: int
+) -> tuple[method.Groups, method.Items, int]:
+    """Those that are large enough, with their inner weights and cuts; and the count of all."""
+    rows, directed = store.rows, store.manifest.directed
+    [pairs] = method.map_edges(
+        job, "Listing edges", _heavy_edges, rows, least, directed, dtypes=[method.PAIR]
+    )
+    labels, count = method.connect(job, "Connecting", pairs, rows.nodes)
+    ranks, kept = method.ranks_by_size(job, method.count_by(job, labels, count), min_size)
+    labels = method.take(job, ranks, labels)
+    inside = method.reduce_by(job, np.add, labels, method.strengths(job, rows, least), kept)
+    sums = method.side_by_side(inside, method.full(job, kept, 0))
+    return method.groups_of(job, labels, kept), sums, count
+
+
+@kernel
+def _heavy_edges(block: Block, least: float, directed: bool, pairs: I32Matrix) -> int:
+    count = 0
+    for row in range(len(block.indptr) - 1):
+        node = block.first + row
+        start, stop = row_within(block, row)
+        for entry in range(start, stop):
+            pairs[count, 0], pairs[count, 1] = node, block.indices[entry]
+            # An undirected edge lies in the rows of both its ends, and one of them will do.
+            count += (weight_of(block, entry) >= least) & (directed | (block.indices[entry] < node))
+    return count
+
+
+def _summary(threshold: float | None, groups: method.Groups, count: int) -> str:
+    text = method.counted(count, "component")
+    if groups.length < count:
+        text += f", {count - groups.length:,} of them left out as too small"
+    if groups.length:
+        text += f". The largest has {method.counted(groups.sizes.item(0), 'node')}"
+    return f"{text}." if threshold is None else f"At weight {threshold:g}: {text}."

@@ -1,0 +1,69 @@
+"""The interface for whole-graph methods: all that one may use of the engine.
+
+A method is a function of a job and a store, made of passes over rows and joins between tables.
+Each of those has the whole budget and all threads to itself, may go to workers, and is saved for a
+resumed job. None of that changes a result. docs/architecture.md has an example.
+"""
+
+from streamgc._build.derived import DerivedStores
+from streamgc._clustering import ClusterFiles, Clustering, figures_of
+from streamgc._compiled.declare import I32, I32Matrix, kernel
+from streamgc._errors import counted, require, require_whole
+from streamgc._formats.clusterlayout import ClustersFormat
+from streamgc._formats.clustersource import ClusterSource, GivenClusters
+from streamgc._formats.inputs import paths_in
+from streamgc._opening import Command, Inputs, run, split_min_weight
+from streamgc._options import GraphOptions
+from streamgc._passes.arguments import buffer, neighbours, own, reducer_state, whole
+from streamgc._passes.fold import new_rows
+from streamgc._passes.gather import NeighbourValues, neighbour_value
+from streamgc._passes.hoods import (
+    MOST_HIGHER,
+    Hood,
+    Hoods,
+    Workspace,
+    hoods_of,
+    mask_bytes,
+    reduce_hoods,
+)
+from streamgc._passes.maps import map_edges, map_rows, reduce_rows
+from streamgc._passes.relabel import INNER, UPWARD, relabel
+from streamgc._passes.scan import Block, degrees, row_closes, row_opens, row_within, weight_of
+from streamgc._passes.sums import CUT, INSIDE, group_sums, label_sums, strengths
+from streamgc._passes.undirected import undirected_rows, without_directions
+from streamgc._runtime.files import require_one_pipe
+from streamgc._runtime.job import Job
+from streamgc._runtime.seeds import salt_of
+from streamgc._runtime.spread import Reducer
+from streamgc._runtime.steps import step
+from streamgc._store.graph import Graph, Rows, Store
+from streamgc._store.layout import as_weight
+from streamgc._tables.groups import Groups, group_by, groups_of, largest_first, ranks_by_size
+from streamgc._tables.items import NONE, Array, Items, new_items, room_for, runs
+from streamgc._tables.joins import (
+    count_by,
+    first_occurrences,
+    invert,
+    put,
+    reduce_by,
+    renumber,
+    take,
+    update,
+)
+from streamgc._tables.lists import Lists, repeat, take_lists
+from streamgc._tables.loops import Loop, iterate
+from streamgc._tables.order import argsort, descending, sort, sort_pairs
+from streamgc._tables.scans import compress, largest, number_marked, offsets_of, total
+from streamgc._tables.table import Table, Tables, copy
+from streamgc._tables.unions import PAIR, connect
+from streamgc._tables.views import (
+    arange,
+    changes,
+    column,
+    differences,
+    full,
+    map_items,
+    part,
+    side_by_side,
+    where,
+)

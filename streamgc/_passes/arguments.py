@@ -1,0 +1,114 @@
+"""What a pass gives its kernel beside each block of rows.
+
+A method says what each argument is, and the pass sizes, draws and fills it. These stand-ins may lie
+anywhere among the arguments, within named tuples too. Any other argument arrives as it is.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from streamgc._passes.gather import NeighbourValues
+from streamgc._passes.scan import Block, Shape
+from streamgc._runtime.job import Job
+from streamgc._tables.items import Array, Items, new_items
+
+
+@dataclass(frozen=True, eq=False)
+class _StandIn:
+    kind: str
+    dtype: np.dtype[Any]
+    table: Items | None = None
+    # Its items: for each row, for each entry, and beside those.
+    per_row: int = 0
+    per_entry: int = 0
+    extra: int = 0
+
+
+def own(table: Items) -> Any:
+    """The table's items for the block's rows."""
+    return _StandIn("own", table.dtype, table, per_row=1)
+
+
+def neighbours(table: Items) -> Any:
+    """The table's item for each entry's neighbour, as `NeighbourValues`. A pass may have one."""
+    return _StandIn("neighbours", table.dtype, table)
+
+
+def whole(table: Items) -> Any:
+    """All of a table whose size the options bound. Lanes share it."""
+    return _StandIn("whole", table.dtype, table, extra=table.length)
+
+
+def buffer(dtype: DTypeLike, extra: int = 0, *, per_row: int = 0, per_entry: int = 0) -> Any:
+    """A lane's own array. It starts as zeros, and keeps its content from block to block."""
+    return _StandIn("buffer", np.dtype(dtype), None, per_row, per_entry, extra)
+
+
+def reducer_state() -> Any:
+    """The `state` of the pass's reducer, which may be stale."""
+    return _StandIn("state", np.dtype(object))
+
+
+def _replaced(value: Any, replace: Callable[[_StandIn], Any]) -> Any:
+    if isinstance(value, _StandIn):
+        return replace(value)
+    if not isinstance(value, tuple):
+        return value
+    fields = [_replaced(field, replace) for field in value]
+    return value._make(fields) if hasattr(value, "_make") else tuple(fields)
+
+
+def _stand_ins(value: Any) -> Iterator[_StandIn]:
+    if isinstance(value, _StandIn):
+        yield value
+    elif isinstance(value, tuple):
+        for field in value:
+            yield from _stand_ins(field)
+
+
+class Arguments:
+    def __init__(self, values: tuple[Any, ...]) -> None:
+        self._values, self._stand_ins = values, list(_stand_ins(values))
+        kinds = {own.kind: own for own in self._stand_ins}
+        self.gathered = kinds["neighbours"].table if "neighbours" in kinds else None
+        self.uses_state = "state" in kinds
+        self.row_bytes = sum(own.per_row * own.dtype.itemsize for own in self._stand_ins)
+        self.entry_bytes = sum(own.per_entry * own.dtype.itemsize for own in self._stand_ins)
+
+    def for_lanes(self, job: Job, shape: Shape, state: object) -> list["LaneArguments"]:
+        def drawn(own: _StandIn) -> Array:
+            count = own.per_row * shape.rows + own.per_entry * shape.entries + own.extra
+            return new_items(job, count, own.dtype)
+
+        shared: dict[_StandIn, Any] = {}
+        for own in self._stand_ins:
+            if own.kind == "state":
+                shared[own] = state
+            elif own.kind == "whole" and own.table:
+                shared[own] = drawn(own)
+                own.table.read(0, shared[own])
+        private = [own for own in self._stand_ins if own.kind in ("own", "buffer")]
+        return [
+            LaneArguments(self._values, shared | {own: drawn(own) for own in private})
+            for _ in range(job.threads)
+        ]
+
+
+class LaneArguments:
+    def __init__(self, values: tuple[Any, ...], arrays: dict[_StandIn, Any]) -> None:
+        self._values, self._arrays = values, arrays
+
+    def for_block(self, block: Block, gathered: NeighbourValues | None) -> tuple[Any, ...]:
+        def replace(own: _StandIn) -> Any:
+            if own.kind == "neighbours":
+                return gathered
+            if own.kind == "own" and own.table:
+                own.table.read(block.first, items := self._arrays[own][: block.rows])
+                return items
+            return self._arrays[own]
+
+        return _replaced(self._values, replace)

@@ -1,0 +1,209 @@
+"""Passes over all rows of a graph, as methods write them: a kernel, and what it needs.
+
+The kernel gets a block of whole rows, or a part of a hub's row, and then its arguments. The parts
+of one row come to one lane in turn. Blocks, threads, workers and saving are settled here, and none
+of them changes a result.
+"""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from streamgc._passes.arguments import Arguments, buffer
+from streamgc._passes.gather import NeighbourValues, gather
+from streamgc._passes.scan import Block, Shape, block_shape, row_closes, row_shards, scan
+from streamgc._runtime.job import Job
+from streamgc._runtime.outlet import Outlet
+from streamgc._runtime.sizes import MIB
+from streamgc._runtime.spread import K, spread
+from streamgc._store.graph import Rows
+from streamgc._tables.items import Array
+from streamgc._tables.spill import Spill, filling
+from streamgc._tables.table import Table, Tables
+
+# Gets a block and the arguments, and yields what the reducer's `add` takes.
+Visit = Callable[..., Iterable[tuple[Any, ...]]]
+# Each shard of a gather loads the table anew, so it must have this many entries for each node.
+_ENTRIES_PER_LOADED_NODE = 6
+# Smaller shards would cost more to set up than the reducer's state saves.
+_FIRST_SHARD = 1 / 8
+# Results go to the reducer in parts of this size, so that a driver needs little room for them.
+_EMITTED_BYTES = 2 * MIB
+
+
+def map_rows(
+    job: Job,
+    title: str,
+    kernel: Callable[..., object],
+    rows: Rows,
+    *arguments: Any,
+    dtype: DTypeLike,
+) -> Table:
+    """A table with an item for each row.
+
+    `kernel(block, *arguments, items)` writes them. Between the parts of a hub's row, `items[0]`
+    keeps what the kernel left there.
+    """
+    visit, items = functools.partial(_item_for_each_row, kernel), buffer(dtype, per_row=1)
+    new_reducer = functools.partial(Tables, job, [dtype])
+    return reduce_rows(job, title, visit, rows, *arguments, items, reducer=new_reducer).tables[0]
+
+
+def map_edges(
+    job: Job,
+    title: str,
+    kernel: Callable[..., int],
+    rows: Rows,
+    *arguments: Any,
+    dtypes: Sequence[DTypeLike],
+    per_entry: int = 1,
+    per_row: int = 0,
+    nodes: range | None = None,
+) -> list[Table]:
+    """Records for some of the edges or rows, in their order, as a table for each field.
+
+    `kernel(block, *arguments, *fields)` writes them, and returns how many. It has room for
+    `per_entry` and `per_row` of them, and for one more. With `nodes`, it sees only their rows.
+    """
+    fields = [buffer(dtype, 1, per_row=per_row, per_entry=per_entry) for dtype in dtypes]
+    visit = functools.partial(_records, kernel, len(fields))
+    new_reducer = functools.partial(Tables, job, dtypes)
+    return reduce_rows(
+        job, title, visit, rows, *arguments, *fields, reducer=new_reducer, nodes=nodes
+    ).tables
+
+
+def reduce_rows(
+    job: Job,
+    title: str,
+    visit: Visit,
+    rows: Rows,
+    *arguments: Any,
+    reducer: Callable[[], K],
+    nodes: range | None = None,
+    longest: int = 0,
+) -> K:
+    """Any other pass. A new reducer gets what `visit(block, *arguments)` yields, in order.
+
+    Up to a block's first result, visits run side by side; the rest of one waits for its turn.
+    Rows of up to `longest` entries always come whole.
+    """
+    own = _Pass(rows, visit, Arguments(arguments), longest)
+    return own.spread(job, title, own.emit_in_order, reducer, nodes)
+
+
+def sort_edges(
+    job: Job,
+    title: str,
+    kernel: Callable[..., int],
+    rows: Rows,
+    *arguments: Any,
+    with_values: bool,
+    per_entry: int = 1,
+) -> Spill:
+    """As `map_edges`, for keys and values that go straight to a spill."""
+    keys = buffer(np.int64, 1, per_entry=per_entry)
+    values = buffer(np.int32, with_values, per_entry=per_entry * with_values)
+    own = _Pass(rows, functools.partial(_records, kernel, 2), Arguments((*arguments, keys, values)))
+    task = functools.partial(own.emit_sorted, with_values)
+    return own.spread(job, title, task, lambda: Spill(job, with_values), None)
+
+
+def _item_for_each_row(
+    kernel: Callable[..., object], block: Block, *arguments: Any
+) -> Iterator[tuple[Array, ...]]:
+    kernel(block, *arguments[:-1], items := arguments[-1][: block.rows])
+    if row_closes(block, 0):
+        yield from _in_parts([items], block.rows)
+
+
+def _records(
+    kernel: Callable[..., int], fields: int, block: Block, *arguments: Any
+) -> Iterator[tuple[Array, ...]]:
+    return _in_parts(arguments[-fields:], kernel(block, *arguments))
+
+
+def _in_parts(fields: Sequence[Array], count: int) -> Iterator[tuple[Array, ...]]:
+    step = max(1, _EMITTED_BYTES // sum(field.strides[0] for field in fields))
+    for start in range(0, count, step):
+        yield tuple(field[start : min(count, start + step)] for field in fields)
+
+
+class _Pass(NamedTuple):
+    """It goes to workers whole."""
+
+    rows: Rows
+    visit: Visit
+    arguments: Arguments
+    longest: int = 0
+
+    def spread(
+        self,
+        job: Job,
+        title: str,
+        task: Callable[[Job, range, Outlet], None],
+        new_reducer: Callable[[], K],
+        nodes: range | None,
+    ) -> K:
+        rows, chosen = self.rows, range(self.rows.nodes) if nodes is None else nodes
+        least = _ENTRIES_PER_LOADED_NODE * rows.nodes if self.arguments.gathered else 0
+        first = _FIRST_SHARD if self.arguments.uses_state and job.workers else 1
+
+        def shards(start: int) -> Iterator[range]:
+            return row_shards(job, rows, range(max(start, chosen.start), chosen.stop), least, first)
+
+        return spread(job, title, rows.entries, task, shards, new_reducer)
+
+    def emit_in_order(self, job: Job, nodes: range, outlet: Outlet) -> None:
+        def up_to_first(_: int, results: Iterator[Any]) -> Iterator[Any]:
+            return itertools.chain(list(itertools.islice(results, 1)), results)
+
+        def commit(_: int, results: Iterator[Any]) -> None:
+            for result in results:
+                outlet.emit(*result)
+
+        self._run(job, nodes, outlet, up_to_first, commit)
+
+    def emit_sorted(self, with_values: bool, job: Job, nodes: range, outlet: Outlet) -> None:
+        def write(lane: int, results: Iterator[Any]) -> None:
+            for result in results:
+                writers[lane].add(*result)
+
+        spill = Spill(job, with_values)
+        with filling(spill, 0.25 if self.arguments.gathered else 0.7) as writers:
+            self._run(job, nodes, outlet, write, None)
+        outlet.emit(spill)
+
+    def _run(
+        self,
+        job: Job,
+        nodes: range,
+        outlet: Outlet,
+        work: Callable[[int, Iterator[Any]], Any],
+        commit: Callable[[int, Any], object] | None,
+    ) -> None:
+        shape, table = self._shape(job), self.arguments.gathered
+        lanes = self.arguments.for_lanes(job, shape, outlet.state)
+
+        def visit(lane: int, blocks: Iterable[tuple[Block, NeighbourValues | None]]) -> Any:
+            visits = (self.visit(own, *lanes[lane].for_block(own, far)) for own, far in blocks)
+            return work(lane, itertools.chain.from_iterable(visits))
+
+        def visit_alone(lane: int, blocks: Iterator[Block]) -> Any:
+            return visit(lane, ((block, None) for block in blocks))
+
+        if table:
+            gather(job, self.rows, nodes, outlet.advance, table, shape, visit, commit)
+        else:
+            scan(job, self.rows, nodes, outlet.advance, shape, visit_alone, commit)
+
+    def _shape(self, job: Job) -> Shape:
+        """Blocks leave most of the budget to the table of a gather."""
+        own, table = self.arguments, self.arguments.gathered
+        fraction, answer_bytes = (0.3, table.dtype.itemsize + 4) if table else (0.6, 0)
+        shape = block_shape(job, self.rows, fraction, own.entry_bytes + answer_bytes, own.row_bytes)
+        return shape._replace(entries=max(shape.entries, self.longest))

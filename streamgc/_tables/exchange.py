@@ -1,0 +1,192 @@
+"""An exchange: random access to a table that does not fit, as reads and writes in order.
+
+The table is cut into slices that fit, and batches of keys go in rounds:
+
+1. send: each batch is grouped by slice, in order, and written to scratch with its values;
+2. serve: each slice is loaded once, and meets what every batch sent it, in the batches' order;
+3. receive: a batch's answers are read back. Their places follow from the same grouping.
+
+Nothing is sorted, and no keys travel with the answers. Each item of the table meets its keys in
+their original order, so the result is the one that a resident table gives.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamgc._compiled.declare import I32, I64, U8, kernel
+from streamgc._compiled.machine import (
+    AHEAD,
+    WORD,
+    load_half,
+    load_word,
+    move_bytes,
+    prefetch,
+    store_half,
+    store_word,
+)
+from streamgc._runtime.job import Job
+from streamgc._tables.items import NONE, Array, Items, as_bytes, new_items
+from streamgc._tables.table import Table
+
+# Gets a slice with a spare last item, keys that count from the slice's start, an array for each
+# kind of value, and one for the answers if there are any. The key NONE reaches the spare item.
+Visit = Callable[..., object]
+# What Python holds for a ticket, beside its numbers.
+_TICKET_BYTES = 500
+_LANE_BITS = 8
+
+
+class Ticket(NamedTuple):
+    """Where a batch lies in scratch. A place is a byte of a lane's file, and then that lane."""
+
+    # Where each slice's part of the batch begins.
+    bounds: I64
+    # The place of the keys, and of each kind of value.
+    sent: list[int]
+    # The place of each slice's answers.
+    answered: I64
+
+
+class Exchange:
+    """It takes the rest of the budget. Each lane of the job has buffers for one batch."""
+
+    def __init__(
+        self,
+        job: Job,
+        table: Items,
+        batch: int,
+        values: Sequence[np.dtype[Any]] = (),
+        answer: np.dtype[Any] | None = None,
+    ) -> None:
+        self._job, self._table, lanes = job, table, range(job.threads)
+        kinds = [np.dtype(np.int32), *values]
+        self._sent = [[new_items(job, batch, kind) for kind in kinds] for _ in lanes]
+        self._orders = job.budget.array((job.threads, batch * bool(values)), np.int32)
+        self._answers = [new_items(job, batch, answer) for _ in lanes if answer is not None]
+        most = job.budget.grant(0.85, table.dtype.itemsize, most=max(1, table.length))
+        # A key's slice is key * scale >> 32, which spares a division for each.
+        self._scale = -(-(2**32) // most)
+        self._slices = (max(0, table.length - 1) * self._scale >> 32) + 1
+        self._slice = new_items(job, -(-(2**32) // self._scale) + 1, table.dtype)
+        self._cursors = job.budget.array((job.threads, self._slices + WORD), np.int64)
+        self.most_tickets = job.budget.grant(0.4, 2 * WORD * self._slices + _TICKET_BYTES)
+        # Lanes that write one file wait for each other, so each has its own.
+        self._requests = [job.scratch_file("requests") for _ in lanes]
+        self._replies = [job.scratch_file("answers") for _ in lanes]
+
+    def begin_round(self) -> None:
+        for file in self._requests + self._replies:
+            file.rewind()
+
+    def send(self, lane: int, keys: I32, *values: Array) -> Ticket:
+        grouped, order = [own[: len(keys)] for own in self._sent[lane]], self._orders[lane]
+        bounds = np.zeros(self._slices + 1, np.int64)
+        _group_by_slice(keys, self._scale, bounds, self._cursors[lane], grouped[0], order)
+        for array, into in zip(values, grouped[1:], strict=True):
+            pick(array, order[: len(keys)], into)
+        places = [self._requests[lane].append(array) << _LANE_BITS | lane for array in grouped]
+        return Ticket(bounds, places, np.zeros(self._slices, np.int64))
+
+    def serve(self, tickets: Sequence[Ticket], visit: Visit, *, writes: bool = False) -> None:
+        """With `writes`, the visit changes its slice, and so batches take turns."""
+
+        def read(lane: int, ticket: Ticket) -> tuple[Ticket, list[Array]]:
+            start, stop = ticket.bounds[number : number + 2].tolist()
+            arrays = [own[: stop - start] for own in self._sent[lane]]
+            for place, array in zip(ticket.sent, arrays, strict=True):
+                at, file = divmod(place, 1 << _LANE_BITS)
+                self._requests[file].read(at + start * array.strides[0], array)
+            arrays[0] -= first
+            return ticket, arrays
+
+        def answer(lane: int, task: tuple[Ticket, list[Array]]) -> None:
+            ticket, arrays = task
+            answers = [own[: len(arrays[0])] for own in self._answers[lane : lane + 1]]
+            visit(part, *arrays, *answers)
+            for own in answers:
+                ticket.answered[number] = self._replies[lane].append(own) << _LANE_BITS | lane
+
+        for number in range(self._slices):
+            if asking := [own for own in tickets if own.bounds[number] < own.bounds[number + 1]]:
+                first = self._first_key(number)
+                part = self._slice[: self._first_key(number + 1) - first + 1]
+                self._table.load(first, part[:-1])
+                if writes:
+                    assert isinstance(self._table, Table)
+                    self._job.share_out(asking, read, answer)
+                    self._table.write(first, part[:-1])
+                else:
+                    set_missing(part)
+                    self._job.share_out(asking, lambda lane, own: answer(lane, read(lane, own)))
+
+    def receive(self, lane: int, ticket: Ticket, keys: I32) -> tuple[Array, I32]:
+        """The answers to these keys, grouped by slice; and the place of each key's among them."""
+        answers, places = self._answers[lane][: len(keys)], self._sent[lane][0][: len(keys)]
+        bounds = ticket.bounds.tolist()
+        for start, stop, place in zip(bounds, bounds[1:], ticket.answered.tolist(), strict=False):
+            if start < stop:
+                at, file = divmod(place, 1 << _LANE_BITS)
+                self._replies[file].read(at, answers[start:stop])
+        self._cursors[lane, : len(bounds)] = ticket.bounds
+        _find_places(keys, self._scale, self._cursors[lane], places)
+        return answers, places
+
+    def _first_key(self, number: int) -> int:
+        return min(self._table.length, -(-(number << 32) // self._scale))
+
+
+def set_missing(items: Array) -> None:
+    """Make the spare last item what the key NONE should find: NONE again, or else zero."""
+    items[-1] = NONE if items.dtype.kind == "i" else 0
+
+
+def pick(items: Array, keys: I32, into: Array) -> None:
+    """`into[:] = items[keys]`."""
+    if len(keys):
+        _pick(as_bytes(items), items.nbytes // len(items), keys, as_bytes(into))
+
+
+@kernel
+def _pick(items: U8, width: int, keys: I32, into: U8) -> None:
+    for i in range(len(keys)):
+        coming = width * keys[min(i + AHEAD, len(keys) - 1)]
+        prefetch(items, coming)
+        at = width * keys[i] if keys[i] >= 0 else len(items) - width
+        if width == 4:
+            store_half(into, 4 * i, load_half(items, at))
+        elif width == WORD:
+            store_word(into, WORD * i, load_word(items, at))
+        elif width == 1:
+            into[i] = items[at]
+        else:
+            prefetch(items, coming + width - 1)
+            move_bytes(items, at, into, width * i, width)
+
+
+@kernel
+def _group_by_slice(
+    keys: I32, scale: int, bounds: I64, cursors: I64, grouped: I32, order: I32
+) -> None:
+    """NONE goes with the first slice. Unless it is empty, `order` says where each key came from."""
+    for key in keys:
+        bounds[(max(key, 0) * scale >> 32) + 1] += 1
+    cursors[0] = 0
+    for number in range(1, len(bounds)):
+        bounds[number] += bounds[number - 1]
+        cursors[number] = bounds[number]
+    for i in range(len(keys)):
+        number = max(keys[i], 0) * scale >> 32
+        at = cursors[number]
+        grouped[at], cursors[number] = keys[i], at + 1
+        if len(order):
+            order[at] = i
+
+
+@kernel
+def _find_places(keys: I32, scale: int, cursors: I64, places: I32) -> None:
+    for i in range(len(keys)):
+        number = max(keys[i], 0) * scale >> 32
+        places[i] = cursors[number]
+        cursors[number] += 1

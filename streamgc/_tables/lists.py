@@ -1,0 +1,160 @@
+"""Lists: a run of items for each key, end to end. The ids of nodes are lists of bytes."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from streamgc._compiled.declare import I32, I64, U8, I32Matrix, I64Matrix, kernel
+from streamgc._compiled.machine import move_bytes
+from streamgc._runtime.job import Job
+from streamgc._runtime.steps import step
+from streamgc._tables.items import Array, Items, as_bytes, run_length
+from streamgc._tables.joins import take
+from streamgc._tables.scans import offsets_of
+from streamgc._tables.table import Table
+from streamgc._tables.views import View, map_items
+
+# A list travels in cells of at least this size. Most ids then lie in one or two.
+_CELL_BYTES = 16
+_MOST_CELLS = 2**31 - 1
+
+
+class Lists(NamedTuple):
+    # Where each list starts, and where the last one stops.
+    offsets: Items
+    items: Items
+
+    @property
+    def length(self) -> int:
+        return self.offsets.length - 1
+
+    def batches(self, most_items: int) -> Iterator[tuple[I64, Array]]:
+        """Whole lists: their offsets from 0, and their items. Only one alone may have more."""
+        job = self.items.job
+        for start in range(0, self.length, step := run_length(job)):
+            offsets = self.offsets.slice(start, start + step + 1)
+            while len(offsets) > 1:
+                job.check()
+                count = max(1, offsets.searchsorted(offsets[0] + most_items, "right") - 1)
+                items = self.items.slice(offsets.item(0), offsets.item(count))
+                yield offsets[: count + 1] - offsets[0], items
+                offsets = offsets[count:]
+
+
+class ListWriter:
+    def __init__(self, job: Job, dtype: DTypeLike) -> None:
+        self._offsets, self._items = Table(job, 1, np.int64), Table(job, 0, dtype)
+        self.lists = Lists(self._offsets, self._items)
+
+    def append(self, lengths: Array, items: Array) -> None:
+        self._offsets.append(self._items.length + lengths.cumsum(dtype=np.int64))
+        self._items.append(items)
+
+    def append_texts(self, texts: list[str]) -> None:
+        """As UTF-8. A lone surrogate is kept, and so matches no id."""
+        joined = "".join(texts)
+        data = joined.encode(errors="surrogatepass")
+        is_ascii = len(data) == len(joined)
+        sized = texts if is_ascii else [text.encode(errors="surrogatepass") for text in texts]
+        self.append(np.fromiter(map(len, sized), np.int64, len(texts)), np.frombuffer(data, "u1"))
+
+
+@step
+def take_lists(job: Job, lists: Lists, keys: Items) -> Lists:
+    """The list of each key, in turn.
+
+    It takes two joins: one for where the lists lie, and one for the cells that they overlap.
+    """
+    items = lists.items
+    spans = take(job, _spans(lists), keys)
+    per_cell = max(1, _CELL_BYTES // items.dtype.itemsize, items.length // _MOST_CELLS + 1)
+    bits = (per_cell - 1).bit_length()
+    step = run_length(job, items.dtype.itemsize << bits)
+    numbers = Table.of(job, (own for own, _ in _overlapped(spans, bits, step)))
+    cells, taken, done = take(job, _cells(items, bits), numbers), Table(job, 0, items.dtype), 0
+    for _, cuts in _overlapped(spans, bits, step):
+        run = cells.slice(done, done := done + len(cuts))
+        into = np.empty(run.size, items.dtype)
+        count = _trim(as_bytes(run), cuts, into.itemsize, as_bytes(into))
+        taken.append(into[:count])
+    return Lists(offsets_of(job, map_items(lambda run: run[:, 1] - run[:, 0], spans)), taken)
+
+
+def repeat(job: Job, values: Items, offsets: Items) -> Table:
+    """Each value, as many times as its list has items."""
+    repeated, step = Table(job, 0, values.dtype), run_length(job)
+    for start in range(0, values.length, step):
+        own, bounds = values.slice(start, start + step), offsets.slice(start, start + step + 1)
+        for first in range(bounds.item(0), bounds.item(-1), step):
+            job.check()
+            repeated.append(own.repeat(np.diff(bounds.clip(first, first + step))))
+    return repeated
+
+
+def _spans(lists: Lists) -> Items:
+    """The start and stop of each list."""
+
+    def compute(start: int, stop: int) -> Array:
+        offsets = lists.offsets.slice(start, stop + 1)
+        return np.stack([offsets[:-1], offsets[1:]], 1)
+
+    kind = np.int32 if lists.items.length < 2**31 else np.int64
+    return View(lists.items.job, lists.length, (kind, 2), compute)
+
+
+def _cells(items: Items, bits: int) -> Items:
+    """The items in rows of 2^bits, of which the last is padded."""
+
+    def compute(start: int, stop: int) -> Array:
+        rows = np.zeros((stop - start, 1 << bits), items.dtype)
+        items.read(start << bits, rows.reshape(-1)[: items.length - (start << bits)])
+        return rows
+
+    return View(items.job, -(-items.length >> bits), (items.dtype, (1 << bits,)), compute)
+
+
+def _overlapped(spans: Items, bits: int, step: int) -> Iterator[tuple[I32, I32Matrix]]:
+    """The cells under the spans, in runs that share buffers; and what of each cell is meant."""
+    numbers, cuts = np.empty(step, np.int32), np.empty((step, 2), np.int32)
+    for run in spans.runs():
+        left = run.astype(np.int64)
+        while len(left):
+            spans.job.check()
+            used, count = _list_cells(left, bits, numbers, cuts)
+            left = left[used:]
+            yield numbers[:count], cuts[:count]
+
+
+@kernel
+def _list_cells(spans: I64Matrix, bits: int, numbers: I32, cuts: I32Matrix) -> tuple[int, int]:
+    """Returns the spans used up and the cells listed. An unfinished span is shortened."""
+    count = 0
+    for used in range(len(spans)):
+        start, stop = spans[used, 0], spans[used, 1]
+        while start < stop:
+            if count == len(numbers):
+                spans[used, 0] = start
+                return used, count
+            first = start >> bits << bits
+            end = min(stop, first + (1 << bits))
+            numbers[count], cuts[count, 0], cuts[count, 1] = (
+                start >> bits,
+                start - first,
+                end - first,
+            )
+            start, count = end, count + 1
+    return len(spans), count
+
+
+@kernel
+def _trim(cells: U8, cuts: I32Matrix, item_bytes: int, into: U8) -> int:
+    """Copy what is meant of each cell, and count its items."""
+    cell_bytes, count = len(cells) // max(1, len(cuts)), 0
+    for i in range(len(cuts)):
+        start, length = cuts[i, 0], cuts[i, 1] - cuts[i, 0]
+        at = i * cell_bytes + start * item_bytes
+        move_bytes(cells, at, into, count * item_bytes, length * item_bytes)
+        count += length
+    return count

@@ -1,0 +1,60 @@
+"""A loop that resumes: its state is saved now and then, and nothing else within it is."""
+
+import contextlib
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+from streamgc._runtime.job import Job
+from streamgc._runtime.journal import Point
+from streamgc._runtime.progress import Advance
+from streamgc._tables.table import Table
+
+State = TypeVar("State")
+# The tables that a loop keeps resident leave the rest of the budget to its passes and joins.
+_RESIDENT_FRACTION = 0.8
+_LEAST_LEFT = 20 * 2**20
+
+
+class Loop:
+    """For a step that is costly to set up, and so goes on for as long as it may."""
+
+    def __init__(self, point: Point, advance: Advance, done: int) -> None:
+        self.is_due, self.go_on = point.is_due, point.go_on
+        self._advance, self.done = advance, 0
+        self.advance(done)
+
+    def advance(self, amount: int) -> None:
+        self.done += amount
+        self._advance(amount)
+
+
+def iterate(
+    job: Job,
+    title: str,
+    begin: Callable[[], State],
+    step: Callable[[State, Loop], bool],
+    total: int | None,
+    unit: str = " edges",
+    joined: Callable[[State], Iterable[Table]] = lambda _: (),
+) -> State:
+    """Call `step` on the state that `begin` gives, for as long as it returns True.
+
+    A step may change its state and the state's tables in place. `joined` names those that every
+    step joins with, the most wanted first: they stay resident if they fit. Passes that count in
+    `unit` advance the loop's progress towards `total`.
+    """
+    with job.journal.point(title) as point, contextlib.ExitStack() as stack:
+        state, done = point.saved_or(lambda: (begin(), 0))
+        loop = Loop(point, stack.enter_context(job.phase(title, total, unit)), done)
+        room = job.budget.grant(_RESIDENT_FRACTION, most=job.budget.free - _LEAST_LEFT, least=0)
+        for table in joined(state):
+            if table.nbytes <= room:
+                stack.enter_context(table.resident())
+                room -= table.nbytes
+        stack.enter_context(job.looping(loop.advance, unit))
+        point.go_on()
+        while step(state, loop):
+            if point.is_due():
+                point.save((state, loop.done))
+                point.go_on()
+    return state
