@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamgc._compiled.declare import F64, I32, I32Matrix, kernel
-from streamgc._compiled.machine import AHEAD, prefetch
+from streamgc._compiled.declare import F64, I32, I32Matrix, inline, kernel
+from streamgc._compiled.machine import AHEAD, bit_length, prefetch
 from streamgc._method import (
     NONE,
     Array,
@@ -19,10 +19,12 @@ from streamgc._method import (
     Job,
     NeighbourValues,
     Table,
+    buffer,
     neighbours,
     own,
     row_closes,
     update,
+    weight_of,
 )
 from streamgc._multilevel.level import Level, cluster_sizes, node_sizes
 from streamgc._multilevel.moves import Moves, list_moves
@@ -36,6 +38,9 @@ from streamgc._multilevel.proposals import (
     new_choices,
     weigh_row,
 )
+
+# A longer row would crowd a sketch of this size, and is weighed up exactly.
+_SKETCH_SLOTS = 2**10
 
 
 @dataclass(frozen=True)
@@ -58,7 +63,13 @@ class EdgeCut:
     def propose(self, job: Job, level: Level, snapshot: Table, wave: range, rules: Rules) -> Moves:
         """A move's term is what it would gain if its target were empty."""
         tables = own(snapshot), own(node_sizes(job, level)), neighbours(snapshot)
-        others = level.scale, self.price, rules, new_choices(level.nodes)
+        others = (
+            level.scale,
+            self.price,
+            rules,
+            new_choices(level.nodes),
+            buffer(np.float64, _SKETCH_SLOTS),
+        )
         return list_moves(job, _propose, level, wave, *tables, *others, terms=np.float64)
 
     def admit(self, job: Job, totals: Table, moves: Moves, max_size: int) -> Table:
@@ -67,6 +78,32 @@ class EdgeCut:
 
     def release(self, job: Job, totals: Table, moves: Moves) -> None:
         update(job, totals, _release, moves.sources, moves.sizes)
+
+
+@inline
+def _is_settled(
+    block: Block, row: int, label: int, far: NeighbourValues, scale: float, cost: float, sketch: F64
+) -> bool:
+    """Whether staying, at this cost, surely beats every move. For most nodes it soon does.
+
+    Clusters share the slots of a sketch, so no pull exceeds the fullest slot. That takes no branch.
+    """
+    start, stop = block.indptr[row], block.indptr[row + 1]
+    if start < 0 or stop > min(len(block.indices), start + len(sketch) // 2):
+        return False
+    snapshot, last = far.values.view(np.int32), len(far.places) - 1
+    slots = min(2 << bit_length(stop - start), len(sketch))
+    for slot in range(slots):
+        sketch[slot] = 0.0
+    stay = most = 0.0
+    for entry in range(start, stop):
+        prefetch(snapshot, 2 * far.places[min(entry + 2 * AHEAD, last)])
+        other, weight = snapshot[2 * far.places[entry] + LABEL], weight_of(block, entry) * scale
+        inside, slot = weight * (other == label), other * 0x9E3779B1 >> 15 & slots - 1
+        stay += inside
+        sketch[slot] = pull = sketch[slot] + (weight - inside)
+        most = max(most, pull)
+    return most < stay - cost
 
 
 @kernel
@@ -79,6 +116,7 @@ def _propose(
     price: float,
     rules: Rules,
     choices: Choices,
+    sketch: F64,
     nodes: I32,
     sources: I32,
     targets: I32,
@@ -91,6 +129,11 @@ def _propose(
         label, size, node = snapshot[row, LABEL], node_sizes[row], block.first + row
         others = snapshot[row, SIZE] - size
         if not may_leave(rules, label, others):
+            continue
+        is_alone = label == NONE or not others
+        if not is_alone and _is_settled(
+            block, row, label, far, scale, price * size * others, sketch
+        ):
             continue
         count, stay, _ = weigh_row(block, row, label, far, 2, scale, rules.first, choices)
         if not count or not row_closes(block, row):
