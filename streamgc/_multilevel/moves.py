@@ -42,8 +42,8 @@ from streamgc._multilevel.proposals import LABEL, Rules
 
 # More waves give no better clusters. With fewer, neighbours chase each other for longer.
 _WAVES = 4
-# A pass that gains less than this fraction of the objective's extent is the last.
-_WORTHWHILE = 1e-3
+# Passes that gain less than this fraction are seldom worth their time.
+TOLERANCE = 3e-4
 _ODD = 0x2545F4914F6CDD1D
 
 
@@ -136,9 +136,13 @@ def move_nodes(
     objective: Objective,
     rules: Rules,
     passes: int,
+    tolerance: float = TOLERANCE,
 ) -> tuple[Table, float]:
-    """Better labels below `count`, and about how much was gained."""
-    least = _WORTHWHILE * objective.extent(level, count)
+    """Better labels below `count`, and about how much was gained.
+
+    A pass that gains less than `tolerance` times the objective's extent is the last.
+    """
+    least = tolerance * objective.extent(level, count)
     bounds = sorted({level.nodes * wave // _WAVES for wave in range(_WAVES + 1)})
     waves = list(itertools.starmap(range, itertools.pairwise(bounds)))
 
@@ -170,8 +174,10 @@ def move_nodes(
 def _run_wave(
     job: Job, level: Level, objective: Objective, rules: Rules, wave: range, state: _State
 ) -> None:
-    moves = objective.propose(job, level, state.snapshot, wave, rules)
     labels = copy(column(part(state.snapshot, wave), LABEL))
+    # A node must know its own cluster as it is, since admission judges only the target again.
+    _refresh(job, objective, state, wave.start, labels)
+    moves = objective.propose(job, level, state.snapshot, wave, rules)
     if moves.nodes.length:
         moves = _allowed(job, moves, map_items(objective.sizes, state.totals), rules, len(wave))
         gains = objective.admit(job, state.totals, moves, rules.max_size)
@@ -182,7 +188,11 @@ def _run_wave(
         put(job, labels, where(is_made, moves.nodes, NONE), moves.targets)
         state.gain += total(where(is_made, gains, 0))
         state.wishes += moves.nodes.length
-    start = wave.start
+        _refresh(job, objective, state, wave.start, labels)
+
+
+def _refresh(job: Job, objective: Objective, state: _State, start: int, labels: Items) -> None:
+    """Give the nodes from `start` on these labels in the snapshot, with their clusters' figures."""
     for run in map_items(objective.snapshot, labels, take(job, state.totals, labels)).runs():
         state.snapshot.write(start, run)
         start += len(run)

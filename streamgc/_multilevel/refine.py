@@ -11,7 +11,7 @@ from typing import NamedTuple
 from streamgc._method import Items, Job, Table, arange, renumber, salt_of, step, take
 from streamgc._multilevel.cut import EdgeCut
 from streamgc._multilevel.level import Level, contract
-from streamgc._multilevel.moves import Objective, move_nodes
+from streamgc._multilevel.moves import TOLERANCE, Objective, move_nodes
 from streamgc._multilevel.parts import choose_parts, place_strays
 from streamgc._multilevel.proposals import Rules
 
@@ -20,6 +20,8 @@ _FIRST_PRICE = 0.05
 # A price is dropped once a whole cluster would cost a node less than this.
 _LEAST_COST = 0.1
 _PASSES_UP, _PASSES_DOWN = 8, 6
+# A stage with a price may end early, since later ones make up for it.
+_PRICED_TOLERANCE = 2e-3
 # A stage is contracted only if it leaves at most this share of the nodes, or of the cut.
 _SHRINK = 0.9
 # Without a price, stages go on while they take this share off the cut, up to a limit.
@@ -81,8 +83,10 @@ def refine_clusters(job: Job, finest: Level, given: Items | None, goal: Goal) ->
 def _coarsen(
     job: Job, level: Level, labels: Items, count: int, price: float, rules: Rules
 ) -> tuple[Table, int, float]:
-    objective = EdgeCut(price)
-    labels, gain = move_nodes(job, "Coarsening", level, labels, count, objective, rules, _PASSES_UP)
+    objective, tolerance = EdgeCut(price), _PRICED_TOLERANCE if price else TOLERANCE
+    labels, gain = move_nodes(
+        job, "Coarsening", level, labels, count, objective, rules, _PASSES_UP, tolerance
+    )
     return *renumber(job, labels, count), gain
 
 

@@ -5,6 +5,7 @@ gets as several blocks in turn. So a kernel needs to carry state across blocks f
 """
 
 import bisect
+import itertools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -181,4 +182,9 @@ def scan(
         advance(span.stop - span.start)
         return result
 
-    job.run(range(job.threads), each(spans(job, rows, shape, nodes)), visit, commit)
+    planned = spans(job, rows, shape, nodes)
+    first = list(itertools.islice(planned, 2))
+    if len(first) < 2:
+        job.share_out(first, visit, commit)
+    else:
+        job.run(range(job.threads), each(itertools.chain(first, planned)), visit, commit)
