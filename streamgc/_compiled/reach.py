@@ -37,7 +37,7 @@ def _referred(value: object) -> Iterable[object]:
         case Kernel():
             return ()
         case FunctionType():
-            return _used_by(value) if _is_ours(value.__module__) and value not in HELPERS else ()
+            return () if value in HELPERS else _used_by(value)
         case type():
             return [*vars(value).values(), *value.__bases__] if _is_ours(value.__module__) else ()
         case functools.partial():
@@ -61,7 +61,10 @@ def _referred(value: object) -> Iterable[object]:
 
 
 def _used_by(function: FunctionType) -> Iterator[object]:
-    names = set(_names_in(function.__code__))
+    """Another package's function, such as a decorator's, may still hold one of ours."""
+    names = set(
+        _names_in(function.__code__) if _is_ours(function.__globals__.get("__name__")) else ()
+    )
     for name in names:
         value = function.__globals__.get(name)
         if not isinstance(value, ModuleType):

@@ -8,6 +8,7 @@ import numpy as np
 
 from streamgc._compiled.declare import F32, I32, I64, U8, U8Matrix, helper, inline, kernel
 from streamgc._export.view import Edges, View
+from streamgc._formats.texts import Texts
 from streamgc._runtime.sizes import MIB
 from streamgc._store.ids import write_integer
 from streamgc._tables.items import room_for
@@ -45,7 +46,7 @@ def named(view: View, spell: Callable[[str], str], edges: Iterable[Edges]) -> It
     """A batch stays whole unless its names exceed NAME_BYTES."""
     job, writer = view.job, ListWriter(view.job, np.uint8)
     for ids in view.names():
-        writer.append_texts(list(map(spell, ids)))
+        writer.append(*Texts.of(list(map(spell, ids))))
     names = writer.lists
     if names.offsets.nbytes + names.items.nbytes <= room_for(job, 1):
         with loaded(names.offsets) as offsets, loaded(names.items) as text:

@@ -4,7 +4,6 @@ Fields and comments are those of lines.py, which goes line by line.
 """
 
 import functools
-import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TextIO
@@ -14,9 +13,11 @@ import numpy as np
 from streamgc._compiled.declare import I32, I64
 from streamgc._formats import lines
 from streamgc._formats.lines import IsId, Piece, field_pattern, is_comment, unquoted
+from streamgc._formats.texts import ERRORS, Texts
 
 # The node of each id, or -1.
 FindAll = Callable[[Sequence[str]], I32]
+_LINE_END = ord("\n")
 # Rows of nothing but separators, and lines that may be comments.
 _DOUBTFUL_LINE = re.compile(r"(?m)^(?:[ \t,;]+|[#%].*)$")
 _DOUBTFUL_START = re.compile(r"\n[ \t,;#%]")
@@ -68,38 +69,33 @@ def lines_in(blocks: Iterable[Piece]) -> Iterator[Piece]:
 
 def fields_in(
     blocks: Iterable[Piece], separator: str, find_all: FindAll
-) -> Iterator[tuple[list[str], I64]]:
+) -> Iterator[tuple[Texts, I64]]:
     """The fields of each block, and the line of each."""
     rest = ""
     for block in blocks:
         text, rest = rest + block.text, ""
-        tokens, is_plain = _tokens(text, separator)
-        if not text.endswith("\n"):
-            # The last field may go on. No id is as long as a piece, so more need not be kept.
-            rest = _open_end(text, tokens)[: lines.PIECE]
-        fields = tokens if is_plain else _cleaned(tokens, separator, find_all)
-        is_end = np.fromiter(map("\n".__eq__, fields), np.bool_, len(fields))
-        yield (
-            list(itertools.compress(fields, (~is_end).tolist())),
-            block.line + is_end.cumsum()[~is_end],
-        )
+        # Where a long line is cut, its last field may go on.
+        if '"' not in text and (separator == " " or " " not in text):
+            spaced = text.replace("\t", " ") if separator == " " else text
+            end = len(text) if text.endswith("\n") else spaced.rfind(separator) + 1
+            (fields, ends), rest = _split(spaced[:end], separator), text[end:]
+        else:
+            tokens = _token_pattern(separator).findall(text)
+            if tokens and not text.endswith("\n"):
+                rest = text[text.rindex(tokens.pop()) :]
+            fields, ends = _cleaned(tokens, separator, find_all)
+        # No id is as long as a piece, so more need not be kept.
+        rest = rest[: lines.PIECE]
+        yield fields, block.line + ends
 
 
-def _open_end(text: str, tokens: list[str]) -> str:
-    """Take the last token off, and return the text from its start on."""
-    return text[text.rindex(tokens.pop()) :] if tokens else ""
-
-
-def _tokens(text: str, separator: str) -> tuple[list[str], bool]:
-    """Fields as they stand, and line ends; and whether none of them is quoted or padded."""
-    if separator == " ":
-        is_plain, spaced = '"' not in text, text.replace("\t", " ")
-    else:
-        is_plain, spaced = '"' not in text and " " not in text, text
-    if not is_plain:
-        return _token_pattern(separator).findall(text), False
-    ended = spaced.replace("\n", f"{separator}\n{separator}")
-    return list(filter(None, ended.split(separator))), True
+def _split(text: str, separator: str) -> tuple[Texts, I64]:
+    """Fields without quotes or padding, and how many lines end before each."""
+    data = np.frombuffer(text.encode(errors=ERRORS), np.uint8)
+    is_mark = (data == ord(separator)) | (data == _LINE_END)
+    marks = np.flatnonzero(is_mark)
+    lengths, is_end = np.diff(marks, prepend=-1) - 1, data[marks] == _LINE_END
+    return Texts(lengths[lengths > 0], data[~is_mark]), (is_end.cumsum() - is_end)[lengths > 0]
 
 
 @functools.cache
@@ -107,7 +103,7 @@ def _token_pattern(separator: str) -> re.Pattern[str]:
     return re.compile(f"\n|{field_pattern(separator).pattern}", re.MULTILINE)
 
 
-def _cleaned(tokens: list[str], separator: str, find_all: FindAll) -> list[str]:
+def _cleaned(tokens: list[str], separator: str, find_all: FindAll) -> tuple[Texts, I64]:
     """Our own formats neither quote nor pad, so such a field is first tried as it is."""
     fields = [token.strip(" ") for token in tokens]
     quoted = [at for at, field in enumerate(fields) if field.startswith('"')]
@@ -119,4 +115,7 @@ def _cleaned(tokens: list[str], separator: str, find_all: FindAll) -> list[str]:
     for at, node in zip(padded, find_all([tokens[at] for at in padded]).tolist(), strict=True):
         if node >= 0:
             fields[at] = tokens[at]
-    return list(filter(None, fields))
+    is_end = np.fromiter(map("\n".__eq__, fields), np.bool_, len(fields))
+    texts = Texts.of(fields)
+    is_field = ~is_end & (texts.lengths > 0)
+    return texts.chosen(is_field), is_end.cumsum()[is_field]

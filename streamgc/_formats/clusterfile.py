@@ -22,6 +22,7 @@ from streamgc._formats.lines import (
     token_lists,
     unquoted,
 )
+from streamgc._formats.texts import Texts
 from streamgc._passes.lookup import IdReader
 
 log = logging.getLogger("streamgc")
@@ -38,8 +39,8 @@ class Memberships(NamedTuple):
     """Some members, and for each its cluster's label and its line."""
 
     # None stands for the next nodes, in the store's order.
-    names: list[str] | None
-    labels: list[str] | I64
+    names: Texts | None
+    labels: Texts | I64
     lines: I64
 
 
@@ -81,13 +82,12 @@ class ClusterFile:
             f"{self._name}, line {number}: {cause}. Mend it, or pass {self._flag}."
         )
 
-    def _labels(self, blocks: Iterator[tuple[list[str], I64]]) -> Iterator[Memberships]:
+    def _labels(self, blocks: Iterator[tuple[Texts, I64]]) -> Iterator[Memberships]:
         node, label, width = self._columns
         # The fields of a line that may go on in the next block.
-        fields: list[str] = []
-        lines = np.zeros(0, np.int64)
-        for more, more_lines in itertools.chain(blocks, [([""], np.array([_PAST_ALL]))]):
-            fields, lines = fields + more, np.append(lines, more_lines)
+        fields, lines = Texts.of([]), np.zeros(0, np.int64)
+        for more, more_lines in itertools.chain(blocks, [(Texts.of([""]), np.array([_PAST_ALL]))]):
+            fields, lines = fields.plus(more), np.append(lines, more_lines)
             starts = np.flatnonzero(np.diff(lines, prepend=0))
             counts = np.diff(starts, append=len(lines))
             is_wrong = counts > width
@@ -97,8 +97,9 @@ class ClusterFile:
                     lines[starts[is_wrong.argmax()]], "it is not a node and its label"
                 )
             end = starts.item(-1) if len(starts) else 0
-            yield Memberships(fields[node:end:width], fields[label:end:width], lines[:end:width])
-            fields, lines = fields[end:], lines[end:]
+            names, labels = (fields.chosen(slice(own, end, width)) for own in (node, label))
+            yield Memberships(names, labels, lines[:end:width])
+            fields, lines = fields.chosen(slice(end, None)), lines[end:]
 
     def _parts(self, nodes: int) -> Iterator[Memberships]:
         count = 0
@@ -110,7 +111,7 @@ class ClusterFile:
             if not is_number.all():
                 raise self._fault(lines[is_number.argmin()], "it is not the number of a part")
             room = max(0, nodes - count)
-            yield Memberships(None, labels[:room], lines[:room])
+            yield Memberships(None, Texts.of(labels[:room]), lines[:room])
             count += len(labels)
         require(
             count == nodes,
@@ -145,7 +146,8 @@ class ClusterFile:
             for fields in token_lists(
                 self._cell_text(number, rest, bool(match[1])), field_pattern(" ")
             ):
-                yield list(map(unquoted, map(str.lstrip, fields, itertools.repeat(" ")))), number
+                ids = map(str.lstrip, fields, itertools.repeat(" "))
+                yield list(map(unquoted, ids) if '"' in "".join(fields) else ids), number
 
     def _cell_text(self, number: int, pieces: Iterator[str], is_quoted: bool) -> Iterator[str]:
         inside = re.compile('(?:[^"]++|"")*+' if is_quoted else f"[^{self._separator}]*+")
@@ -169,7 +171,7 @@ def joined_up(clusters: Iterable[tuple[list[str], int]], are_lines: bool) -> Ite
         size += sum(map(len, more))
         if max(len(names), len(numbers)) >= _MOST_IDS or size >= _MOST_TEXT or number == _PAST_ALL:
             labels = np.repeat(numbers, counts)
-            yield Memberships(names, labels, labels * are_lines)
+            yield Memberships(Texts.of(names), labels, labels * are_lines)
             names, numbers, counts, size = [], [], [], 0
 
 

@@ -4,19 +4,19 @@ import hashlib
 import itertools
 import logging
 import os
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Self, get_args
 
 import numpy as np
 
 from streamgc._cluster import Cluster
-from streamgc._compiled.declare import I64
+from streamgc._compiled.declare import I64, U8, kernel
 from streamgc._errors import StreamgcError, counted, require, require_choice, shown
 from streamgc._formats.clusterfile import ClusterFile, Memberships, joined_up
 from streamgc._formats.clusterlayout import ClustersFormat
 from streamgc._formats.source import Source
 from streamgc._formats.text import Text, decoded
+from streamgc._formats.texts import ERRORS, Texts
 from streamgc._passes.idjoin import find_nodes
 from streamgc._passes.lookup import IdReader
 from streamgc._runtime.files import StrPath
@@ -39,8 +39,7 @@ _OBJECT_BYTES = 14 * MIB
 _IDS_AT_ONCE, _PAIRS_AT_ONCE = 2**7, 2**10
 # The first ids are searched for at once, so that a wrong file is refused before it is all read.
 _FIRST_IDS = 100
-_PLAIN_NUMBER = "(?:0|[1-9][0-9]{0,17}+)"
-_PLAIN_NUMBERS = re.compile(f"{_PLAIN_NUMBER}(?:\0{_PLAIN_NUMBER})*+")
+_MOST_DIGITS = 18
 _TEXT_LABEL = 2**62
 
 
@@ -73,7 +72,7 @@ class ClusterSource:
         if self._role != "truth" and known < nodes.length:
             place = _first_false(is_known)
             text = names.items.slice(*names.offsets.slice(place, place + 2).tolist()).tobytes()
-            raise self._no_such_node(text.decode(errors="surrogatepass"), lines.item(place))
+            raise self._no_such_node(text, lines.item(place))
         if self._role == "truth":
             require(known > 0, f"{self._name}: it names no node of the graph. Check the file.")
         if unknown := nodes.length - known:
@@ -96,14 +95,19 @@ class ClusterSource:
             ids = IdReader(job, store.ids, max(MIB, job.budget.grant(0.9)))
             for batch in self._memberships(ids, store.rows.nodes):
                 job.check()
-                if batch.names and not keys.length and self._role != "truth":
-                    for place in np.flatnonzero(ids.find_all(batch.names[:_FIRST_IDS]) < 0):
-                        raise self._no_such_node(batch.names[place], batch.lines[place])
-                names.append_texts(batch.names or [])
+                if batch.names:
+                    if not keys.length and self._role != "truth":
+                        self._require_first_known(ids, batch.names, batch.lines)
+                    names.append(*batch.names)
                 keys.append(_keys_of(batch.labels))
                 lines.append(batch.lines)
                 advance(len(batch.lines))
         return names.lists, keys, lines
+
+    def _require_first_known(self, ids: IdReader, names: Texts, lines: I64) -> None:
+        first = names.chosen(slice(_FIRST_IDS))
+        for place in np.flatnonzero(ids.find_texts(first.data, first.lengths) == NONE):
+            raise self._no_such_node(first.encoded()[place], lines[place])
 
     def _memberships(self, ids: IdReader, nodes: int) -> Iterator[Memberships]:
         given: Any = self._given
@@ -119,11 +123,11 @@ class ClusterSource:
         )
         return joined_up(parts, are_lines=False)
 
-    def _no_such_node(self, name: Any, line: Any) -> StreamgcError:
+    def _no_such_node(self, name: bytes, line: int) -> StreamgcError:
         place = f"{self._name}, line {line}" if line else self._name
         advice = f", or pass --{self._role}-format" * bool(line)
         return StreamgcError(
-            f"{place}: there is no node {shown(name)} in the graph. Check the graph{advice}."
+            f"{place}: there is no node {shown(name.decode(errors=ERRORS))} in the graph. Check the graph{advice}."
         )
 
 
@@ -140,7 +144,7 @@ def _in_parts(items: Iterable[Any], size: int) -> Iterator[list[Any]]:
 
 
 def _labelled(pairs: list[tuple[Any, Any]]) -> Memberships:
-    names, labels = (list(map(str, side)) for side in zip(*pairs, strict=True))
+    names, labels = (Texts.of(list(map(str, side))) for side in zip(*pairs, strict=True))
     return Memberships(names, labels, np.zeros(len(pairs), np.int64))
 
 
@@ -153,18 +157,27 @@ def _first_false(marks: Items) -> int:
     return place
 
 
-def _keys_of(labels: list[str] | I64) -> I64:
-    if not isinstance(labels, list):
-        return labels
-    if _PLAIN_NUMBERS.fullmatch("\0".join(labels)) and "\0" not in "".join(labels):
-        return np.fromiter(map(int, labels), np.int64, len(labels))
-    keys = {label: _key_of(label) for label in set(labels)}
-    return np.fromiter(map(keys.__getitem__, labels), np.int64, len(labels))
-
-
-def _key_of(label: str) -> int:
+def _keys_of(labels: Texts | I64) -> I64:
     """A plain number is its own key. Any other label has a hash of 62 bits, and needs no table."""
-    if re.fullmatch(_PLAIN_NUMBER, label):
-        return int(label)
-    digest = hashlib.blake2b(label.encode(errors="surrogatepass"), digest_size=8).digest()
-    return _TEXT_LABEL | int.from_bytes(digest) >> 2
+    if not isinstance(labels, Texts):
+        return labels
+    _read_numbers(labels.lengths, labels.data, keys := np.empty_like(labels.lengths))
+    if (is_text := keys == NONE).any():
+        texts = labels.chosen(is_text).encoded()
+        digests = {own: hashlib.blake2b(own, digest_size=8).digest() for own in set(texts)}
+        hashes = np.frombuffer(b"".join(map(digests.__getitem__, texts)), ">u8")
+        keys[is_text] = hashes >> 2 | _TEXT_LABEL
+    return keys
+
+
+@kernel
+def _read_numbers(lengths: I64, text: U8, numbers: I64) -> None:
+    """NONE for a text that is not a number, written plainly."""
+    stop = 0
+    for i in range(len(lengths)):
+        start, stop = stop, stop + lengths[i]
+        is_short = 0 < lengths[i] <= _MOST_DIGITS and (lengths[i] == 1 or text[start] != ord("0"))
+        numbers[i] = 0 if is_short else NONE
+        while start < stop and numbers[i] != NONE:
+            digit, start = text[start] - ord("0"), start + 1
+            numbers[i] = 10 * numbers[i] + digit if 0 <= digit <= 9 else NONE

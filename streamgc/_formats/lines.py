@@ -2,15 +2,12 @@
 
 import functools
 import itertools
-import operator
 import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, TextIO
 
 PIECE = 2**17
 SEPARATORS = {"\t": "tabs", ",": "commas", ";": "semicolons", " ": "spaces"}
-
-_whole_match = operator.itemgetter(0)
 
 IsId = Callable[[str], bool]
 Lines = Iterator[tuple[int, Iterator[str]]]
@@ -66,14 +63,14 @@ def pieces_of(text: TextIO, is_id: IsId, marks: str = "#%") -> Iterator[Piece]:
 
 
 def token_lists(pieces: Iterable[str], pattern: re.Pattern[str]) -> Iterator[list[str]]:
-    """The matches in a text that comes in pieces, some at a time."""
+    """The matches of a pattern without groups, in a text that comes in pieces."""
     rest = ""
     for piece in pieces:
-        matches = list(pattern.finditer(text := rest + piece))
+        matches = pattern.findall(text := rest + piece)
         # The last one may go on. No id is as long as a piece, so more need not be kept.
-        rest = text[matches.pop().start() :][:PIECE] if matches else ""
-        yield list(map(_whole_match, matches))
-    yield list(map(_whole_match, pattern.finditer(rest)))
+        rest = text[text.rindex(matches.pop()) :][:PIECE] if matches else ""
+        yield matches
+    yield pattern.findall(rest)
 
 
 def tokens(pieces: Iterable[str], pattern: re.Pattern[str]) -> Iterator[str]:

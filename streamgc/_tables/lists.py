@@ -52,14 +52,6 @@ class ListWriter:
         self._offsets.append(self._items.length + lengths.cumsum(dtype=np.int64))
         self._items.append(items)
 
-    def append_texts(self, texts: list[str]) -> None:
-        """As UTF-8. A lone surrogate is kept, and so matches no id."""
-        joined = "".join(texts)
-        data = joined.encode(errors="surrogatepass")
-        is_ascii = len(data) == len(joined)
-        sized = texts if is_ascii else [text.encode(errors="surrogatepass") for text in texts]
-        self.append(np.fromiter(map(len, sized), np.int64, len(texts)), np.frombuffer(data, "u1"))
-
 
 @step
 def take_lists(job: Job, lists: Lists, keys: Items) -> Lists:

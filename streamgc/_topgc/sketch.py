@@ -242,7 +242,10 @@ def _find_links(far: NeighbourValues, start: int, count: int, space: _Workspace)
     """Mask, for each neighbour, the later ones that its filter holds. Returns how many in all."""
     total = 0
     for i in range(count):
-        prefetch(far.values, _WIDTH * far.places[min(start + i + AHEAD, len(far.places) - 1)])
+        coming = _WIDTH * far.places[min(start + i + AHEAD, len(far.places) - 1)]
+        # A filter may straddle two lines of the processor's cache.
+        prefetch(far.values, coming)
+        prefetch(far.values, coming + _WIDTH - 1)
         at = _WIDTH * far.places[start + i]
         first, second = load_word(far.values, at), load_word(far.values, at + WORD)
         third, links = load_word(far.values, at + 2 * WORD), 0

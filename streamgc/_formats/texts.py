@@ -1,0 +1,39 @@
+"""Many short texts as two arrays, so that Python need not touch each."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamgc._compiled.declare import I64, U8
+from streamgc._tables.items import Array
+
+# A byte that was not valid stays a lone surrogate, and so matches no id.
+ERRORS = "surrogatepass"
+
+
+class Texts(NamedTuple):
+    lengths: I64
+    # UTF-8, end to end.
+    data: U8
+
+    @classmethod
+    def of(cls, texts: Sequence[str]) -> "Texts":
+        joined = "".join(texts)
+        data = bytearray(joined, "utf-8", ERRORS)
+        sized = texts if len(data) == len(joined) else [own.encode(errors=ERRORS) for own in texts]
+        return cls(
+            np.fromiter(map(len, sized), np.int64, len(texts)), np.frombuffer(data, np.uint8)
+        )
+
+    def chosen(self, which: slice | Array) -> "Texts":
+        marks = np.zeros(len(self.lengths), np.bool_)
+        marks[which] = True
+        return Texts(self.lengths[marks], self.data[marks.repeat(self.lengths)])
+
+    def plus(self, more: "Texts") -> "Texts":
+        return Texts(np.append(self.lengths, more.lengths), np.append(self.data, more.data))
+
+    def encoded(self) -> list[bytes]:
+        data, stops = self.data.tobytes(), self.lengths.cumsum().tolist()
+        return [data[start:stop] for start, stop in zip([0, *stops], stops, strict=False)]
