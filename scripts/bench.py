@@ -11,6 +11,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
 from measure import Run, measure
 
 MIB = 2**20
@@ -27,6 +28,7 @@ SIZES = {
     "large": (4_800_000, 69_000_000),
     "huge": (48_000_000, 690_000_000),
 }
+ROADS_SIDE = 4000
 
 
 class Bench:
@@ -50,12 +52,27 @@ class Bench:
             os.sync()
         return path
 
+    def roads(self) -> Path:
+        """A grid that keeps 70% of its edges, with shuffled ids. It is made on first use."""
+        path = self.work / "roads.tsv"
+        if not path.exists():
+            random = np.random.default_rng(0)
+            ids = random.permutation(ROADS_SIDE**2).reshape(ROADS_SIDE, -1)
+            sides = [(ids[1:], ids[:-1]), (ids[:, 1:], ids[:, :-1])]
+            edges = np.concatenate([np.stack(ends, 2).reshape(-1, 2) for ends in sides])
+            np.savetxt(path, edges[random.random(len(edges)) < 0.7], "%d", "\t")
+        return path
+
+    def edges(self, name: str) -> Path:
+        if name == "roads":
+            return self.roads()
+        return self.planted(name) if name in SIZES else self.real(name)
+
     def store(self, name: str) -> Path:
-        """The store of a public graph, or of a size of planted graph, made on first use."""
+        """The store of a public graph, or of a generated one, made on first use."""
         path = self.work / f"{name}.zarr"
         if not path.exists():
-            edges = self.planted(name) if name in SIZES else self.real(name)
-            run([*STREAMGC, "ingest", edges, "-o", path, "--memory", "1GiB"])
+            run([*STREAMGC, "ingest", self.edges(name), "-o", path, "--memory", "1GiB"])
         return path
 
     def repeat(self, *commands: Sequence[object], times: int = 1) -> list[Run]:
@@ -108,6 +125,15 @@ def disk_use(folder: Path | str) -> int:
     return total
 
 
+def drop_from_cache(*places: Path | str) -> None:
+    """Files, or all files under folders."""
+    for path in (own for place in places for own in (place, *files_under(place))):
+        with contextlib.suppress(OSError), open(path, "rb") as file:
+            # Only pages that have been written out can be dropped.
+            os.fdatasync(file)
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def edges_in(path: Path) -> Iterator[list[str]]:
     with (gzip.open if path.suffix == ".gz" else open)(path, "rt") as lines:
         yield from (line.split() for line in lines if not line.startswith("#"))
@@ -123,6 +149,7 @@ def main(description: str, parts: Sequence[Callable[[Bench], None]]) -> None:
         help="a script to call as SCRIPT OUT --nodes N --edges M, in place of streamgc generate",
     )
     parser.add_argument("--work", type=Path, help="keep generated graphs here, and reuse them")
+    parser.add_argument("--earlier", type=Path, help="a checkout of streamgc to compare with")
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
     if unknown := set(options.parts) - by_name.keys():

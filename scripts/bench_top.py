@@ -1,6 +1,5 @@
 """Measure ingest and top beside their peers. Needs the bench extra, and mcl on the PATH."""
 
-import contextlib
 import itertools
 import math
 import os
@@ -17,8 +16,8 @@ from bench import (
     Bench,
     brief,
     disk_use,
+    drop_from_cache,
     edges_in,
-    files_under,
     main,
     memory_row,
     peer,
@@ -111,17 +110,10 @@ def ingest(bench: Bench) -> None:
 def disk(bench: Bench) -> None:
     edges, sizes = bench.planted("large"), []
 
-    def drop_from_cache() -> None:
-        for path in [edges, *files_under(scratch)]:
-            with contextlib.suppress(OSError), open(path, "rb") as file:
-                # Only pages that have been written out can be dropped.
-                os.fdatasync(file)
-                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-
     with tempfile.TemporaryDirectory(dir=bench.work) as scratch:
         done = run(top(edges, "--scratch", scratch), watch=lambda: sizes.append(disk_use(scratch)))
-        drop_from_cache()
-        cold = run(top(edges, "--scratch", scratch), watch=drop_from_cache)
+        drop_from_cache(edges)
+        cold = run(top(edges, "--scratch", scratch), watch=lambda: drop_from_cache(edges, scratch))
     store = streamgc.info(edges)["bytes"]
     row('Read calls, "large"', f"{done.read_calls:,}", "500,000", done.read_calls <= 500_000)
     ratio = done.moved_bytes / store

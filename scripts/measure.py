@@ -22,6 +22,7 @@ class Run:
     seconds: float
     peak_bytes: int
     read_calls: int
+    write_calls: int
     moved_bytes: int
     disk_read_bytes: int
 
@@ -98,6 +99,7 @@ def measure(
             seconds,
             peak,
             io.get("syscr", 0),
+            io.get("syscw", 0),
             moved,
             io.get("read_bytes", 0),
         )

@@ -76,5 +76,25 @@ def networkx_cliques(edges: str, k: str, output: str) -> dict:
     return {"seconds": seconds}
 
 
+def scipy_components(edges: str, output: str = "") -> dict:
+    """pyarrow reads the text, and scipy labels the nodes. `output` gets each id's label, or -1."""
+    import numpy as np
+    from pyarrow import csv
+    from scipy import sparse
+
+    table = csv.read_csv(
+        edges, csv.ReadOptions(column_names=["u", "v"]), csv.ParseOptions(delimiter="\t")
+    )
+    ends = table["u"].to_numpy(), table["v"].to_numpy()
+    size = max(own.max() for own in ends) + 1
+    matrix = sparse.csr_array((np.ones(len(table), np.bool_), ends), (size, size))
+    count, labels = sparse.csgraph.connected_components(matrix, directed=False)
+    if output:
+        is_id = np.zeros(size, np.bool_)
+        is_id[ends[0]] = is_id[ends[1]] = True
+        np.save(output, np.where(is_id, labels, -1))
+    return {"components": count}
+
+
 if __name__ == "__main__":
     print(json.dumps(globals()[sys.argv[1]](*sys.argv[2:])))

@@ -22,7 +22,6 @@ from streamgc._passes.hoods import (
     Hood,
     Hoods,
     Workspace,
-    hoods_of,
     mask_bytes,
     reduce_hoods,
 )
@@ -30,6 +29,7 @@ from streamgc._passes.maps import map_edges, map_rows, reduce_rows
 from streamgc._passes.relabel import INNER, UPWARD, relabel
 from streamgc._passes.scan import Block, degrees, row_closes, row_opens, row_within, weight_of
 from streamgc._passes.sums import CUT, INSIDE, group_sums, label_sums, strengths
+from streamgc._passes.triangles import hoods_of
 from streamgc._passes.undirected import undirected_rows, without_directions
 from streamgc._runtime.files import require_one_pipe
 from streamgc._runtime.job import Job
@@ -60,7 +60,6 @@ from streamgc._tables.views import (
     arange,
     changes,
     column,
-    differences,
     full,
     map_items,
     part,

@@ -13,7 +13,13 @@ from streamgc._store.layout import Manifest
 log = logging.getLogger("streamgc")
 
 # With default options. It does not grow with the graph.
-_WORK = {"top": 40 * MIB, "local": 64 * MIB, "partition": LEAST_WORK, "cliques": LEAST_WORK}
+_WORK = {
+    "components": LEAST_WORK,
+    "top": 40 * MIB,
+    "local": 64 * MIB,
+    "partition": LEAST_WORK,
+    "cliques": LEAST_WORK,
+}
 # A key in a spill, an entry of a row, and a weight in either.
 _KEY, _INDEX, _WEIGHT = 8, 4, 4
 _SHORTLIST = 32
@@ -28,6 +34,7 @@ def needs_of(manifest: Manifest) -> dict[str, dict[str, int]]:
     pairing = paired + entries * (_KEY + _WEIGHT) * manifest.directed
     listed = min(manifest.edges, _SHORTLIST * nodes)
     scratch = {
+        "components": entries * _INDEX * 2 + 80 * nodes + 2 * manifest.arrays["ids/text"]["length"],
         "top": max(pairing, paired + listed * (_INDEX + weight) + 80 * nodes),
         "local": 0,
         "partition": paired + entries * (_KEY + _INDEX + 3 * _WEIGHT + weight) + 60 * nodes,

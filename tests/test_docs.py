@@ -41,7 +41,7 @@ def run_examples(page):
 
 @pytest.mark.parametrize(
     "page",
-    "api cliques evaluate export faults local partition report store top".split(),  # noqa: SIM905
+    "api cliques components evaluate export faults local partition report store top".split(),  # noqa: SIM905
 )
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -119,3 +119,9 @@ def test_the_crawl_recipe(tmp_path, monkeypatch):
     assert len(set(asked)) == len(asked) == 1 + cluster.rows_read <= 16
     assert "/gone.html" in asked
     assert "/private.html" not in asked
+
+
+def test_the_example_of_a_method_is_the_components_method():
+    source = (DOCS.parent / "streamgc/_components/components.py").read_text()
+    [example] = examples("architecture.md", "python")
+    assert [line for line in example.splitlines() if line.strip() not in source] == []

@@ -45,16 +45,20 @@ def walk_options(defaults: object) -> Callable[[Command], Command]:
     option = defaults_of(defaults)
     return _together(
         option("--rise", "Walks: end a sweep this far above its dip; 0 sweeps on.", float),
-        option("--spread", "H2: which nodes spread in a step.", Spread),
-        option("--single-spreads", "H2: single spreads in a batch, times --max-size.", int),
-        option("--spread-probability", "H3: the share that a node spreads.", float),
-        option("--batch-start", "H4: a; batch i ends at step a + i d + a r^i.", float),
-        option("--batch-increment", "H4: d.", float),
-        option("--batch-ratio", "H4: r.", float),
-        option("--max-steps", "H5: most steps of a nibble.  [default: --max-size]", int),
-        option("--active-factor", "H6: most active nodes, times --max-size.", float),
-        option("--on-active-bound", "H7: what the walk does at that bound.", OnBound),
-        option("--abandoned", "H10: nodes whose neighbours are all members.", Abandoned),
+        option("--spread", "Which nodes spread in a step (H2).", Spread),
+        option("--single-spreads", "Single spreads in a batch, times --max-size (H2).", int),
+        option("--spread-probability", "The share that a node spreads (H3).", float),
+        option(
+            "--batch-start",
+            "Batch i of a walk ends at step a + i d + a r^i. This is a (H4).",
+            float,
+        ),
+        option("--batch-increment", "The d of --batch-start (H4).", float),
+        option("--batch-ratio", "The r of --batch-start (H4).", float),
+        option("--max-steps", "Most steps of a nibble (H5).  [default: --max-size]", int),
+        option("--active-factor", "Most active nodes, times --max-size (H6).", float),
+        option("--on-active-bound", "What the walk does at that bound (H7).", OnBound),
+        option("--abandoned", "Nodes whose neighbours are all members (H10).", Abandoned),
     )
 
 

@@ -34,9 +34,9 @@ _option = defaults_of(streamgc.partition)
 @output_options
 @graph_options
 @shared_options
-@_option("--compaction", "H8: bundle clusters by size, by weight, or if closed.", Compaction)
-@_option("--hub-clusters", "H9: first set this many clusters of hubs aside.")
-@_option("--start", "H1: which nodes nibble starts from first.", Start)
+@_option("--compaction", "Bundle clusters by size, by weight, or if closed (H8).", Compaction)
+@_option("--hub-clusters", "First set this many clusters of hubs aside (H9).")
+@_option("--start", "Which nodes nibble starts from first (H1).", Start)
 @_option("--epsilon", "nibble: least probability to spread to each neighbour.", float)
 @walk_options(DEFAULT_WALK)
 def partition(

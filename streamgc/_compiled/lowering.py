@@ -189,15 +189,9 @@ _lower(machine.load_word, _load)
 _lower(machine.store_word, _store)
 _lower(machine.load_half, lambda b, data, at: b.sext(_load(b, data, at, _INT32), _INT64))
 _lower(machine.store_half, lambda b, data, at, value: _store(b, data, at, b.trunc(value, _INT32)))
-_lower(machine.load_real, lambda b, data, at: _load(b, data, at, ir.DoubleType()))
-_lower(machine.store_real, _store)
 _lower(
     machine.atomic_or,
     lambda b, data, at, bits: b.atomic_rmw("or", b.gep(data, [at]), bits, "monotonic"),
-)
-_lower(
-    machine.atomic_add,
-    lambda b, data, at, amount: b.atomic_rmw("add", b.gep(data, [at]), amount, "monotonic"),
 )
 _lower(machine.address_of, lambda b, data: b.ptrtoint(data, _INT64))
 _lower(machine.bytes_at, lambda b, at, size: (b.inttoptr(at, _BYTES), size))

@@ -74,14 +74,6 @@ def store_half(text: U8, at: int, value: int) -> None:
     text[at : at + 4].view(np.int32)[0] = value
 
 
-def load_real(text: U8, at: int) -> float:
-    return float(text[at : at + WORD].view(np.float64)[0])
-
-
-def store_real(text: U8, at: int, value: float) -> None:
-    text[at : at + WORD].view(np.float64)[0] = value
-
-
 def move_bytes(source: U8, start: int, target: U8, at: int, length: int) -> None:
     """Copy between arrays that do not overlap."""
     target[at : at + length] = source[start : start + length]
@@ -97,12 +89,6 @@ def prefetch(array: AnyArray, at: int) -> None:
 
 def atomic_or(words: I64, at: int, bits: int) -> None:
     words[at] |= bits
-
-
-def atomic_add(words: I64, at: int, amount: int) -> int:
-    """Returns the word as it was before."""
-    words[at] += amount
-    return words.item(at) - amount
 
 
 def call(address: int, first: int, second: int, third: int, fourth: int) -> int:

@@ -1,9 +1,11 @@
-"""This process's resident memory: its peak, and giving back library code that is done with."""
+"""This process's resident memory: its peak, and giving back what is done with."""
 
 import contextlib
 import ctypes
+import functools
 import mmap
 import sys
+from collections.abc import Callable
 
 import psutil
 
@@ -24,6 +26,17 @@ def peak_memory() -> int:
 
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+
+
+@functools.cache
+def _malloc_trim() -> Callable[[int], object] | None:
+    return getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+
+
+def release_heap() -> None:
+    """Make glibc give back what has been freed. It would keep some MiB of that for each thread."""
+    if trim := _malloc_trim():
+        trim(0)
 
 
 def release_code(name: str) -> None:

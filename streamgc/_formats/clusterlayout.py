@@ -16,6 +16,8 @@ ClustersFormat = Literal["clusters", "labels", "parts", "jsonl", "csv"]
 Row = list[str]
 
 _SAMPLE_FIELDS = 50
+# Each id is a search at random in the store. This many cover two columns of the sample.
+_MOST_SEARCHES = 2000
 # A title and a header may stand above the clusters.
 _MOST_TITLES = 5
 # In this many lines, pairs that share nodes are far less likely than labels that look like nodes.
@@ -77,7 +79,9 @@ def _row(line: str, separator: str, ids: IdReader) -> Row:
 
 
 def _known(names: list[str], ids: IdReader) -> int:
-    return int((ids.find_all(names) >= 0).sum())
+    """Of the first. In the store's order, their searches share most pages."""
+    some = sorted(names[:_MOST_SEARCHES], key=lambda name: (len(name), name))
+    return int((ids.find_all(some) >= 0).sum())
 
 
 def _fit(rows: list[Row], ids: IdReader) -> tuple[int, int]:

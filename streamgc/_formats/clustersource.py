@@ -125,9 +125,9 @@ class ClusterSource:
 
     def _no_such_node(self, name: bytes, line: int) -> StreamgcError:
         place = f"{self._name}, line {line}" if line else self._name
-        advice = f", or pass --{self._role}-format" * bool(line)
+        advice, text = f", or pass --{self._role}-format" * bool(line), name.decode(errors=ERRORS)
         return StreamgcError(
-            f"{place}: there is no node {shown(name.decode(errors=ERRORS))} in the graph. Check the graph{advice}."
+            f"{place}: there is no node {shown(text)} in the graph. Check the graph{advice}."
         )
 
 

@@ -16,7 +16,7 @@ Abandoned = Literal["ignore", "add", "aware"]
 
 # Room for the default walks and a large hub, in about 20 MiB.
 _DEFAULT_MAX_NODES = 2**17
-# A large size limit raises that default this far, enough for the talk's Modified Nibble.
+# A large size limit raises that default this far, enough for Catherine's Modified Nibble.
 _LARGEST_DEFAULT = 2**19
 _MOST_NODES = 2**27
 ENTRIES_PER_NODE = 8

@@ -1,9 +1,6 @@
 """Neighbourhoods: for each node, the edges among its higher neighbours, as bit masks on disk.
 
-An entry's mask says which later entries of its row are its own higher neighbours. To fill them in,
-as many rows as fit stay in memory while all rows are scanned, and so on for the next slice.
-
-Hu, Tao and Chung, "Massive graph triangulation", SIGMOD 2013.
+An entry's mask says which later entries of its row are its own higher neighbours.
 """
 
 import contextlib
@@ -14,20 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from streamgc._compiled.declare import I32, I64, U8, inline, kernel
-from streamgc._compiled.machine import AHEAD, WORD, bit_length, prefetch
+from streamgc._compiled.declare import I32, I64, U8, inline
+from streamgc._compiled.machine import WORD
 from streamgc._passes.scan import degrees
-from streamgc._runtime.job import LEAST_WORK, Job
+from streamgc._runtime.job import Job
 from streamgc._runtime.lanes import each
 from streamgc._runtime.outlet import Outlet
-from streamgc._runtime.sizes import MIB
 from streamgc._runtime.spread import K, shard_size, spread
-from streamgc._runtime.steps import step
 from streamgc._store.graph import Rows
 from streamgc._tables.items import Array, new_items
 from streamgc._tables.paging import open_cells
-from streamgc._tables.scans import largest
-from streamgc._tables.table import Table, Tables
+from streamgc._tables.table import Table
 
 # The masks of a node with this many higher neighbours take 8 MiB.
 MOST_HIGHER = 2**13
@@ -54,18 +48,12 @@ class HoodShard(NamedTuple):
     mask_stop: int
 
 
-class _Slice(NamedTuple):
-    first: int
-    indptr: I64
-    indices: I32
-
-
 @inline
 def mask_bytes(degree: int) -> int:
     return degree + 7 >> 3
 
 
-def _hood_bytes(widest: int) -> int:
+def hood_bytes(widest: int) -> int:
     """The least that a lane needs to read and search rows this wide."""
     return widest * (2 * mask_bytes(widest) + 256)
 
@@ -77,7 +65,7 @@ class Hoods(NamedTuple):
 
     def lanes(self, job: Job) -> int:
         """Their buffers may take a third of the budget."""
-        return max(1, min(job.threads, job.budget.free // (3 * _hood_bytes(self.widest) + 1)))
+        return max(1, min(job.threads, job.budget.free // (3 * hood_bytes(self.widest) + 1)))
 
     def shards(self, job: Job, size: int, start: int) -> Iterator[HoodShard]:
         """From node `start` on, each with about this many bytes of masks."""
@@ -94,30 +82,6 @@ class Hoods(NamedTuple):
             first, before = first + len(ends), ends.item(-1)
         if mask_start is not None and start < first:
             yield HoodShard(start, first, mask_start, before)
-
-
-@step
-def hoods_of(job: Job, rows: Rows, least: int) -> Hoods:
-    """Of rows that lead only to higher nodes. Those shorter than `least` keep empty masks."""
-    widest = largest(degrees(job, rows))
-    job.require(max(LEAST_WORK, 3 * _hood_bytes(widest)) - 2 * MIB, "the densest neighbourhoods")
-    size = sum(int((run * (run + 7 >> 3)).sum()) for run in degrees(job, rows).runs())
-    empty = Hoods(rows, widest, Table(job, size, np.uint8))
-    if widest < max(2, least):
-        return empty
-    # Each shard loads all slices above it, so it should be no smaller than a few of them.
-    shards = functools.partial(empty.shards, job, shard_size(job, size, 4 * job.budget.free))
-    task = functools.partial(_find_triangles, empty, least)
-    masks = spread(
-        job,
-        "Finding triangles",
-        rows.nodes,
-        task,
-        shards,
-        lambda: Tables(job, [np.uint8]),
-        " nodes",
-    )
-    return empty._replace(masks=masks.tables[0])
 
 
 class Workspace:
@@ -180,52 +144,12 @@ def _visit_shard(
 
     lanes = hoods.lanes(job)
     with contextlib.ExitStack() as stack:
-        reader = _HoodReader(job, hoods, lanes)
+        reader = HoodReader(job, hoods, lanes)
         visitors = [new_visitor(Workspace(job, lanes, stack)) for _ in range(lanes)]
         reader.run(range(shard.start, shard.stop), shard.mask_start, work)
 
 
-def _find_triangles(hoods: Hoods, least: int, job: Job, shard: HoodShard, outlet: Outlet) -> None:
-    rows, lanes = hoods.rows, hoods.lanes(job)
-    masks = Table(job, shard.mask_stop - shard.mask_start, np.uint8)
-    reader = _HoodReader(job, hoods._replace(masks=masks), lanes)
-    slots = job.budget.array((lanes, 4 << hoods.widest.bit_length()), np.int32)
-    room = job.budget.grant(0.9, 4, least=hoods.widest + 4)
-    space = job.budget.array(min(room, rows.entries + 2 * rows.nodes + 2), np.int32)
-
-    def work(lane: int, hood: Hood, mask_start: int) -> None:
-        _mark_triangles(hood, held, least, slots[lane])
-        masks.write(mask_start, hood.masks[:-WORD])
-
-    first, told = shard.start, 0
-    while first < rows.nodes:
-        held = _load_slice(rows, first, space)
-        first += len(held.indptr) - 1
-        # Only lower nodes point into the slice.
-        reader.run(range(shard.start, min(first, shard.stop)), 0, work)
-        done = (shard.stop - shard.start) * (first - shard.start) // (rows.nodes - shard.start)
-        outlet.advance(done - told)
-        told = done
-    for run in masks.runs():
-        outlet.emit(run)
-
-
-def _load_slice(rows: Rows, first: int, space: I32) -> _Slice:
-    start_of = rows.indptr.item
-    start, low, high = start_of(first), first + 1, rows.nodes
-    while low < high:
-        middle = (low + high + 1) // 2
-        fits = 2 * (middle - first + 1) + start_of(middle) - start <= len(space)
-        low, high = (middle, high) if fits else (low, middle - 1)
-    indptr = space[: 2 * (low - first + 1)].view(np.int64)
-    rows.indptr.read(first, indptr)
-    indptr -= start
-    indices = space[2 * len(indptr) :][: indptr[-1]]
-    rows.indices.read(start, indices)
-    return _Slice(first, indptr, indices)
-
-
-class _HoodReader:
+class HoodReader:
     """Buffers for all lanes."""
 
     def __init__(self, job: Job, hoods: Hoods, lanes: int) -> None:
@@ -263,43 +187,3 @@ class _HoodReader:
             count = int(fits.sum())
             yield HoodShard(first, first + count, mask_start, mask_start + sizes.item(count - 1))
             first, mask_start = first + count, mask_start + sizes.item(count - 1)
-
-
-@inline
-def _slot_of(node: int, row: I32, slots: I32, mask: int) -> int:
-    slot = node * 0x9E3779B1 >> 15 & mask
-    while slots[slot] and row[slots[slot] - 1] != node:
-        slot = slot + 1 & mask
-    return slot
-
-
-@kernel
-def _mark_triangles(hood: Hood, held: _Slice, least: int, slots: I32) -> None:
-    count, at = len(held.indptr) - 1, 0
-    for number in range(len(hood.indptr) - 1):
-        start = hood.indptr[number]
-        row = hood.indices[start : hood.indptr[number + 1]]
-        width = mask_bytes(len(row))
-        at += width * len(row)
-        if len(row) < max(2, least) or row[-1] < held.first or row[0] >= held.first + count:
-            continue
-        # A sparse table ends most searches at once, which the processor can predict.
-        mask = min(32 << bit_length(len(row)), len(slots)) - 1
-        for i in range(len(row)):
-            slots[_slot_of(row[i], row, slots, mask)] = i + 1
-        for i in range(len(row)):
-            if start + i + AHEAD < len(hood.indices):
-                prefetch(held.indptr, hood.indices[start + i + AHEAD] - held.first)
-                coming = hood.indices[start + i + AHEAD // 2] - held.first
-                if 0 <= coming < count:
-                    prefetch(held.indices, held.indptr[coming])
-                    prefetch(held.indices, held.indptr[coming + 1] - 1)
-            own = row[i] - held.first
-            if 0 <= own < count and i + 1 < len(row):
-                for entry in range(held.indptr[own], held.indptr[own + 1]):
-                    place = slots[_slot_of(held.indices[entry], row, slots, mask)] - 1
-                    if place >= 0:
-                        hood.masks[at - width * (len(row) - i) + (place >> 3)] |= 1 << (place & 7)
-        # Backwards, so that no search passes a slot that was just cleared.
-        for i in range(len(row) - 1, -1, -1):
-            slots[_slot_of(row[i], row, slots, mask)] = 0

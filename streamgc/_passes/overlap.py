@@ -27,7 +27,7 @@ from streamgc._tables.table import Table, Tables
 # looked up, it has no sum.
 _MEMBER_BYTES, _LOOKED_UP_BYTES = 24, 16
 # Sorting more members at once would keep Ctrl-C waiting.
-_MOST_MEMBERS = 2**25
+_MOST_MEMBERS = 2**24
 
 
 class _Index(NamedTuple):

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from streamgc._compiled.resident import release_heap
 from streamgc._errors import StreamgcError
 from streamgc._runtime.sizes import MIB
 
@@ -48,6 +49,9 @@ class Budget:
         pages = max(1, -(-count * np.dtype(dtype).itemsize // mmap.PAGESIZE))
         size = pages * mmap.PAGESIZE
         self.draw(size)
+        if size >= max(MIB, self.free // 2):
+            # Little is left now, so what numpy's temporary arrays once took must go.
+            release_heap()
         if sys.platform == "win32":
             memory = mmap.mmap(-1, size)
         else:

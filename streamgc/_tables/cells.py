@@ -80,12 +80,6 @@ def put(cells: U8, item: int, value: int) -> None:
 
 
 @inline
-def add(cells: U8, item: int, value: int) -> None:
-    at = _place(cells, 4 * item, 1)
-    store_half(cells, at, load_half(cells, at) + value)
-
-
-@inline
 def expect(cells: U8, item: int) -> None:
     """Say that an int32 will soon be wanted."""
     prefetch(cells, HEADER + 4 * item)

@@ -61,13 +61,15 @@ def _sort(
     unpack: Callable[[I64, I32], list[Array]],
 ) -> list[Table]:
     spill, length = Spill(job, values is not None), run_length(job)
+    # Every lane has temporary arrays of this length.
+    part = max(1, length // job.threads)
     kinds = unpack(np.zeros(0, np.int64), np.zeros(0, np.int32))
     ordered = Tables(job, (array.dtype for array in kinds))
 
     def fill(lane: int, start: int) -> None:
-        run = keys.slice(start, start + length)
+        run = keys.slice(start, start + part)
         is_kept = run >= 0
-        own = None if values is None else values.slice(start, start + length)[is_kept]
+        own = None if values is None else values.slice(start, start + part)[is_kept]
         writers[lane].add(run[is_kept], own)
 
     def keep(all_keys: I64, all_values: I32) -> None:
@@ -75,6 +77,6 @@ def _sort(
             ordered.add(*unpack(all_keys[at : at + length], all_values[at : at + length]))
 
     with filling(spill, 0.8, most=spill.buffer_bytes * keys.length) as writers:
-        job.share_out(range(0, keys.length, length), fill)
+        job.share_out(range(0, keys.length, part), fill)
     spill.drain(title, keep)
     return ordered.tables

@@ -31,8 +31,7 @@ _BATCH = 2**18
 @step
 def connect(job: Job, title: str, pairs: Items, count: int) -> tuple[Table, int]:
     """The component of each node below `count`, numbered by their lowest nodes; and how many."""
-    with job.phase(title, pairs.length, " pairs") as advance:
-        parents, slices = _link(job, pairs, count, advance)
+    parents, slices = _link(job, title, pairs, count)
     # A link leads to a root, or to a lower slice. Each jump halves the slices that are left.
     for _ in range((slices - 1).bit_length()):
         parents = take(job, parents, parents)
@@ -40,13 +39,21 @@ def connect(job: Job, title: str, pairs: Items, count: int) -> tuple[Table, int]
     return take(job, numbers, parents), used
 
 
-def _link(job: Job, pairs: Items, count: int, advance: Advance) -> tuple[Table, int]:
-    """Each node's root, or a node of its set in a lower slice; and the number of slices."""
+@step
+def _link(job: Job, title: str, pairs: Items, count: int) -> tuple[Table, int]:
+    """Each node's root, or a node of its set in a lower slice; and the number of slices.
+
+    Both depend on the budget. As a step, it leads a resumed job through the same jumps at any cap.
+    """
+    with job.phase(title, pairs.length, " pairs") as advance:
+        return _link_slices(job, pairs, count, advance)
+
+
+def _link_slices(job: Job, pairs: Items, count: int, advance: Advance) -> tuple[Table, int]:
     length = job.budget.grant(0.05, 2 * PAIR.itemsize, most=min(_BATCH, pairs.length))
     batch, grouped = job.budget.array((2, length, 2), np.int32)
     size = job.budget.grant(0.97, 4, most=count)
     room, links = job.budget.array(size, np.int32), Table(job, count)
-    # The highest slice is the short one, since it passes most on.
     firsts, step = range(0, count, size), run_length(job)
     passed = [Table(job, 0, PAIR) for _ in firsts]
     bounds = np.zeros(len(firsts) + 1, np.int64)

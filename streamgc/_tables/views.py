@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from streamgc._compiled.machine import WORD
 from streamgc._runtime.job import Job
 from streamgc._tables.items import Array, Items, item_type
 from streamgc._tables.table import Table, copy
 
-# A view works out this many bytes of items at a time, so every lane may have its temporary arrays.
-_PART_BYTES = 2**17
+# A view works out this many words at a time, so that every lane may have its temporary arrays.
+_PART_WORDS = 2**14
 Compute = Callable[[int, int], Array]
 
 
@@ -30,7 +31,7 @@ class View(Items):
         if self._copy:
             self._copy.read(start, into)
             return
-        step = max(1, _PART_BYTES // self.dtype.itemsize)
+        step = max(1, _PART_WORDS * WORD // max(WORD, self.dtype.itemsize))
         for at in range(0, len(into), step):
             part = into[at : at + step]
             part[:] = self._compute(start + at, start + at + len(part))

@@ -3,6 +3,7 @@
 import json
 import lzma
 import re
+import subprocess
 import sys
 
 import numpy as np
@@ -162,3 +163,46 @@ def test_in_a_host_program_the_cap_bounds_what_is_added(planted):
     done = measure([sys.executable, "-c", host + job, planted])
     assert done.code == 0, done.err
     assert done.peak_bytes - idle.peak_bytes <= 220 * 2**20
+
+
+@pytest.fixture(scope="module")
+def path_store(tmp_path_factory):
+    """A path with shuffled ids, whose table of nodes exceeds the smallest cap's budget."""
+    nodes = np.random.default_rng(0).permutation(8_000_000)
+    folder = tmp_path_factory.mktemp("path")
+    return streamgc.ingest(np.stack([nodes[1:], nodes[:-1]], 1), folder / "store").path
+
+
+def test_the_components_of_a_long_path_and_their_evaluation(path_store, tmp_path):
+    run_at_least_cap(path_store, "-o", tmp_path / "found", name="components")
+    _, output = run_at_least_cap(path_store, tmp_path / "found", "--json", name="evaluate")
+    assert json.loads(output).items() >= {"clusters": 1, "max_size": 8_000_000}.items()
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "partition --max-size 9 --no-refine --method bfs",
+        "partition --max-size 9 --no-refine --method nibble",
+        "local --sample 10000 --method pagerank --max-size 4 --epsilon 0.01",
+    ],
+)
+def test_a_walk_names_a_cap_that_would_hold_its_tables(tmp_path, words):
+    streamgc.generate("caveman", tmp_path / "caves", nodes=300_000, cave_size=25)
+    store, (name, *flags) = (
+        streamgc.ingest(tmp_path / "caves", tmp_path / "store").path,
+        words.split(),
+    )
+    command = [*STREAMGC, name, store, *flags, "-o", tmp_path / "out"]
+    with subprocess.Popen(
+        list(map(str, [*command, "--quiet", "--memory", f"{least_cap(command)}MiB"])),
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as tight:
+        warning = tight.stderr.readline()
+        tight.terminate()
+    cap = int(re.search(r"at random.*--memory (\d+)MiB would hold them", warning)[1])
+    done = measure([*command, "--memory", f"{cap}MiB"])
+    assert (done.code, "at random" in done.err) == (0, False)
+    assert done.peak_bytes <= cap * 2**20
+    assert done.read_calls < 100_000

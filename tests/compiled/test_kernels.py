@@ -18,16 +18,15 @@ def apply_all(word: int, text: U8, results: I64) -> None:
     results[4] = machine.load_word(text, 1)
     machine.atomic_or(results, 5, word)
     results[6] = machine.float_bits(word / 7)
-    machine.store_real(text, 5, word / 7)
     machine.store_half(text, 1, word >> 32)
-    results[7], results[8] = machine.load_half(text, 3), machine.load_real(text, 5)
+    results[7] = machine.load_half(text, 3)
 
 
 @given(st.integers(-(2**63), 2**63 - 1))
 @example(0)
 def test_machine_operations_equal_their_python_bodies(tmp_path, word):
     loader.load([apply_all], tmp_path)
-    results = np.ones((2, 9), np.int64)
+    results = np.ones((2, 8), np.int64)
     apply_all(word, np.zeros(16, np.uint8), results[0])
     apply_all.function(word, np.zeros(16, np.uint8), results[1])
     assert results[0].tolist() == results[1].tolist()

@@ -28,6 +28,8 @@ COMMANDS = [
     "partition named.tsv --max-size 30 --supernodes {0}/a --reordered {0}/b -o {0}/parts.jsonl",
     "cliques plain.tsv -k 3..4 -o {}/cliques.jsonl",
     "cliques named.tsv --no-stitch --part-size 400 -o {}/cliques.jsonl",
+    "components named.tsv --thresholds 0.5,0.9 -o {}/components.jsonl",
+    "report plain.tsv starts --clusters-format clusters -o {}/report.html",
 ]
 
 

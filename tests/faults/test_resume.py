@@ -1,6 +1,7 @@
 """A job that dies at any moment gives the same output when it is run again."""
 
 import errno
+import itertools
 import os
 import random
 import shutil
@@ -11,7 +12,8 @@ from pathlib import Path
 import pytest
 
 from streamgc._runtime import scratch
-from tests.conftest import tiny_buffers
+from streamgc._tables import joins
+from tests.conftest import tiny_buffers, write
 from tests.faults.conftest import KILL, forked, streamgc
 from tests.reference import files_of
 from tests.store.test_format import cut, flip
@@ -29,6 +31,8 @@ COMMANDS = [
     "partition plain.tsv --max-size 9 --method bfs --no-refine --compaction cp2 -o out/parts.jsonl",
     "cliques plain.tsv -k 3..4 -o out/cliques.jsonl",
     "cliques named.tsv --no-stitch --part-size 150 -o out/cliques.jsonl",
+    "components named.tsv --thresholds 0.5,0.9 -o out/components.jsonl",
+    "partition plain.tsv --parts 5 --objective ncut -o out/parts.jsonl",
 ]
 # Set it higher for a longer search.
 KILLS = int(os.environ.get("STREAMGC_TEST_KILLS", 3))
@@ -71,7 +75,7 @@ def test_kills_change_nothing(command):
     assert -signal.SIGKILL in codes
 
 
-@pytest.mark.parametrize("command", [COMMANDS[0], TOP, COMMANDS[6], COMMANDS[8]])
+@pytest.mark.parametrize("command", [COMMANDS[0], TOP, COMMANDS[6], COMMANDS[8], COMMANDS[10]])
 def test_finished_work_is_not_done_again(command):
     command += " --threads 1"
     writes, _ = whole_run(command, KILL)
@@ -178,4 +182,28 @@ def test_a_damaged_journal_starts_afresh(caplog):
     flip(next(Path("scratch").glob("*/journal")))
     assert streamgc(TOP) == 0
     assert "journal: this scratch file is damaged" in caplog.text
+    assert taken_outputs() == expected
+
+
+def test_a_job_that_dies_among_slices_resumes_in_memory():
+    """How often union-find jumps depends on the budget."""
+    nodes = random.Random(0).sample(range(1500), 1500)
+    write(Path("paths.tsv"), [pair for pair in itertools.pairwise(nodes) if pair[0] % 300])
+    assert streamgc("ingest paths.tsv -o store") == 0
+    command = "components store -o out/found --threads 1"
+
+    def die_at_second_join():
+        join, calls = joins._join, itertools.count(1)
+
+        def dying(*arguments, **options):
+            if next(calls) == 2:
+                os.kill(os.getpid(), signal.SIGKILL)
+            return join(*arguments, **options)
+
+        joins._join = dying
+
+    _, expected = whole_run(command)
+    with tiny_buffers(800):
+        assert forked(command, prepare=die_at_second_join)[0] == -signal.SIGKILL
+    assert streamgc(command) == 0
     assert taken_outputs() == expected

@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 import streamgc
 from streamgc import StreamgcError
+from streamgc._multilevel import parts
+from streamgc._partition import compact
 from tests.conftest import real_data, tiny_buffers
 from tests.partition.conftest import sets_of
 from tests.reference import (
@@ -207,3 +209,41 @@ def test_bad_options_are_refused(partition, options, message):
 def test_compression_on_a_real_graph():
     metis = 11.09
     assert streamgc.partition(real_data("graphs/ca-GrQc.txt"), 400).edge_compression >= metis
+
+
+@pytest.mark.parametrize("module", [compact, parts])
+def test_windows_over_clusters_change_nothing(partition, monkeypatch, module):
+    edges = clumpy_edges(5, 150) + [(node, node) for node in range(150, 400)]
+    options = {"parts": 40} if module is parts else {"max_size": 9, "compaction": "cp1"}
+    whole = list(partition(edges, **options))
+    monkeypatch.setattr(module, "_WINDOW", 3)
+    assert list(partition(edges, **options)) == whole
+
+
+def test_cp2_merges_the_heaviest_links_first_in_batches_of_any_size(partition):
+    edges = clumpy_edges(6, 200, weighted=True)
+    options = {"method": "nibble", "refine": False, "max_steps": 1, "abandoned": "ignore"}
+    clusters = sets_of(partition(edges, 7, **options))
+    quotient = nx.quotient_graph(graph_of(edges), clusters, relabel=True)
+    bundles = nx.utils.UnionFind(quotient)
+    for a, b, _ in sorted(quotient.edges(data="weight"), key=lambda edge: -edge[2]):
+        merged = [own for n, own in enumerate(clusters) if bundles[n] in (bundles[a], bundles[b])]
+        if sum(map(len, merged)) <= 7:
+            bundles.union(a, b)
+    assert len(list(bundles.to_sets())) < len(clusters)
+    expected = {frozenset().union(*(clusters[n] for n in own)) for own in bundles.to_sets()}
+    for ceiling in (0, 300):
+        with tiny_buffers(ceiling):
+            found = sets_of(partition(edges, 7, compaction="cp2", **options))
+        assert set(map(frozenset, found)) == expected
+
+
+@pytest.mark.parametrize("method", ["nibble", "bfs"])
+def test_only_a_walk_whose_tables_do_not_fit_warns(partition, caplog, method):
+    partition(SHAPES["path"], 12, method=method)
+    with tiny_buffers(590):
+        partition(SHAPES["path"], 12)
+    assert "at random" not in caplog.text
+    with tiny_buffers(590):
+        partition(SHAPES["path"], 12, method=method, refine=False)
+    assert f"--method {method} reads at random" in caplog.text

@@ -1,12 +1,17 @@
 import gzip
+import io
 import json
 
+import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import streamgc
 from streamgc import StreamgcError
 from streamgc._cli.main import run
 from streamgc._formats import lines as pieces
+from streamgc._formats.blocks import blocks_of, fields_in
 from tests.conftest import write
 from tests.reference import clique
 
@@ -96,3 +101,44 @@ def test_the_command(graph, tmp_path, capfd):
     assert json.loads(capfd.readouterr().out)["nmi"] == pytest.approx(1)
     assert run(["evaluate", str(graph.path), str(write(tmp_path / "two", "1 2 3\n3 4\n"))]) == 0
     assert "modularity                 not defined\n" in capfd.readouterr().out
+
+
+@settings(max_examples=150)
+@given(
+    st.lists(
+        st.sampled_from(["a", "bc", "é", '"', '""', "#", " ", "\t", ",", "\n", "\n"]), max_size=60
+    ),
+    st.sampled_from("\t, "),
+    st.sampled_from([2**17, 64]),
+)
+def test_blocks_give_the_fields_that_lines_do(monkeypatch, parts, separator, piece):
+    monkeypatch.setattr(pieces, "PIECE", piece)
+    text, ids = "".join(parts) + f"a{separator}bc{separator}" * 30, {"#", "#a", '"a"', " a", "bc "}
+    by_line = pieces.lines_of(pieces.pieces_of(io.StringIO(text), ids.__contains__))
+    expected = [
+        (field.encode(), line)
+        for line, own in by_line
+        for field in pieces.fields_of(own, separator, ids.__contains__)
+    ]
+
+    def find_all(names):
+        return np.array([(name in ids) - 1 for name in names], np.int32)
+
+    found = fields_in(blocks_of(io.StringIO(text), ids.__contains__), separator, find_all)
+    assert [
+        pair for fields, at in found for pair in zip(fields.encoded(), at, strict=True)
+    ] == expected
+
+
+@pytest.mark.parametrize("pattern", ["{}\t{}", "{} c{}"])
+def test_a_late_unknown_member_names_its_line(graph, tmp_path, monkeypatch, pattern):
+    monkeypatch.setattr(pieces, "PIECE", 200)
+    text = lines(pattern) * 50 + "# note\n\n" + pattern.format(9, 1)
+    with pytest.raises(StreamgcError, match='line 403: there is no node "9"'):
+        streamgc.evaluate(graph, write(tmp_path / "file.labels", text))
+
+
+def test_only_plain_numbers_order_the_labels(graph):
+    labels = {"1": 10, "2": 9, "3": "09", "4": 0, "5": "9" * 19}
+    assert streamgc.to_labels(graph, labels).tolist()[:4:3] == [2, 0]
+    assert sorted(streamgc.to_labels(graph, labels)[[2, 4]]) == [3, 4]

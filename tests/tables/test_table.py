@@ -17,7 +17,8 @@ from streamgc._compiled.declare import I32, U8, kernel
 from streamgc._method import NONE, Table
 from streamgc._runtime.pickling import pickled, unpickled
 from streamgc._tables import paging, unions
-from streamgc._tables.cells import add, get
+from streamgc._tables.cells import get, put
+from streamgc._tables.views import differences
 from tests.conftest import started_job, tiny_buffers
 from tests.store.test_format import cut, flip
 
@@ -128,7 +129,7 @@ def test_views_and_scans(job, seed, count, length):
     own, floats = table(job, keys), rng.normal(size=length) * 1e9
     is_new = np.append(True, np.diff(keys) != 0)
     assert_equal(method.changes(own), is_new)
-    assert_equal(method.differences(own), np.diff(keys))
+    assert_equal(differences(own), np.diff(keys))
     assert_equal(method.compress(job, method.changes(own), own)[0], keys[is_new])
     assert_equal(method.number_marked(job, method.changes(own))[0], is_new.cumsum() - 1)
     assert_equal(method.part(own, range(length // 2, length)), keys[length // 2 :])
@@ -196,7 +197,7 @@ def test_a_path_is_read_a_logarithmic_number_of_times(monkeypatch, shuffles):
 @kernel
 def add_all(cells: U8, keys: I32) -> int:
     for key in keys:
-        add(cells, key, 1)
+        put(cells, key, get(cells, key) + 1)
     return get(cells, keys[0])
 
 

@@ -1,0 +1,134 @@
+"""Fill in the masks of all neighbourhoods, by finding every triangle.
+
+As many rows as fit stay in memory while all rows are scanned, and so on for the next slice.
+
+Hu, Tao and Chung, "Massive graph triangulation", SIGMOD 2013.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from streamgc._compiled.declare import I32, I64, inline, kernel
+from streamgc._compiled.machine import AHEAD, WORD, bit_length, prefetch
+from streamgc._passes.hoods import Hood, HoodReader, Hoods, HoodShard, hood_bytes, mask_bytes
+from streamgc._passes.scan import degrees
+from streamgc._runtime.job import LEAST_WORK, Job
+from streamgc._runtime.outlet import Outlet
+from streamgc._runtime.sizes import MIB
+from streamgc._runtime.spread import shard_size, spread
+from streamgc._runtime.steps import step
+from streamgc._store.graph import Rows
+from streamgc._tables.scans import largest
+from streamgc._tables.table import Table, Tables
+
+
+class _Slice(NamedTuple):
+    first: int
+    indptr: I64
+    indices: I32
+
+
+@step
+def hoods_of(job: Job, rows: Rows, least: int) -> Hoods:
+    """Of rows that lead only to higher nodes. Those shorter than `least` keep empty masks."""
+    widest = largest(degrees(job, rows))
+    job.require(max(LEAST_WORK, 3 * hood_bytes(widest)) - 2 * MIB, "the densest neighbourhoods")
+    size = sum(int((run * (run + 7 >> 3)).sum()) for run in degrees(job, rows).runs())
+    empty = Hoods(rows, widest, Table(job, size, np.uint8))
+    if widest < max(2, least):
+        return empty
+    # Each shard loads all slices above it, so it should be no smaller than a few of them.
+    shards = functools.partial(empty.shards, job, shard_size(job, size, 4 * job.budget.free))
+    task = functools.partial(_find_triangles, empty, least)
+    masks = spread(
+        job,
+        "Finding triangles",
+        rows.nodes,
+        task,
+        shards,
+        lambda: Tables(job, [np.uint8]),
+        " nodes",
+    )
+    return empty._replace(masks=masks.tables[0])
+
+
+def _find_triangles(hoods: Hoods, least: int, job: Job, shard: HoodShard, outlet: Outlet) -> None:
+    rows, lanes = hoods.rows, hoods.lanes(job)
+    masks = Table(job, shard.mask_stop - shard.mask_start, np.uint8)
+    reader = HoodReader(job, hoods._replace(masks=masks), lanes)
+    slots = job.budget.array((lanes, 4 << hoods.widest.bit_length()), np.int32)
+    room = job.budget.grant(0.9, 4, least=hoods.widest + 4)
+    space = job.budget.array(min(room, rows.entries + 2 * rows.nodes + 2), np.int32)
+
+    def work(lane: int, hood: Hood, mask_start: int) -> None:
+        _mark_triangles(hood, resident, least, slots[lane])
+        masks.write(mask_start, hood.masks[:-WORD])
+
+    first, told = shard.start, 0
+    while first < rows.nodes:
+        resident = _load_slice(rows, first, space)
+        first += len(resident.indptr) - 1
+        # Only lower nodes point into the slice.
+        reader.run(range(shard.start, min(first, shard.stop)), 0, work)
+        done = (shard.stop - shard.start) * (first - shard.start) // (rows.nodes - shard.start)
+        outlet.advance(done - told)
+        told = done
+    for run in masks.runs():
+        outlet.emit(run)
+
+
+def _load_slice(rows: Rows, first: int, space: I32) -> _Slice:
+    start_of = rows.indptr.item
+    start, low, high = start_of(first), first + 1, rows.nodes
+    while low < high:
+        middle = (low + high + 1) // 2
+        fits = 2 * (middle - first + 1) + start_of(middle) - start <= len(space)
+        low, high = (middle, high) if fits else (low, middle - 1)
+    indptr = space[: 2 * (low - first + 1)].view(np.int64)
+    rows.indptr.read(first, indptr)
+    indptr -= start
+    indices = space[2 * len(indptr) :][: indptr[-1]]
+    rows.indices.read(start, indices)
+    return _Slice(first, indptr, indices)
+
+
+@inline
+def _slot_of(node: int, row: I32, slots: I32, mask: int) -> int:
+    slot = node * 0x9E3779B1 >> 15 & mask
+    while slots[slot] and row[slots[slot] - 1] != node:
+        slot = slot + 1 & mask
+    return slot
+
+
+@kernel
+def _mark_triangles(hood: Hood, resident: _Slice, least: int, slots: I32) -> None:
+    count, at = len(resident.indptr) - 1, 0
+    for number in range(len(hood.indptr) - 1):
+        start = hood.indptr[number]
+        row = hood.indices[start : hood.indptr[number + 1]]
+        width = mask_bytes(len(row))
+        at += width * len(row)
+        if len(row) < max(2, least) or row[-1] < resident.first or row[0] >= resident.first + count:
+            continue
+        # A sparse table ends most searches at once, which the processor can predict.
+        mask = min(32 << bit_length(len(row)), len(slots)) - 1
+        for i in range(len(row)):
+            slots[_slot_of(row[i], row, slots, mask)] = i + 1
+        for i in range(len(row)):
+            if start + i + AHEAD < len(hood.indices):
+                prefetch(resident.indptr, hood.indices[start + i + AHEAD] - resident.first)
+                coming = hood.indices[start + i + AHEAD // 2] - resident.first
+                if 0 <= coming < count:
+                    prefetch(resident.indices, resident.indptr[coming])
+                    prefetch(resident.indices, resident.indptr[coming + 1] - 1)
+            own = row[i] - resident.first
+            if 0 <= own < count and i + 1 < len(row):
+                for entry in range(resident.indptr[own], resident.indptr[own + 1]):
+                    place = slots[_slot_of(resident.indices[entry], row, slots, mask)] - 1
+                    if place >= 0:
+                        hood.masks[at - width * (len(row) - i) + (place >> 3)] |= 1 << (place & 7)
+        # Backwards, so that no search passes a slot that was just cleared.
+        for i in range(len(row) - 1, -1, -1):
+            slots[_slot_of(row[i], row, slots, mask)] = 0

@@ -1,0 +1,97 @@
+"""Each command finds the kernels that it needs, in a process where none has been loaded."""
+
+import subprocess
+import sys
+
+import pytest
+
+from streamgc._cli.commands import cli
+from streamgc._cli.main import run
+from streamgc._compiled.reach import kernels_of
+from streamgc._local.search import plan_of
+from streamgc._local.settings import Settings
+from tests.conftest import write
+from tests.reference import clumpy_edges
+
+COMMANDS = [
+    "ingest plain.tsv -o out.zarr",
+    "info named.tsv",
+    *(
+        f"info graph.{suffix}"
+        for suffix in ("graph", "mtx", "graphml", "h5ad", "parquet", "net", "gml")
+    ),
+    "verify store",
+    "generate powerlaw --nodes 100 -o -",
+    "generate planted --nodes 2000 -o -",
+    "top store",
+    "top store --prune minhash --no-refine",
+    *(
+        f"local store n1 --method {own} --max-size 4"
+        for own in ("anneal", "exact", "nibble", "pagerank", "modified-nibble")
+    ),
+    "components store --thresholds 0.5,0.9 --output-format labels",
+    "partition store --max-size 9 --supernodes a.zarr --reordered b.zarr",
+    "partition store --parts 3 --objective ncut",
+    "partition store --max-size 9 --method nibble --no-refine --compaction cp2 --hub-clusters 1",
+    "partition store --max-size 9 --method bfs --compaction cp3",
+    "cliques store -k 3..4 --min-weight 0.3",
+    "cliques store -k 3 --no-stitch --parts 2",
+    "evaluate store overlapping --truth parts.labels",
+    "report store overlapping -o -",
+    "export store -o -",
+    "export store -o - --output-format metis",
+    "export store --clusters overlapping -o - --output-format graphml",
+]
+PROGRAMS = [
+    "streamgc.to_labels('store', 'parts.labels').tolist()",
+    "list(streamgc.to_networkx('store', [['n1', 'n2']]))",
+    "list(streamgc.components([('a', 'b'), ('c', 'd')]))",
+    "streamgc.local_cluster(lambda node: [node ^ 1], 4)",
+    "streamgc.local_cluster(streamgc.open('store'), 'n1')",
+]
+
+
+@pytest.fixture
+def place(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    edges = clumpy_edges(1, weighted=True)
+    write(tmp_path / "plain.tsv", [edge[:2] for edge in edges])
+    write(tmp_path / "named.tsv", [(f"n{a}", f"n{b}", weight) for a, b, weight in edges])
+    write(tmp_path / "graph.net", '*Vertices 2\n1 "b"\n2 "a"\n*Edges\n1 2\n')
+    write(tmp_path / "graph.gml", 'graph [ node [ id 1 label "b" ] node [ id 2 label "a" ] ]')
+    write(tmp_path / "overlapping", "n1\tn2\tn3\nn3\tn4\tn5\n")
+    write(tmp_path / "parts.labels", "n1\tx\nn2\t7\n")
+    assert run(["ingest", "named.tsv", "--directed", "-o", "store"]) == 0
+    return tmp_path
+
+
+def fresh(*arguments):
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_every_command_is_listed():
+    assert {command.split()[0] for command in COMMANDS} == cli.commands.keys()
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_a_command_gives_what_it_gives_here(place, capfd, command):
+    words = [*command.split(), "--force"]
+    if words[1].startswith("graph.") and not (place / words[1]).exists():
+        assert run(["export", "plain.tsv", "-o", words[1]]) == 0
+    capfd.readouterr()
+    assert run(words) == 0
+    assert fresh("-m", "streamgc", *words) == capfd.readouterr().out
+
+
+@pytest.mark.parametrize("program", PROGRAMS)
+def test_a_function_gives_what_it_gives_here(place, capsys, program):
+    exec(code := f"import streamgc; print({program})")
+    assert fresh("-c", code) == capsys.readouterr().out
+
+
+def test_only_the_chosen_method_s_kernels_are_found():
+    names = {kernel.name for kernel in kernels_of(plan_of(Settings(method="pagerank")))}
+    assert "streamgc._local.pagerank._push" in names
+    assert not [name for name in names if "anneal" in name or "_topgc" in name]
