@@ -51,10 +51,8 @@ def _peel(job: Job, rows: Rows, least: int) -> Items:
     """The degrees that are left on the way to the core in which none is below `least`."""
     left = copy(map_items(lambda run: run, degrees(job, rows), dtype=np.int32))
     for _ in range(_MOST_ROUNDS):
-        if (
-            total(map_items(lambda run: run * (run < least), left))
-            <= _WORTHWHILE * rows.entries / 2
-        ):
+        going = total(map_items(lambda run: run * (run < least), left))
+        if going <= _WORTHWHILE * rows.entries / 2:
             break
         arguments = own(left), neighbours(left), least
         left = map_rows(job, "Peeling", _count_staying, rows, *arguments, dtype=np.int32)

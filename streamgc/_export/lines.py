@@ -22,7 +22,7 @@ _SPACE, _NEWLINE = b" \n"
 
 
 # Names that come through a join are read in runs of at most this size.
-NAME_BYTES = 8 * MIB
+_NAME_BYTES = 8 * MIB
 # Each round of that join reads all names, so it serves this many edges for each node.
 _EDGES_PER_NODE = 2
 
@@ -43,7 +43,7 @@ def numbered(edges: Iterable[Edges]) -> Iterator[NamedEdges]:
 
 
 def named(view: View, spell: Callable[[str], str], edges: Iterable[Edges]) -> Iterator[NamedEdges]:
-    """A batch stays whole unless its names exceed NAME_BYTES."""
+    """A batch stays whole unless its names exceed _NAME_BYTES."""
     job, writer = view.job, ListWriter(view.job, np.uint8)
     for ids in view.names():
         writer.append(*Texts.of(list(map(spell, ids))))
@@ -68,7 +68,7 @@ def _joined(ends: Lists, weights: Table, stops: list[int]) -> Iterator[NamedEdge
     for start, stop in itertools.pairwise(stops):
         offsets = ends.offsets.slice(2 * start, 2 * stop + 1)
         while start < stop:
-            count = max(1, int(offsets[::2].searchsorted(offsets[0] + NAME_BYTES, "right")) - 1)
+            count = max(1, int(offsets[::2].searchsorted(offsets[0] + _NAME_BYTES, "right")) - 1)
             text = ends.items.slice(offsets.item(0), offsets.item(2 * count))
             sources = np.arange(0, 2 * count, 2, dtype=np.int32)
             own = weights.slice(start, start + count) if weights.length else None

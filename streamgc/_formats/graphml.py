@@ -22,7 +22,7 @@ def read(source: Source, writer: EdgeWriter) -> None:
 
 class _Reader:
     def __init__(self, writer: EdgeWriter) -> None:
-        self._sink, self._names = writer, writer.hints.weight_names()
+        self._writer, self._names = writer, writer.hints.weight_names()
         self._parser = parser = expat.ParserCreate(writer.hints.encoding, intern=None)
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
         parser.CharacterDataHandler = self._characters
@@ -47,21 +47,21 @@ class _Reader:
                 self._parser.Parse(data if size else data.lstrip())
                 size += len(data)
                 if size - self._parser.CurrentByteIndex > _LONGEST_TAG + len(data):
-                    raise self._sink.fault(self._place, "a tag is longer than 1 MiB, the limit")
+                    raise self._writer.fault(self._place, "a tag is longer than 1 MiB, the limit")
             self._parser.Parse(b"", True)
         except (expat.ExpatError, LookupError, ValueError) as error:
             cause = f"this is not valid XML, or it is cut short ({str(error).partition(':')[0]})"
-            raise self._sink.fault(self._place, cause, "Mend it, or download it again") from None
+            raise self._writer.fault(self._place, cause, "Mend it, or download it again") from None
         if not self._graphs:
-            raise self._sink.fault("", "it has no graph element", "Check the file")
-        self._sink.require_named_weight(bool(self._ranks))
+            raise self._writer.fault("", "it has no graph element", "Check the file")
+        self._writer.require_named_weight(bool(self._ranks))
 
     def _refuse_declarations(self, *_: object) -> None:
         cause = "it declares an entity or default attributes, which are never expanded"
-        raise self._sink.fault(self._place, cause, "Remove its DOCTYPE")
+        raise self._writer.fault(self._place, cause, "Remove its DOCTYPE")
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
-        tag, writer = tag.rpartition(":")[2], self._sink
+        tag, writer = tag.rpartition(":")[2], self._writer
         parent = self._path[-1] if self._path else ""
         self._path.append(tag)
         self._graphs += self._path == ["graphml", "graph"]
@@ -99,8 +99,8 @@ class _Reader:
         elif tag == "graph":
             self._are_directed.pop()
         elif last == ("graph", "edge"):
-            edge, weight = self._edge, self._sink.weight(self._weight[1].strip(), self._place)
+            edge, weight = self._edge, self._writer.weight(self._weight[1].strip(), self._place)
             is_directed = edge.get("directed", str(self._are_directed[-1])).lower() in ("true", "1")
-            self._sink.edge(
+            self._writer.edge(
                 edge.get("source"), edge.get("target"), weight, self._place, not is_directed
             )

@@ -28,7 +28,7 @@ log = logging.getLogger("streamgc")
 # A shard of text has this many bytes for each item of a usual shard.
 _BYTES_PER_ITEM = 8
 # Each shard sorts its text ids anew. So shards are then this many times the budget, up to a limit.
-_BUDGETS_PER_SHARE, _MOST_BYTES = 16, 2**31
+_BUDGETS_PER_SHARD, _MOST_BYTES = 16, 2**31
 _UNKNOWN_SIZE = 2**40
 
 
@@ -73,7 +73,7 @@ def read_edge_lists(job: Job, sources: list[Source], hints: Hints, directed: boo
     def shards(start: int) -> Iterator[_Shard | _SavedShard]:
         cutter.skip_to(start)
         while cutter.has_more():
-            least = min(_BUDGETS_PER_SHARE * job.budget.free, _MOST_BYTES) * has_text_ids
+            least = min(_BUDGETS_PER_SHARD * job.budget.free, _MOST_BYTES) * has_text_ids
             items = shard_size(
                 job, (total or _UNKNOWN_SIZE) // _BYTES_PER_ITEM, least // _BYTES_PER_ITEM
             )

@@ -91,8 +91,8 @@ def _modularity(job: Job, rows: Rows, sums: Items, is_alone: Items, volume: floa
         shares = own / volume
         return shares[:, 0] - shares.sum(1) ** 2
 
-    def of_lone_nodes(strength: Array, counts: Array) -> Array:
-        return (counts * strength / volume) ** 2
+    def of_lone_nodes(strength: Array, alone: Array) -> Array:
+        return (alone * strength / volume) ** 2
 
     lone = map_items(of_lone_nodes, strengths(job, rows), is_alone)
     return total(map_items(of_clusters, sums)) - total(lone)

@@ -22,10 +22,6 @@ class Outlet:
         with self._adding:
             self._add(*items)
 
-    def commit(self, _lane: object, result: object) -> None:
-        """A commit stage that emits each result."""
-        self.emit(result)
-
     def advance(self, amount: int) -> None:
         with self._advancing:
             self.advanced += amount

@@ -227,9 +227,8 @@ def filling(
 ) -> Iterator[list["SpillWriter"]]:
     """A writer for each lane, together in this fraction of the budget."""
     job = spill.job
-    lanes = job.threads
-    room = job.budget.grant(fraction / lanes, most=most)
-    writers = [spill.writer(room) for _ in range(lanes)]
+    room = job.budget.grant(fraction / job.threads, most=most)
+    writers = [spill.writer(room) for _ in range(job.threads)]
     yield writers
     job.on_each(writers, SpillWriter.flush)
     writers.clear()
