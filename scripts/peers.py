@@ -26,6 +26,55 @@ def igraph_leiden(edges: str) -> dict:
     }
 
 
+def _edges_of(store: str) -> tuple:
+    """The count of nodes; and each edge's lower end, higher end and weight."""
+    import numpy as np
+    import zarr
+
+    group = zarr.open_group(store, mode="r")
+    indptr, indices = group["indptr"][:], group["indices"][:]
+    rows = np.arange(len(indptr) - 1, dtype=np.int32).repeat(np.diff(indptr))
+    once = rows < indices
+    weights = group["data"][:][once].astype(float) if "data" in group else np.ones(once.sum())
+    return len(indptr) - 1, rows[once], indices[once], weights
+
+
+def networkit_leiden(store: str) -> dict:
+    """ParallelLeiden with its defaults, without weights. Loading is not timed."""
+    import networkit
+
+    nodes, low, high, _ = _edges_of(store)
+    graph = networkit.Graph(nodes)
+    graph.addEdges((low.astype("uint64"), high.astype("uint64")))
+    del low, high, _
+    started = time.perf_counter()
+    found = networkit.community.ParallelLeiden(graph).run().getPartition()
+    seconds = time.perf_counter() - started
+    quality = networkit.community.Modularity().getQuality(found, graph)
+    return {"seconds": seconds, "modularity": quality}
+
+
+def igraph_quality(store: str, objective: str, resolution: str) -> dict:
+    """The objective's mean value over three seeds, after two iterations of Leiden."""
+    import random
+
+    import igraph
+    import numpy as np
+
+    nodes, low, high, weights = _edges_of(store)
+    graph, price, values = igraph.Graph(nodes, np.stack([low, high], 1)), float(resolution), []
+    for seed in range(3):
+        random.seed(seed)
+        found = graph.community_leiden(objective, weights, price, n_iterations=2)
+        labels, sizes = np.array(found.membership), np.array(found.sizes())
+        inside, pairs = weights[labels[low] == labels[high]].sum(), sizes @ (sizes - 1) / 2
+        is_cpm = objective == "cpm"
+        values.append(
+            inside - price * pairs if is_cpm else graph.modularity(labels, weights, price)
+        )
+    return {"quality": np.mean(values)}
+
+
 def duckdb_sort(edges: str, folder: str) -> dict:
     """Read, symmetrise and sort, under a limit of 200 MB."""
     import duckdb

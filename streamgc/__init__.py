@@ -9,6 +9,7 @@ import logging as _logging
 from streamgc._cliques.cliques import clique_communities
 from streamgc._cluster import Cluster
 from streamgc._clustering import Clustering
+from streamgc._communities.communities import Communities, communities
 from streamgc._components.components import components
 from streamgc._errors import StreamgcError
 from streamgc._export.convert import to_dataframe, to_labels, to_networkx
@@ -26,10 +27,12 @@ __version__ = "0.1.0"
 __all__ = [
     "Cluster",
     "Clustering",
+    "Communities",
     "Graph",
     "Partition",
     "StreamgcError",
     "clique_communities",
+    "communities",
     "components",
     "evaluate",
     "export",

@@ -30,9 +30,14 @@ class Cluster:
     stopped_because: str | None = None
     # From clique_communities.
     k: int | None = None
-    # From components: the first member in the store's order, and the least weight of an edge.
+    # Of a component, its first member in the store's order; of a community, the member with most
+    # weight inside.
     representative: Any = None
+    # From components: the least weight of an edge.
     threshold: float | None = None
+    # From communities: in a sweep, its resolution; from an earlier result, the number it goes by.
+    resolution: float | None = None
+    number: int | None = None
 
     @property
     def size(self) -> int:
@@ -42,6 +47,10 @@ class Cluster:
     def start(self) -> Any:
         """The first of the starts."""
         return self.starts[0] if self.starts else None
+
+    def _number_at(self, place: int) -> int:
+        """A cluster without a number of its own goes by its place in the result."""
+        return place if self.number is None else self.number
 
     def _repr_html_(self) -> str:
         return clusters_table([self])

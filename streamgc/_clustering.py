@@ -43,19 +43,24 @@ def figures_of(store: Store, sizes: Items, sums: Items, volume: float, scale: fl
 
 
 class IdRun(NamedTuple):
-    """Some members' ids, end to end; each one's cluster; and whether it is the last of that."""
+    """Some members' ids, end to end; each one's cluster; and whether it is the last of that.
+
+    Clusters count from the run's first, and `numbers` has the numbers that they go by.
+    """
 
     text: U8
     lengths: I64
     clusters: I64
     is_last: Array
+    numbers: I64
 
 
 class ClusterFiles:
     """Clusters with their members' ids, in a folder that lasts as long as this object.
 
     `figures` has each group's density and conductance, and `fields` are the same for all.
-    With `leads`, a cluster's first member is its representative.
+    `representatives` has a place among each group's members. `numbers` has the number that each
+    goes by, where that is not its place.
     """
 
     def __init__(
@@ -65,17 +70,22 @@ class ClusterFiles:
         groups: Groups,
         figures: Items,
         *,
-        leads: bool = False,
+        representatives: Items | None = None,
+        numbers: Items | None = None,
         **fields: Any,
     ) -> None:
         root = LastingPlace(job.scratch)
         self.remove, self.count = root.remove, groups.length
-        self._leads, self._fields = leads, fields
+        self._fields = fields
         try:
             copy_ids(job, store.ids, groups.members, writer := IdWriter(root))
             self._ids = writer.ids
             self._bounds = write_column(root, "bounds", groups.lists().offsets).column
             self._figures = write_column(root, "figures", figures).column
+            self._representatives, self._numbers = (
+                write_column(root, name, items).column if items else None
+                for name, items in (("representatives", representatives), ("numbers", numbers))
+            )
         except BaseException:
             self.remove()
             raise
@@ -91,17 +101,23 @@ class ClusterFiles:
             high = min(end, low + _CLUSTERS_AT_ONCE)
             bounds = self._bounds.slice(low, high + 1).tolist()
             figures = self._figures.slice(2 * low, 2 * high).reshape(-1, 2).tolist()
-            for members, (density, conductance) in zip(self._members(bounds), figures, strict=True):
+            places, numbers = (
+                own.slice(low, high).tolist() if own else [None] * (high - low)
+                for own in (self._representatives, self._numbers)
+            )
+            rows = zip(self._members(bounds), figures, places, numbers, strict=True)
+            for members, (density, conductance), place, number in rows:
                 yield Cluster(
                     members=members,
                     density=density,
                     conductance=conductance,
-                    representative=members[0] if self._leads else None,
+                    representative=None if place is None else members[place],
+                    number=number,
                     **self._fields,
                 )
 
-    def id_runs(self) -> Iterator[IdRun]:
-        """All members, without an object for each."""
+    def id_runs(self, first: int) -> Iterator[IdRun]:
+        """All members, without an object for each. Places count from `first`."""
         self._require_open()
         place = cluster = 0
         for offsets, text in id_texts(self._ids, 0, self._ids.length, _MOST_IDS):
@@ -109,7 +125,10 @@ class ClusterFiles:
             stops = self._bounds.slice(cluster + 1, min(self.count, cluster + len(places)) + 1)
             passed = stops.searchsorted(places, "right")
             is_last = stops[passed] == places + 1
-            yield IdRun(text, np.diff(offsets), cluster + passed, is_last)
+            end = cluster + passed.item(-1) + 1
+            kept = self._numbers
+            numbers = kept.slice(cluster, end) if kept else first + np.arange(cluster, end)
+            yield IdRun(text, np.diff(offsets), passed, is_last, numbers)
             cluster += passed.item(-1) + is_last.item(-1)
 
     def _members(self, bounds: list[int]) -> Iterator[Sequence[str]]:
@@ -195,7 +214,7 @@ class Clustering(Sequence[Cluster]):
     def _id_runs(self) -> Iterator[IdRun]:
         first = 0
         for files in self._parts:
-            yield from (run._replace(clusters=first + run.clusters) for run in files.id_runs())
+            yield from files.id_runs(first)
             first += files.count
 
     @overload

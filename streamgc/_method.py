@@ -15,6 +15,7 @@ from streamgc._formats.inputs import paths_in
 from streamgc._opening import Command, Inputs, run, split_min_weight
 from streamgc._options import GraphOptions
 from streamgc._passes.arguments import buffer, neighbours, own, reducer_state, whole
+from streamgc._passes.contract import contract_rows
 from streamgc._passes.fold import new_rows
 from streamgc._passes.gather import NeighbourValues, neighbour_value
 from streamgc._passes.hoods import (
@@ -25,8 +26,9 @@ from streamgc._passes.hoods import (
     mask_bytes,
     reduce_hoods,
 )
-from streamgc._passes.maps import map_edges, map_rows, reduce_rows
-from streamgc._passes.relabel import INNER, UPWARD, relabel
+from streamgc._passes.inner import inner_rows
+from streamgc._passes.maps import in_parts, map_edges, map_rows, reduce_rows
+from streamgc._passes.relabel import UPWARD, relabel
 from streamgc._passes.scan import Block, degrees, row_closes, row_opens, row_within, weight_of
 from streamgc._passes.sums import CUT, INSIDE, group_sums, label_sums, strengths
 from streamgc._passes.triangles import hoods_of
@@ -42,6 +44,7 @@ from streamgc._tables.groups import Groups, group_by, groups_of, largest_first, 
 from streamgc._tables.items import NONE, Array, Items, new_items, room_for, runs
 from streamgc._tables.joins import (
     count_by,
+    first_largest,
     first_occurrences,
     invert,
     put,

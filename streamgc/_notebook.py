@@ -8,7 +8,7 @@ from typing import Any
 from streamgc._errors import counted
 
 _MOST_ROWS, _MOST_MEMBERS, _LONGEST_ID = 10, 8, 40
-_FIGURES = ("k", "threshold", "size", "score", "fitness", "density", "conductance")
+_FIGURES = ("k", "threshold", "resolution", "size", "score", "fitness", "density", "conductance")
 
 
 def facts_table(caption: str, facts: Mapping[str, object]) -> str:
@@ -20,8 +20,8 @@ def clusters_table(clusters: Sequence[Any], remark: str = "") -> str:
     first = list(itertools.islice(clusters, _MOST_ROWS))
     names = [name for name in _FIGURES if any(getattr(own, name) is not None for own in first)]
     rows = (
-        [number, *(getattr(own, name) for name in names), _some_members(own.members)]
-        for number, own in enumerate(first)
+        [own._number_at(place), *(getattr(own, name) for name in names), _some_members(own.members)]
+        for place, own in enumerate(first)
     )
     caption = f"The first {len(first)} of " * (len(first) < len(clusters))
     return _table(

@@ -49,6 +49,8 @@ class Command(NamedTuple):
 
     name: str
     settings: object = None
+    # Other files that it reads, by their whole paths.
+    files: Sequence[str] = ()
 
 
 @contextlib.contextmanager
@@ -122,6 +124,7 @@ def _make_resumable(
         subject, details = str(given.root), given.manifest
     if files is not None:
         outputs = [str(target.resolve()) for target in targets]
+        files = [*files, *command.files]
         job.make_resumable((command.name, subject), files, (command, details, outputs))
 
 

@@ -17,6 +17,7 @@ from streamgc._store.publish import Draft, target_path
 from streamgc._tables.groups import Groups
 from streamgc._tables.items import Items
 from streamgc._tables.joins import invert, take
+from streamgc._tables.order import sort_pairs
 from streamgc._tables.views import arange
 
 
@@ -39,11 +40,11 @@ class DerivedStores:
         """A path that cannot be written is refused now, and not after the work."""
         self._drafts = [Draft(job, target, self._force) for target in self.targets]
 
-    def write(self, job: Job, store: Store, rows: Rows, labels: Items, groups: Groups) -> None:
-        """`rows` is the store's undirected form."""
+    def write(self, job: Job, store: Store, rows: Rows, labels: Items, groups: Groups, numbers: Items | None = None) -> None:
+        """`rows` is the store's undirected form. Without `numbers`, clusters go by their labels."""
         if self._wanted[0]:
             self._drafts[0].write(
-                lambda root: _write_supernodes(job, root, store, rows, labels, groups.sizes)
+                lambda root: _write_supernodes(job, root, store, rows, labels, groups.sizes, numbers)
             )
         if self._wanted[1]:
             self._drafts[-1].write(lambda root: _write_reordered(job, root, store, groups.members))
@@ -66,12 +67,15 @@ def _check_apart(paths: list[StrPath | None]) -> None:
 
 
 def _write_supernodes(
-    job: Job, root: Path, store: Store, rows: Rows, labels: Items, sizes: Items
+    job: Job, root: Path, store: Store, rows: Rows, labels: Items, sizes: Items, numbers: Items | None
 ) -> Manifest:
     """A supernode's id is its cluster's number."""
-    ids = IdWriter(root)
-    for numbers in arange(job, sizes.length).runs():
-        ids.append_integers(numbers.astype(np.int64))
+    ids, places = IdWriter(root), arange(job, sizes.length)
+    if numbers:
+        numbers, order = sort_pairs(job, "Ordering", numbers, places)
+        labels, sizes = take(job, invert(job, order), labels), take(job, sizes, order)
+    for run in (numbers or places).runs():
+        ids.append_integers(run.astype(np.int64))
     ids.close()
     others = [*ids.columns, write_column(root, "sizes", sizes)]
     writer = relabel(job, "Writing supernodes", rows, labels, sizes.length, merges=True, root=root)

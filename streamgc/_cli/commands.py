@@ -8,6 +8,7 @@ import click
 
 import streamgc
 from streamgc._cli.cliques import cliques
+from streamgc._cli.communities import communities
 from streamgc._cli.components import components
 from streamgc._cli.local import local
 from streamgc._cli.options import (
@@ -39,6 +40,7 @@ def cli() -> None:
 
 
 cli.add_command(cliques)
+cli.add_command(communities)
 cli.add_command(components)
 cli.add_command(local)
 cli.add_command(partition)

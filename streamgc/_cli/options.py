@@ -128,3 +128,18 @@ output_options = _together(
         help="[default: by the file's extension; a table on a terminal; else clusters]",
     ),
 )
+
+derived_store_options = _together(
+    click.option(
+        "--supernodes",
+        type=PATH,
+        metavar="STORE",
+        help="Write the graph of the clusters to this store.",
+    ),
+    click.option(
+        "--reordered",
+        type=PATH,
+        metavar="STORE",
+        help="Write the graph, cluster by cluster, to this store.",
+    ),
+)

@@ -23,7 +23,7 @@ from streamgc._store.graph import decode_ids
 _ID_FIELDS = ("start", "starts", "representative")
 _BREAKS = re.compile("[\t\n\r]")
 
-# A format gives the text of a cluster, bit by bit, from its number and the names of its fields.
+# A format gives the text of a cluster, bit by bit, from its place and the names of its fields.
 Format = Callable[[int, Cluster, Sequence[str]], Iterator[str]]
 
 
@@ -51,9 +51,8 @@ def _in_bulk(run: IdRun, as_labels: bool) -> memoryview:
     if run.text.min() <= ord("\r"):
         _refuse_breaks(decode_ids(np.append(0, run.lengths.cumsum()), run.text))
     if as_labels:
-        first, last = run.clusters.item(0), run.clusters.item(-1)
-        numbers = np.strings.add(np.arange(first, last + 1).astype(f"S{len(str(last))}"), b"\n")
-        ends = np.strings.add(b"\t", numbers)[run.clusters - first]
+        numbers = np.strings.add(run.numbers.astype(f"S{len(str(run.numbers.max()))}"), b"\n")
+        ends = np.strings.add(b"\t", numbers)[run.clusters]
     else:
         ends = np.where(run.is_last, b"\n", b"\t")
     lengths = np.stack([run.lengths, np.strings.str_len(ends)], 1).ravel()
@@ -74,8 +73,8 @@ def _clusters(_: int, cluster: Cluster, _fields: Sequence[str]) -> Iterator[str]
     return _joined("", map("\t".join, _without_tabs(cluster)), "\t", "\n")
 
 
-def _labels(number: int, cluster: Cluster, _: Sequence[str]) -> Iterator[str]:
-    end = f"\t{number}\n"
+def _labels(place: int, cluster: Cluster, _: Sequence[str]) -> Iterator[str]:
+    end = f"\t{cluster._number_at(place)}\n"
     return (end.join(batch) + end for batch in _without_tabs(cluster))
 
 
@@ -105,21 +104,22 @@ def _cell(name: str, value: Any) -> str:
     return "".join(_id_cell([value if isinstance(value, str) else _record(value)]))
 
 
-def _csv(number: int, cluster: Cluster, fields: Sequence[str]) -> Iterator[str]:
+def _csv(place: int, cluster: Cluster, fields: Sequence[str]) -> Iterator[str]:
+    number = cluster._number_at(place)
     yield ",".join([str(number), *(_cell(name, getattr(cluster, name)) for name in fields), ""])
     yield from _id_cell(map(_record, _batches(cluster)))
     yield "\n"
 
 
-def _table(number: int, cluster: Cluster, fields: Sequence[str]) -> Iterator[str]:
-    """Starts and representatives have no column: they are the first members."""
+def _table(place: int, cluster: Cluster, fields: Sequence[str]) -> Iterator[str]:
+    """Starts and representatives have no column, which leaves the room to the members."""
     names = [name for name in fields if name not in _ID_FIELDS]
     titles = [title.rjust(5) for title in ["cluster", *names]]
     header = "  ".join([*titles, ""])
     width = max(shutil.get_terminal_size().columns - len(header), 30)
-    if not number:
+    if not place:
         yield f"{header}members\n"
-    values = [number, *(getattr(cluster, name) for name in names)]
+    values = [cluster._number_at(place), *(getattr(cluster, name) for name in names)]
     texts = (f"{value:.3f}" if isinstance(value, float) else str(value) for value in values)
     start = "".join(f"{text:>{len(title)}}  " for text, title in zip(texts, titles, strict=True))
     line: list[str] = []
@@ -179,8 +179,8 @@ def cluster_writer(
             file.write(",".join(["cluster", *fields, "members\n"]).encode())
         # Clusters that are still being found go out as they come.
         flushes = path == "-" and not isinstance(clusters, Sequence)
-        for number, cluster in enumerate(clusters):
-            for text in text_of(number, cluster, fields):
+        for place, cluster in enumerate(clusters):
+            for text in text_of(place, cluster, fields):
                 file.write(text.encode())
             if flushes:
                 file.flush()

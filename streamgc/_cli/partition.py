@@ -6,8 +6,8 @@ import click
 
 import streamgc
 from streamgc._cli.options import (
-    PATH,
     defaults_of,
+    derived_store_options,
     graph_options,
     output_options,
     shared_options,
@@ -27,10 +27,7 @@ _option = defaults_of(streamgc.partition)
 @_option("--method", "How to find the clusters.", Method)
 @_option("--objective", "What refinement lowers: the edge cut, or the normalised cut.", Objective)
 @_option("--refine/--no-refine", "Move nodes and whole clusters while that helps.")
-@_option("--supernodes", "Write the graph of the clusters to this store.", PATH, metavar="STORE")
-@_option(
-    "--reordered", "Write the graph, cluster by cluster, to this store.", PATH, metavar="STORE"
-)
+@derived_store_options
 @output_options
 @graph_options
 @shared_options

@@ -18,7 +18,6 @@ from streamgc._cliques.orient import orient
 from streamgc._cliques.percolate import TooDenseError, communities
 from streamgc._errors import StreamgcError, require, require_whole, shown
 from streamgc._method import (
-    INNER,
     MOST_HIGHER,
     ClusterFiles,
     Clustering,
@@ -35,6 +34,7 @@ from streamgc._method import (
     figures_of,
     group_sums,
     hoods_of,
+    inner_rows,
     largest,
     relabel,
     run,
@@ -151,7 +151,7 @@ def _within_parts(job: Job, rows: Rows, part_size: int, parts: int | None, seed:
     level = finest_level(plain, rows.entries / 2)
     goal = Goal(part_size, NormalisedCut(), min(int(parts), nodes), seed=seed)
     labels = refine_clusters(job, level, None, goal)
-    inner = relabel(job, "Cutting", plain, labels, nodes, keeps=INNER).rows
+    inner = inner_rows(job, "Cutting", plain, labels)
     cut = (rows.entries - inner.entries) // 2
     log.info(f"{goal.parts:,} parts, with {cut:,} edges between them, whose cliques are left out.")
     return inner

@@ -116,3 +116,9 @@ def copy_bytes(source: U8, start: int, target: U8, at: int, length: int) -> None
     while done < length:
         store_word(target, at + done, load_word(source, start + done))
         done += WORD
+
+
+@inline
+def home_slot(key: int, mask: int) -> int:
+    """Where a hash table of up to 2^17 slots first looks for a key of 32 bits."""
+    return key * 0x9E3779B1 >> 15 & mask

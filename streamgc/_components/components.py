@@ -102,7 +102,10 @@ def _find_all(
         log.info(_summary(threshold, groups, count))
         # No edge leaves a component, so the volume of the graph does not matter.
         figures = method.figures_of(store, groups.sizes, sums, volume=0)
-        return method.ClusterFiles(job, store, groups, figures, leads=True, threshold=threshold)
+        firsts = method.full(job, groups.length, 0)
+        return method.ClusterFiles(
+            job, store, groups, figures, representatives=firsts, threshold=threshold
+        )
 
     return Clustering(map(find, thresholds))
 

@@ -1,7 +1,7 @@
 """Results as the objects of other libraries. These are in memory, as large as they have to be."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Unpack
 
 import numpy as np
@@ -33,7 +33,10 @@ def to_dataframe(clusters: Cluster | Iterable[Cluster]) -> Any:
         for cluster in _several(clusters)
     ]
     columns = None if rows else ["size", "density", "conductance", "members"]
-    return pandas.DataFrame(rows, columns=columns).rename_axis("cluster")
+    table = pandas.DataFrame(rows, columns=columns)
+    if "number" in table and table["number"].notna().all():
+        table = table.set_index("number")
+    return table.rename_axis("cluster")
 
 
 def to_labels(
@@ -48,6 +51,10 @@ def to_labels(
         for members, owners in runs(groups.members, groups.owners):
             # Unsigned, -1 is the largest.
             np.minimum.at(labels.view(np.uint32), members, owners.view(np.uint32))
+    given = _several(clusters)
+    if isinstance(given, Sequence) and given and getattr(given[0], "number", None) is not None:
+        numbers = [cluster._number_at(place) for place, cluster in enumerate(given)]
+        return np.array([*numbers, -1], np.int32)[labels]
     return labels
 
 

@@ -32,6 +32,10 @@ _PAST_ALL = 2**63 - 1
 # Short clusters go on together, up to about this many ids or this many characters of them.
 _MOST_IDS, _MOST_TEXT = 2**13, 2**18
 _JSON_ITEM = re.compile(r'"(?:[^"\\]++|\\.)*+(?:"|\\?$)|[^\s,"\]]+|\]')
+_NUMBER_TITLE = re.compile(r'(?i) *"?cluster"? *[,;\t]')
+_FIRST_NUMBER = re.compile(r' *"?([0-9]{1,18})"? *[,;\t]')
+# This bit sets a label that is no number apart from those that are.
+TEXT_LABEL = 2**62
 _JSON_MEMBERS = re.compile(r'"members"\s*:\s*\[')
 
 
@@ -64,10 +68,21 @@ class ClusterFile:
         how = f", split at {SEPARATORS[self._separator]}" * (self._kind in ("clusters", "labels"))
         above = f", below line {last_title}" * bool(titles)
         log.info(f"{name}: read as {self._kind}{how}{above}")
+        self._opens_with_number = self._kind == "csv" and bool(
+            _NUMBER_TITLE.match(heads[titles - 1].text)
+        )
 
-    def memberships(self, nodes: int) -> Iterator[Memberships]:
+    @property
+    def has_labels(self) -> bool:
+        """Whether it names its clusters. If not, they only have an order."""
+        return self._kind in ("labels", "parts") or self._opens_with_number
+
+    def memberships(self, nodes: int, by_number: bool = False) -> Iterator[Memberships]:
+        """A cluster's label is its line, unless nodes have labels or it has a number to go by."""
         if self._kind == "parts":
             return self._parts(nodes)
+        if by_number and self._opens_with_number:
+            return joined_up(self._csv(by_number), are_lines=False)
         if self._kind in ("jsonl", "csv"):
             return joined_up(
                 self._jsonl() if self._kind == "jsonl" else self._csv(), are_lines=True
@@ -135,19 +150,23 @@ class ClusterFile:
             else:
                 raise self._fault(number, "its list of members is cut short")
 
-    def _csv(self) -> Iterator[tuple[list[str], int]]:
+    def _csv(self, by_number: bool = False) -> Iterator[tuple[list[str], int]]:
         cell = rf'(?: *+"(?:[^"]++|"")*+" *+|[^{self._separator}]*+){self._separator}'
         before = re.compile(rf'(?:{cell}){{{self._columns[0]}}} *+("?)')
         for number, pieces in lines_of(lines_in(self._blocks)):
             first = next(pieces)
             if not (match := before.match(first)):
                 raise self._fault(number, "it has too few cells")
+            label = number
+            if by_number:
+                digits = _FIRST_NUMBER.match(first)
+                label = int(digits[1]) if digits else TEXT_LABEL | number
             rest = itertools.chain([first[match.end() :].removeprefix("'")], pieces)
             for fields in token_lists(
                 self._cell_text(number, rest, bool(match[1])), field_pattern(" ")
             ):
                 ids = map(str.lstrip, fields, itertools.repeat(" "))
-                yield list(map(unquoted, ids) if '"' in "".join(fields) else ids), number
+                yield list(map(unquoted, ids) if '"' in "".join(fields) else ids), label
 
     def _cell_text(self, number: int, pieces: Iterator[str], is_quoted: bool) -> Iterator[str]:
         inside = re.compile('(?:[^"]++|"")*+' if is_quoted else f"[^{self._separator}]*+")

@@ -12,7 +12,7 @@ import numpy as np
 from streamgc._cluster import Cluster
 from streamgc._compiled.declare import I64, U8, kernel
 from streamgc._errors import StreamgcError, counted, require, require_choice, shown
-from streamgc._formats.clusterfile import ClusterFile, Memberships, joined_up
+from streamgc._formats.clusterfile import TEXT_LABEL, ClusterFile, Memberships, joined_up
 from streamgc._formats.clusterlayout import ClustersFormat
 from streamgc._formats.source import Source
 from streamgc._formats.text import Text, decoded
@@ -26,9 +26,10 @@ from streamgc._store.graph import Store
 from streamgc._tables.groups import Groups, group_by
 from streamgc._tables.items import NONE, Items
 from streamgc._tables.lists import Lists, ListWriter
-from streamgc._tables.scans import total
+from streamgc._tables.order import sort
+from streamgc._tables.scans import compress, largest, number_marked, total
 from streamgc._tables.table import Table
-from streamgc._tables.views import arange, map_items, where
+from streamgc._tables.views import arange, changes, map_items, where
 
 log = logging.getLogger("streamgc")
 
@@ -40,20 +41,23 @@ _IDS_AT_ONCE, _PAIRS_AT_ONCE = 2**7, 2**10
 # The first ids are searched for at once, so that a wrong file is refused before it is all read.
 _FIRST_IDS = 100
 _MOST_DIGITS = 18
-_TEXT_LABEL = 2**62
+# Larger labels are names rather than numbers to count on from.
+_NUMBERS = 10**9
 
 
 class ClusterSource:
-    """`role` is clusters or truth. Only the truth may name nodes that the graph lacks."""
+    """`role` is clusters, truth or initial. The last two may name nodes that the graph lacks."""
 
     def __init__(self, given: GivenClusters, layout: ClustersFormat | None, role: str) -> None:
         if layout is not None:
             require_choice(f"--{role}-format", layout, get_args(ClustersFormat))
         self._given, self._layout, self._role = given, layout, role
-        self._source, self._name = None, role
+        self._source, self.name = None, role
+        # Whether the keys of clusters are only their lines.
+        self._has_lines = False
         if isinstance(given, str | os.PathLike):
             self._source = Source(given)
-            self._name = self._source.name
+            self.name = self._source.name
         self._memory = self._source.memory if self._source else 0
         self.need = LEAST_WORK + self._memory
 
@@ -64,22 +68,52 @@ class ClusterSource:
         if self._source:
             self._source.close()
 
+    @property
+    def files(self) -> list[str]:
+        """Its path, if it is a file that a resumed job could read again."""
+        given: Any = self._given
+        is_file = isinstance(given, str | os.PathLike) and given != "-" and os.path.isfile(given)
+        return [os.path.realpath(given)] if is_file else []
+
     def read(self, job: Job, store: Store) -> Groups:
+        return group_by(job, *self._known(job, store, *self._parse(job, store)))
+
+    def read_numbered(self, job: Job, store: Store) -> tuple[Groups, Items, int]:
+        """Also each group's number, or NONE; and a number above those of all clusters given.
+
+        Where clusters have no labels, their places are their numbers.
+        """
         names, keys, lines = self._parse(job, store)
+        if self._has_lines:
+            keys, _ = number_marked(job, changes(keys))
+        known, nodes = self._known(job, store, names, keys, lines)
+        ordered = sort(job, "Ordering", known)
+        [labels] = compress(job, changes(ordered), ordered)
+        numbers, given = (
+            map_items(lambda run: np.where(run < _NUMBERS, run, NONE), own)
+            for own in (labels, keys)
+        )
+        return group_by(job, known, nodes), numbers, largest(given) + 1
+
+    def _known(
+        self, job: Job, store: Store, names: Lists, keys: Items, lines: Items
+    ) -> tuple[Items, Items]:
+        """Each member's key, which is NONE if the graph lacks it, and its node."""
         nodes = find_nodes(job, store.ids, names) if names.length else arange(job, keys.length)
         is_known = map_items(lambda run: run != NONE, nodes)
         known = total(is_known)
-        if self._role != "truth" and known < nodes.length:
+        if self._role == "clusters" and known < nodes.length:
             place = _first_false(is_known)
             text = names.items.slice(*names.offsets.slice(place, place + 2).tolist()).tobytes()
             raise self._no_such_node(text, lines.item(place))
-        if self._role == "truth":
-            require(known > 0, f"{self._name}: it names no node of the graph. Check the file.")
+        if self._role != "clusters":
+            require(known > 0, f"{self.name}: it names no node of the graph. Check the file.")
         if unknown := nodes.length - known:
-            log.warning(
-                f"{self._name}: left out {counted(unknown, 'member')} that the graph lacks."
+            log.log(
+                logging.INFO if self._role == "initial" else logging.WARNING,
+                f"{self.name}: left out {counted(unknown, 'member')} that the graph lacks.",
             )
-        return group_by(job, where(is_known, keys, NONE) if unknown else keys, nodes)
+        return where(is_known, keys, NONE) if unknown else keys, nodes
 
     def _parse(self, job: Job, store: Store) -> tuple[Lists, Table, Table]:
         """Each member's id, the key of its cluster, and its line. METIS's parts have no ids."""
@@ -96,7 +130,7 @@ class ClusterSource:
             for batch in self._memberships(ids, store.rows.nodes):
                 job.check()
                 if batch.names:
-                    if not keys.length and self._role != "truth":
+                    if not keys.length and self._role == "clusters":
                         self._require_first_known(ids, batch.names, batch.lines)
                     names.append(*batch.names)
                 keys.append(_keys_of(batch.labels))
@@ -111,20 +145,26 @@ class ClusterSource:
 
     def _memberships(self, ids: IdReader, nodes: int) -> Iterator[Memberships]:
         given: Any = self._given
+        by_number = self._role == "initial"
         if self._source:
             text, flag = decoded(Text(self._source)), f"--{self._role}-format"
-            return ClusterFile(self._name, text, ids, self._layout, flag).memberships(nodes)
+            file = ClusterFile(self.name, text, ids, self._layout, flag)
+            self._has_lines = not file.has_labels
+            return file.memberships(nodes, by_number)
         if hasattr(given, "items"):
             return map(_labelled, _in_parts(given.items(), _PAIRS_AT_ONCE))
         parts = (
-            (list(map(str, part)), number)
-            for number, cluster in enumerate(given)
+            (
+                list(map(str, part)),
+                cluster._number_at(place) if by_number and isinstance(cluster, Cluster) else place,
+            )
+            for place, cluster in enumerate(given)
             for part in _in_parts(_members_of(cluster), _IDS_AT_ONCE)
         )
         return joined_up(parts, are_lines=False)
 
     def _no_such_node(self, name: bytes, line: int) -> StreamgcError:
-        place = f"{self._name}, line {line}" if line else self._name
+        place = f"{self.name}, line {line}" if line else self.name
         advice, text = f", or pass --{self._role}-format" * bool(line), name.decode(errors=ERRORS)
         return StreamgcError(
             f"{place}: there is no node {shown(text)} in the graph. Check the graph{advice}."
@@ -166,7 +206,7 @@ def _keys_of(labels: Texts | I64) -> I64:
         texts = labels.chosen(is_text).encoded()
         digests = {own: hashlib.blake2b(own, digest_size=8).digest() for own in set(texts)}
         hashes = np.frombuffer(b"".join(map(digests.__getitem__, texts)), ">u8")
-        keys[is_text] = hashes >> 2 | _TEXT_LABEL
+        keys[is_text] = hashes >> 2 | TEXT_LABEL
     return keys
 
 

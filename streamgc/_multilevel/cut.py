@@ -27,13 +27,14 @@ from streamgc._method import (
     weight_of,
 )
 from streamgc._multilevel.level import Level, cluster_sizes, node_sizes
-from streamgc._multilevel.moves import Moves, list_moves
+from streamgc._multilevel.moves import Moves, Wave, list_moves
 from streamgc._multilevel.proposals import (
+    FIRST,
     LABEL,
-    SIZE,
+    STAY,
     Choices,
     Rules,
-    luck_of,
+    beats,
     may_leave,
     new_choices,
     weigh_row,
@@ -46,9 +47,9 @@ _SKETCH_SLOTS = 2**10
 @dataclass(frozen=True)
 class EdgeCut:
     price: float = 0.0
-    needs_inside = keeps_clusters = False
+    needs_inside = keeps_clusters = prunes = False
 
-    def extent(self, level: Level, count: int) -> float:
+    def extent(self, level: Level, count: int, gained: float) -> float:
         return level.weight
 
     def totals(self, job: Job, level: Level, labels: Items, count: int) -> Table:
@@ -60,13 +61,13 @@ class EdgeCut:
     def snapshot(self, labels: Array, totals: Array) -> Array:
         return np.stack([labels, totals], 1)
 
-    def propose(self, job: Job, level: Level, snapshot: Table, wave: range, rules: Rules) -> Moves:
+    def propose(self, job: Job, level: Level, wave: Wave) -> Moves:
         """A move's term is what it would gain if its target were empty."""
-        tables = own(snapshot), own(node_sizes(job, level)), neighbours(snapshot)
+        tables = own(wave.snapshot), own(node_sizes(job, level)), neighbours(wave.snapshot)
         others = (
             level.scale,
             self.price,
-            rules,
+            wave.rules,
             new_choices(level.nodes),
             buffer(np.float64, _SKETCH_SLOTS),
         )
@@ -127,7 +128,7 @@ def _propose(
     moves = 0
     for row in range(len(snapshot)):
         label, size, node = snapshot[row, LABEL], node_sizes[row], block.first + row
-        others = snapshot[row, SIZE] - size
+        others = snapshot[row, FIRST] - size
         if not may_leave(rules, label, others):
             continue
         is_alone = label == NONE or not others
@@ -135,20 +136,18 @@ def _propose(
             block, row, label, far, scale, price * size * others, sketch
         ):
             continue
-        count, stay, _ = weigh_row(block, row, label, far, 2, scale, rules.first, choices)
-        if not count or not row_closes(block, row):
+        count, _ = weigh_row(block, row, label, far, 2, scale, rules, choices)
+        if count == 1 or not row_closes(block, row):
             continue
+        stay = choices.options[STAY].pull
         staying = -np.inf if label == NONE else stay - price * size * others
         best, target, chosen = staying, label, 0
-        for i in range(count):
+        for i in range(1, count):
             option = choices.options[i]
-            choices.slots[option.slot] = 0
-            value = option.pull - price * size * option.size
-            if value >= best and option.size <= rules.max_size - size:  # noqa: SIM102
-                if value > best or luck_of(rules, node, option.label) > luck_of(
-                    rules, node, target
-                ):
-                    best, target, chosen = value, option.label, i
+            value = option.pull - price * size * option.first
+            fits = option.first <= rules.max_size - size
+            if beats(rules, node, value, option.label, best, target) and fits:
+                best, target, chosen = value, option.label, i
         if target != label:
             option = choices.options[chosen]
             nodes[moves], sources[moves], targets[moves] = node - rules.first, label, target

@@ -11,13 +11,13 @@ from streamgc._method import (
     Rows,
     Table,
     column,
+    contract_rows,
     copy,
     count_by,
     full,
     label_sums,
     map_items,
     reduce_by,
-    relabel,
     step,
 )
 
@@ -31,6 +31,9 @@ class Level(NamedTuple):
     # The members of each node, and its weight over ordered pairs of them. None on the finest level.
     sizes: Table | None = None
     inside: Table | None = None
+    # If the method needs them: each node's scaled volume, and whether it must stay where it is.
+    volumes: Items | None = None
+    pinned: Items | None = None
 
     @property
     def nodes(self) -> int:
@@ -70,8 +73,10 @@ def cluster_sums(job: Job, level: Level, labels: Items, count: int) -> Items:
 
 @step
 def contract(job: Job, level: Level, labels: Items, count: int, with_inside: bool = False) -> Level:
-    """The graph of the clusters, which are numbered without gaps."""
-    written = relabel(job, "Contracting", level.rows, labels, count, merges=True, scale=level.scale)
+    """The graph of the clusters, which are numbered without gaps. A row may repeat a neighbour."""
+    written = contract_rows(job, "Contracting", level.rows, labels, count, level.scale)
     inside = copy(column(cluster_sums(job, level, labels, count), INSIDE)) if with_inside else None
     sizes = cluster_sizes(job, level, labels, count)
-    return Level(written.rows, 1.0, written.total_weight / 2, sizes, inside)
+    volumes = level.volumes and reduce_by(job, np.add, labels, level.volumes, count)
+    pinned = level.pinned and reduce_by(job, np.logical_or, labels, level.pinned, count)
+    return Level(written.rows, 1.0, written.total_weight / 2, sizes, inside, volumes, pinned)

@@ -30,15 +30,16 @@ from streamgc._method import (
     update,
 )
 from streamgc._multilevel.level import Level, cluster_sizes, cluster_sums, node_insides, node_sizes
-from streamgc._multilevel.moves import Moves, list_moves
+from streamgc._multilevel.moves import Moves, Wave, list_moves
 from streamgc._multilevel.proposals import (
-    FIRST_FIGURE,
+    FIRST,
     LABEL,
-    SECOND_FIGURE,
-    SIZE,
+    SECOND,
+    STAY,
+    THIRD,
     Choices,
     Rules,
-    luck_of,
+    beats,
     may_leave,
     new_choices,
     weigh_row,
@@ -55,8 +56,9 @@ _OWN_VOLUME, _JOINED_CUT, _LEFT_CUT, _STAYING = range(4)
 class NormalisedCut:
     # An empty cluster has no ratio.
     needs_inside = keeps_clusters = True
+    prunes = False
 
-    def extent(self, level: Level, count: int) -> float:
+    def extent(self, level: Level, count: int, gained: float) -> float:
         return count
 
     def totals(self, job: Job, level: Level, labels: Items, count: int) -> Table:
@@ -73,9 +75,9 @@ class NormalisedCut:
         figures = totals[:, _VOLUME:].astype(np.float32).view(np.int32)
         return np.column_stack([labels, self.sizes(totals), figures])
 
-    def propose(self, job: Job, level: Level, snapshot: Table, wave: range, rules: Rules) -> Moves:
-        tables = own(snapshot), own(node_sizes(job, level)), own(node_insides(job, level))
-        others = neighbours(snapshot), level.scale, rules, new_choices(level.nodes)
+    def propose(self, job: Job, level: Level, wave: Wave) -> Moves:
+        tables = own(wave.snapshot), own(node_sizes(job, level)), own(node_insides(job, level))
+        others = neighbours(wave.snapshot), level.scale, wave.rules, new_choices(level.nodes)
         return list_moves(job, _propose, level, wave, *tables, *others, terms=(np.float64, 4))
 
     def admit(self, job: Job, totals: Table, moves: Moves, max_size: int) -> Table:
@@ -112,27 +114,24 @@ def _propose(
     moves = 0
     for row in range(len(snapshot)):
         label, size, node = snapshot[row, LABEL], node_sizes[row], block.first + row
-        if not may_leave(rules, label, snapshot[row, SIZE] - size):
+        if not may_leave(rules, label, snapshot[row, FIRST] - size):
             continue
-        count, stay, strength = weigh_row(block, row, label, far, 4, scale, rules.first, choices)
-        if not count or not row_closes(block, row):
+        count, strength = weigh_row(block, row, label, far, 4, scale, rules, choices)
+        if count == 1 or not row_closes(block, row):
             continue
-        own_volume, left_cut = strength + insides[row], strength - 2 * stay
-        volume = as_float(snapshot[row, FIRST_FIGURE]) - own_volume
-        cut = as_float(snapshot[row, SECOND_FIGURE]) - left_cut
+        own_volume, left_cut = strength + insides[row], strength - 2 * choices.options[STAY].pull
+        volume = as_float(snapshot[row, SECOND]) - own_volume
+        cut = as_float(snapshot[row, THIRD]) - left_cut
         staying = _worth(volume, cut, own_volume, left_cut) if volume > 0 else np.inf
         staying = -np.inf if label == NONE else staying
         best, target, chosen = staying, label, 0
-        for i in range(count):
+        for i in range(1, count):
             option = choices.options[i]
-            choices.slots[option.slot] = 0
-            volume, cut = as_float(option.first_figure), as_float(option.second_figure)
+            volume, cut = as_float(option.second), as_float(option.third)
             value = _worth(volume, cut, own_volume, strength - 2 * option.pull)
-            if value >= best and option.size <= rules.max_size - size:  # noqa: SIM102
-                if value > best or luck_of(rules, node, option.label) > luck_of(
-                    rules, node, target
-                ):
-                    best, target, chosen = value, option.label, i
+            fits = option.first <= rules.max_size - size
+            if beats(rules, node, value, option.label, best, target) and fits:
+                best, target, chosen = value, option.label, i
         if target != label:
             option = choices.options[chosen]
             nodes[moves], sources[moves], targets[moves] = node - rules.first, label, target

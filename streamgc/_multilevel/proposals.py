@@ -1,37 +1,54 @@
-"""What every objective's proposals share: the clusters around a node, and the record of a move.
+"""What every objective's proposals share: the clusters around a node, and the choice among them.
 
 A node sees its neighbours through a snapshot: for each node, its label, and the figures that its
 cluster had when the node's wave last came round.
 """
 
-from typing import Annotated, NamedTuple
+from collections.abc import Callable
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamgc._compiled.declare import F64, I32, inline
-from streamgc._compiled.machine import AHEAD, bit_length, mix, prefetch
-from streamgc._method import NONE, Block, NeighbourValues, buffer, row_opens, row_within, weight_of
+from streamgc._compiled.declare import F64, inline
+from streamgc._compiled.machine import AHEAD, bit_length, home_slot, mix, prefetch, wide
+from streamgc._method import (
+    NONE,
+    Block,
+    NeighbourValues,
+    buffer,
+    row_closes,
+    row_opens,
+    row_within,
+    weight_of,
+)
 
-# The first columns of a snapshot. An objective may add two of its own.
-LABEL, SIZE, FIRST_FIGURE, SECOND_FIGURE = range(4)
-# A hub weighs up only the first 2^14 clusters in its row.
+# The columns of a snapshot: the label, and up to three figures that the objective chooses.
+LABEL, FIRST, SECOND, THIRD = range(4)
+# The first option is to stay.
+STAY = 0
+# A hub weighs up only the first 2^14 other clusters in its row.
 _OPTION_BITS = 14
+# With this many slots for each entry of a row, few clusters collide.
+_SLOTS_PER_ENTRY = 8
 
-# `pull` is the node's weight with the cluster. The witness is a neighbour in it that comes earlier
-# in the same wave, or NONE.
+# `pull` is the node's weight with the cluster. The witness is a neighbour in it that has
+# precedence in the same wave, or NONE.
 _OPTION = np.dtype(
     [
         ("pull", "f8"),
         ("label", "i4"),
-        ("size", "i4"),
-        ("first_figure", "i4"),
-        ("second_figure", "i4"),
+        ("first", "i4"),
+        ("second", "i4"),
+        ("third", "i4"),
         ("witness", "i4"),
         ("slot", "i4"),
     ]
 )
 _Options = Annotated[NDArray[np.void], _OPTION, 1]
+# A free slot is all zeros, so it has the label plus one, and the witness plus one.
+_SLOT = np.dtype([("pull", "f8"), ("key", "i4"), ("witness", "i4")])
+_Slots = Annotated[NDArray[np.void], _SLOT, 1]
 
 
 class Rules(NamedTuple):
@@ -43,22 +60,28 @@ class Rules(NamedTuple):
     # Only nodes move that are alone, or in no cluster.
     strays_only: bool = False
     salt: int = 0
-    # The first node of the wave.
+    # The nodes of the wave.
     first: int = 0
+    end: int = 0
+    # Of two nodes, the lower has precedence once these bits of both are flipped.
+    flipped: int = 0
 
 
 class Choices(NamedTuple):
-    """The clusters next to the node at hand, and a hash table of their places plus one."""
+    """The clusters next to the node at hand, and a hash table that adds up their edges."""
 
     options: _Options
-    slots: I32
+    slots: _Slots
     # What `weigh_row` last returned, for the next part of a hub's row.
     carried: F64
 
 
-def new_choices(nodes: int) -> Choices:
-    bits = min(_OPTION_BITS, nodes.bit_length())
-    return Choices(buffer(_OPTION, 1 << bits), buffer(np.int32, 4 << bits), buffer(np.float64, 3))
+def new_choices(nodes: int, new_array: Callable[..., Any] = buffer) -> Choices:
+    """`new_array` takes a type and a length."""
+    others = 1 << min(_OPTION_BITS, nodes.bit_length())
+    # Beside the others lie the node's own cluster, and a spare option to write to.
+    options = new_array(_OPTION, others + 2)
+    return Choices(options, new_array(_SLOT, 4 * others), new_array(np.float64, 2))
 
 
 @inline
@@ -75,52 +98,68 @@ def weigh_row(
     far: NeighbourValues,
     width: int,
     scale: float,
-    first: int,
+    rules: Rules,
     choices: Choices,
-) -> tuple[int, float, float]:
-    """List the other clusters in the row, from a snapshot of this width.
+) -> tuple[int, float]:
+    """List the node's own cluster and then the others in its row, from a snapshot of this width.
 
-    Returns how many there are, the node's weight with its own cluster, and all its weight.
+    Returns how many options there are, and all the node's weight.
     """
     snapshot, (options, slots, carried) = far.values.view(np.int32), choices
-    count, stay, strength = 0, 0.0, 0.0
-    if not row_opens(block, row):
-        count, stay, strength = int(carried[0]), carried[1], carried[2]
+    degree = block.indptr[row + 1] - block.indptr[row]
     # A short row uses only the front of the table, which stays in the cache.
-    mask = min(4 << bit_length(block.indptr[row + 1] - block.indptr[row]), len(slots)) - 1
+    mask = min(_SLOTS_PER_ENTRY << bit_length(degree), len(slots)) - 1
+    if row_opens(block, row):
+        count, strength, own = 1, 0.0, options[STAY]
+        own.slot = home_slot(label + 1, mask)
+        slots[own.slot].key = label + 1
+    else:
+        count, strength = int(carried[0]), carried[1]
     start, stop = row_within(block, row)
+    rank, last = block.first + row ^ rules.flipped, len(far.places) - 1
+    # A branch on what a neighbour is would be guessed wrong half the time, so there is none.
+    # Unsigned places spare the test for a negative index.
     for entry in range(start, stop):
-        if entry + AHEAD < len(far.places):
-            prefetch(snapshot, far.places[entry + AHEAD] * width)
-        at, weight = far.places[entry] * width, weight_of(block, entry) * scale
-        other = snapshot[at + LABEL]
+        prefetch(snapshot, far.places[np.uint64(min(entry + AHEAD, last))] * width)
+        at, weight = far.places[np.uint64(entry)] * width, weight_of(block, entry) * scale
+        key = snapshot[np.uint64(at + LABEL)] + 1
         strength += weight
-        if other == label:
-            stay += weight
+        place = home_slot(key, mask)
+        found = slots[np.uint64(place)].key
+        while found * (found ^ key):
+            place = place + 1 & mask
+            found = slots[np.uint64(place)].key
+        is_new = wide(found == 0)
+        if (key == NONE + 1) | (count + is_new == len(options)):
             continue
-        slot = other * 0x9E3779B1 >> 15 & mask
-        while slots[slot] and options[slots[slot] - 1].label != other:
-            slot = slot + 1 & mask
-        if not slots[slot]:
-            if count == len(options) or other == NONE:
-                continue
-            new = options[count]
-            new.label, new.size, new.slot = other, snapshot[at + SIZE], slot
-            new.pull, new.witness = 0.0, NONE
-            if width > FIRST_FIGURE:
-                new.first_figure = snapshot[at + FIRST_FIGURE]
-                new.second_figure = snapshot[at + SECOND_FIGURE]
-            count += 1
-            slots[slot] = count
-        option = options[slots[slot] - 1]
-        option.pull += weight
-        if first <= block.indices[entry] < block.first + row:
-            option.witness = block.indices[entry] - first
-    carried[0], carried[1], carried[2] = count, stay, strength
-    return count, stay, strength
+        spare = options[np.uint64(count)]
+        spare.slot = place
+        if width > FIRST:
+            spare.first = snapshot[np.uint64(at + FIRST)]
+        if width > SECOND:
+            spare.second = snapshot[np.uint64(at + SECOND)]
+        if width > THIRD:
+            spare.third = snapshot[np.uint64(at + THIRD)]
+        count += is_new
+        slot, neighbour = slots[np.uint64(place)], block.indices[np.uint64(entry)]
+        slot.key = key
+        slot.pull += weight
+        is_in_wave = np.uint64(neighbour - rules.first) < np.uint64(rules.end - rules.first)
+        precedes = is_in_wave & (neighbour ^ rules.flipped < rank)
+        slot.witness = max(slot.witness, precedes * (neighbour - rules.first + 1))
+    for i in range(count * row_closes(block, row)):
+        option = options[np.uint64(i)]
+        slot = slots[np.uint64(option.slot)]
+        option.label, option.pull, option.witness = slot.key - 1, slot.pull, slot.witness - 1
+        slot.key, slot.pull, slot.witness = 0, 0.0, 0
+    carried[0], carried[1] = count, strength
+    return count, strength
 
 
 @inline
-def luck_of(rules: Rules, node: int, label: int) -> int:
-    """Of equally good clusters, the node's own among them, the luckiest wins."""
-    return mix(mix(rules.salt ^ node) ^ label)
+def beats(rules: Rules, node: int, value: float, label: int, best: float, leader: int) -> bool:
+    """Whether a cluster of this value is better than the best so far. Luck settles a tie."""
+    if value != best:
+        return value > best
+    luck = mix(rules.salt ^ node)
+    return mix(luck ^ label) > mix(luck ^ leader)

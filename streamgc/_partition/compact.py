@@ -20,6 +20,7 @@ from streamgc._method import (
     Items,
     Job,
     Loop,
+    Rows,
     Table,
     arange,
     argsort,
@@ -32,6 +33,7 @@ from streamgc._method import (
     map_items,
     part,
     put,
+    relabel,
     renumber,
     room_for,
     row_within,
@@ -40,7 +42,7 @@ from streamgc._method import (
     step,
     take,
 )
-from streamgc._multilevel.level import Level, cluster_sums, contract
+from streamgc._multilevel.level import Level, cluster_sums
 
 # Clusters are packed from this many of the smallest and of the largest at a time.
 _WINDOW = 2**16
@@ -64,7 +66,10 @@ def compact(
     """The labels of the bundles by first appearance, and how many there are."""
     sizes = count_by(job, labels, count)
     if how == "cp2":
-        bundles = _merge_linked(job, contract(job, level, labels, count), sizes, max_size)
+        links = relabel(
+            job, "Contracting", level.rows, labels, count, merges=True, scale=level.scale
+        )
+        bundles = _merge_linked(job, links.rows, sizes, max_size)
     else:
         keys: Items = sizes
         if how == "cp3":
@@ -111,13 +116,13 @@ def _pack(
     return packed, high, taken
 
 
-def _merge_linked(job: Job, coarse: Level, sizes: Table, max_size: int) -> Table:
+def _merge_linked(job: Job, coarse: Rows, sizes: Table, max_size: int) -> Table:
     """For each cluster, one that stands for its bundle.
 
     As many links as fit go at a time. Their ends are joined with the bundles so far, merged in
     memory, and joined back.
     """
-    fields = map_edges(job, "Compacting", _list_links, coarse.rows, dtypes=[np.int64, np.int32])
+    fields = map_edges(job, "Compacting", _list_links, coarse, dtypes=[np.int64, np.int32])
     keys, others = sort_pairs(job, "Compacting", *fields)
 
     def merge_next(state: _Bundles, loop: Loop) -> bool:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from streamgc._compiled.declare import I32, U8, inline
 from streamgc._compiled.machine import AHEAD, load_half, prefetch
-from streamgc._passes.scan import Block, BlockReader, Shape, Span, scan, spans
+from streamgc._passes.scan import Block, BlockReader, Selection, Shape, Span, scan, spans
 from streamgc._runtime.job import Job
 from streamgc._runtime.lanes import Result
 from streamgc._runtime.progress import Advance
@@ -49,11 +49,12 @@ def gather(
     shape: Shape,
     work: Callable[[int, Iterator[tuple[Block, NeighbourValues]]], Result],
     commit: Callable[[int, Result], object] | None = None,
+    only: Selection | None = None,
 ) -> None:
     """As `scan`, but with the values of each block's neighbours. It takes all the budget left."""
     scan_bytes = job.threads * 8 * (2 * shape.rows + shape.entries)
     if not is_resident(table) and table.nbytes + scan_bytes > job.budget.grant(0.95):
-        _SlicedGather(job, rows, table, shape).run(nodes, work, commit, advance)
+        _SlicedGather(job, rows, table, shape, only).run(nodes, work, commit, advance)
         return
     with loaded(table) as array:
         values = as_bytes(array)
@@ -61,13 +62,15 @@ def gather(
         def with_values(lane: int, blocks: Iterator[Block]) -> Result:
             return work(lane, ((block, NeighbourValues(values, block.indices)) for block in blocks))
 
-        scan(job, rows, nodes, advance, shape, with_values, commit)
+        scan(job, rows, nodes, advance, shape, with_values, commit, only)
 
 
 class _SlicedGather:
-    def __init__(self, job: Job, rows: Rows, table: Items, shape: Shape) -> None:
+    def __init__(
+        self, job: Job, rows: Rows, table: Items, shape: Shape, only: Selection | None
+    ) -> None:
         self._job, self._rows, self._shape = job, rows, shape
-        self._readers = [BlockReader(job, rows, shape) for _ in range(job.threads)]
+        self._readers = [BlockReader(job, rows, shape, only) for _ in range(job.threads)]
         # For the window of offsets that `spans` is yet to take.
         with job.budget.hold(8 * shape.rows):
             self._exchange = Exchange(job, table, shape.entries, answer=table.dtype)
@@ -81,30 +84,36 @@ class _SlicedGather:
     ) -> None:
         job, exchange = self._job, self._exchange
 
-        def send(lane: int, span: Span) -> None:
-            indices = (self._readers[lane].indices(*piece) for piece in span.pieces(self._shape))
-            tickets[span] = [exchange.send(lane, own) for own in indices]
-
         def visit(lane: int, span: Span) -> Result:
             result = work(lane, self._answered(lane, span, tickets[span]))
             advance(span.stop - span.start)
             return result
 
-        for planned in self._rounds(nodes):
-            tickets: dict[Span, list[Ticket]] = {}
-            exchange.begin_round()
-            job.share_out(planned, send)
-            exchange.serve([ticket for span in planned for ticket in tickets[span]], pick)
-            job.share_out(planned, visit, commit)
+        planned = spans(job, self._rows, self._shape, nodes)
+        while tickets := self._send_round(planned):
+            exchange.serve([ticket for own in tickets.values() for ticket in own], pick)
+            job.share_out(list(tickets), visit, commit)
 
-    def _rounds(self, nodes: range) -> Iterator[list[Span]]:
-        planned: list[Span] = []
-        for span in spans(self._job, self._rows, self._shape, nodes):
-            planned.append(span)
-            is_full = span.stop - planned[0].start >= _ANSWERS_PER_TABLE * self._rows.nodes
-            if is_full or len(planned) >= self._exchange.most_tickets or span.end == nodes.stop:
-                yield planned
-                planned = []
+    def _send_round(self, planned: Iterator[Span]) -> dict[Span, list[Ticket]]:
+        """The tickets of the next spans, in order."""
+        exchange, sent = self._exchange, [0] * self._job.threads
+        tickets: dict[Span, list[Ticket]] = {}
+
+        def take(_: int) -> Span | None:
+            is_full = sum(sent) >= _ANSWERS_PER_TABLE * self._rows.nodes
+            span = None if is_full or len(tickets) >= exchange.most_tickets else next(planned, None)
+            if span:
+                tickets[span] = []
+            return span
+
+        def send(lane: int, span: Span) -> None:
+            for indices in self._readers[lane].indices(span):
+                tickets[span].append(exchange.send(lane, indices))
+                sent[lane] += len(indices)
+
+        exchange.begin_round()
+        self._job.run(range(self._job.threads), take, send)
+        return tickets
 
     def _answered(
         self, lane: int, span: Span, tickets: list[Ticket]

@@ -15,13 +15,14 @@ from numpy.typing import DTypeLike
 
 from streamgc._passes.arguments import Arguments, buffer
 from streamgc._passes.gather import NeighbourValues, gather
-from streamgc._passes.scan import Block, Shape, block_shape, row_closes, row_shards, scan
+from streamgc._passes.scan import Block, Selection, Shape, block_shape, row_closes, row_shards, scan
 from streamgc._runtime.job import Job
 from streamgc._runtime.outlet import Outlet
 from streamgc._runtime.sizes import MIB
 from streamgc._runtime.spread import K, spread
 from streamgc._store.graph import Rows
-from streamgc._tables.items import Array
+from streamgc._tables.items import Array, Items, item_type
+from streamgc._tables.piles import Piles
 from streamgc._tables.spill import Spill, filling
 from streamgc._tables.table import Table, Tables
 
@@ -62,19 +63,16 @@ def map_edges(
     dtypes: Sequence[DTypeLike],
     per_entry: int = 1,
     per_row: int = 0,
-    nodes: range | None = None,
 ) -> list[Table]:
     """Records for some of the edges or rows, in their order, as a table for each field.
 
     `kernel(block, *arguments, *fields)` writes them, and returns how many. It has room for
-    `per_entry` and `per_row` of them, and for one more. With `nodes`, it sees only their rows.
+    `per_entry` and `per_row` of them, and for one more.
     """
     fields = [buffer(dtype, 1, per_row=per_row, per_entry=per_entry) for dtype in dtypes]
     visit = functools.partial(_records, kernel, len(fields))
     new_reducer = functools.partial(Tables, job, dtypes)
-    return reduce_rows(
-        job, title, visit, rows, *arguments, *fields, reducer=new_reducer, nodes=nodes
-    ).tables
+    return reduce_rows(job, title, visit, rows, *arguments, *fields, reducer=new_reducer).tables
 
 
 def reduce_rows(
@@ -85,14 +83,17 @@ def reduce_rows(
     *arguments: Any,
     reducer: Callable[[], K],
     nodes: range | None = None,
+    only: Items | None = None,
     longest: int = 0,
 ) -> K:
     """Any other pass. A new reducer gets what `visit(block, *arguments)` yields, in order.
 
     Up to a block's first result, visits run side by side; the rest of one waits for its turn.
-    Rows of up to `longest` entries always come whole.
+    Rows of up to `longest` entries always come whole. With `nodes`, it sees only their rows.
+    `only` has a bool for each of those, and the rows that it does not mark seem empty.
     """
-    own = _Pass(rows, visit, Arguments(arguments), longest)
+    selection = Selection(nodes.start if nodes else 0, only) if only else None
+    own = _Pass(rows, visit, Arguments(arguments), longest, selection)
     return own.spread(job, title, own.emit_in_order, reducer, nodes)
 
 
@@ -113,24 +114,49 @@ def sort_edges(
     return own.spread(job, title, task, lambda: Spill(job, with_values), None)
 
 
+def deal_rows(
+    job: Job,
+    title: str,
+    kernel: Callable[..., int],
+    rows: Rows,
+    *arguments: Any,
+    new_piles: Callable[[Job], Piles],
+) -> Piles:
+    """The kernel writes pieces to its last argument, and returns their size."""
+    own = _Pass(rows, functools.partial(_pieces, kernel), Arguments(arguments))
+    task = functools.partial(own.emit_dealt, new_piles)
+    return own.spread(job, title, task, lambda: new_piles(job), None)
+
+
+def _pieces(kernel: Callable[..., int], block: Block, *arguments: Any) -> Iterator[tuple[Array]]:
+    yield (arguments[-1][: kernel(block, *arguments)],)
+
+
 def _item_for_each_row(
     kernel: Callable[..., object], block: Block, *arguments: Any
 ) -> Iterator[tuple[Array, ...]]:
     kernel(block, *arguments[:-1], items := arguments[-1][: block.rows])
     if row_closes(block, 0):
-        yield from _in_parts([items], block.rows)
+        yield from in_parts([items])
 
 
 def _records(
     kernel: Callable[..., int], fields: int, block: Block, *arguments: Any
 ) -> Iterator[tuple[Array, ...]]:
-    return _in_parts(arguments[-fields:], kernel(block, *arguments))
+    count = kernel(block, *arguments)
+    return in_parts([field[:count] for field in arguments[-fields:]])
 
 
-def _in_parts(fields: Sequence[Array], count: int) -> Iterator[tuple[Array, ...]]:
-    step = max(1, _EMITTED_BYTES // sum(field.strides[0] for field in fields))
-    for start in range(0, count, step):
-        yield tuple(field[start : min(count, start + step)] for field in fields)
+def in_parts(fields: Sequence[Array]) -> Iterator[tuple[Array, ...]]:
+    """Cut up what a visit would yield."""
+    step = max(1, _EMITTED_BYTES // sum(item_type(field).itemsize for field in fields))
+    for start in range(0, max(map(len, fields)), step):
+        yield tuple(field[start : start + step] for field in fields)
+
+
+def _write(writers: Sequence[Any], lane: int, results: Iterator[Any]) -> None:
+    for result in results:
+        writers[lane].add(*result)
 
 
 class _Pass(NamedTuple):
@@ -140,6 +166,7 @@ class _Pass(NamedTuple):
     visit: Visit
     arguments: Arguments
     longest: int = 0
+    only: Selection | None = None
 
     def spread(
         self,
@@ -169,14 +196,18 @@ class _Pass(NamedTuple):
         self._run(job, nodes, outlet, up_to_first, commit)
 
     def emit_sorted(self, with_values: bool, job: Job, nodes: range, outlet: Outlet) -> None:
-        def write(lane: int, results: Iterator[Any]) -> None:
-            for result in results:
-                writers[lane].add(*result)
-
         spill = Spill(job, with_values)
         with filling(spill, 0.25 if self.arguments.gathered else 0.7) as writers:
-            self._run(job, nodes, outlet, write, None)
+            self._run(job, nodes, outlet, functools.partial(_write, writers), None)
         outlet.emit(spill)
+
+    def emit_dealt(
+        self, new_piles: Callable[[Job], Piles], job: Job, nodes: range, outlet: Outlet
+    ) -> None:
+        piles = new_piles(job)
+        with piles.filling() as dealers:
+            self._run(job, nodes, outlet, functools.partial(_write, dealers), None)
+        outlet.emit(piles)
 
     def _run(
         self,
@@ -197,9 +228,9 @@ class _Pass(NamedTuple):
             return visit(lane, ((block, None) for block in blocks))
 
         if table:
-            gather(job, self.rows, nodes, outlet.advance, table, shape, visit, commit)
+            gather(job, self.rows, nodes, outlet.advance, table, shape, visit, commit, self.only)
         else:
-            scan(job, self.rows, nodes, outlet.advance, shape, visit_alone, commit)
+            scan(job, self.rows, nodes, outlet.advance, shape, visit_alone, commit, self.only)
 
     def _shape(self, job: Job) -> Shape:
         """Blocks leave most of the budget to the table of a gather."""

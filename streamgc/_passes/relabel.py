@@ -1,4 +1,4 @@
-"""A graph under new node numbers: contracted, reordered, or with some edges left out."""
+"""A graph under new node numbers: contracted, reordered, or with some nodes left out."""
 
 from pathlib import Path
 
@@ -17,9 +17,8 @@ from streamgc._store.graph import Rows
 from streamgc._store.layout import SMALLEST_WEIGHT
 from streamgc._tables.items import NONE, Items
 
-# Which entries are kept: those between two labels; only those that lead to a higher label; or
-# those within a label, under the nodes' own numbers.
-BETWEEN, UPWARD, INNER = range(3)
+# Which entries are kept: those between two labels, or only those that lead to a higher label.
+BETWEEN, UPWARD = range(2)
 
 
 @step
@@ -61,12 +60,8 @@ def _pack(
         start, stop = row_within(block, row)
         for entry in range(start, stop):
             label = neighbour_value(far, entry)
-            if keeps == INNER:
-                keys[count] = block.first + row << 32 | block.indices[entry]
-                is_kept = label == own[row]
-            else:
-                keys[count] = np.int64(own[row]) << 32 | label
-                is_kept = (label > own[row]) | (keeps == BETWEEN) & (NONE < label < own[row])
+            keys[count] = np.int64(own[row]) << 32 | label
+            is_kept = (label > own[row]) | (keeps == BETWEEN) & (NONE < label < own[row])
             if len(values):
                 values[count] = float_bits(max(block.weights[entry] * scale, SMALLEST_WEIGHT))
             count += is_kept

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamgc._compiled.declare import F32, I32, I64, inline
+from streamgc._compiled.declare import F32, I32, I64, U8, inline, kernel
 from streamgc._runtime.job import Job
 from streamgc._runtime.lanes import Result, each
 from streamgc._runtime.progress import Advance
@@ -68,6 +68,13 @@ class Shape(NamedTuple):
     entries: int
 
 
+class Selection(NamedTuple):
+    """The nodes from `first` on whose marks are set. The rows of all others seem empty."""
+
+    first: int
+    marks: Items
+
+
 class Span(NamedTuple):
     """The nodes from `first` to `end`, whose entries run from `start` to `stop`."""
 
@@ -113,31 +120,66 @@ def spans(job: Job, rows: Rows, shape: Shape, nodes: range) -> Iterator[Span]:
 class BlockReader:
     """One lane's buffers."""
 
-    def __init__(self, job: Job, rows: Rows, shape: Shape) -> None:
-        self._job, self._rows, self._shape = job, rows, shape
+    def __init__(self, job: Job, rows: Rows, shape: Shape, only: Selection | None = None) -> None:
+        self._job, self._rows, self._shape, self._only = job, rows, shape, only
         self._indptr = job.budget.array(shape.rows + 1, np.int64)
         self._indices = job.budget.array(shape.entries, np.int32)
         self._weights = job.budget.array(shape.entries if rows.weights else 0, np.float32)
 
-    def indices(self, start: int, stop: int) -> I32:
-        self._job.check()
-        column, indices = self._rows.indices, self._indices[: stop - start]
-        column.read(start, indices)
-        # Kernels index with these unchecked, and another program may have written the store.
-        if indices.view(np.uint32).max(initial=0) >= self._rows.nodes:
-            raise column.damaged("it names a node that does not exist")
-        return indices
+    def indices(self, span: Span) -> Iterator[I32]:
+        """Those of each of the span's blocks."""
+        if self._only:
+            return (block.indices for block in self.blocks(span, with_weights=False))
+        return (self._checked(self._read(*piece)) for piece in span.pieces(self._shape))
 
-    def blocks(self, span: Span) -> Iterator[Block]:
-        indptr, origin = self._indptr[: span.end - span.first + 1], 0
+    def blocks(self, span: Span, *, with_weights: bool = True) -> Iterator[Block]:
+        indptr, origin, marks = self._indptr[: span.end - span.first + 1], 0, None
+        if only := self._only:
+            marks = only.marks.slice(span.first - only.first, span.end - only.first)
+            if not marks.any():
+                indptr[:] = 0
+                yield Block(span.first, indptr, self._indices[:0], self._weights[:0])
+                return
         self._rows.indptr.read(span.first, indptr)
         for start, stop in span.pieces(self._shape):
             indptr -= start - origin
             origin = start
-            weights = self._weights[: stop - start]
+            indices = self._read(start, stop)
+            weights = self._weights[: len(indices) * with_weights]
             if self._rows.weights:
                 self._rows.weights.read(start, weights)
-            yield Block(span.first, indptr, self.indices(start, stop), weights)
+            # A hub's row has a span to itself, so these rows are whole.
+            if marks is not None and not marks.all():
+                kept = _keep_rows(marks.view(np.uint8), indptr, indices, weights)
+                indices, weights = indices[:kept], weights[:kept]
+            yield Block(span.first, indptr, self._checked(indices), weights)
+
+    def _read(self, start: int, stop: int) -> I32:
+        self._job.check()
+        self._rows.indices.read(start, indices := self._indices[: stop - start])
+        return indices
+
+    def _checked(self, indices: I32) -> I32:
+        # Kernels index with these unchecked, and another program may have written the store.
+        if indices.view(np.uint32).max(initial=0) >= self._rows.nodes:
+            raise self._rows.indices.damaged("it names a node that does not exist")
+        return indices
+
+
+@kernel
+def _keep_rows(marks: U8, indptr: I64, indices: I32, weights: F32) -> int:
+    """Move the entries of the marked rows to the front, and count them."""
+    kept = start = 0
+    for row in range(len(marks)):
+        stop = indptr[row + 1]
+        if marks[row]:
+            for i in range(stop - start):
+                indices[np.uint64(kept + i)] = indices[np.uint64(start + i)]
+            for i in range(stop - start if len(weights) else 0):
+                weights[np.uint64(kept + i)] = weights[np.uint64(start + i)]
+            kept += stop - start
+        indptr[row + 1], start = kept, stop
+    return kept
 
 
 def degrees(job: Job, rows: Rows) -> Items:
@@ -170,12 +212,13 @@ def scan(
     shape: Shape,
     work: Callable[[int, Iterator[Block]], Result],
     commit: Callable[[int, Result], object] | None = None,
+    only: Selection | None = None,
 ) -> None:
     """Give `work` each span's blocks, and `commit` its results in the order of the rows.
 
     Both get the number of their lane. Blocks that `work` left unread can be read in `commit`.
     """
-    readers = [BlockReader(job, rows, shape) for _ in range(job.threads)]
+    readers = [BlockReader(job, rows, shape, only) for _ in range(job.threads)]
 
     def visit(lane: int, span: Span) -> Result:
         result = work(lane, readers[lane].blocks(span))

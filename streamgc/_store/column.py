@@ -6,7 +6,6 @@ name. So any run of pages is checked by one call, and a chunk in the wrong place
 
 import functools
 import os
-import zlib
 from collections.abc import Callable
 from io import BytesIO, FileIO
 from pathlib import Path
@@ -14,6 +13,9 @@ from typing import Any, BinaryIO, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
+
+# The same sums as zlib's, many times faster. Every pass checks all that it reads.
+from zlib_ng.zlib_ng import crc32
 
 from streamgc._errors import StreamgcError, TransientError
 from streamgc._runtime.files import bytes_of, read_fully, write_at
@@ -39,7 +41,7 @@ Root = Folder | Remote
 
 
 def _seed(name: str, chunk: int) -> int:
-    return zlib.crc32(f"{name}/c/{chunk}".encode())
+    return crc32(f"{name}/c/{chunk}".encode())
 
 
 class DamageError(StreamgcError):
@@ -150,7 +152,7 @@ class Column:
             for part in filter(None, (memoryview(before), into, memoryview(after))):
                 if read_fully(file, part) < len(part):
                     raise damaged(self.root, name, "it is cut short")
-                crc = zlib.crc32(part, crc)
+                crc = crc32(part, crc)
         if crc != sums.item(end_page - 1):
             raise _mismatch(self.root, name)
 
@@ -162,7 +164,7 @@ class Column:
         data = _padded_file(self.root, name, used, size)
         crc, view = _seed(self.name, chunk), memoryview(data)[:used]
         for page, expected in enumerate(np.frombuffer(sums, "<u4", sum_bytes(used) // 4).tolist()):
-            crc = zlib.crc32(view[page * PAGE_BYTES :][:PAGE_BYTES], crc)
+            crc = crc32(view[page * PAGE_BYTES :][:PAGE_BYTES], crc)
             if crc != expected:
                 raise _mismatch(self.root, name)
         return {name: data, f"{CHECKSUMS}/{name}": sums}
@@ -172,7 +174,7 @@ class Column:
         crc = 0
         for chunk in range(self.chunks):
             size = sum_bytes(self.bytes_in(chunk))
-            crc = zlib.crc32(
+            crc = crc32(
                 read_file(self.root, f"{CHECKSUMS}/{self.name}/c/{chunk}", size)[:size], crc
             )
         return crc
@@ -259,15 +261,15 @@ class ColumnWriter:
         crc = self._crc if offset else _seed(self.name, chunk)
         start = 0
         for stop in range(PAGE_BYTES - offset % PAGE_BYTES, len(part) + 1, PAGE_BYTES):
-            crc = zlib.crc32(part[start:stop], crc)
+            crc = crc32(part[start:stop], crc)
             self._sums.append(crc)
             start = stop
-        self._crc = zlib.crc32(part[start:], crc)
+        self._crc = crc32(part[start:], crc)
 
     def _write_checksums(self, chunk: int) -> None:
         data = np.array(self._sums, "<u4").tobytes()
         write_at(self._checksum_path(chunk), 0, memoryview(data))
-        self.checksum = zlib.crc32(data, self.checksum)
+        self.checksum = crc32(data, self.checksum)
         self._sums.clear()
 
     def _chunk_path(self, chunk: int) -> Path:

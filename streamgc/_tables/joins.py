@@ -21,7 +21,7 @@ from streamgc._tables.exchange import Exchange, Ticket, Visit, pick, set_missing
 from streamgc._tables.items import NONE, Array, Items, new_items
 from streamgc._tables.scans import number_marked
 from streamgc._tables.table import Table
-from streamgc._tables.views import arange, full, map_items
+from streamgc._tables.views import arange, full, map_items, where
 
 # A batch stays in the processor's cache. One for an exchange is longer, since it is cut up.
 _BATCH, _EXCHANGED_BATCH = 2**16, 2**18
@@ -54,7 +54,7 @@ def update(
 
 
 def put(job: Job, table: Table, keys: Items, values: Items) -> Table:
-    """`table[keys] = values`, for keys that do not repeat. Returns the table."""
+    """`table[keys] = values`, for keys that repeat only with one value. Returns the table."""
     update(job, table, _put, keys, values)
     return table
 
@@ -97,6 +97,19 @@ def first_occurrences(job: Job, keys: Items, count: int) -> Items:
     marks = update(job, Table(job, count, np.uint8), _mark_first, keys, answer=np.uint8)
     marks.dtype = np.dtype(np.bool_)
     return marks
+
+
+@step
+def first_largest(job: Job, keys: Items, values: Items, count: int) -> Items:
+    """For each key below `count`, the first place of its largest value, or NONE if it has none.
+
+    No value is negative.
+    """
+    tops = take(job, reduce_by(job, np.maximum, keys, values, count), keys)
+    leaders = where(map_items(np.equal, values, tops), keys, NONE)
+    places = Table(job, count, fill=NONE)
+    update(job, places, _keep_first, leaders, arange(job, keys.length), answer=np.int32)
+    return places
 
 
 @step

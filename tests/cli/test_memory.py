@@ -179,6 +179,22 @@ def test_the_components_of_a_long_path_and_their_evaluation(path_store, tmp_path
     assert json.loads(output).items() >= {"clusters": 1, "max_size": 8_000_000}.items()
 
 
+def test_communities_around_a_hub_whose_row_exceeds_the_budget(tmp_path):
+    """Its row alone takes 32 MB, and the least cap leaves less than that for the work."""
+    leaves = np.arange(1, 8_000_001)
+    edges = np.concatenate([np.stack([0 * leaves, leaves], 1), leaves.reshape(-1, 2)])
+    store = streamgc.ingest(edges, tmp_path / "store").path
+    run_at_least_cap(store, "-o", tmp_path / "found", name="communities")
+    with open(tmp_path / "found") as lines:
+        assert sum(line.count("\t") + 1 for line in lines) == 8_000_001
+
+
+def test_communities_are_the_same_at_the_least_cap(planted):
+    _, output = run_at_least_cap(planted, "--threads", 8, name="communities")
+    roomy = measure([*STREAMGC, "communities", planted, "--memory", "2GiB", "--threads", 1])
+    assert output == roomy.out
+
+
 @pytest.mark.parametrize(
     "words",
     [

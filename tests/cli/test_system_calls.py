@@ -48,6 +48,7 @@ def system_calls():
     "command",
     [
         "components grid",
+        "communities grid",
         "partition grid --max-size 400",
         "partition grid --max-size 3 --no-refine --compaction cp2 --reordered {}/rows --force",
         "cliques grid -k 3",

@@ -29,6 +29,7 @@ COMMANDS = [
     "cliques plain.tsv -k 3..4 -o {}/cliques.jsonl",
     "cliques named.tsv --no-stitch --part-size 400 -o {}/cliques.jsonl",
     "components named.tsv --thresholds 0.5,0.9 -o {}/components.jsonl",
+    "communities named.tsv --min-size 9 --max-size 200 -o {}/communities.jsonl",
     "report plain.tsv starts --clusters-format clusters -o {}/report.html",
 ]
 
@@ -39,6 +40,7 @@ def _small_shards(tmp_path, monkeypatch):
     monkeypatch.setattr(spread, "FEWEST_ITEMS", 3000)
     monkeypatch.setattr("streamgc._formats.edgelist.BLOCK_BYTES", 4096)
     monkeypatch.setattr("streamgc._tables.spill._RECORDS_PER_SEARCH", 1)
+    monkeypatch.setattr("streamgc._multilevel.turns._MOST_BYTES", 30_000)
     edges = clumpy_edges(1, nodes=700, weighted=True)
     write(tmp_path / "plain.tsv", [edge[:2] for edge in edges])
     write(tmp_path / "named.tsv", [(f"n{a}", f"n{b}", weight) for a, b, weight in edges])

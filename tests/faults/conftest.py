@@ -7,6 +7,7 @@ import warnings
 import pytest
 
 from streamgc._cli.main import run
+from streamgc._multilevel import turns
 from streamgc._runtime import journal
 from streamgc._runtime.sources import content_digest
 from streamgc._store import publish
@@ -26,6 +27,9 @@ def workplace(tmp_path, monkeypatch):
     edges = clumpy_edges(1, nodes=400, weighted=True)
     write(tmp_path / "plain.tsv", [edge[:2] for edge in edges])
     write(tmp_path / "named.tsv", [(f"n{a}", f"n{b}", weight) for a, b, weight in edges])
+    write(tmp_path / "earlier", [range(first, first + 40) for first in range(100, 500, 40)])
+    # The nodes of the finer levels move in waves.
+    monkeypatch.setattr(turns, "_MOST_BYTES", 15_000)
     os.mkdir("out")
     # Or only the first runs would count the files that this reads.
     content_digest()

@@ -33,6 +33,9 @@ COMMANDS = [
     "cliques named.tsv --no-stitch --part-size 150 -o out/cliques.jsonl",
     "components named.tsv --thresholds 0.5,0.9 -o out/components.jsonl",
     "partition plain.tsv --parts 5 --objective ncut -o out/parts.jsonl",
+    "communities named.tsv --min-size 9 --supernodes out/a -o out/found.jsonl",
+    "communities plain.tsv --resolution 1,2 --initial earlier --fixed -o out/found.jsonl",
+    "communities plain.tsv --initial earlier -o out/found.csv",
 ]
 # Set it higher for a longer search.
 KILLS = int(os.environ.get("STREAMGC_TEST_KILLS", 3))

@@ -116,3 +116,11 @@ def test_records_come_in_the_order_of_the_edges_also_from_hubs(job, ingest):
     assert list(map(whole, found)) == [
         (2 * own[chosen]).tolist() for own in (matrix.row, matrix.col)
     ]
+
+
+@given(st.lists(st.tuples(st.integers(-1, 30), st.integers(0, 3)), min_size=1, max_size=400))
+def test_the_first_place_of_each_key_s_largest_value(job, pairs):
+    keys, values = (method.Table.of(job, [np.int32(own)]) for own in zip(*pairs, strict=True))
+    places = [[i for i, pair in enumerate(pairs) if pair[0] == key] for key in range(300)]
+    expected = [max(own, key=lambda i: pairs[i][1], default=-1) for own in places]
+    assert whole(method.first_largest(job, keys, values, 300)) == expected

@@ -1,0 +1,1 @@
+"""Communities of a whole graph: the Leiden method."""

@@ -1,0 +1,229 @@
+"""The communities of a whole graph: each node in exactly one, and each of them connected."""
+
+import contextlib
+import functools
+import logging
+import os
+from collections.abc import Iterable
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
+
+from streamgc._communities.detect import Found, detect
+from streamgc._communities.initial import Initial, initial_sizes, kept_numbers, read_initial
+from streamgc._communities.settings import Objective, Settings, checked_settings
+from streamgc._method import (
+    INSIDE,
+    ClusterFiles,
+    Clustering,
+    ClustersFormat,
+    ClusterSource,
+    Command,
+    DerivedStores,
+    GivenClusters,
+    Graph,
+    GraphOptions,
+    Groups,
+    Inputs,
+    Items,
+    Job,
+    Store,
+    column,
+    counted,
+    figures_of,
+    first_largest,
+    groups_of,
+    largest,
+    map_items,
+    part,
+    paths_in,
+    reduce_by,
+    require,
+    require_one_pipe,
+    run,
+    side_by_side,
+    step,
+    strengths,
+    take,
+    total,
+    without_directions,
+)
+from streamgc._multilevel.level import finest_level
+
+log = logging.getLogger("streamgc")
+
+
+class Communities(Clustering):
+    """The clusters of `streamgc.communities`, largest first."""
+
+    __module__ = "streamgc"
+
+    # Each is a float; or for several resolutions, a dict with a float for each.
+    # The modularity at the resolution given, which under CPM is 1; and the objective's value.
+    modularity: Any
+    quality: Any
+
+    def _remark(self) -> str:
+        is_one = isinstance(self.modularity, float)
+        return f", with a modularity of {self.modularity:.4f}" if is_one else ""
+
+
+def communities(
+    graph: Graph | Inputs,
+    *,
+    objective: Objective = "modularity",
+    resolution: float | Iterable[float] = 1.0,
+    min_size: int = 1,
+    max_size: int | None = None,
+    initial: GivenClusters | None = None,
+    initial_format: ClustersFormat | None = None,
+    fixed: bool = False,
+    supernodes: str | os.PathLike[str] | None = None,
+    reordered: str | os.PathLike[str] | None = None,
+    seed: int = 0,
+    **options: Unpack[GraphOptions],
+) -> Communities:
+    """Put every node into one connected community, by the Leiden method.
+
+    `graph` is a store or any input. Weights count, and directions are ignored.
+    `objective` is "modularity" or "cpm". A higher `resolution` gives smaller communities; with a
+    list of them, the result has the communities of each, and each cluster its `resolution`.
+    Communities below `min_size` join their best neighbour, and none exceeds `max_size`.
+    `initial` is an earlier result to start from, given as to `evaluate`; those of its communities
+    that go on keep their `number`. With `fixed`, only the nodes that it does not name are placed.
+    `supernodes` and `reordered` are stores to write, as for `partition`.
+    The other options, such as `memory`, are those that all functions share.
+
+    Returns a sequence of `Cluster` that is read from disk, largest first, with `modularity` and
+    the objective's value, `quality`. A `representative` is the member with most weight inside.
+
+    >>> edges = ["ab", "bc", "ca", "cd", "de", "ef", "fd"]
+    >>> found = communities([tuple(edge) for edge in edges])
+    >>> [cluster.members for cluster in found], round(found.modularity, 3)
+    ([('a', 'b', 'c'), ('d', 'e', 'f')], 0.357)
+    """
+    settings = checked_settings(objective, resolution, min_size, max_size, fixed, seed)
+    if initial is None:
+        for flag, given in (("--fixed", fixed), ("--initial-format", initial_format)):
+            require(not given, f"{flag} needs an earlier result. Name it with --initial.")
+    stores = DerivedStores(supernodes, reordered, options.get("store"), options.get("force", False))
+    require(
+        len(settings.resolutions) == 1 or not stores.targets,
+        "--supernodes and --reordered need a single result. Pass one --resolution.",
+    )
+    require_one_pipe([*(paths_in(graph) or ()), initial])
+    with contextlib.ExitStack() as stack:
+        source, needs = None, {}
+        command: Command | None = Command("communities", (settings, supernodes is None))
+        if initial is not None:
+            source = stack.enter_context(ClusterSource(initial, initial_format, "initial"))
+            needs, files = {"need": source.need}, source.files
+            details = settings, supernodes is None, initial_format
+            command = Command("communities", details, files) if files else None
+        work = functools.partial(_communities, settings, stores, source)
+        return run(work, graph, options, resumes=command, outputs=stores.targets, **needs)
+
+
+class _Measured(NamedTuple):
+    groups: Groups
+    # Each community's weight over ordered pairs inside and its cut, not scaled.
+    sums: Items
+    # Its representative's place among its members.
+    representatives: Items
+
+
+def _communities(
+    settings: Settings, stores: DerivedStores, source: ClusterSource | None, job: Job, store: Store
+) -> Communities:
+    stores.begin(job)
+    initial = read_initial(job, store, source) if source else None
+    _check_against_graph(job, store, settings, initial)
+    rows, weight = without_directions(job, store, "communities")
+    level, volumes = finest_level(rows, weight), strengths(job, rows)
+    if settings.objective == "modularity":
+        scale = level.scale
+        level = level._replace(volumes=map_items(lambda run: run * scale, volumes))
+    modularity, quality = {}, {}
+
+    def find(resolution: float) -> ClusterFiles:
+        found, numbers = detect(job, level, settings, resolution, initial), None
+        if initial and len(settings.resolutions) == 1:
+            numbers = kept_numbers(job, initial, found.labels, found.length)
+        groups, sums, representatives = _measure(job, found, volumes)
+        values = _values(settings, resolution, groups.sizes, sums, weight)
+        modularity[resolution], quality[resolution] = values
+        stores.write(job, store, rows, found.labels, groups, numbers)
+        log.info(_summary(settings, resolution, groups.sizes, *values))
+        return ClusterFiles(
+            job,
+            store,
+            groups,
+            figures_of(store, groups.sizes, sums, 2 * weight),
+            representatives=representatives,
+            numbers=numbers,
+            resolution=resolution if settings.is_sweep else None,
+        )
+
+    result = Communities(map(find, settings.resolutions))
+    result.modularity, result.quality = (
+        own if settings.is_sweep else own[settings.resolutions[0]] for own in (modularity, quality)
+    )
+    stores.publish()
+    return result
+
+
+def _check_against_graph(
+    job: Job, store: Store, settings: Settings, initial: Initial | None
+) -> None:
+    if initial and settings.fixed and settings.max_size:
+        size = largest(initial_sizes(job, initial))
+        require(
+            size <= settings.max_size,
+            f"--fixed keeps a community of {size:,} nodes, and --max-size is {settings.max_size}. "
+            "Raise it, or leave out --fixed.",
+        )
+    heaviest, highest = store.manifest.max_weight, settings.resolutions[-1]
+    if settings.objective == "cpm" and 0 < heaviest <= highest:
+        log.warning(
+            f"Under CPM, no nodes join at --resolution {highest:g}, since no edge weighs more. "
+            f"Pass the least density that a community should have, such as {heaviest / 10:.2g}."
+        )
+
+
+@step
+def _measure(job: Job, found: Found, volumes: Items) -> _Measured:
+    labels, count, inside = found
+    groups = groups_of(job, labels, count)
+    cuts = map_items(lambda whole, own: np.maximum(0, whole - own), volumes, inside)
+    sums = reduce_by(job, np.add, labels, side_by_side(inside, cuts), count)
+    places = first_largest(job, groups.owners, take(job, inside, groups.members), count)
+    starts = part(groups.lists().offsets, range(count))
+    return _Measured(groups, sums, map_items(np.subtract, places, starts, dtype=np.int32))
+
+
+def _values(
+    settings: Settings, resolution: float, sizes: Items, sums: Items, weight: float
+) -> tuple[float, float]:
+    """The modularity, and the objective's value."""
+    inside, volume = total(column(sums, INSIDE)), 2 * weight or 1
+    expected = total(map_items(lambda run: (run.sum(1) / volume) ** 2, sums))
+    if settings.objective == "modularity":
+        modularity = float(inside / volume - resolution * expected)
+        return modularity, modularity
+    pairs = total(map_items(lambda run: run.astype(np.int64) * (run - 1) // 2, sizes))
+    return float(inside / volume - expected), float(inside / 2 - resolution * pairs)
+
+
+def _summary(
+    settings: Settings, resolution: float, sizes: Items, modularity: float, quality: float
+) -> str:
+    count = sizes.length
+    most, median, least = (sizes.item(place) for place in (0, count // 2, count - 1))
+    text = f"1 community of {counted(most, 'node')}"
+    if count > 1:
+        text = f"{count:,} communities of {least:,} to {most:,} nodes, with a median of {median:,}"
+    if small := total(map_items(lambda run: run < settings.min_size, sizes)):
+        text += f"; {small:,} below --min-size could join no other"
+    values = f"CPM {quality:,.6g}, modularity" if settings.objective == "cpm" else "Modularity"
+    text += f". {values} {modularity:.4f}."
+    return f"At resolution {resolution:g}: {text}" if settings.is_sweep else text

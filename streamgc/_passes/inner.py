@@ -1,0 +1,56 @@
+"""The graph without the edges between clusters."""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from streamgc._compiled.declare import F32, I32, I64, kernel
+from streamgc._passes.arguments import buffer, neighbours, own
+from streamgc._passes.fold import new_rows
+from streamgc._passes.gather import NeighbourValues, neighbour_value
+from streamgc._passes.maps import reduce_rows
+from streamgc._passes.scan import Block, row_closes, row_within
+from streamgc._runtime.job import Job
+from streamgc._runtime.steps import step
+from streamgc._store.graph import Rows
+from streamgc._tables.items import Items
+
+
+@step
+def inner_rows(job: Job, title: str, rows: Rows, labels: Items) -> Rows:
+    """The same nodes, with only the edges whose ends have one label."""
+    weighted = rows.weights is not None
+    kept = (
+        buffer(np.int64, per_row=1),
+        buffer(np.int32, 1, per_entry=1),
+        buffer(np.float32, weighted, per_entry=weighted),
+    )
+    writer = functools.partial(new_rows, job, weighted)
+    arguments = own(labels), neighbours(labels), *kept
+    written = reduce_rows(job, title, _visit, rows, *arguments, reducer=writer)
+    written.close()
+    return written.rows
+
+
+def _visit(
+    block: Block, own: I32, far: NeighbourValues, stops: I64, indices: I32, weights: F32
+) -> Iterator[tuple[I64, I32, F32]]:
+    count = _keep_inner(block, own, far, stops, indices, weights)
+    yield stops[: block.rows * row_closes(block, 0)], indices[:count], weights[:count]
+
+
+@kernel
+def _keep_inner(
+    block: Block, own: I32, far: NeighbourValues, stops: I64, indices: I32, weights: F32
+) -> int:
+    count = 0
+    for row in range(len(own)):
+        start, stop = row_within(block, row)
+        for entry in range(start, stop):
+            indices[count] = block.indices[entry]
+            if len(weights):
+                weights[count] = block.weights[entry]
+            count += neighbour_value(far, entry) == own[row]
+        stops[row] = count
+    return count

@@ -1,0 +1,66 @@
+"""The graph of the clusters, and the edges inside them, against scipy."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.sparse import csr_array
+
+from streamgc import _method as method
+from streamgc._passes import contract
+from streamgc._tables import piles
+from tests.conftest import started_job, tiny_buffers
+from tests.reference import clumpy_edges, read_store
+
+
+def whole(items):
+    return items.slice(0, items.length)
+
+
+def arrays_of(job, rows):
+    indices = whole(rows.indices.items(job))
+    weights = whole(rows.weights.items(job)) if rows.weights else np.ones(len(indices))
+    return weights, indices, whole(rows.indptr.items(job))
+
+
+def matrix_of(arrays):
+    matrix = csr_array(arrays, (len(arrays[2]) - 1,) * 2, float, copy=True)
+    matrix.sum_duplicates()
+    return matrix
+
+
+def contracted(store, labels, ceiling, threads):
+    with tiny_buffers(ceiling), started_job(threads) as job:
+        table, count = method.Table.of(job, [labels]), int(labels.max()) + 1
+        return arrays_of(job, method.contract_rows(job, "", store._store.rows, table, count, 2).rows)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@settings(max_examples=5)
+@given(seed=st.integers(0, 999), most=st.sampled_from([1, 3, 60, 5000]))
+def test_contraction_adds_up_the_edges_between_clusters(ingest, monkeypatch, weighted, seed, most):
+    # So that rows span several windows, and piles are dealt again.
+    monkeypatch.setattr(contract, "_WINDOW", piles.LONGEST_PIECE)
+    lone = [(node, node, 1)[: 2 + weighted] for node in range(2500, 2600)]
+    store = ingest(clumpy_edges(seed, 2500, weighted) + lone)
+    drawn = np.random.default_rng(seed).integers(most, size=store.nodes)
+    labels = np.unique(drawn, return_inverse=True)[1].astype(np.int32)
+    members = csr_array((np.ones(store.nodes), (np.arange(store.nodes), labels)))
+    expected = (2 * members.T @ read_store(store.path)[1] @ members).toarray()
+    np.fill_diagonal(expected, 0)
+    resident = contracted(store, labels, 0, 1)
+    np.testing.assert_allclose(matrix_of(resident).toarray(), expected, rtol=1e-5)
+    for own, other in zip(contracted(store, labels, 3000, 3), resident, strict=True):
+        np.testing.assert_array_equal(own, other)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("ceiling", [0, 600])
+def test_inner_rows_keep_the_edges_within_clusters(ingest, weighted, ceiling):
+    store = ingest(clumpy_edges(1, 400, weighted))
+    labels = np.random.default_rng(0).integers(3, size=store.nodes, dtype=np.int32)
+    with tiny_buffers(ceiling), started_job() as job:
+        inner = method.inner_rows(job, "", store._store.rows, method.Table.of(job, [labels]))
+        found = matrix_of(arrays_of(job, inner)).toarray()
+    expected = read_store(store.path)[1].toarray() * np.equal.outer(labels, labels)
+    np.testing.assert_array_equal(found, expected)
