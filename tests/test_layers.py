@@ -20,7 +20,16 @@ def test_imports_point_down():
     assert upward == []
 
 
-METHODS = ["_cliques", "_communities", "_components", "_multilevel", "_partition", "_quality", "_report", "_topgc"]
+METHODS = [
+    "_cliques",
+    "_communities",
+    "_components",
+    "_multilevel",
+    "_partition",
+    "_quality",
+    "_report",
+    "_topgc",
+]
 # They fetch rows or reach cells at random, or tie a method that does to its command.
 CRAWLERS = {
     "_cliques": ["faces", "messages", "tree"],

@@ -1,16 +1,17 @@
 """Leiden: labels that raise modularity or CPM.
 
 A round moves nodes between communities, refines each community into connected pieces, and
-contracts the pieces, which start in their old communities; and so on upwards. Unlike the paper's,
-it then moves nodes again on the way back down, which gains about as much as a second round.
+contracts the pieces, which start in their old communities; and so on upwards. It differs from the
+paper's in three ways:
+
+- While communities are still forming, they are as small as pieces, and are contracted whole.
+- The first small level is solved several times, and the best result counts.
+- Nodes move again on the way back down, which gains about as much as a second round.
 
 Traag, Waltman and van Eck, "From Louvain to Leiden: guaranteeing well-connected communities", 2019.
 """
 
 import itertools
-import os
-import sys
-import time
 from typing import NamedTuple
 
 from streamgc._method import (
@@ -33,18 +34,17 @@ from streamgc._multilevel.potts import Potts
 from streamgc._multilevel.proposals import Rules
 from streamgc._multilevel.turns import is_small, move_in_turns
 
-# A pass, or a level, that adds less than this fraction to the objective is not worth another.
+# A pass, a level or a round that adds less than this fraction to the objective is the last.
 _TOLERANCE = 2e-3
 _MOST_PASSES, _REFINING_PASSES, _MOST_ROUNDS = 32, 2, 8
-# A round is followed by another if it added this fraction to the objective. Of the first round,
-# only the last moves count: they show how far from the best it had been.
-_WORTH_A_ROUND = 2e-3
+# Communities are forming while a level's first passes add this fraction to the objective.
+# Further passes would merge them node by node, which the next level does in far less time.
+_FORMING, _FORMING_PASSES = 0.2, 3
+# One try in twenty or so ends more than 1% below the others.
+_TRIES = 3
 # A level that keeps more than this fraction of the nodes, or of the edges, has hardly shrunk.
 _SHRINK = 0.9
-V = os.environ.get("LV")
 
-
-K = dict(P=0, whole=0, up=2e-3, down=2e-3, steps=0, share=0.5, RP=2)
 
 class _Round(NamedTuple):
     labels: Items
@@ -56,62 +56,87 @@ class _Round(NamedTuple):
 @step
 def leiden(job: Job, level: Level, start: Items | None, potts: Potts, rules: Rules) -> Items:
     """Labels below the number of nodes, as those of `start` are. Some may not be connected."""
-    labels = start or arange(job, level.nodes)
+    if start:
+        potts = potts._replace(worth=potts.value(job, level, start))
+    elif is_small(level):
+        return _best_try(job, level, None, potts, rules)
+    return _rounds(job, level, start, potts, rules)
+
+
+@step
+def _best_try(job: Job, level: Level, start: Items | None, potts: Potts, rules: Rules) -> Items:
+    """The first try goes on from `start`, and in the others every node starts alone."""
+    best, most = None, 0.0
+    # With inertia, an earlier result is to be kept.
+    for number in range(1 if potts.inertia else _TRIES):
+        own = rules._replace(salt=rules.salt + (number + 1 << 28))
+        labels = _rounds(job, level, None if number else start, potts, own)
+        if (value := potts.value(job, level, labels)) > most or not best:
+            best, most = labels, value
+    assert best
+    return best
+
+
+@step
+def _rounds(job: Job, level: Level, labels: Items | None, potts: Potts, rules: Rules) -> Items:
     for number in range(_MOST_ROUNDS):
-        own = rules._replace(salt=rules.salt + (number << 24))
+        own, is_fresh = rules._replace(salt=rules.salt + (number << 24)), not labels
         labels, gain, last_gain = _round(job, level, labels, potts, own, number == 0)
         potts = potts._replace(worth=potts.worth + gain)
-        if V:
-            print("round", gain / potts.worth, last_gain / potts.worth, file=sys.stderr)
-        if (gain if number else last_gain) <= _WORTH_A_ROUND * abs(potts.worth):
+        # From lone nodes, any round gains much. Its last moves show how far from the best it is.
+        if (last_gain if is_fresh else gain) <= _TOLERANCE * abs(potts.worth):
             break
+    assert labels
     return labels
 
 
 @step
 def _round(
-    job: Job, level: Level, labels: Items, potts: Potts, rules: Rules, is_first: bool
+    job: Job, level: Level, start: Items | None, potts: Potts, rules: Rules, is_first: bool
 ) -> _Round:
     salts, gained = itertools.count(rules.salt, 1 << 8), 0.0
+    labels: Items = start or arange(job, level.nodes)
 
-    def move(title: str) -> tuple[Items, float]:
-        own = potts._replace(worth=potts.worth + gained)
-        up = title == "Moving nodes"
-        return improve(job, title, level, labels, own, rules._replace(salt=next(salts)), K["P"] if up and not finer else 0, K["up"] if up else K["down"])
+    def now() -> tuple[Potts, Rules]:
+        return potts._replace(worth=potts.worth + gained), rules._replace(salt=next(salts))
+
+    def is_slight(gain: float) -> bool:
+        """On a small level, work costs too little to be skipped."""
+        return not is_small(level) and gain <= _TOLERANCE * abs(potts.worth + gained)
 
     # Each finer level, its nodes' pieces, and what had been gained when it was left.
     finer: list[tuple[Level, Items, float]] = []
-    were_whole = False
+    is_forming, is_last = not start and not is_small(level), False
     while True:
-        labels, gain = move("Moving nodes") if is_first or finer else (labels, 0.0)
+        if finer and is_small(level) and not is_small(finer[-1][0]):
+            value, labels = potts.value(job, level, labels), _best_try(job, level, labels, *now())
+            gained += potts.value(job, level, labels) - value
+            break
+        gain, passes = 0.0, _FORMING_PASSES if is_forming else _MOST_PASSES
+        # The round before ended in moves on the finest level.
+        if is_first or finer:
+            labels, gain = improve(job, "Moving nodes", level, labels, *now(), passes)
         gained += gain
         labels, count = renumber(job, labels, level.nodes)
-        is_stale = (
-            bool(finer) and not is_small(level) and gain <= _TOLERANCE * abs(potts.worth + gained)
-        )
-        if count == level.nodes or (were_whole and is_stale):
+        is_forming &= gain > _FORMING * gained
+        is_stale = bool(finer) and is_slight(gain)
+        if count == level.nodes or (is_last and is_stale):
             break
         pieces, pieces_count = labels, count
-        if not (K["whole"] and is_first and not finer and not is_small(level)) and not (is_stale and _hardly_shrinks(job, finer[-1][0], level, count)):
-            pieces, pieces_count = _refine(
-                job, level, labels, potts, rules._replace(salt=next(salts))
-            )
+        if not is_forming and not (is_stale and _hardly_shrinks(job, finer[-1][0], level, count)):
+            pieces, pieces_count = _refine(job, level, labels, *now())
             if pieces_count == level.nodes:
                 pieces, pieces_count = labels, count
-        were_whole = pieces_count == count and is_stale
+        is_last = pieces_count == count and is_stale
         finer.append((level, pieces, gained))
-        t = time.time()
         level = contract(job, level, pieces, pieces_count)
-        if V:
-            print(f"contract {time.time() - t:.2f}", file=sys.stderr)
         labels = put(job, Table(job, pieces_count), pieces, labels)
     gain = 0.0
     while finer:
         level, pieces, before = finer.pop()
         labels, gain = take(job, labels, pieces), 0.0
-        least = _TOLERANCE * abs(potts.worth + gained) if finer and not is_small(level) else 0
-        if gained - before > least:
-            labels, gain = move("Moving nodes again")
+        if gained > before and not (finer and is_slight(gained - before)):
+            labels, gain = improve(job, "Moving nodes again", level, labels, *now(), _MOST_PASSES)
             gained += gain
     return _Round(labels, gained, gain)
 
@@ -126,38 +151,24 @@ def _hardly_shrinks(job: Job, finer: Level, level: Level, count: int) -> bool:
 
 @step
 def improve(
-    job: Job, title: str, level: Level, labels: Items, potts: Potts, rules: Rules, P=0, tol=0.0
+    job: Job,
+    title: str,
+    level: Level,
+    labels: Items,
+    potts: Potts,
+    rules: Rules,
+    passes: int = _REFINING_PASSES,
 ) -> tuple[Table, float]:
-    passes = _REFINING_PASSES if rules.strays_only else _MOST_PASSES
-    t = time.time()
+    """Move nodes. Returns the new labels, and about how much was gained."""
     if is_small(level):
-        r = move_in_turns(job, level, labels, potts, rules, passes)
-    else:
-        r = move_nodes(job, title, level, labels, level.nodes, potts, rules, K["RP"] if rules.strays_only else P or passes, tol)
-    if V:
-        print(
-            f"{title} {level.nodes} {level.rows.entries} {r[1] / (abs(potts.worth) + r[1] + 1e-9):.5f} {time.time() - t:.2f}",
-            file=sys.stderr,
-        )
-    return r
+        return move_in_turns(job, level, labels, potts, rules, passes)
+    return move_nodes(job, title, level, labels, level.nodes, potts, rules, passes, _TOLERANCE)
 
 
 @step
 def _refine(job: Job, level: Level, labels: Items, potts: Potts, rules: Rules) -> tuple[Table, int]:
     """Each node's piece, and how many there are. Only lone nodes move, so pieces are connected."""
-    t = time.time()
     inner = level._replace(rows=inner_rows(job, "Listing inner edges", level.rows, labels))
-    if V:
-        print(f"inner {time.time() - t:.2f}", file=sys.stderr)
-    own = potts._replace(inertia=0.0, is_bounded=False)
-    pieces, _ = improve(
-        job, "Refining", inner, arange(job, level.nodes), own, rules._replace(strays_only=True)
-    )
-    pieces, count = renumber(job, pieces, level.nodes)
-    last = pieces
-    for k in range(K["steps"] if not is_small(level) and inner.rows.entries < K["share"] * level.rows.entries else 0):
-        inner = contract(job, inner, last, count)
-        last, _ = improve(job, "Refining", inner, arange(job, count), own, rules._replace(strays_only=True, salt=rules.salt + 64 * (k + 1)))
-        last, count = renumber(job, last, count)
-        pieces = take(job, last, pieces)
-    return pieces, count
+    own, alone = potts._replace(inertia=0.0, is_bounded=False), arange(job, level.nodes)
+    pieces, _ = improve(job, "Refining", inner, alone, own, rules._replace(strays_only=True))
+    return renumber(job, pieces, level.nodes)

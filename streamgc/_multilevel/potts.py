@@ -14,6 +14,7 @@ import numpy as np
 from streamgc._compiled.declare import F32, F64, I32, F64Matrix, I32Matrix, inline, kernel
 from streamgc._compiled.machine import AHEAD, as_float, float_bits, mix, prefetch
 from streamgc._method import (
+    INSIDE,
     NONE,
     Array,
     Block,
@@ -21,15 +22,17 @@ from streamgc._method import (
     Job,
     NeighbourValues,
     Table,
+    column,
     map_items,
     neighbours,
     own,
     reduce_by,
     row_closes,
     side_by_side,
+    total,
     update,
 )
-from streamgc._multilevel.level import Level, node_sizes
+from streamgc._multilevel.level import Level, cluster_sums, node_sizes
 from streamgc._multilevel.moves import Moves, Wave, list_moves
 from streamgc._multilevel.proposals import (
     FIRST,
@@ -85,6 +88,16 @@ class Potts(NamedTuple):
     def totals(self, job: Job, level: Level, labels: Items, count: int) -> Table:
         figures = [self.masses(job, level), node_sizes(job, level)][: 1 + self.is_bounded]
         return reduce_by(job, np.add, labels, side_by_side(*figures), count)
+
+    def value(self, job: Job, level: Level, labels: Items) -> float:
+        """What these labels gain over leaving every node alone."""
+        inside = total(column(cluster_sums(job, level, labels, level.nodes), INSIDE))
+        masses = self.masses(job, level)
+        together, alone = (
+            total(map_items(np.square, own))
+            for own in (reduce_by(job, np.add, labels, masses, level.nodes), masses)
+        )
+        return float(inside - self.price * (together - alone)) / 2
 
     def sizes(self, totals: Array) -> Array:
         return totals[:, SIZE:].astype(np.int32).ravel()

@@ -301,4 +301,6 @@ def test_real_graphs_come_out_as_well_as_by_louvain(tmp_path, name):
     assert_valid(found := streamgc.communities(store), graph)
     assert found.modularity == pytest.approx(nx.community.modularity(graph, as_sets(found)))
     others = [nx.community.louvain_communities(graph, seed=seed) for seed in range(3)]
-    assert found.modularity > 0.995 * np.mean([nx.community.modularity(graph, own) for own in others])
+    assert found.modularity > 0.995 * np.mean(
+        [nx.community.modularity(graph, own) for own in others]
+    )

@@ -32,7 +32,9 @@ def matrix_of(arrays):
 def contracted(store, labels, ceiling, threads):
     with tiny_buffers(ceiling), started_job(threads) as job:
         table, count = method.Table.of(job, [labels]), int(labels.max()) + 1
-        return arrays_of(job, method.contract_rows(job, "", store._store.rows, table, count, 2).rows)
+        return arrays_of(
+            job, method.contract_rows(job, "", store._store.rows, table, count, 2).rows
+        )
 
 
 @pytest.mark.parametrize("weighted", [False, True])
