@@ -40,6 +40,8 @@ _MOST_PASSES, _REFINING_PASSES, _MOST_ROUNDS = 32, 2, 8
 # Communities are forming while a level's first passes add this fraction to the objective.
 # Further passes would merge them node by node, which the next level does in far less time.
 _FORMING, _FORMING_PASSES = 0.2, 3
+# Meanwhile none may exceed this share of the graph, so that coarser levels still have a choice.
+_FORMING_SHARE = 1e-3
 # One try in twenty or so ends more than 1% below the others.
 _TRIES = 3
 # A level that keeps more than this fraction of the nodes, or of the edges, has hardly shrunk.
@@ -112,17 +114,23 @@ def _round(
             value, labels = potts.value(job, level, labels), _best_try(job, level, labels, *now())
             gained += potts.value(job, level, labels) - value
             break
-        gain, passes = 0.0, _FORMING_PASSES if is_forming else _MOST_PASSES
-        # The round before ended in moves on the finest level.
-        if is_first or finer:
-            labels, gain = improve(job, "Moving nodes", level, labels, *now(), passes)
-        gained += gain
-        labels, count = renumber(job, labels, level.nodes)
-        is_forming &= gain > _FORMING * gained
-        is_stale = bool(finer) and is_slight(gain)
+        before = gained
+        if is_forming:
+            labels, gain = _form(job, level, *now())
+            labels, count = renumber(job, labels, level.nodes)
+            gained += gain
+            is_forming = gain > _FORMING * gained and count < _SHRINK * level.nodes
+        if not is_forming:
+            # The round before ended in moves on the finest level.
+            if is_first or finer:
+                labels, gain = improve(job, "Moving nodes", level, labels, *now())
+                gained += gain
+            labels, count = renumber(job, labels, level.nodes)
+        is_stale = bool(finer) and is_slight(gained - before)
         if count == level.nodes or (is_last and is_stale):
             break
-        pieces, pieces_count = labels, count
+        pieces: Items = labels
+        pieces_count = count
         if not is_forming and not (is_stale and _hardly_shrinks(job, finer[-1][0], level, count)):
             pieces, pieces_count = _refine(job, level, labels, *now())
             if pieces_count == level.nodes:
@@ -136,7 +144,7 @@ def _round(
         level, pieces, before = finer.pop()
         labels, gain = take(job, labels, pieces), 0.0
         if gained > before and not (finer and is_slight(gained - before)):
-            labels, gain = improve(job, "Moving nodes again", level, labels, *now(), _MOST_PASSES)
+            labels, gain = improve(job, "Moving nodes again", level, labels, *now())
             gained += gain
     return _Round(labels, gained, gain)
 
@@ -150,16 +158,21 @@ def _hardly_shrinks(job: Job, finer: Level, level: Level, count: int) -> bool:
 
 
 @step
+def _form(job: Job, level: Level, potts: Potts, rules: Rules) -> tuple[Table, float]:
+    """As `improve`, for a few passes from lone nodes."""
+    own = potts._replace(most_mass=_FORMING_SHARE * total(potts.masses(job, level)))
+    alone, passes = arange(job, level.nodes), _FORMING_PASSES
+    return move_nodes(
+        job, "Moving nodes", level, alone, level.nodes, own, rules, passes, _TOLERANCE
+    )
+
+
+@step
 def improve(
-    job: Job,
-    title: str,
-    level: Level,
-    labels: Items,
-    potts: Potts,
-    rules: Rules,
-    passes: int = _REFINING_PASSES,
+    job: Job, title: str, level: Level, labels: Items, potts: Potts, rules: Rules
 ) -> tuple[Table, float]:
     """Move nodes. Returns the new labels, and about how much was gained."""
+    passes = _REFINING_PASSES if rules.strays_only else _MOST_PASSES
     if is_small(level):
         return move_in_turns(job, level, labels, potts, rules, passes)
     return move_nodes(job, title, level, labels, level.nodes, potts, rules, passes, _TOLERANCE)

@@ -64,6 +64,8 @@ class Potts(NamedTuple):
     inertia: float = 0.0
     # The objective's value before the moves.
     worth: float = 0.0
+    # No move may make a cluster's mass greater than this.
+    most_mass: float = np.inf
 
     @property
     def needs_inside(self) -> bool:
@@ -121,7 +123,7 @@ class Potts(NamedTuple):
         return list_moves(job, _propose, level, wave, *tables, *others, terms=(np.float64, 2))
 
     def admit(self, job: Job, totals: Table, moves: Moves, max_size: int) -> Table:
-        visit = functools.partial(_admit, self.price, max_size)
+        visit = functools.partial(_admit, self, max_size)
         return update(job, totals, visit, moves.targets, moves.sizes, moves.terms, answer=float)
 
     def release(self, job: Job, totals: Table, moves: Moves) -> None:
@@ -149,6 +151,7 @@ def choose(
         option = choices.options[i]
         value = option.pull - cost * as_float(option.first)
         fits = option.second <= rules.max_size - size
+        fits &= as_float(option.first) + mass <= potts.most_mass
         if beats(rules, node, value, option.label, best, target) and fits:
             chosen, best, target = i, value, option.label
     return chosen, best, staying
@@ -210,7 +213,7 @@ def book(totals: F64Matrix, cluster: int, mass: float, size: int) -> None:
 
 @kernel
 def _admit(
-    price: float,
+    potts: Potts,
     max_size: int,
     totals: F64Matrix,
     targets: I32,
@@ -222,8 +225,9 @@ def _admit(
     for i in range(len(targets)):
         prefetch(totals, width * targets[min(i + AHEAD, len(targets) - 1)])
         target, mass, gains[i] = targets[i], terms[i, _OWN_MASS], -1.0
-        gain = terms[i, _GAIN] - price * mass * totals[target, MASS]
+        gain = terms[i, _GAIN] - potts.price * mass * totals[target, MASS]
         fits = width == SIZE or totals[target, SIZE] <= max_size - sizes[i]
+        fits &= totals[target, MASS] + mass <= potts.most_mass
         if target != NONE and fits and gain > 0:
             book(totals, target, mass, sizes[i])
             gains[i] = gain
