@@ -139,7 +139,10 @@ def edges_in(path: Path) -> Iterator[list[str]]:
         yield from (line.split() for line in lines if not line.startswith("#"))
 
 
-def main(description: str, parts: Sequence[Callable[[Bench], None]]) -> None:
+def main(
+    description: str, parts: Sequence[Callable[[Bench], None]], flags: dict[str, dict] | None = None
+) -> None:
+    """`flags` are a script's own, with their arguments to `add_argument`."""
     by_name = {part.__name__: part for part in parts}
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(by_name)}; default: all")
@@ -151,6 +154,8 @@ def main(description: str, parts: Sequence[Callable[[Bench], None]]) -> None:
     parser.add_argument("--work", type=Path, help="keep generated graphs here, and reuse them")
     parser.add_argument("--earlier", type=Path, help="a checkout of streamgc to compare with")
     parser.add_argument("--repeats", type=int, default=3)
+    for flag, arguments in (flags or {}).items():
+        parser.add_argument(flag, **arguments)
     options = parser.parse_args()
     if unknown := set(options.parts) - by_name.keys():
         parser.error(f"there is no part {min(unknown)}")

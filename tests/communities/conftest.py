@@ -8,6 +8,7 @@ from streamgc._multilevel import turns
 def waves(monkeypatch):
     """Move the nodes of a small graph in waves, as those of a large one move."""
     monkeypatch.setattr(turns, "_MOST_BYTES", 0)
+    monkeypatch.setattr("streamgc._communities.leiden._FORMING_SHARE", 0.05)
 
 
 @pytest.fixture(params=["turns", "waves"])

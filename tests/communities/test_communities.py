@@ -12,7 +12,10 @@ from hypothesis import strategies as st
 import streamgc
 from streamgc import StreamgcError
 from streamgc._cli.main import run
+from streamgc._method import Table
 from streamgc._multilevel import moves, turns
+from streamgc._multilevel.level import finest_level
+from streamgc._multilevel.potts import Potts
 from tests.communities.conftest import as_sets, assert_valid
 from tests.conftest import real_data, tiny_buffers, write
 from tests.reference import (
@@ -99,6 +102,33 @@ def test_a_planted_partition_is_recovered(ingest, seed):
     graph = nx.planted_partition_graph(12, 50, 0.35, 0.012, seed)
     found = streamgc.communities(ingest(list(graph.edges)), seed=seed)
     assert as_sets(found) == as_sets(graph.graph["partition"])
+
+
+@pytest.mark.parametrize("is_shuffled", [False, True])
+def test_a_graph_that_moves_in_waves_until_its_levels_are_small(tmp_path, is_shuffled):
+    rng, nodes, size = np.random.default_rng(0), 60_000, 1500
+    sources = rng.integers(0, nodes, 25 * nodes)
+    inner = sources // size * size + rng.integers(0, size, len(sources))
+    targets = np.where(rng.random(len(sources)) < 0.8, inner, rng.permutation(sources))
+    ids = rng.permutation(nodes) if is_shuffled else np.arange(nodes)
+    found = streamgc.communities(ids[np.stack([sources, targets], 1)])
+    assert as_sets(found) == as_sets(ids.reshape(-1, size).tolist())
+
+
+@pytest.mark.parametrize("by_volume", [False, True])
+def test_the_value_by_which_tries_are_compared(job, ingest, by_volume):
+    graph, store = graph_of(edges := clumpy_edges(8, weighted=True)), ingest(edges)
+    ids, weight = list(store.ids()), graph.size("weight")
+    level = finest_level(store._store.rows, weight)
+    volumes = [graph.degree(node, "weight") * level.scale for node in ids]
+    level = level._replace(volumes=Table.of(job, [np.array(volumes)], float))
+    labels, groups = np.arange(len(ids), dtype=np.int32) % 3, [ids[i::3] for i in range(3)]
+    price, expected = 0.1 * level.scale, cpm(graph, groups, 0.1)
+    if by_volume:
+        now, alone = (nx.community.modularity(graph, own) for own in (groups, zip(ids)))
+        price, expected = 1 / (2 * level.weight), (now - alone) * weight
+    value = Potts(price, by_volume).value(job, level, Table.of(job, [labels]))
+    assert value == pytest.approx(expected * level.scale, rel=1e-5)
 
 
 def test_weights_decide(ingest):

@@ -108,14 +108,11 @@ def list_entries(block, own, far, sources, targets):
 
 def test_records_come_in_the_order_of_the_edges_also_from_hubs(job, ingest):
     graph = ingest(clumpy_edges(1, 300) + [(7, leaf) for leaf in range(300, 900)])
-    matrix, nodes = read_store(graph.path)[1].tocoo(), range(5, graph.nodes - 5)
+    matrix = read_store(graph.path)[1].tocoo()
     doubled = method.map_items(lambda run: 2 * run, method.arange(job, graph.nodes))
     arguments = graph._store.rows, method.own(doubled), method.neighbours(doubled)
-    found = method.map_edges(job, "", list_entries, *arguments, dtypes=["i4", "i4"], nodes=nodes)
-    chosen = np.isin(matrix.row, nodes)
-    assert list(map(whole, found)) == [
-        (2 * own[chosen]).tolist() for own in (matrix.row, matrix.col)
-    ]
+    found = method.map_edges(job, "", list_entries, *arguments, dtypes=["i4", "i4"])
+    assert list(map(whole, found)) == [(2 * own).tolist() for own in (matrix.row, matrix.col)]
 
 
 @given(st.lists(st.tuples(st.integers(-1, 30), st.integers(0, 3)), min_size=1, max_size=400))
