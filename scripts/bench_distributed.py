@@ -85,6 +85,7 @@ def _costs(bench: Bench, size: str) -> None:
     for command, cap, *arguments in (
         ("ingest", CAP, bench.planted(size), "-o", store),
         ("components", CAP, store, "-o", os.devnull),
+        ("communities", CAP, store, "-o", os.devnull),
         ("top", CAP, store),
         ("partition", 384, store, "--max-size", 400, "-o", os.devnull),
         ("cliques", 384, store, "-k", 5, "-o", os.devnull),

@@ -15,6 +15,7 @@ log = logging.getLogger("streamgc")
 # With default options. It does not grow with the graph.
 _WORK = {
     "components": LEAST_WORK,
+    "communities": LEAST_WORK,
     "top": 40 * MIB,
     "local": 64 * MIB,
     "partition": LEAST_WORK,
@@ -35,6 +36,8 @@ def needs_of(manifest: Manifest) -> dict[str, dict[str, int]]:
     listed = min(manifest.edges, _SHORTLIST * nodes)
     scratch = {
         "components": entries * _INDEX * 2 + 80 * nodes + 2 * manifest.arrays["ids/text"]["length"],
+        # As if three levels and the piles of a fourth kept every edge.
+        "communities": paired + entries * 4 * (_INDEX + _WEIGHT) + 100 * nodes,
         "top": max(pairing, paired + listed * (_INDEX + weight) + 80 * nodes),
         "local": 0,
         "partition": paired + entries * (_KEY + _INDEX + 3 * _WEIGHT + weight) + 60 * nodes,

@@ -41,7 +41,10 @@ def run_examples(page):
 
 @pytest.mark.parametrize(
     "page",
-    "api cliques components evaluate export faults local partition report store top".split(),  # noqa: SIM905
+    [
+        *"api cliques communities components evaluate export".split(),  # noqa: SIM905
+        *"faults local partition report store top".split(),  # noqa: SIM905
+    ],
 )
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
