@@ -36,16 +36,26 @@ from streamgc._multilevel.turns import is_small, move_in_turns
 
 # A pass, a level or a round that adds less than this fraction to the objective is the last.
 _TOLERANCE = 2e-3
-_MOST_PASSES, _REFINING_PASSES, _MOST_STEPS, _MOST_ROUNDS = 32, 2, 16, 8
+_MOST_PASSES, _REFINING_PASSES, _MOST_REFINING_STEPS, _MOST_ROUNDS = 32, 2, 16, 3
 # Communities are forming while a level's first passes add this fraction to the objective.
 # Further passes would merge them node by node, which the next level does in far less time.
-_FORMING, _FORMING_PASSES = 0.2, 3
+_FORMING_GAIN, _FORMING_PASSES = 0.2, 3
 # Meanwhile none may exceed this share of the graph, so that coarser levels still have a choice.
 _FORMING_SHARE = 1e-3
+# If their graph keeps more of the edges than this, they came about by luck, and would mislead.
+_FORMING_EDGES = 0.8
 # Among few nodes, one unlucky merger can cost more than 1%. Among many, luck evens out.
 _TRIES, _MOST_NODES_TRIED = 3, 2**13
 # A level that keeps more than this fraction of the nodes, or of the edges, has hardly shrunk.
 _SHRINK = 0.9
+
+
+class _Finer(NamedTuple):
+    """A level that has been left: its nodes' pieces, and what had been gained by then."""
+
+    level: Level
+    pieces: Items
+    gained: float
 
 
 class _Round(NamedTuple):
@@ -96,58 +106,92 @@ def _rounds(job: Job, level: Level, start: Items | None, potts: Potts, rules: Ru
 def _round(
     job: Job, level: Level, start: Items | None, potts: Potts, rules: Rules, is_first: bool
 ) -> _Round:
-    salts, gained = itertools.count(rules.salt, 1 << 8), 0.0
-    labels: Items = start or arange(job, level.nodes)
+    cycle = _Cycle(job, level, start or arange(job, level.nodes), potts, rules)
+    if not start:
+        cycle.form()
+    # Any other round follows on the moves that ended the one before.
+    cycle.ascend(moves_first=is_first, with_tries=not start and not _is_tiny(level))
+    last_gain = cycle.descend()
+    return _Round(cycle.labels, cycle.gained, last_gain)
 
-    def now() -> tuple[Potts, Rules]:
-        return potts._replace(worth=potts.worth + gained), rules._replace(salt=next(salts))
 
-    def is_slight(gain: float) -> bool:
-        """On a small level, work costs too little to be skipped."""
-        return not is_small(level) and gain <= _TOLERANCE * abs(potts.worth + gained)
+class _Cycle:
+    """Up the levels and down again. `level` and `labels` are those at hand."""
 
-    # Each finer level, its nodes' pieces, and what had been gained when it was left.
-    finer: list[tuple[Level, Items, float]] = []
-    is_forming, has_tries, is_last = not start, not start and not _is_tiny(level), False
-    while True:
-        if has_tries and _is_tiny(level):
-            value, labels = potts.value(job, level, labels), _best_try(job, level, labels, *now())
-            gained += potts.value(job, level, labels) - value
-            break
-        before = gained
-        if is_forming := is_forming and not is_small(level):
-            labels, gain = _form(job, level, *now())
-            labels, count = renumber(job, labels, level.nodes)
-            gained += gain
-            is_forming = gain > _FORMING * gained and count < _SHRINK * level.nodes
-        pieces = labels
-        if not is_forming:
-            # The round before ended in moves on the finest level.
-            if is_first or finer:
-                labels, gain = improve(job, "Moving nodes", level, labels, *now())
-                gained += gain
-            labels, count = renumber(job, labels, level.nodes)
-            is_stale = bool(finer) and is_slight(gained - before)
+    def __init__(self, job: Job, level: Level, labels: Items, potts: Potts, rules: Rules) -> None:
+        self._job, self._potts, self._rules = job, potts, rules
+        self._salts = itertools.count(rules.salt, 1 << 8)
+        self._finer: list[_Finer] = []
+        self.level, self.labels, self.gained = level, labels, 0.0
+
+    def form(self) -> None:
+        """From lone nodes, contract communities whole for as long as they are forming."""
+        job = self._job
+        while not is_small(level := self.level):
+            labels, gain = _first_moves(job, level, *self._now())
+            self.labels, count = renumber(job, labels, level.nodes)
+            self.gained += gain
+            if gain <= _FORMING_GAIN * self.gained or count > _SHRINK * level.nodes:
+                return
+            coarse = contract(job, level, self.labels, count)
+            if coarse.rows.entries > _FORMING_EDGES * level.rows.entries:
+                return
+            self._go_up(self.labels, coarse)
+
+    def ascend(self, moves_first: bool, with_tries: bool) -> None:
+        job, finer, is_last = self._job, self._finer, False
+        while not (with_tries and _is_tiny(self.level)):
+            if moves_first or finer:
+                self._move("Moving nodes")
+            level = self.level
+            self.labels, count = renumber(job, self.labels, level.nodes)
+            is_stale = bool(finer) and self._is_slight(self.gained - finer[-1].gained)
             if count == level.nodes or (is_last and is_stale):
-                break
+                return
             # Further levels would only go on refining, which is far quicker on the inner edges.
-            is_last = is_stale and _hardly_shrinks(job, finer[-1][0], level, count)
-            pieces, count = _refine(job, level, labels, *now(), _MOST_STEPS if is_last else 1)
-            # Pieces that will not join each other are better off apart.
-            labels = pieces if is_last or count == level.nodes else labels
+            is_last = is_stale and _hardly_shrinks(job, finer[-1].level, level, count)
+            steps = _MOST_REFINING_STEPS if is_last else 1
+            pieces, count = _refine(job, level, self.labels, *self._now(), steps)
+            if is_last or count == level.nodes:
+                # Pieces that will not join each other are better off apart.
+                self.labels = pieces
             if count == level.nodes:
-                break
-        finer.append((level, pieces, gained))
-        level = contract(job, level, pieces, count)
-        labels = put(job, Table(job, count), pieces, labels)
-    gain = 0.0
-    while finer:
-        level, pieces, before = finer.pop()
-        labels, gain = take(job, labels, pieces), 0.0
-        if not (finer and (gained <= before or is_slight(gained - before))):
-            labels, gain = improve(job, "Moving nodes again", level, labels, *now())
-            gained += gain
-    return _Round(labels, gained, gain)
+                return
+            self._go_up(pieces, contract(job, level, pieces, count))
+        before = self._potts.value(job, self.level, self.labels)
+        self.labels = _best_try(job, self.level, self.labels, *self._now())
+        self.gained += self._potts.value(job, self.level, self.labels) - before
+
+    def descend(self) -> float:
+        """Returns the gain of the moves on the finest level."""
+        gain = 0.0
+        while self._finer:
+            self.level, pieces, before = self._finer.pop()
+            self.labels = take(self._job, self.labels, pieces)
+            if not self._finer or (
+                self.gained > before and not self._is_slight(self.gained - before)
+            ):
+                gain = self._move("Moving nodes again")
+        return gain
+
+    def _go_up(self, pieces: Items, coarse: Level) -> None:
+        self._finer.append(_Finer(self.level, pieces, self.gained))
+        self.level = coarse
+        self.labels = put(self._job, Table(self._job, coarse.nodes), pieces, self.labels)
+
+    def _move(self, title: str) -> float:
+        self.labels, gain = improve(self._job, title, self.level, self.labels, *self._now())
+        self.gained += gain
+        return gain
+
+    def _now(self) -> tuple[Potts, Rules]:
+        potts = self._potts._replace(worth=self._potts.worth + self.gained)
+        return potts, self._rules._replace(salt=next(self._salts))
+
+    def _is_slight(self, gain: float) -> bool:
+        """On a small level, work costs too little to be skipped."""
+        least = _TOLERANCE * abs(self._potts.worth + self.gained)
+        return gain <= least and not is_small(self.level)
 
 
 def _hardly_shrinks(job: Job, finer: Level, level: Level, count: int) -> bool:
@@ -159,7 +203,7 @@ def _hardly_shrinks(job: Job, finer: Level, level: Level, count: int) -> bool:
 
 
 @step
-def _form(job: Job, level: Level, potts: Potts, rules: Rules) -> tuple[Table, float]:
+def _first_moves(job: Job, level: Level, potts: Potts, rules: Rules) -> tuple[Table, float]:
     """As `improve`, for a few passes from lone nodes."""
     own = potts._replace(most_mass=_FORMING_SHARE * total(potts.masses(job, level)))
     alone, passes = arange(job, level.nodes), _FORMING_PASSES

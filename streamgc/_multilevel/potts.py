@@ -64,7 +64,7 @@ class Potts(NamedTuple):
     inertia: float = 0.0
     # The objective's value before the moves.
     worth: float = 0.0
-    # No move may make a cluster's mass greater than this.
+    # A wave admits no move that makes a cluster's mass greater. The node does not settle for less.
     most_mass: float = np.inf
 
     @property
@@ -151,7 +151,6 @@ def choose(
         option = choices.options[i]
         value = option.pull - cost * as_float(option.first)
         fits = option.second <= rules.max_size - size
-        fits &= as_float(option.first) + mass <= potts.most_mass
         if beats(rules, node, value, option.label, best, target) and fits:
             chosen, best, target = i, value, option.label
     return chosen, best, staying

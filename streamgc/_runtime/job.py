@@ -14,7 +14,7 @@ from typing import Any, Protocol, Self, TypedDict, TypeVar
 from streamgc._compiled import cache, loader
 from streamgc._compiled.declare import Kernel
 from streamgc._compiled.reach import kernels_of
-from streamgc._compiled.resident import peak_memory, release_code, resident_memory
+from streamgc._compiled.resident import peak_memory, release_code, release_heap, resident_memory
 from streamgc._errors import StreamgcError, TransientError, require_whole
 from streamgc._runtime import ending, sizes
 from streamgc._runtime.budget import Budget
@@ -197,6 +197,7 @@ class Job:
 
     def _compile(self, kernels: list[Kernel[..., object]], root: Path, enough: int) -> None:
         if self.owns_process:
+            release_heap()
             release_code("")
         used = self._used() + _WAITING_BYTES
         children = min(self.threads, (self._cap - used) // loader.COMPILER_BYTES)
