@@ -50,6 +50,8 @@ def read_initial(job: Job, store: Store, source: ClusterSource) -> Initial:
     labels = where(is_named := map_items(lambda run: run != _NOWHERE, firsts), firsts, NONE)
     if total(is_named) < groups.members.length:
         log.warning(f"{source.name}: its clusters overlap. A node starts in the first that has it.")
+    if unnumbered := total(map_items(lambda run: run == NONE, numbers)):
+        log.info(f"{source.name}: no plain number to keep for {counted(unnumbered, 'cluster')}.")
     return Initial(labels, numbers, next_number)
 
 

@@ -13,7 +13,7 @@ from streamgc._compiled.declare import I64
 from streamgc._errors import StreamgcError, require
 from streamgc._formats import lines as text_lines
 from streamgc._formats.blocks import blocks_of, fields_in, lines_in
-from streamgc._formats.clusterlayout import ClustersFormat, Sample, layout_of
+from streamgc._formats.clusterlayout import JSON_MEMBERS, ClustersFormat, Sample, layout_of
 from streamgc._formats.lines import (
     SEPARATORS,
     Piece,
@@ -32,11 +32,10 @@ _PAST_ALL = 2**63 - 1
 # Short clusters go on together, up to about this many ids or this many characters of them.
 _MOST_IDS, _MOST_TEXT = 2**13, 2**18
 _JSON_ITEM = re.compile(r'"(?:[^"\\]++|\\.)*+(?:"|\\?$)|[^\s,"\]]+|\]')
-_NUMBER_TITLE = re.compile(r'(?i) *"?cluster"? *[,;\t]')
-_FIRST_NUMBER = re.compile(r' *"?([0-9]{1,18})"? *[,;\t]')
+# A spreadsheet or pandas may have added a point.
+_NUMBER_CELL = re.compile(r'([0-9]{1,18})(?:\.0+)?"? *(?:[,;\t]|$)')
 # This bit sets a label that is no number apart from those that are.
 TEXT_LABEL = 2**62
-_JSON_MEMBERS = re.compile(r'"members"\s*:\s*\[')
 
 
 class Memberships(NamedTuple):
@@ -68,20 +67,18 @@ class ClusterFile:
         how = f", split at {SEPARATORS[self._separator]}" * (self._kind in ("clusters", "labels"))
         above = f", below line {last_title}" * bool(titles)
         log.info(f"{name}: read as {self._kind}{how}{above}")
-        self._opens_with_number = self._kind == "csv" and bool(
-            _NUMBER_TITLE.match(heads[titles - 1].text)
-        )
+        self._has_numbers = self._kind == "csv" and len(self._columns) > 1
 
     @property
     def has_labels(self) -> bool:
         """Whether it names its clusters. If not, they only have an order."""
-        return self._kind in ("labels", "parts") or self._opens_with_number
+        return self._kind in ("labels", "parts") or self._has_numbers
 
     def memberships(self, nodes: int, by_number: bool = False) -> Iterator[Memberships]:
         """A cluster's label is its line, unless nodes have labels or it has a number to go by."""
         if self._kind == "parts":
             return self._parts(nodes)
-        if by_number and self._opens_with_number:
+        if by_number and self._has_numbers:
             return joined_up(self._csv(by_number), are_lines=False)
         if self._kind in ("jsonl", "csv"):
             return joined_up(
@@ -137,7 +134,7 @@ class ClusterFile:
     def _jsonl(self) -> Iterator[tuple[list[str], int]]:
         for number, pieces in lines_of(lines_in(self._blocks)):
             first = next(pieces)
-            if not (key := _JSON_MEMBERS.search(first)):
+            if not (key := JSON_MEMBERS.search(first)):
                 raise self._fault(number, "it has no list of members")
             for items in token_lists(itertools.chain([first[key.end() :]], pieces), _JSON_ITEM):
                 is_closed = "]" in items
@@ -152,14 +149,17 @@ class ClusterFile:
 
     def _csv(self, by_number: bool = False) -> Iterator[tuple[list[str], int]]:
         cell = rf'(?: *+"(?:[^"]++|"")*+" *+|[^{self._separator}]*+){self._separator}'
-        before = re.compile(rf'(?:{cell}){{{self._columns[0]}}} *+("?)')
+        before, *before_number = (
+            re.compile(rf'(?:{cell}){{{column}}} *+("?)') for column in self._columns
+        )
         for number, pieces in lines_of(lines_in(self._blocks)):
             first = next(pieces)
             if not (match := before.match(first)):
                 raise self._fault(number, "it has too few cells")
             label = number
             if by_number:
-                digits = _FIRST_NUMBER.match(first)
+                start = before_number[0].match(first)
+                digits = start and _NUMBER_CELL.match(first, start.end())
                 label = int(digits[1]) if digits else TEXT_LABEL | number
             rest = itertools.chain([first[match.end() :].removeprefix("'")], pieces)
             for fields in token_lists(

@@ -15,6 +15,7 @@ from streamgc._passes.lookup import IdReader
 ClustersFormat = Literal["clusters", "labels", "parts", "jsonl", "csv"]
 Row = list[str]
 
+JSON_MEMBERS = re.compile(r'"members"\s*:\s*\[')
 _SAMPLE_FIELDS = 50
 # Each id is a search at random in the store. This many cover two columns of the sample.
 _MOST_SEARCHES = 2000
@@ -33,7 +34,8 @@ class Layout(NamedTuple):
     separator: str = "\t"
     # Lines above the clusters.
     titles: int = 0
-    # In csv, that of the members. In labels, those of the node and its label, and their count.
+    # In csv, that of the members, and of their number if it has one. In labels, those of the node
+    # and its label, and their count.
     columns: tuple[int, ...] = (0, 1, 2)
 
 
@@ -45,7 +47,8 @@ class Sample(NamedTuple):
 
 
 def layout_of(sample: Sample, ids: IdReader, kind: ClustersFormat | None) -> Layout:
-    if kind == "jsonl" or (not kind and re.match(r'\s*\{\s*"', sample.lines[0])):
+    is_json = re.match(r'\s*\{\s*"', sample.lines[0]) or any(map(JSON_MEMBERS.search, sample.lines))
+    if kind == "jsonl" or (not kind and is_json):
         return Layout("jsonl")
     if kind in (None, "csv") and (layout := _csv_layout(sample.lines, ids)):
         return layout
@@ -69,8 +72,10 @@ def _csv_layout(lines: list[str], ids: IdReader) -> Layout | None:
     for number, line in enumerate(lines[:_MOST_TITLES], 1):
         for mark in ",;\t":
             titles = [unquoted(title.strip()).lower() for title in line.split(mark)]
-            if "members" in titles[1:] and (titles[0] == "cluster" or not ids.has("members")):
-                return Layout("csv", mark, number, (titles.index("members"),))
+            has_members = "members" in titles[1:] or {"members", "size"} <= set(titles)
+            if has_members and (titles[0] == "cluster" or not ids.has("members")):
+                columns = (titles.index(own) for own in ("members", "cluster") if own in titles)
+                return Layout("csv", mark, number, tuple(columns))
     return None
 
 

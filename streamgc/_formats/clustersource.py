@@ -109,8 +109,9 @@ class ClusterSource:
         if self._role != "clusters":
             require(known > 0, f"{self.name}: it names no node of the graph. Check the file.")
         if unknown := nodes.length - known:
+            # Since an earlier result, some nodes may well have gone.
             log.log(
-                logging.INFO if self._role == "initial" else logging.WARNING,
+                logging.INFO if self._role == "initial" and unknown < known else logging.WARNING,
                 f"{self.name}: left out {counted(unknown, 'member')} that the graph lacks.",
             )
         return where(is_known, keys, NONE) if unknown else keys, nodes

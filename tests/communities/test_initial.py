@@ -55,6 +55,34 @@ def test_the_command_starts_from_each_of_its_formats(tmp_path, monkeypatch, capf
     assert labels == labels_of({"0": "abcd", "1": "vwxyz"})
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "cluster;size;members\n9;4;a b c d\n4;3;x y z\n",
+        "cluster,size,members\n9.0,4.0,a b c d\n4.0,3.0,x y z\n",
+        'members,size,cluster\r\n"a b c d",4,"9"\r\nx y z,3,4\r\n',
+    ],
+)
+def test_a_table_that_was_saved_again_keeps_its_numbers(ingest, tmp_path, text):
+    store, path = ingest([*clique("abcd"), *clique("xyz")]), write(tmp_path / "old.csv", text)
+    assert numbered(streamgc.communities(store, initial=path)) == {9: "abcd", 4: "xyz"}
+
+
+@pytest.mark.parametrize("above", ["// exported\n", "[\n"])
+def test_json_that_is_not_a_cluster_a_line_is_refused(ingest, tmp_path, above):
+    path = write(tmp_path / "old", above + '{"members": ["a", "b"]}\n')
+    with pytest.raises(streamgc.StreamgcError, match="line 1: it has no list of members"):
+        streamgc.communities(ingest(clique("abcd")), initial=path)
+
+
+def test_labels_that_are_no_numbers_and_many_lost_nodes_are_told(ingest, caplog):
+    caplog.set_level("INFO", "streamgc")
+    found = streamgc.communities(ingest(clique("abc")), initial=dict.fromkeys("axy", "T cell"))
+    assert numbered(found) == {0: "abc"}
+    assert "no plain number to keep for 1 cluster" in caplog.text
+    assert [own.levelname for own in caplog.records if "left out 2" in own.message] == ["WARNING"]
+
+
 def test_a_result_can_replace_the_file_that_it_starts_from(tmp_path):
     edges = str(write(tmp_path / "edges", [*clique("abcd"), *clique("xyz")]))
     path = write(tmp_path / "found.labels", [("a", 7), ("b", 7), ("x", 4), ("y", 4)])
