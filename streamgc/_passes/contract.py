@@ -102,7 +102,8 @@ def contract_rows(
             yield _Shard(own[-1].stop, own)
 
     task, writer = functools.partial(_add_up_shard, scale), functools.partial(new_rows, job, True)
-    written = spread(job, title, length, task, shards, writer)
+    with job.budget.hold(piles.memory):
+        written = spread(job, title, length, task, shards, writer)
     written.close()
     return written
 

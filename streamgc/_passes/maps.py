@@ -22,7 +22,7 @@ from streamgc._runtime.sizes import MIB
 from streamgc._runtime.spread import K, spread
 from streamgc._store.graph import Rows
 from streamgc._tables.items import Array, Items, item_type
-from streamgc._tables.piles import Piles
+from streamgc._tables.piles import MOST_SHARDS, Piles
 from streamgc._tables.spill import Spill, filling
 from streamgc._tables.table import Table, Tables
 
@@ -125,7 +125,14 @@ def deal_rows(
     """The kernel writes pieces to its last argument, and returns their size."""
     own = _Pass(rows, functools.partial(_pieces, kernel), Arguments(arguments))
     task = functools.partial(own.emit_dealt, new_piles)
-    return own.spread(job, title, task, lambda: new_piles(job), None)
+    return own.spread(
+        job,
+        title,
+        task,
+        lambda: new_piles(job),
+        None,
+        -(-(rows.entries + rows.nodes) // MOST_SHARDS),
+    )
 
 
 def _pieces(kernel: Callable[..., int], block: Block, *arguments: Any) -> Iterator[tuple[Array]]:
@@ -175,9 +182,12 @@ class _Pass(NamedTuple):
         task: Callable[[Job, range, Outlet], None],
         new_reducer: Callable[[], K],
         nodes: range | None,
+        least: int = 0,
     ) -> K:
+        """A shard has at least `least` entries and rows."""
         rows, chosen = self.rows, range(self.rows.nodes) if nodes is None else nodes
-        least = _ENTRIES_PER_LOADED_NODE * rows.nodes if self.arguments.gathered else 0
+        if self.arguments.gathered:
+            least = max(least, _ENTRIES_PER_LOADED_NODE * rows.nodes)
         first = _FIRST_SHARD if self.arguments.uses_state and job.workers else 1
 
         def shards(start: int) -> Iterator[range]:

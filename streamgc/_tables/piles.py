@@ -25,6 +25,9 @@ _LEAST_TRAY, _MOST_TRAY = 2**15, 2**18
 _READ_BYTES = 2**18
 # Of the budget, for all trays.
 _TRAY_FRACTION = 0.2
+# Each lane of each shard has its own file of a pile, and each file takes this much as an object.
+# So the shards are few, however long the list is.
+MOST_SHARDS, _FILE_BYTES = 4, 2048
 
 
 @inline
@@ -110,9 +113,15 @@ class Piles(Reducer):
         """A dealer for each lane."""
         room = self.job.budget.grant(_TRAY_FRACTION / self.job.threads)
         dealers = [Dealer(self, room) for _ in range(self.job.threads)]
-        yield dealers
-        self.job.on_each(dealers, Dealer.flush)
+        with self.job.budget.hold(MOST_SHARDS * _FILE_BYTES * len(dealers) * len(self.piles)):
+            yield dealers
+            self.job.on_each(dealers, Dealer.flush)
         dealers.clear()
+
+    @property
+    def memory(self) -> int:
+        """What its files take."""
+        return _FILE_BYTES * sum(len(pile.files) for pile in self.piles)
 
 
 class Dealer:

@@ -1,5 +1,8 @@
 """The graph of the clusters, and the edges inside them, against scipy."""
 
+import gc
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -54,6 +57,32 @@ def test_contraction_adds_up_the_edges_between_clusters(ingest, monkeypatch, wei
     np.testing.assert_allclose(matrix_of(resident).toarray(), expected, rtol=1e-5)
     for own, other in zip(contracted(store, labels, 3000, 3), resident, strict=True):
         np.testing.assert_array_equal(own, other)
+
+
+def test_piles_take_no_more_memory_than_is_held_for_them(ingest, monkeypatch):
+    """However many shards a pass of this length would have."""
+    monkeypatch.setattr("streamgc._runtime.spread.SHARD_ITEMS", 100)
+    monkeypatch.setattr("streamgc._passes.maps._ENTRIES_PER_LOADED_NODE", 0)
+    monkeypatch.setattr(contract, "_WINDOW", piles.LONGEST_PIECE)
+    monkeypatch.setattr(contract, "_MOST_PLACES", piles.LONGEST_PIECE)
+    store, deal, seen = ingest(clumpy_edges(0, 9000)), contract.deal_rows, []
+
+    def watched(*arguments, **options):
+        tracemalloc.start()
+        dealt = deal(*arguments, **options)
+        gc.collect()
+        seen.append((tracemalloc.get_traced_memory()[0], dealt))
+        tracemalloc.stop()
+        return dealt
+
+    labels = np.arange(store.nodes, dtype=np.int32) % 900
+    # The first run loads code.
+    contracted(store, labels, 0, 1)
+    monkeypatch.setattr(contract, "deal_rows", watched)
+    contracted(store, labels, 0, 1)
+    [(size, dealt)] = seen
+    assert max(len(pile.files) for pile in dealt.piles) == piles.MOST_SHARDS
+    assert size <= dealt.memory
 
 
 @pytest.mark.parametrize("weighted", [False, True])
