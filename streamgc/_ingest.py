@@ -20,7 +20,8 @@ def ingest(inputs: Inputs, store: StrPath, **options: Unpack[IngestOptions]) -> 
 
     `-` is standard input. docs/api.md lists the options.
     """
-    with start_job(inputs, {**options, "store": store}, resumes=Command("ingest"), is_lazy=True):
+    given: Any = {**options, "store": store}
+    with start_job(inputs, given, resumes=Command("ingest"), is_lazy=True):
         return Graph(store)
 
 

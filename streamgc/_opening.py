@@ -5,6 +5,7 @@ import functools
 import logging
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,7 +14,7 @@ from streamgc._errors import StreamgcError, counted, require
 from streamgc._formats.inputs import Input, paths_in
 from streamgc._needs import warn_if_disk_is_small
 from streamgc._options import GraphOptions, InputOptions, checked_min_weight, hints_of, rules_of
-from streamgc._runtime.files import StrPath
+from streamgc._runtime.files import StrPath, require_one_pipe
 from streamgc._runtime.job import LEAST_WORK, Job, JobOptions
 from streamgc._runtime.scratch import Place, Scratch
 from streamgc._runtime.steps import remembered, step
@@ -42,6 +43,7 @@ _DROPPED = {
     "below_min_weight": "light edge",
     "comment_lines": "comment line",
 }
+_observer: ContextVar[Callable[[Job, Store], object] | None] = ContextVar("observer", default=None)
 
 
 class Command(NamedTuple):
@@ -81,6 +83,9 @@ def start_job(
     with Job(**job_options) as job:
         with contextlib.ExitStack() as stack:
             given = store or Input(graph, hints, options.get("nodes"), stack)
+            names = _name_source(graph, options, stack)
+            if names:
+                work, need = (names, work), max(need, names.need)
             if resumes:
                 _make_resumable(job, given, resumes, (rules, hints), targets)
             for target in targets:
@@ -99,10 +104,34 @@ def start_job(
                 store = _ingest(job, given, rules, kept, force)
             else:
                 store = _ready(job, given, is_lazy)
+            if names:
+                store = names.named(job, store)
+        if observe := _observer.get():
+            observe(job, store)
         yield job, store
         is_output = isinstance(store.root, Path) and any(map(store.root.samefile, outputs))
         if is_read and not is_output:
             _require_unreplaced(store)
+
+
+def _name_source(graph: Graph | Inputs, options: GraphOptions, stack: contextlib.ExitStack) -> Any:
+    """None without the option. Imported late, as the readers of graphs are."""
+    if (names := options.get("names")) is None:
+        return None
+    from streamgc._formats.namesource import NameSource
+
+    require_one_pipe([*(paths_in(graph) or ()), options.get("nodes"), names])
+    return NameSource(names, stack)
+
+
+@contextlib.contextmanager
+def observing(observe: Callable[[Job, Store], object]) -> Iterator[None]:
+    """Jobs that start in here show it their store first, which may be gone when they end."""
+    token = _observer.set(observe)
+    try:
+        yield
+    finally:
+        _observer.reset(token)
 
 
 def run(

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal, TypedDict
 
 from streamgc._build.build import EdgeRules
@@ -39,6 +39,7 @@ class IngestOptions(JobOptions, DaskOptions, InputOptions, total=False):
 
 class GraphOptions(IngestOptions, total=False):
     store: StrPath | None
+    names: StrPath | Mapping[Any, Any] | Any | None
 
 
 def rules_of(options: InputOptions) -> EdgeRules:

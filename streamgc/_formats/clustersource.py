@@ -23,7 +23,7 @@ from streamgc._errors import (
     require_installed,
     shown,
 )
-from streamgc._formats import arrow, clustertables, xlsx
+from streamgc._formats import arrow, clustertables, frames, xlsx
 from streamgc._formats.classic import mcl
 from streamgc._formats.clusterfile import TEXT_LABEL, ClusterFile, Memberships, joined_up
 from streamgc._formats.clusterlayout import ClustersFormat
@@ -185,8 +185,8 @@ class ClusterSource:
             file = ClusterFile(Text(source), ids, self._layout, f"--{self._role}-format")
             self._has_lines = not file.has_labels
             return file.memberships(nodes, by_number)
-        if clustertables.is_table(given):
-            return clustertables.from_object(self.name, given, ids)
+        if frame := frames.frame_of(given):
+            return clustertables.from_frame(self.name, frame, ids)
         if hasattr(given, "items"):
             return map(_labelled, _in_parts(given.items(), _PAIRS_AT_ONCE))
         parts = (
@@ -225,7 +225,7 @@ def _kind_of(source: Source) -> str:
 
 def _from_parquet(job: Job, source: Source, ids: IdReader) -> Iterator[Memberships]:
     with arrow.opened_parquet(source, job) as table:
-        yield from clustertables.from_arrow(source.name, table, ids)
+        yield from clustertables.from_frame(source.name, frames.of_arrow(table), ids)
 
 
 def _from_mcl(source: Source) -> Iterator[Memberships]:

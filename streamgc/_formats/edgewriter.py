@@ -133,8 +133,13 @@ class EdgeWriter:
             name = str(self.hints.weight)
             if not is_found:
                 raise self.fault("", f"no edge has an attribute {shown(name)}", "Check --weight")
-            if not self.hints.weight_transform and (warning := reversed_attribute(name)):
-                self.doubt(warning)
+            self.doubt_reversed(name)
+
+    def doubt_reversed(self, name: str) -> None:
+        """Warn if weights of this name are distances, as they stand."""
+        is_plain = self.hints.wants_weights and not self.hints.weight_transform
+        if is_plain and (warning := reversed_attribute(name)):
+            self.doubt(warning)
 
     def _id(self, value: Any, place: str) -> bytes:
         try:

@@ -16,7 +16,6 @@ import numpy as np
 from streamgc._errors import shown
 from streamgc._formats import matrices, tables
 from streamgc._formats.edgewriter import EdgeWriter
-from streamgc._formats.meaning.measures import reversed_attribute
 from streamgc._formats.meaning.names import names_ends
 from streamgc._formats.source import Source
 from streamgc._tables.items import NONE
@@ -140,9 +139,7 @@ def read_group(root: Any, writer: EdgeWriter) -> None:
     names = _cell_names(root, key, writer)
     room = _chunk_bytes([*arrays.values(), *([] if names is None else [names.texts])])
     writer.job.require(room + tables.LEAST_ROOM, "the chunks of this file")
-    hints = writer.hints
-    if hints.wants_weights and not hints.weight_transform and (warning := reversed_attribute(key)):
-        writer.doubt(warning)
+    writer.doubt_reversed(key)
     with writer.job.budget.hold(room):
         if {"indptr", "indices"} <= arrays.keys():
             _read_compressed(item, arrays, writer, key or "its root")

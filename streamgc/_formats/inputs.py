@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import logging
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -53,10 +53,11 @@ def paths_in(graph: Any) -> list[StrPath] | None:
     """None if the graph is a Python object."""
     if isinstance(graph, str | os.PathLike):
         return [graph]
-    # Graphs and tables iterate over the names of their nodes or columns.
+    # Graphs, tables and dicts iterate over the names of their nodes or columns.
     is_list = isinstance(graph, Collection) and not any(
         hasattr(graph, own) for own in ("edges", "columns", "nnz", "dask")
     )
+    is_list = is_list and not isinstance(graph, Mapping)
     if not is_list or not all(isinstance(own, str | os.PathLike) for own in graph):
         return None
     require(len(graph) > 0, "There is no input. Name a store or an edge list.")
@@ -97,8 +98,7 @@ class Input:
         self._kind: Format | str = "object"
         require_one_pipe([*(paths or ()), nodes])
         if paths is None:
-            if not objects.is_readable(graph):
-                raise TypeError(f"a {type(graph).__name__} is not a graph; see docs/inputs.md")
+            objects.require_readable(graph)
         elif len(paths) == 1 and _is_zarr(paths[0]):
             self._kind, self._items = "zarr", [Path(paths[0])]
         else:
@@ -160,8 +160,10 @@ class Input:
         if any(f"/{own.member_name}".endswith(f"/{self._hints.key}") for own in self._sources):
             # It has done its work, by choosing that file of an archive.
             self._hints = dataclasses.replace(self._hints, key=None)
+        is_anndata = objects.is_instance(self._items[0], "anndata", "AnnData")
         for option, kinds in _USED_BY.items():
-            if getattr(self._hints, option) is not None and self._kind not in kinds:
+            is_used = ("hdf5" if is_anndata else self._kind) in kinds
+            if getattr(self._hints, option) is not None and not is_used:
                 log.warning(
                     f"--{option} has no effect on {self._name}, whose format is {self._kind}."
                 )

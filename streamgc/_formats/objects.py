@@ -2,15 +2,18 @@
 
 import itertools
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from streamgc._formats import arrow, matrices, tables
+from streamgc._errors import shown
+from streamgc._formats import arrow, matrices, polarsframes, tables
 from streamgc._formats.edgewriter import EdgeWriter
 from streamgc._formats.matrices import STEP
 from streamgc._formats.meaning.sample import SAMPLE_ROWS
+
+_NOT_OF_EDGES = ("shape", "columns", "schema", "dtype", "__array__", "nodes", "edges", "vertices")
 
 
 def is_instance(graph: Any, module: str, *classes: str) -> bool:
@@ -19,31 +22,77 @@ def is_instance(graph: Any, module: str, *classes: str) -> bool:
 
 
 def read(graph: Any, writer: EdgeWriter) -> None:
-    if is_instance(graph, "scipy.sparse", "sparray", "spmatrix"):
-        _read_matrix(graph, writer)
-    elif is_instance(graph, "networkx", "Graph"):
-        _read_networkx(graph, writer)
-    elif is_instance(graph, "igraph", "Graph"):
-        _read_igraph(graph, writer)
-    elif is_instance(graph, "pandas", "DataFrame"):
-        _read_frame(graph, writer)
-    elif is_instance(graph, "pandas", "Series") and graph.index.nlevels == 2:
-        _read_frames([graph.to_frame(graph.name or "weight")], writer)
-    elif is_instance(graph, "dask.dataframe", "DataFrame"):
-        _read_frames((part.compute() for part in graph.partitions), writer, may_go_on=True)
-    elif is_instance(graph, "pyarrow", "Table", "RecordBatch", "RecordBatchReader"):
-        arrow.add_table(writer, "an Arrow table", arrow.ArrowTable(graph))
-    elif isinstance(graph, np.ndarray) and graph.dtype.names:
-        tables.add_table(writer, "records", {name: graph[name] for name in graph.dtype.names})
-    elif isinstance(graph, np.ndarray) or is_instance(graph, "dask.array", "Array"):
-        tables.add_array(writer, "an array of edges", graph)
+    _reader_for(graph)(graph, writer)
+
+
+def require_readable(graph: Any) -> None:
+    _reader_for(graph)
+
+
+def _reader_for(graph: Any) -> Callable[[Any, EdgeWriter], None]:
+    for kind, reader in _READERS.items():
+        if is_instance(graph, *kind):
+            return reader
+    # What a table, an array or a graph iterates over is seldom its edges.
+    is_other = isinstance(graph, bytes | Mapping) or any(
+        hasattr(type(graph), mark) for mark in _NOT_OF_EDGES
+    )
+    if isinstance(graph, Iterator) or (isinstance(graph, Iterable) and not is_other):
+        return _read_edges
+    raise _unknown(graph, "a graph")
+
+
+def _unknown(graph: Any, role: str) -> TypeError:
+    kind = type(graph)
+    name = f"{kind.__module__.partition('.')[0]}.{kind.__name__}".removeprefix("builtins.")
+    return TypeError(
+        f"a {name} is not {role} that streamgc knows; pass (source, target) tuples, a numpy "
+        "array, a scipy sparse matrix, or an object of pandas, polars, pyarrow, anndata, networkx "
+        "or igraph"
+    )
+
+
+def _read_array(array: Any, writer: EdgeWriter) -> None:
+    if array.dtype.names:
+        tables.add_table(writer, "records", {name: array[name] for name in array.dtype.names})
+    elif len(array.shape) == 1 and array.dtype.kind == "O":
+        _read_edges(array, writer)
     else:
-        _read_edges(graph, writer)
+        tables.add_array(writer, "an array of edges", array)
 
 
-def is_readable(graph: Any) -> bool:
-    is_library_s = is_instance(graph, "igraph", "Graph") or hasattr(graph, "schema")
-    return is_library_s or (isinstance(graph, Iterable) and not isinstance(graph, bytes | Mapping))
+def _read_series(series: Any, writer: EdgeWriter) -> None:
+    if series.index.nlevels == 2:
+        _read_frames([series.to_frame(series.name or "weight")], writer)
+    else:
+        _read_edges(series, writer)
+
+
+def _read_parts(frame: Any, writer: EdgeWriter) -> None:
+    _read_frames((part.compute() for part in frame.partitions), writer, may_go_on=True)
+
+
+def _read_arrow(table: Any, writer: EdgeWriter) -> None:
+    arrow.add_table(writer, "an Arrow table", arrow.ArrowTable(table))
+
+
+def _read_anndata(cells: Any, writer: EdgeWriter) -> None:
+    """As a file of it is read: a matrix of `obsp`, whose rows have the cells' names."""
+    wanted = (writer.hints.key or "connectivities").strip("/").removeprefix("obsp/")
+    keys = [own for own in (wanted, f"{wanted}_connectivities") if own in cells.obsp]
+    if not keys:
+        others = ", ".join(map(shown, list(cells.obsp)[:10]))
+        advice = f"Pass as key one of {others}" if others else "Run scanpy.pp.neighbors first"
+        raise writer.fault("", f"it has no {shown(wanted)} in obsp", advice)
+    writer.doubt_reversed(keys[0])
+    if is_instance(matrix := cells.obsp[keys[0]], "scipy.sparse", "sparray", "spmatrix"):
+        _read_matrix(matrix, writer)
+    else:
+        size = matrices.size_of(writer, matrix.shape)
+        writer.start(f"the dense matrix obsp/{keys[0]}")
+        matrices.add_dense(writer, size, matrix)
+    for row, name in enumerate(() if writer.two_sided else cells.obs_names):
+        writer.label(row, name, f"the name of row {row}")
 
 
 def _read_matrix(matrix: Any, writer: EdgeWriter) -> None:
@@ -147,6 +196,8 @@ def _read_frames(frames: Iterable[Any], writer: EdgeWriter, may_go_on: bool = Fa
 
 def _read_edges(edges: Iterable[Any], writer: EdgeWriter) -> None:
     def triple(number: int, edge: Any) -> tuple[Any, Any, Any]:
+        if hasattr(type(edge), "shape") and not _is_plain_row(edge):
+            raise _unknown(edge, "an edge")
         is_sequence = isinstance(edge, Iterable) and not isinstance(edge, str | bytes | Mapping)
         items = list(itertools.islice(edge, 4)) if is_sequence else []
         if not 2 <= len(items) <= 3:
@@ -157,3 +208,27 @@ def _read_edges(edges: Iterable[Any], writer: EdgeWriter) -> None:
 
     writer.start("an iterable of edges")
     _add_edges(writer, itertools.starmap(triple, enumerate(edges, 1)), both_ways=False)
+
+
+def _is_plain_row(edge: Any) -> bool:
+    """The items of another library's row, such as a tensor, would not be the ids themselves."""
+    return isinstance(edge, np.ndarray | np.generic) or is_instance(edge, "pandas", "Series")
+
+
+# By module and classes.
+_READERS: dict[tuple[str, ...], Callable[[Any, EdgeWriter], None]] = {
+    ("numpy", "ndarray"): _read_array,
+    ("scipy.sparse", "sparray", "spmatrix"): _read_matrix,
+    ("networkx", "Graph"): _read_networkx,
+    ("igraph", "Graph"): _read_igraph,
+    ("pandas", "DataFrame"): _read_frame,
+    ("pandas", "Series"): _read_series,
+    ("pandas", "Index"): _read_edges,
+    ("polars", "DataFrame", "LazyFrame"): polarsframes.read,
+    ("pyarrow", "Table", "RecordBatch", "RecordBatchReader"): _read_arrow,
+    ("anndata", "AnnData"): _read_anndata,
+    ("dask.dataframe", "DataFrame"): _read_parts,
+    ("dask.array", "Array"): _read_array,
+    ("h5py", "Dataset"): _read_array,
+    ("zarr", "Array"): _read_array,
+}

@@ -27,8 +27,11 @@ def id_lists(job: Job, ids: Ids) -> Lists:
 
 def copy_ids(job: Job, ids: Ids, nodes: Items, writer: IdWriter) -> None:
     """Write the id of each of these nodes, and close the writer."""
-    names = take_lists(job, id_lists(job, ids), nodes)
-    with job.phase("Naming members", nodes.length, " ids") as advance:
+    write_ids(job, take_lists(job, id_lists(job, ids), nodes), writer)
+
+
+def write_ids(job: Job, names: Lists, writer: IdWriter) -> None:
+    with job.phase("Naming members", names.length, " ids") as advance:
         for offsets, text in names.batches(MIB):
             writer.append(text, offsets[1:])
             advance(len(offsets) - 1)

@@ -13,6 +13,8 @@ from streamgc._runtime.files import StrPath
 from streamgc._store.column import Column, Root
 from streamgc._store.layout import Manifest, read_manifest
 from streamgc._store.remote import Remote, is_url
+from streamgc._tables.items import Items
+from streamgc._tables.lists import Lists
 
 _IDS_AT_ONCE, _MOST_ID_BYTES = 2**14, 2**21
 
@@ -46,8 +48,20 @@ class Ids(NamedTuple):
         return self.offsets.length - 1
 
 
+class Aliases(NamedTuple):
+    """The rows of a table of names: each one's name, and its node or NONE."""
+
+    # It may go on past the last row.
+    names: Lists
+    nodes: Items
+
+
 class Store:
     """What methods read: the manifest, the rows and the ids."""
+
+    # Only in a job with `--names`: each node's first name, or else its id; and all the names.
+    names: Ids | None = None
+    aliases: Aliases | None = None
 
     def __init__(self, root: Root, manifest: Manifest) -> None:
         self.root, self.manifest = root, manifest
@@ -61,6 +75,9 @@ class Store:
             manifest.column(root, "ids/text"),
             manifest.column(root, "ids/order") if "ids/order" in manifest.arrays else None,
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"root": self.root, "manifest": self.manifest}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A `Graph` that an earlier release pickled has other types in its other fields."""
