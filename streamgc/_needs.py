@@ -49,12 +49,17 @@ def needs_of(manifest: Manifest) -> dict[str, dict[str, int]]:
     }
 
 
-def warn_if_disk_is_small(edges: int, directed: bool, scratch: Path, store: Path) -> None:
-    """For an ingest, whose spill and store lie on disk together. Weights and names take more."""
+def warn_if_disk_is_small(
+    edges: int, directed: bool, scratch: Path, store: Path, copied: int = 0
+) -> None:
+    """For an ingest, whose spill and store lie on disk together. Weights and names take more.
+
+    `copied` is the bytes that come from other stores.
+    """
     entries = edges * (1 if directed else 2)
     needs: Counter[int] = Counter()
     folders: dict[int, Path] = {}
-    for folder, size in ((scratch, entries * _KEY), (store, entries * _INDEX)):
+    for folder, size in ((scratch, entries * _KEY), (store, entries * _INDEX + copied)):
         nearest = next(own for own in (folder, *folder.parents) if own.exists())
         device = os.stat(nearest).st_dev
         needs[device] += size

@@ -10,22 +10,31 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from streamgc._build.build import EdgeRules
-from streamgc._errors import StreamgcError, counted, require
+from streamgc._build.merge import new_folder
+from streamgc._errors import counted, require
+from streamgc._formats.hints import Hints
 from streamgc._formats.inputs import Input, paths_in
+from streamgc._formats.stores import (
+    StoreInput,
+    applies_to_files,
+    local_store,
+    manifest_files,
+    opened,
+    split_stores,
+)
 from streamgc._needs import warn_if_disk_is_small
 from streamgc._options import GraphOptions, InputOptions, checked_min_weight, hints_of, rules_of
 from streamgc._runtime.files import StrPath, require_one_pipe
 from streamgc._runtime.job import LEAST_WORK, Job, JobOptions
-from streamgc._runtime.scratch import Place, Scratch
-from streamgc._runtime.steps import remembered, step
+from streamgc._runtime.scratch import Scratch
+from streamgc._runtime.steps import remembered
 from streamgc._runtime.workers import check_dask, join_dask
-from streamgc._store.check import check_belonging
+from streamgc._store.check import require_unreplaced
 from streamgc._store.column import Folder
-from streamgc._store.download import downloaded
 from streamgc._store.graph import Graph, Store, describe
-from streamgc._store.layout import METADATA, Manifest, is_store, read_manifest
-from streamgc._store.publish import Draft, check_target, target_path
-from streamgc._store.remote import Remote, is_url, without_secrets
+from streamgc._store.layout import Manifest
+from streamgc._store.publish import Draft, check_target, recover, target_path
+from streamgc._store.remote import Remote
 
 log = logging.getLogger("streamgc")
 
@@ -74,15 +83,17 @@ def start_job(
     `outputs` are stores that it will write. A lazy method reads only a few rows, and without
     `work` none are read.
     """
+    kept = None if (path := options.get("store")) is None else target_path(path)
+    targets = [*outputs, *filter(None, [kept])]
+    for target in targets:
+        recover(target)
     store, is_read = existing_store(graph, options), work is not None
     check_dask(options)
     rules, hints, force = rules_of(options), hints_of(options), options.get("force", False)
-    kept = None if (path := options.get("store")) is None else target_path(path)
-    targets = [*outputs, *filter(None, [kept])]
     job_options: Any = {k: v for k, v in options.items() if k in JobOptions.__annotations__}
     with Job(**job_options) as job:
         with contextlib.ExitStack() as stack:
-            given = store or Input(graph, hints, options.get("nodes"), stack)
+            given = store or _input(graph, rules, hints, options.get("nodes"), stack)
             names = _name_source(graph, options, stack)
             if names:
                 work, need = (names, work), max(need, names.need)
@@ -90,20 +101,19 @@ def start_job(
                 _make_resumable(job, given, resumes, (rules, hints), targets)
             for target in targets:
                 check_target(job, target, force)
-            if isinstance(given, Input):
+            if not isinstance(given, Store):
                 work, imports = (given.work, work), [*imports, *given.imports]
                 need = max(need, LEAST_WORK + given.memory)
                 if not job.journal.is_resumed:
-                    folder = kept.absolute() if kept else job.scratch.parent
-                    warn_if_disk_is_small(
-                        given.likely_edges, rules.directed, job.scratch.parent, folder
-                    )
+                    _check_disk(job, given, rules, kept)
             connect = functools.partial(join_dask, job, options, options.get("threads"), need)
             job.start(work, need, enough=enough, imports=list(imports), connect=connect)
-            if isinstance(given, Input):
-                store = _ingest(job, given, rules, kept, force)
-            else:
+            if isinstance(given, Store):
                 store = _ready(job, given, is_lazy)
+            elif kept:
+                store = _kept_store(job, given, rules, kept, force)
+            else:
+                store = _temporary_store(job, given, rules)
             if names:
                 store = names.named(job, store)
         if observe := _observer.get():
@@ -111,7 +121,7 @@ def start_job(
         yield job, store
         is_output = isinstance(store.root, Path) and any(map(store.root.samefile, outputs))
         if is_read and not is_output:
-            _require_unreplaced(store)
+            require_unreplaced(store)
 
 
 def _name_source(graph: Graph | Inputs, options: GraphOptions, stack: contextlib.ExitStack) -> Any:
@@ -142,124 +152,118 @@ def run(
         return work(job, store)
 
 
+def _input(
+    graph: Inputs, rules: EdgeRules, hints: Hints, nodes: Any, stack: contextlib.ExitStack
+) -> Input | StoreInput:
+    if split_stores(graph)[0]:
+        return StoreInput(graph, rules, hints, nodes, stack)
+    return Input(graph, hints, nodes, stack)
+
+
 def _make_resumable(
-    job: Job, given: Store | Input, command: Command, reading: object, targets: list[Path]
+    job: Job,
+    given: Store | Input | StoreInput,
+    command: Command,
+    reading: object,
+    targets: list[Path],
 ) -> None:
-    if isinstance(given, Input):
-        files, details = given.files, reading
-        subject: object = files
+    if isinstance(given, Store):
+        stores, files, reading = [given], manifest_files([given]), None
+    elif (own := given.files) is None:
+        return
     else:
-        files = [] if isinstance(given.root, Remote) else [str(given.root / METADATA)]
-        subject, details = str(given.root), given.manifest
-    if files is not None:
-        outputs = [str(target.resolve()) for target in targets]
-        files = [*files, *command.files]
-        job.make_resumable((command.name, subject), files, (command, details, outputs))
+        stores, files = given.stores if isinstance(given, StoreInput) else [], own
+    subject = command.name, files, [str(store.root) for store in stores]
+    outputs = [str(target.resolve()) for target in targets]
+    details = command, [store.manifest for store in stores], reading, outputs
+    job.make_resumable(subject, [*files, *command.files], details)
+
+
+def _check_disk(job: Job, given: Input | StoreInput, rules: EdgeRules, kept: Path | None) -> None:
+    copied = sum(own.nbytes for own in given.stores) if isinstance(given, StoreInput) else 0
+    folder = kept.absolute() if kept else job.scratch.parent
+    # How much of a store reaches a threshold is not known.
+    copied *= not rules.min_weight
+    warn_if_disk_is_small(given.likely_edges, rules.directed, job.scratch.parent, folder, copied)
 
 
 def _ready(job: Job, store: Store, is_lazy: bool) -> Store:
-    if isinstance(store.root, Remote):
+    if is_lazy and isinstance(store.root, Remote):
         store.root.scratch = Scratch(job.scratch.parent)
-        if is_lazy:
-            return store
-        store = downloaded(job, store)
-    if not is_lazy or store.nbytes <= _CHECKED_FOR_LAZY_READS:
-        check_belonging(store)
-    return store
+        return store
+    return store if is_lazy and store.nbytes > _CHECKED_FOR_LAZY_READS else local_store(job, store)
 
 
-def _require_unreplaced(store: Store) -> None:
-    """Chunks of two stores each match their checksums, but give a wrong answer together."""
-    if isinstance(store.root, Path):
-        require(
-            read_manifest(store.root) == store.manifest,
-            f"{store.root}: the store was replaced while it was read. Run the command again.",
-        )
-
-
-def _stores_among(inputs: Inputs) -> list[StrPath]:
-    return [
-        path
-        for path in paths_in(inputs) or ()
-        if is_url(path) or (path != "-" and is_store(Path(path)))
-    ]
-
-
-def _shown(path: StrPath) -> object:
-    return without_secrets(str(path)) if is_url(path) else path
+def _lone_store(graph: Graph | Inputs) -> Any:
+    """As it was named; or None if the graph is anything but one store."""
+    stores, others = split_stores(graph)
+    return stores[0] if len(stores) == 1 and not others else None
 
 
 def split_min_weight(graph: Graph | Inputs, options: GraphOptions) -> float:
     """Check `min_weight`. For a store, take it out of the options: the method must then heed it.
 
-    An input loses its light edges as it is read.
+    An input loses its light edges as it is read, and so does a store that is copied.
     """
     weight = checked_min_weight(options.get("min_weight"))
-    if not isinstance(graph, Graph) and not _stores_among(graph):
+    if _lone_store(graph) is None or options.get("store") is not None:
         return 0
     options.pop("min_weight", None)
     return weight
 
 
 def existing_store(graph: Graph | Inputs, options: GraphOptions) -> Store | None:
+    """The graph, if it is a store that the options leave as it is."""
     if unknown := options.keys() - GraphOptions.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
-    if not isinstance(graph, Graph):
-        stores = _stores_among(graph)
-        if not stores:
-            return None
-        require(len(paths_in(graph) or ()) == 1, f"{_shown(stores[0])} is a store. Name it alone.")
-        graph = Graph(stores[0])
-    given: dict[str, Any] = {**options}
-    for name in ("directed", "bipartite"):
-        given[name] = given.get(name) or None
-    if graph.directed:
-        del given["directed"]
-    require(given.get("store") is None, f"{graph._root} is a store already. Use it as it is.")
+    if (named := _lone_store(graph)) is None or options.get("store") is not None:
+        return None
+    store, given = opened(named), dict[str, Any](options)
+    given["bipartite"] = given.get("bipartite") or None
+    given["directed"] = (given.get("directed") and not store.manifest.directed) or None
     for name in InputOptions.__annotations__:
-        if given.get(name) is not None:
-            raise StreamgcError(
-                f"{graph._root} is a store, and --{name.replace('_', '-')} applies to input files. "
-                "Ingest the graph again with that option."
-            )
-    return graph._store
+        require(given.get(name) is None or name == "min_weight", applies_to_files(store.root, name))
+    weight = options.get("min_weight")
+    # Even 0 asks for the edges that an earlier threshold left out, and so for a warning.
+    is_idle = weight is None or (weight == 0 and not store.manifest.dropped["below_min_weight"])
+    return store if is_idle else None
 
 
-def _ingest(job: Job, given: Input, rules: EdgeRules, kept: Path | None, force: bool) -> Store:
-    if kept is None:
-        started = time.monotonic()
-        store = _temporary_store(job, given, rules)
-        _tell_size(store)
-        if time.monotonic() - started > _LONG_INGEST:
-            log.info("Pass --store PATH to keep this graph's store, and skip the ingest next time.")
-        return store
+def _kept_store(
+    job: Job, given: Input | StoreInput, rules: EdgeRules, kept: Path, force: bool
+) -> Store:
     draft = Draft(job, kept, force)
-    draft.write(lambda root: _built(job, given, rules, root))
+    if isinstance(given, StoreInput) and given.was_added_to(kept):
+        return opened(kept)
+    manifest = draft.write(lambda root: _built(job, given, rules, root))
+    if isinstance(given, StoreInput):
+        given.before_publishing(draft, kept, manifest)
     store = draft.publish()
     _tell_size(store)
     return store
 
 
-@step
-def _temporary_store(job: Job, given: Input, rules: EdgeRules) -> Store:
-    # Saved before it is written to, so that a resumed job writes to the same place.
-    root = remembered(job, "root", lambda: _new_folder(job))
-    return Store(root, _built(job, given, rules, root))
+def _temporary_store(job: Job, given: Input | StoreInput, rules: EdgeRules) -> Store:
+    def build() -> Store:
+        root = new_folder(job)
+        return Store(root, _built(job, given, rules, root))
+
+    started, store = time.monotonic(), remembered(job, "temporary store", build)
+    if isinstance(given, StoreInput):
+        given.require_unreplaced()
+    _tell_size(store)
+    if time.monotonic() - started > _LONG_INGEST:
+        log.info("Pass --store PATH to keep this graph's store, and skip the ingest next time.")
+    return store
 
 
-def _new_folder(job: Job) -> Place:
-    place = job.scratch_path("store")
-    place.path.mkdir()
-    return place
-
-
-def _built(job: Job, given: Input, rules: EdgeRules, root: Folder) -> Manifest:
+def _built(job: Job, given: Input | StoreInput, rules: EdgeRules, root: Folder) -> Manifest:
     """Tables of ids are sized by the budget, so a run with far less cannot take them up."""
     with job.journal.point("budget") as point:
         earlier = point.saved_or(int)
         if not 0 < earlier <= 2 * job.budget.free:
             point.save(job.budget.free)
-        return given.build(job, rules, root)
+        return given.build(job, rules, root) if isinstance(given, Input) else given.build(job, root)
 
 
 def _tell_size(store: Store) -> None:

@@ -46,7 +46,8 @@ def rules_of(options: InputOptions) -> EdgeRules:
     duplicates = options.get("duplicates") or "max"
     require_choice("--duplicates", duplicates, ("max", "sum"))
     min_weight = checked_min_weight(options.get("min_weight"))
-    return EdgeRules(bool(options.get("directed")), duplicates == "sum", min_weight)
+    directed, transform = bool(options.get("directed")), options.get("weight_transform")
+    return EdgeRules(directed, duplicates == "sum", min_weight, transform)
 
 
 def checked_min_weight(weight: float | None) -> float:

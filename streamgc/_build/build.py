@@ -3,7 +3,7 @@
 import functools
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +23,7 @@ from streamgc._runtime.job import Job
 from streamgc._runtime.steps import remembered, step
 from streamgc._store.column import Folder
 from streamgc._store.ids import MOST_DIGITS, IdWriter
-from streamgc._store.layout import Manifest
+from streamgc._store.layout import Manifest, Rules
 from streamgc._tables.spill import Spill
 from streamgc._tables.table import Table
 
@@ -36,6 +36,22 @@ class EdgeRules:
     directed: bool = False
     add_repeats: bool = False
     min_weight: float = 0
+    # Readers apply it. It is here to be recorded.
+    weight_transform: str | None = None
+
+    @property
+    def duplicates(self) -> str:
+        return "sum" if self.add_repeats else "max"
+
+    def recorded_in(self, manifest: Manifest, has_weights: bool) -> Manifest:
+        """`has_weights` is of the input. A rule that did nothing is left out."""
+        rules = Rules(
+            self.duplicates,
+            self.add_repeats and not has_weights,
+            float(self.min_weight) if manifest.dropped["below_min_weight"] else 0.0,
+            self.weight_transform if has_weights else None,
+        )
+        return replace(manifest, rules=rules)
 
 
 class Reading(NamedTuple):
@@ -83,7 +99,8 @@ def build(job: Job, read: Callable[[], Reading], rules: EdgeRules, root: Folder)
         "comment_lines": graph.counts["comment_lines"],
     }
     columns = graph.names.write(root, graph.ids) if graph.names else graph.ids.columns
-    return written.manifest(rules.directed, left_out, columns)
+    manifest = written.manifest(rules.directed, left_out, columns)
+    return rules.recorded_in(manifest, graph.weighted)
 
 
 def _numbered(job: Job, reading: Reading, directed: bool, root: Folder) -> _Numbered:

@@ -1,5 +1,6 @@
 """The stores that follow from a partition: its supernode graph, and the graph in cluster order."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -108,4 +109,5 @@ def _write_reordered(job: Job, root: Path, store: Store, order: Items) -> Manife
         sizes = manifest.column(store.root, "sizes").items(job)
         others.append(write_column(root, "sizes", take(job, sizes, order)))
     writer = relabel(job, "Reordering", store.rows, places, order.length, root=root)
-    return writer.manifest(manifest.directed, manifest.dropped, others)
+    written = writer.manifest(manifest.directed, manifest.dropped, others)
+    return replace(written, rules=manifest.rules)

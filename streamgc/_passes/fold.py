@@ -18,7 +18,7 @@ from streamgc._runtime.outlet import MOST_EMITTED, Outlet
 from streamgc._runtime.spread import Reducer
 from streamgc._store.column import ColumnWriter, Folder
 from streamgc._store.graph import Rows
-from streamgc._store.layout import DTYPES, LARGEST_WEIGHT, VERSION_2_ARRAYS, Manifest
+from streamgc._store.layout import DTYPES, LARGEST_WEIGHT, ROW_ARRAYS, VERSION_2_ARRAYS, Manifest
 from streamgc._tables.spill import Consumer, RowShard, Spill, spread_sorted
 
 # Places in the state's counts.
@@ -55,13 +55,17 @@ def fold_rows(
     written = spread_sorted(
         job, title, spill, ids, new_reducer, functools.partial(_fold_shard, how)
     )
+    require_finite(written)
+    written.close()
+    return written
+
+
+def require_finite(written: "WrittenRows") -> None:
     require(
         written.max_weight <= LARGEST_WEIGHT,
         "The weights of a repeated edge add up to more than 3.4e38. "
         "Scale them down, or pass --duplicates max.",
     )
-    written.close()
-    return written
 
 
 def _fold_shard(how: Folding, job: Job, shard: RowShard, outlet: Outlet) -> None:
@@ -104,7 +108,7 @@ class WrittenRows(Reducer):
     rows: Rows
 
     def __init__(self, root: Folder, weighted: bool) -> None:
-        names = ["indptr", "indices", "data"] if weighted else ["indptr", "indices"]
+        names = ROW_ARRAYS if weighted else ROW_ARRAYS[:-1]
         self.columns = [ColumnWriter(root, name, DTYPES[name]) for name in names]
         self.columns[0].append(np.zeros(1, np.int64))
         self.light_entries, self.total_weight, self.max_weight = 0, 0.0, 0.0

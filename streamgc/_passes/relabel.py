@@ -1,7 +1,5 @@
 """A graph under new node numbers: contracted, reordered, or with some nodes left out."""
 
-from pathlib import Path
-
 import numpy as np
 
 from streamgc._compiled.declare import I32, I64, kernel
@@ -13,6 +11,7 @@ from streamgc._passes.maps import sort_edges
 from streamgc._passes.scan import Block, row_within
 from streamgc._runtime.job import Job
 from streamgc._runtime.steps import step
+from streamgc._store.column import Folder
 from streamgc._store.graph import Rows
 from streamgc._store.layout import SMALLEST_WEIGHT
 from streamgc._tables.items import NONE, Items
@@ -33,7 +32,7 @@ def relabel(
     merges: bool = False,
     min_weight: float = 0,
     scale: float = 1.0,
-    root: Path | None = None,
+    root: Folder | None = None,
 ) -> WrittenRows:
     """Write a graph of `count` nodes, with each edge between its ends' labels.
 

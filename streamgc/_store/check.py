@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from streamgc._errors import StreamgcError
+from streamgc._errors import StreamgcError, require
 from streamgc._runtime.job import Job
 from streamgc._runtime.lanes import each
 from streamgc._store.column import (
@@ -20,7 +20,7 @@ from streamgc._store.column import (
     sum_bytes,
 )
 from streamgc._store.graph import Store
-from streamgc._store.layout import documents, read_document
+from streamgc._store.layout import documents, read_document, read_manifest
 
 # Other programs may add these to zarr metadata without changing what it means.
 _HARMLESS_KEYS = ("consolidated_metadata", "dimension_names")
@@ -53,6 +53,15 @@ def _check_belonging(store: Store, column: Column) -> None:
         found = zlib.crc32(sums[: sum_bytes(column.bytes_in(chunk))], found)
     if found != expected:
         raise column.damaged(f"some of its chunks and {CHECKSUMS} are of another store")
+
+
+def require_unreplaced(store: Store) -> None:
+    """Chunks of two stores each match their checksums, but give a wrong answer together."""
+    if isinstance(store.root, Path):
+        require(
+            read_manifest(store.root) == store.manifest,
+            f"{store.root}: the store was replaced while it was read. Run the command again.",
+        )
 
 
 def find_faults(job: Job, store: Store, tell: Callable[[StreamgcError], object]) -> None:

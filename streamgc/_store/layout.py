@@ -37,12 +37,27 @@ DTYPES = {
     "ids/order": "<i4",
     "sizes": "<i4",
 }
+ROW_ARRAYS = ("indptr", "indices", "data")
 # A store without these arrays is written as version 1, which more releases open.
 VERSION_2_ARRAYS = {"ids/order", "sizes"}
 METADATA = "zarr.json"
 _KEY = "streamgc"
+# Earlier releases refuse an unknown key in the manifest, but pass over another attribute.
+_RULES_KEY = "streamgc-rules"
 # Our root metadata is a few hundred bytes; a far larger file belongs to someone else.
 _LONGEST_METADATA = 2**20
+
+
+@dataclass(frozen=True)
+class Rules:
+    """How its edges got their weights: what more edges must agree with."""
+
+    duplicates: str
+    # Whether the weights only count repeats, since the input had none.
+    counts_repeats: bool
+    # The highest that has left an edge out.
+    min_weight: float
+    weight_transform: str | None
 
 
 @dataclass(frozen=True)
@@ -58,6 +73,8 @@ class Manifest:
     # The length and checksum of each array that has chunks.
     arrays: dict[str, dict[str, int]]
     format_version: int
+    # None if they are not known.
+    rules: Rules | None = None
 
     def column(self, root: Root, name: str) -> Column:
         return Column(root, name, DTYPES[name], self.arrays[name]["length"], self.chunk_bytes)
@@ -82,9 +99,12 @@ def read_document(root: Root, name: str) -> Any:
         raise damaged(root, name, "it is not valid JSON") from None
 
 
-def _stored_fields(root: Root) -> dict[str, Any] | None:
+def _stored_fields(root: Root) -> dict[str, dict[str, Any]] | None:
+    """Those of the manifest and of any rules, by their attributes."""
     try:
-        return dict(read_document(root, METADATA)["attributes"][_KEY])
+        attributes = read_document(root, METADATA)["attributes"]
+        keys = [_KEY, _RULES_KEY] if _RULES_KEY in attributes else [_KEY]
+        return {key: dict(attributes[key]) for key in keys}
     except (DamageError, ValueError, KeyError, TypeError):
         return None
 
@@ -103,8 +123,8 @@ def read_manifest(root: Path | Remote) -> Manifest:
 
 
 def _read_manifest(root: Path | Remote) -> Manifest:
-    fields = _stored_fields(root)
-    if fields is None:
+    stored = _stored_fields(root)
+    if stored is None:
         if isinstance(root, Remote):
             raise DamageError(
                 f"{root}: there is no streamgc store, or its {METADATA} is damaged. "
@@ -114,15 +134,16 @@ def _read_manifest(root: Path | Remote) -> Manifest:
             raise damaged(root, METADATA, "this file is missing or unreadable")
         cause = "this is not a streamgc store" if root.exists() else "there is no such store"
         raise StreamgcError(f"{root}: {cause}. Make one with streamgc ingest.")
-    version = fields.get("format_version")
+    version = stored[_KEY].get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise StreamgcError(
             f"{root}: the store has format version {version}, and this streamgc reads up to "
             f"{FORMAT_VERSION}. Upgrade streamgc."
         )
-    if fields.pop("checksum", None) != _checksum(fields):
-        raise damaged(root, METADATA, "it does not match its checksum")
-    return Manifest(**fields)
+    for fields in stored.values():
+        if fields.pop("checksum", None) != _checksum(fields):
+            raise damaged(root, METADATA, "it does not match its checksum")
+    return Manifest(**stored[_KEY], rules=Rules(**own) if (own := stored.get(_RULES_KEY)) else None)
 
 
 def write_metadata(root: Path, manifest: Manifest) -> None:
@@ -135,11 +156,12 @@ def write_metadata(root: Path, manifest: Manifest) -> None:
 def documents(manifest: Manifest) -> dict[str, dict[str, Any]]:
     """The zarr metadata, by file. It is too little to be worth the memory of importing zarr."""
     fields = asdict(manifest)
+    stored = {_KEY: fields, _RULES_KEY: fields.pop("rules")}
     attributes = {
         "encoding-type": "csr_matrix",
         "encoding-version": "0.1.0",
         "shape": [manifest.nodes, manifest.nodes],
-        _KEY: fields | {"checksum": _checksum(fields)},
+        **{key: own | {"checksum": _checksum(own)} for key, own in stored.items() if own},
     }
     nodes = {f"{name}/": _group({}) for name in ("ids", CHECKSUMS, f"{CHECKSUMS}/ids")}
     for name, dtype in DTYPES.items():

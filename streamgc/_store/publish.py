@@ -1,7 +1,15 @@
-"""Give a finished store its name: build under another one, sync, then rename."""
+"""Give a finished store its name: build under another one, sync, then rename.
 
+Where the system can, an old store and the new one change places in one step. Elsewhere the old
+one is set aside first, and the next run puts it back if this one dies before the second rename.
+"""
+
+import contextlib
+import ctypes
+import hashlib
 import os
 import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
 
@@ -19,6 +27,10 @@ from streamgc._store.remote import is_url, without_secrets
 _STORE, _DISCARDED = "store-", "discarded"
 # Another run may publish between our two renames.
 _TRIES = 8
+# The flag that makes a rename an exchange, on Linux and macOS alike; and Linux's AT_FDCWD.
+_EXCHANGE, _CURRENT_FOLDER = 2, -100
+# The finest date that the usual file systems all keep, in nanoseconds.
+_SECOND, _TICK = 10**9, 100
 
 
 def target_path(path: StrPath) -> Path:
@@ -42,6 +54,30 @@ def check_target(job: Job, target: Path, force: bool) -> None:
 def _is_own_work(job: Job, final: Path) -> bool:
     """Whether the run that this one resumes got as far as publishing it."""
     return job.journal.notes.get(str(final), []) == stamp_of(final / METADATA)
+
+
+def recover(target: Path) -> None:
+    """Put back a store that a dead run had set aside, since it may be an input too."""
+    final = target.resolve()
+    if not final.exists():
+        for dead in abandoned(final.parent, *partial_affixes(final)):
+            with contextlib.suppress(OSError):
+                (dead.path / OLD).rename(final)
+
+
+def has_mark(target: Path, mark: str) -> bool:
+    """Whether the store was published with this mark."""
+    stamp = stamp_of(target / METADATA)
+    return stamp is not None and stamp[1] == _marked_date(stamp[1] // _SECOND, mark)
+
+
+def _marked_date(second: int, mark: str) -> int:
+    """A mark is the fraction of a second in the date of the manifest.
+
+    So it appears in the same instant as its store, outlasts the run, and changes no byte.
+    """
+    digest = int.from_bytes(hashlib.sha256(f"{second} {mark}".encode()).digest())
+    return second * _SECOND + _TICK * (1 + digest % (_SECOND // _TICK - 1))
 
 
 class Draft:
@@ -73,10 +109,10 @@ class Draft:
         self._is_published = _is_own_work(job, self._final)
         self._manifest = read_manifest(self._final) if self._is_published else None
 
-    def write(self, build: Callable[[Path], Manifest]) -> None:
+    def write(self, build: Callable[[Path], Manifest]) -> Manifest:
         job, root = self._job, self._root
-        if self._is_published:
-            return
+        if self._manifest:
+            return self._manifest
         with job.journal.point(root.name):
             manifest = remembered(job, "arrays", lambda: build(root))
         self._manifest = manifest
@@ -86,6 +122,17 @@ class Draft:
             find_faults(job, Store(root, manifest), _refuse)
         for parent, _, names in os.walk(root):
             job.on_each([os.path.join(parent, name) for name in [*names, "."]], _sync)
+        return manifest
+
+    def mark(self, mark: str) -> bool:
+        """Call it between `write` and `publish`. False if the file system cannot keep a mark."""
+        if self._is_published:
+            return True
+        date = _marked_date(int(time.time()) - 1, mark)
+        with contextlib.suppress(OSError):
+            os.utime(self._root / METADATA, ns=(date, date))
+        _sync(str(self._root / METADATA))
+        return has_mark(self._root, mark)
 
     def publish(self) -> Store:
         assert self._manifest is not None
@@ -109,6 +156,11 @@ class Draft:
             try:
                 if self._force and is_store(self._final):
                     self._put_back(old)
+                    if _exchange(self._root, self._final):
+                        # Or a resumed job could take the old store for its draft.
+                        with contextlib.suppress(OSError):
+                            self._root.rename(old.with_name(_DISCARDED + new_token()))
+                        return
                     self._final.rename(old)
                 elif self._final.is_dir():
                     self._final.rmdir()
@@ -125,6 +177,16 @@ class Draft:
         elif old.exists():
             remove_path(old.with_name(_DISCARDED))
             remove_path(old.rename(old.with_name(_DISCARDED)))
+
+
+def _exchange(one: Path, other: Path) -> bool:
+    """Swap two names at once. False if this system or file system cannot."""
+    if sys.platform == "win32":
+        return False
+    library, first, second = ctypes.CDLL(None), os.fsencode(one), os.fsencode(other)
+    if hasattr(library, "renameat2"):
+        return not library.renameat2(_CURRENT_FOLDER, first, _CURRENT_FOLDER, second, _EXCHANGE)
+    return hasattr(library, "renamex_np") and not library.renamex_np(first, second, _EXCHANGE)
 
 
 def _refuse(fault: StreamgcError) -> None:

@@ -131,7 +131,7 @@ def test_force_never_removes_what_is_not_a_store(tmp_path):
     assert edges.read_text() == "1 2\n"
 
 
-@pytest.mark.parametrize("option", [{"directed": True}, {"min_weight": 2}, {"header": False}])
+@pytest.mark.parametrize("option", [{"directed": True}, {"duplicates": "sum"}, {"header": False}])
 def test_an_input_option_on_a_store_is_not_ignored(ingest, option):
     with pytest.raises(StreamgcError, match="applies to input files"):
         streamgc.top_clusters(ingest("1 2\n"), **option)

@@ -1,0 +1,115 @@
+"""Merge two sorted lists of ids, in one pass over both.
+
+The nodes of each graph keep their order among the merged ids, so its rows need no new sort.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from streamgc._compiled.declare import I32, I64, U8, inline, kernel
+from streamgc._compiled.machine import WORD, copy_bytes, load_word, swap_bytes
+from streamgc._passes.idcopy import id_lists
+from streamgc._runtime.job import Job
+from streamgc._runtime.sizes import MIB
+from streamgc._runtime.steps import step
+from streamgc._store.column import Folder
+from streamgc._store.graph import Ids
+from streamgc._store.ids import IdWriter
+from streamgc._tables.table import Table
+
+# Both batches and their merge then take so little that they need no budget.
+_BATCH_BYTES = MIB // 4
+
+
+class MergedIds(NamedTuple):
+    writer: IdWriter
+    # The new number of each node of the first graph, and of the second.
+    first: Table
+    second: Table
+    # For each node of the first graph, how many of the second come before it.
+    before: Table
+
+
+class _Batch(NamedTuple):
+    """Ids that are yet to merge. `places` gets their new numbers."""
+
+    offsets: I64
+    text: U8
+    places: I32
+
+    def after(self, used: int) -> "_Batch":
+        return _Batch(self.offsets[used:], self.text, self.places[used:])
+
+
+@step
+def merge_ids(job: Job, first: Ids, second: Ids, root: Folder) -> MergedIds:
+    """Write the distinct ids of two graphs whose rows are in order of id."""
+    merged = MergedIds(IdWriter(root), Table(job, 0), Table(job, 0), Table(job, 0))
+    ones, others = _batches(job, first), _batches(job, second)
+    one, other = next(ones), next(others)
+    with job.phase("Merging ids", first.length + second.length, " ids") as advance:
+        while count := len(one.places) + len(other.places):
+            text = np.empty(len(one.text) + len(other.text), np.uint8)
+            stops, before = np.empty(count, np.int64), np.empty_like(one.places)
+            used, others_used, count = _merge(one, other, merged.writer.count, before, text, stops)
+            merged.writer.append(text, stops[:count])
+            merged.before.append(before[:used] + merged.second.length)
+            merged.first.append(one.places[:used])
+            merged.second.append(other.places[:others_used])
+            one = one.after(used) if used < len(one.places) else next(ones)
+            other = other.after(others_used) if others_used < len(other.places) else next(others)
+            advance(used + others_used)
+    merged.writer.close()
+    return merged
+
+
+def _batches(job: Job, ids: Ids) -> Iterator[_Batch]:
+    """After the last id, empty ones follow for ever."""
+    for offsets, text in id_lists(job, ids).batches(_BATCH_BYTES):
+        padded = np.concatenate([text, np.zeros(WORD, np.uint8)])
+        yield _Batch(offsets, padded, np.empty(len(offsets) - 1, np.int32))
+    while True:
+        yield _Batch(np.zeros(1, np.int64), np.zeros(0, np.uint8), np.zeros(0, np.int32))
+
+
+@inline
+def _compare(one: _Batch, i: int, other: _Batch, j: int) -> int:
+    """Below 0 if the first id comes first: by length, then by bytes."""
+    start, other_start = one.offsets[i], other.offsets[j]
+    length = one.offsets[i + 1] - start
+    order, done = length - (other.offsets[j + 1] - other_start), 0
+    while not order and done < length:
+        unused = np.uint64(8 * max(0, done + WORD - length))
+        word = np.uint64(swap_bytes(load_word(one.text, start + done))) >> unused
+        other_word = np.uint64(swap_bytes(load_word(other.text, other_start + done))) >> unused
+        order, done = -1 if word < other_word else 1 if word > other_word else 0, done + WORD
+    return order
+
+
+@inline
+def _put(batch: _Batch, i: int, text: U8, at: int) -> int:
+    length = batch.offsets[i + 1] - batch.offsets[i]
+    copy_bytes(batch.text, batch.offsets[i], text, at, length)
+    return at + length
+
+
+@kernel
+def _merge(
+    one: _Batch, other: _Batch, first: int, before: I32, text: U8, stops: I64
+) -> tuple[int, int, int]:
+    """Merge until a batch is used up. Returns the ids used of each, and those put out."""
+    ones, others = len(one.places), len(other.places)
+    i = j = count = at = 0
+    while (i < ones or not ones) and (j < others or not others):
+        order = _compare(one, i, other, j) if ones and others else others - ones
+        at = stops[count] = _put(one, i, text, at) if order <= 0 else _put(other, j, text, at)
+        if order <= 0:
+            one.places[i], before[i] = first + count, j
+            i += 1
+        if order >= 0:
+            other.places[j] = first + count
+            j += 1
+        count += 1
+    return i, j, count

@@ -1,0 +1,198 @@
+"""The edges of two graphs together, without a sort.
+
+Under the merged ids, the entries of each graph are still in order. So those of the second are
+listed as keys, and one pass over the first takes them in where they belong.
+"""
+
+import functools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from streamgc._compiled.declare import F32, I32, I64, inline, kernel
+from streamgc._compiled.machine import LOW_HALF
+from streamgc._passes.arguments import buffer, neighbours, own
+from streamgc._passes.fold import Folding, WrittenRows, require_finite
+from streamgc._passes.gather import NeighbourValues, neighbour_value
+from streamgc._passes.heavy import without_light
+from streamgc._passes.idmerge import MergedIds
+from streamgc._passes.maps import map_edges, reduce_rows
+from streamgc._passes.scan import Block, row_closes, row_opens, row_within, weight_of
+from streamgc._runtime.job import Job
+from streamgc._runtime.steps import step
+from streamgc._store.column import Folder
+from streamgc._store.graph import Rows
+from streamgc._tables.items import Items
+
+# Places in a lane's cursor: the next key, the next merged row, and the block's next row and entry.
+_KEY, _NODE, _ROW, _ENTRY = range(4)
+# Every whole number up to this is a float32.
+_WHOLE_WEIGHTS = 2**24
+
+
+class UnitedRows(WrittenRows):
+    # Sums of weights that are not whole, and so may have been rounded.
+    inexact_sums = 0
+
+    def add(self, stops: I64, indices: I32, weights: F32, light: int = 0, inexact: int = 0) -> None:
+        super().add(stops, indices, weights, light)
+        self.inexact_sums += inexact
+
+
+class _Second(NamedTuple):
+    """The second graph, as the pass over the first sees it."""
+
+    rows: Rows
+    keys: Items
+    # As in `MergedIds`.
+    first_places: Items
+    before: Items
+    nodes: int
+
+    def start_of(self, node: int) -> tuple[int, int]:
+        """The first key and the first merged row that go with this node of the first graph."""
+        if node == self.before.length:
+            return self.keys.length, self.nodes
+        if node == 0:
+            return 0, 0
+        return self.rows.indptr.item(self.before.item(node)), self.first_places.item(node)
+
+
+class _Lane(NamedTuple):
+    cursor: I64
+    keys: I64
+    key_weights: F32
+    stops: I64
+    indices: I32
+    weights: F32
+
+
+@step
+def united_rows(
+    job: Job, first: Rows, second: Rows, ids: MergedIds, how: Folding, root: Folder
+) -> UnitedRows:
+    """Write the rows of both. It is quickest if the first is the larger."""
+    arguments = own(ids.second), neighbours(ids.second)
+    [keys] = map_edges(job, "Numbering edges", _list_keys, second, *arguments, dtypes=[np.int64])
+    lane = _Lane(
+        buffer(np.int64, 4),
+        buffer(np.int64, per_entry=1),
+        buffer(np.float32, per_entry=second.weights is not None),
+        buffer(np.int64, per_row=2),
+        buffer(np.int32, per_entry=2),
+        buffer(np.float32, per_entry=2 * how.weighted),
+    )
+    # Where all new ids come last, as ids that count up do, no neighbour needs looking up.
+    is_shifted = ids.first.item(first.nodes - 1) >= first.nodes
+    written = reduce_rows(
+        job,
+        "Merging edges",
+        functools.partial(
+            _visit, _Second(second, keys, ids.first, ids.before, ids.writer.count), how
+        ),
+        first,
+        own(ids.first),
+        neighbours(ids.first) if is_shifted else None,
+        lane,
+        reducer=functools.partial(UnitedRows, root, how.weighted),
+    )
+    require_finite(written)
+    written.close()
+    return written
+
+
+def _visit(
+    second: _Second,
+    how: Folding,
+    block: Block,
+    places: I32,
+    far: NeighbourValues | None,
+    lane: _Lane,
+) -> Iterator[tuple[I64, I32, F32, int, int]]:
+    """A block goes with the keys and new rows up to the next block's first row."""
+    if far:
+        _renumber(far, block.indices)
+    cursor = lane.cursor
+    cursor[_ROW] = cursor[_ENTRY] = 0
+    if row_opens(block, 0):
+        cursor[[_KEY, _NODE]] = second.start_of(block.first)
+    last_key, last_node = second.start_of(block.first + block.rows)
+    end = last_node << 32
+    if not row_closes(block, 0):
+        end = (places.item(0) << 32 | block.indices.item(-1)) + 1
+    limit = -1
+    while limit < end:
+        at = cursor.item(_KEY)
+        keys, weights = lane.keys[: last_key - at], lane.key_weights[: last_key - at]
+        second.keys.read(at, keys)
+        if second.rows.weights:
+            second.rows.weights.read(at, weights)
+        limit = min(end, cursor.item(_NODE) + len(lane.stops) << 32)
+        if at + len(keys) < last_key:
+            limit = min(limit, keys.item(-1) + 1)
+        rows, count, inexact = _merge(block, places, lane, len(keys), limit, how.add)
+        piece = lane.stops[:rows], lane.indices[:count], lane.weights[:count]
+        yield *without_light(*piece, how.min_weight), inexact
+
+
+@kernel
+def _list_keys(block: Block, places: I32, far: NeighbourValues, keys: I64) -> int:
+    for row in range(len(places)):
+        start, stop = row_within(block, row)
+        for entry in range(start, stop):
+            keys[entry] = np.int64(places[row]) << 32 | neighbour_value(far, entry)
+    return len(block.indices)
+
+
+@kernel
+def _renumber(far: NeighbourValues, indices: I32) -> None:
+    for entry in range(len(indices)):
+        indices[entry] = neighbour_value(far, entry)
+
+
+@inline
+def _copy(block: Block, start: int, stop: int, lane: _Lane, at: int) -> int:
+    for i in range(stop - start):
+        lane.indices[np.uint64(at + i)] = block.indices[np.uint64(start + i)]
+    for i in range(stop - start if len(lane.weights) else 0):
+        weight = block.weights[np.uint64(start + i)] if len(block.weights) else np.float32(1)
+        lane.weights[np.uint64(at + i)] = weight
+    return at + stop - start
+
+
+@kernel
+def _merge(
+    block: Block, places: I32, lane: _Lane, keys: int, limit: int, add: bool
+) -> tuple[int, int, int]:
+    """Merge all that lies below the key `limit`. Returns the rows, entries and inexact sums."""
+    node, row, entry = lane.cursor[_NODE], lane.cursor[_ROW], lane.cursor[_ENTRY]
+    # The block's entries from `copied` on wait, so that they are copied in long runs.
+    copied, used, rows, count, inexact = entry, 0, 0, 0, 0
+    while node << 32 < limit:
+        is_own, end = row < len(places) and places[row] == node, min(limit, node + 1 << 32)
+        stop = row_within(block, row)[1] if is_own else entry
+        while used < keys and lane.keys[used] < end:
+            neighbour = lane.keys[used] & LOW_HALF
+            weight = np.float64(lane.key_weights[used]) if len(lane.key_weights) else 1.0
+            while entry < stop and block.indices[entry] < neighbour:
+                entry += 1
+            count = _copy(block, copied, entry, lane, count)
+            if entry < stop and block.indices[entry] == neighbour:
+                other = weight_of(block, entry)
+                is_whole = weight % 1 == 0 and other % 1 == 0 and weight + other <= _WHOLE_WEIGHTS
+                inexact += add and not is_whole
+                weight, entry = weight + other if add else max(weight, other), entry + 1
+            lane.indices[count] = neighbour
+            if len(lane.weights):
+                lane.weights[count] = weight
+            copied, used, count = entry, used + 1, count + 1
+        if end & LOW_HALF:
+            while entry < stop and block.indices[entry] < end & LOW_HALF:
+                entry += 1
+            break
+        entry, lane.stops[rows] = stop, count + stop - copied
+        node, row, rows = node + 1, row + is_own, rows + 1
+    lane.cursor[_NODE], lane.cursor[_ROW], lane.cursor[_ENTRY] = node, row, entry
+    lane.cursor[_KEY] += used
+    return rows, _copy(block, copied, entry, lane, count), inexact
