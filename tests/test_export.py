@@ -13,7 +13,8 @@ import streamgc
 from streamgc import StreamgcError
 from streamgc._cli.main import run
 from tests.conftest import tiny_buffers, write
-from tests.reference import clique, clumpy_edges, read_store, stored_edges
+from tests.reference import clique, clumpy_edges, files_of, read_store, stored_edges
+from tests.store.test_format import FIXTURES
 
 ODD = ["#a", '"b"', " c ", "d\te", "1 2", "<f&g>", "é", "007", "-1", "source", "{}", "h,i;j"]
 
@@ -141,3 +142,67 @@ def test_results_convert(made):
     part = streamgc.to_networkx(graph, found[1])
     assert nx.utils.edges_equal(part.edges(data="weight"), clique("01234", 2))
     assert streamgc.to_networkx(graph).size() == graph.edges
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_a_cut_is_the_store_of_its_nodes_and_their_edges(made, tmp_path, directed):
+    graph = made(clumpy_edges(5, weighted=True), directed=directed)
+    clusters = [list(graph.ids())[first::7] for first in (0, 1, 3)]
+    kept = {*clusters[0], *clusters[2]}
+    inner = [(*pair, weight) for pair, weight in stored_edges(graph).items() if kept >= set(pair)]
+    with tiny_buffers(2000):
+        streamgc.export(graph, tmp_path / "cut.zarr", clusters=clusters, select=[0, 2])
+        expected = made(inner, "expected", nodes=kept, directed=directed)
+    assert files_of(tmp_path / "cut.zarr") == files_of(expected.path)
+
+
+def test_a_cut_keeps_the_order_and_sizes_of_supernodes(tmp_path):
+    graph, path = streamgc.open(FIXTURES / "format-2"), tmp_path / "cut.zarr"
+    streamgc.export(graph, path, clusters=[["1", "2", "3"]])
+    cut = streamgc.open(path)
+    assert list(cut.ids()) == [own for own in graph.ids() if own != "0"]
+    assert stored_edges(cut) == {("2", "1"): 0.5, ("1", "3"): 4}
+    assert zarr.open_group(path, mode="r")["sizes"][:].tolist() == [3, 3, 2]
+    assert streamgc.local_cluster(cut, "3").members[0] == "3"
+    streamgc.verify(cut)
+
+
+def test_a_store_is_written_whole_and_replaced_only_by_force(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write(tmp_path / "edges", [*clique("abc"), *clique("cde")])
+    write(tmp_path / "found", "a b c\nc d\n")
+    for command, code in [
+        ("ingest edges -o g.zarr", 0),
+        ("export edges -o copy.zarr/", 0),
+        ("export edges --store kept -o other --output-format zarr", 0),
+        ("export g.zarr -o copy.zarr", 2),
+        ("export g.zarr -o copy.zarr.gz", 2),
+        ("export g.zarr --clusters found --select 2 -o copy.zarr --force", 2),
+        ("export edges --store same.zarr -o same.zarr", 2),
+    ]:
+        assert run(command.split()) == code
+    assert all(
+        files_of(tmp_path / own) == files_of(tmp_path / "g.zarr") for own in ["copy.zarr", "other"]
+    )
+    streamgc.export("g.zarr", "g.zarr", clusters="found", select=1, force=True)
+    assert stored_edges(streamgc.open("g.zarr")) == {("c", "d"): 1}
+    assert len(list(tmp_path.iterdir())) == 6
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("clusters", [None, [["b", "c", "d", "e", "f"]]])
+def test_names_go_with_the_nodes_and_stay_text(made, tmp_path, clusters):
+    graph = made([*clique("abcdef", 1), ("a", "g", 0.25)])
+    names = {"a": "A", "b": '<i>&"', "c": "=1+1", "d": "=1+1", "e": "-1.5"}
+    expected = {own: names.get(own, own) for own in (clusters[0] if clusters else "abcdefg")}
+    for suffix in ("graphml", "h5ad", "tsv"):
+        path = tmp_path / f"out.{suffix}"
+        streamgc.export(graph, path, names=names, clusters=clusters, min_weight=0.5)
+    drawn = nx.read_graphml(tmp_path / "out.graphml")
+    assert dict(drawn.nodes(data="name")) == dict(drawn.nodes(data="label")) == expected
+    assert list(made(tmp_path / "out.graphml", "back").ids()) == list(expected)
+    assert anndata.read_h5ad(tmp_path / "out.h5ad").obs["name"].to_dict() == expected
+    rows = list(csv.DictReader((tmp_path / "out.tsv.nodes.csv").read_text().splitlines()))
+    assert {row["Id"]: row["Label"] for row in rows} == expected | dict.fromkeys("cd", "'=1+1")
+    assert ("cluster" in rows[0]) == bool(clusters)
+    assert "b\tc\t1" in (tmp_path / "out.tsv").read_text()

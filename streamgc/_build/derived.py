@@ -32,7 +32,7 @@ class DerivedStores:
         kept: StrPath | None,
         force: bool,
     ) -> None:
-        _check_apart([supernodes, reordered, kept])
+        check_apart([supernodes, reordered, kept])
         self.targets = [target_path(path) for path in (supernodes, reordered) if path is not None]
         self._wanted, self._force = (supernodes is not None, reordered is not None), force
         self._drafts: list[Draft] = []
@@ -66,7 +66,7 @@ class DerivedStores:
             draft.publish()
 
 
-def _check_apart(paths: list[StrPath | None]) -> None:
+def check_apart(paths: list[StrPath | None]) -> None:
     targets = [Path(path) for path in paths if path is not None]
     for number, target in enumerate(targets):
         for other in targets[:number]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from streamgc._compiled.declare import F32, I32
 from streamgc._export.lines import Names, id_column, named
-from streamgc._export.text import checked, with_isolated
+from streamgc._export.text import checked, tidied, with_isolated
 from streamgc._export.view import Edges, View
 from streamgc._tables.items import run_length
 
@@ -38,12 +38,16 @@ def write_hdf5(view: View, file: BinaryIO) -> None:
     rows, step, text = view.rows, run_length(view.job), h5py.string_dtype()
     with h5py.File(file, "w") as root:
         group(root, "/", "anndata", "0.1.0")
-        for name, columns in [("obs", ["cluster"] * bool(view.memberships)), ("var", [])]:
+        of_nodes = ["name"] * bool(view.labels) + ["cluster"] * bool(view.memberships)
+        for name, columns in [("obs", of_nodes), ("var", [])]:
             order = np.array(columns, text)
             group(root, name, "dataframe", "0.2.0", **{"_index": "_index", "column-order": order})
         names = ([checked(name, _ZERO) for name in batch] for batch in view.names())
         array(root["obs"], "_index", rows.nodes, text, names)
         array(root["var"], "_index", 0, text, [])
+        if view.labels:
+            labels = ([tidied(own, _ZERO) for own in batch] for batch in view.label_batches())
+            array(root["obs"], "name", rows.nodes, text, labels)
         if view.memberships:
             firsts = (clusters[0] for clusters in view.clusters())
             runs = iter(lambda: list(itertools.islice(firsts, step)), [])

@@ -1,18 +1,21 @@
 """Write a graph, or chosen clusters of it, in a format that another tool reads."""
 
 import contextlib
+import functools
 import logging
 import os
 from collections.abc import Callable, Iterable, Iterator
-from typing import BinaryIO, Literal, NamedTuple, Unpack, get_args
+from typing import Any, BinaryIO, Literal, NamedTuple, Unpack, get_args
 
+from streamgc._build.derived import check_apart
 from streamgc._errors import StreamgcError, require, require_installed
 from streamgc._export import binary, text
-from streamgc._export.view import View, view_of_clusters, whole_view
+from streamgc._export.cut import write_copy, write_cut
+from streamgc._export.view import View, chosen_nodes, view_of_clusters, whole_view
 from streamgc._formats.clusterlayout import ClustersFormat
 from streamgc._formats.clustersource import ClusterSource, GivenClusters
-from streamgc._formats.inputs import paths_in
-from streamgc._opening import Inputs, start_job
+from streamgc._formats.stores import split_stores
+from streamgc._opening import Command, Inputs, start_job
 from streamgc._options import GraphOptions
 from streamgc._quality.selection import Selection, selection_of
 from streamgc._runtime.files import (
@@ -25,11 +28,13 @@ from streamgc._runtime.files import (
 )
 from streamgc._runtime.job import LEAST_WORK
 from streamgc._runtime.sizes import MIB
+from streamgc._store.check import require_unreplaced
 from streamgc._store.graph import Graph
+from streamgc._store.publish import Draft, target_path
 
 log = logging.getLogger("streamgc")
 
-ExportFormat = Literal["edgelist", "csv", "metis", "mtx", "graphml", "hdf5", "parquet"]
+ExportFormat = Literal["edgelist", "csv", "metis", "mtx", "graphml", "hdf5", "parquet", "zarr"]
 # What batches of ids and of text take as Python objects.
 _OBJECT_BYTES = 14 * MIB
 
@@ -38,7 +43,8 @@ class _Writer(NamedTuple):
     write: Callable[[View, BinaryIO], None]
     suffixes: tuple[str, ...]
     holds_ids: bool = True
-    holds_clusters: bool = False
+    # Whether it holds the nodes' clusters and names.
+    holds_columns: bool = False
     # The module that it imports, and the room that it works in.
     module: str = ""
     room: int = 0
@@ -49,7 +55,7 @@ _WRITERS: dict[ExportFormat, _Writer] = {
     "csv": _Writer(text.write_csv, (".csv",)),
     "metis": _Writer(text.write_metis, (".graph", ".metis"), holds_ids=False),
     "mtx": _Writer(text.write_mtx, (".mtx",), holds_ids=False),
-    "graphml": _Writer(text.write_graphml, (".graphml",), holds_clusters=True),
+    "graphml": _Writer(text.write_graphml, (".graphml",), holds_columns=True),
     "hdf5": _Writer(binary.write_hdf5, (".h5", ".hdf5", ".h5ad"), True, True, "h5py", 8 * MIB),
     "parquet": _Writer(
         binary.write_parquet, (".parquet",), True, False, "pyarrow.parquet", 40 * MIB
@@ -72,21 +78,24 @@ def export(
     With `clusters`, only their members and the edges among those. See docs/export.md.
     """
     name = _format_for(os.fspath(output), output_format)
+    named = [*split_stores(graph)[1], clusters, options.get("nodes"), options.get("names")]
+    require_one_pipe(named)
+    if name == "zarr":
+        _export_store(graph, output, clusters, clusters_format, select, options)
+        return
     writer = _WRITERS[name]
     if writer.module:
         require_installed(writer.module, name, f"{output}: this format")
     files = {os.fspath(output): writer.write}
     beside = {".ids": text.write_ids} if not writer.holds_ids else {}
-    if clusters is not None and not writer.holds_clusters:
+    if (clusters is not None or options.get("names") is not None) and not writer.holds_columns:
         beside[".nodes.csv"] = text.write_node_table
     if is_plain_file(output):
         files |= {f"{os.fspath(output)}{suffix}": write for suffix, write in beside.items()}
     elif beside:
-        log.warning("The ids or clusters need a file beside the graph. Pass a file as -o for them.")
-    named = [*(paths_in(graph) or ()), clusters]
-    require_one_pipe(named)
+        log.warning("Ids, names or clusters need a file beside the graph. Pass a file as -o.")
     for path in files:
-        refuse_overwriting(path, [*named, options.get("nodes")])
+        refuse_overwriting(path, named)
     with contextlib.ExitStack() as stack:
         outputs = [stack.enter_context(open_output(path)) for path in files]
         room, imports = writer.room + _OBJECT_BYTES, [writer.module] * bool(writer.module)
@@ -110,14 +119,8 @@ def open_view(
     imports: Iterable[str] = (),
 ) -> Iterator[View]:
     """`work` is what will be done with the view, as for `Job.start`."""
-    selection = selection_of(select)
-    require(selection is None or clusters is not None, "--select needs --clusters. Pass that too.")
     with contextlib.ExitStack() as stack:
-        source = (
-            None
-            if clusters is None
-            else stack.enter_context(ClusterSource(clusters, layout, "clusters"))
-        )
+        source, selection = _chosen(clusters, layout, select, stack)
         need = max(LEAST_WORK + room, source.need if source else 0)
         work = work, View, source and (source, view_of_clusters)
         job, store = stack.enter_context(start_job(graph, options, work, need, imports=imports))
@@ -130,11 +133,60 @@ def open_view(
             yield view
 
 
+def _chosen(
+    clusters: GivenClusters | None,
+    layout: ClustersFormat | None,
+    select: Selection | None,
+    stack: contextlib.ExitStack,
+) -> tuple[ClusterSource | None, list[range] | None]:
+    selection = selection_of(select)
+    if clusters is None:
+        require(selection is None, "--select needs --clusters. Pass that too.")
+        return None, None
+    return stack.enter_context(ClusterSource(clusters, layout, "clusters")), selection
+
+
+def _export_store(
+    graph: Graph | Inputs,
+    output: StrPath,
+    clusters: GivenClusters | None,
+    layout: ClustersFormat | None,
+    select: Selection | None,
+    options: GraphOptions,
+) -> None:
+    target, kept = target_path(output), options.get("store")
+    check_apart([target, kept])
+    if options.get("names") is not None:
+        log.warning("A store holds ids and no names. Pass --names to the commands that read it.")
+    with contextlib.ExitStack() as stack:
+        source, selection = _chosen(clusters, layout, select, stack)
+        if source is None and kept is None:
+            ingesting: Any = {**options, "store": target}
+            stack.enter_context(start_job(graph, ingesting, resumes=Command("ingest")))
+            return
+        work = Draft, (source, chosen_nodes, write_cut) if source else write_copy
+        need = max(LEAST_WORK, source.need if source else 0)
+        job, store = stack.enter_context(start_job(graph, options, work, need, outputs=[target]))
+        draft = Draft(job, target, options.get("force", False))
+        if source:
+            nodes, _ = chosen_nodes(job, source.read(job, store), selection)
+            manifest = draft.write(functools.partial(write_cut, job, store, nodes))
+        else:
+            manifest = draft.write(functools.partial(write_copy, job, store))
+        require_unreplaced(store)
+        draft.publish()
+    log.info(f"Wrote {output}: {manifest.nodes:,} nodes, {manifest.edges:,} edges.")
+
+
 def _format_for(path: str, chosen: ExportFormat | None) -> ExportFormat:
-    stem, suffix = os.path.splitext(path.lower())
+    stem, suffix = os.path.splitext(path.lower().rstrip("/"))
     is_packed = suffix in PACKERS
     suffix = os.path.splitext(stem)[1] if is_packed else suffix
-    name = chosen or next((name for name, own in _WRITERS.items() if suffix in own.suffixes), None)
+    if chosen == "zarr" or (not chosen and suffix == ".zarr"):
+        require(path != "-" and not is_packed, f"{path}: a store is a folder. Pass one as -o.")
+        return "zarr"
+    name: ExportFormat | None = chosen
+    name = name or next((name for name, own in _WRITERS.items() if suffix in own.suffixes), None)
     if name not in _WRITERS:
         cause = (
             f"--output-format {chosen} is not valid"

@@ -20,6 +20,7 @@ _LINE_ENDS = re.compile("[\0\n\r]")
 _NEEDS_QUOTES = re.compile(r'^[ #%"\ufeff]|[ }]$|\t|^[,; ]+$|^[-+.,0-9eE]+( +[-+.,0-9eE]+)+$')
 # A spreadsheet runs a cell that starts with one of these. An apostrophe before it keeps it text.
 FORMULA_STARTS = tuple("=+-@'\t\r")
+_NEGATIVE_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?")
 _NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _XML_ESCAPES = str.maketrans(
     {
@@ -32,6 +33,8 @@ _XML_ESCAPES = str.maketrans(
         "\r": "&#13;",
     }
 )
+# Cytoscape shows a node's `name`, and Gephi its `label`.
+_LABEL_KEYS = ("name", "label")
 _LARGEST_METIS_WEIGHT = 2**31 - 1
 
 
@@ -41,6 +44,11 @@ def checked(name: str, forbidden: re.Pattern[str] = _LINE_ENDS) -> str:
             f"The id {shown(name)} holds a character that this format cannot. Export to Parquet."
         )
     return name
+
+
+def tidied(label: str, forbidden: re.Pattern[str] = _LINE_ENDS) -> str:
+    """A name is only shown, so what a format cannot hold of it becomes a space."""
+    return forbidden.sub(" ", label)
 
 
 def _quoted(text: str) -> str:
@@ -53,15 +61,15 @@ class _Cells:
     guarded = 0
 
     def __call__(self, name: str) -> str:
-        is_risky = name.startswith(FORMULA_STARTS) and not re.fullmatch("-[0-9]+", name)
+        is_risky = name.startswith(FORMULA_STARTS) and not _NEGATIVE_NUMBER.fullmatch(name)
         self.guarded += is_risky
         return _quoted("'" * is_risky + checked(name))
 
-    def tell(self) -> None:
+    def tell(self, thing: str = "id", instead: str = ".tsv") -> None:
         if self.guarded:
             log.warning(
-                f"{counted(self.guarded, 'id')} got a ' in front, so that no spreadsheet runs "
-                "them as formulas. Export to .tsv to keep them as they are."
+                f"{counted(self.guarded, thing)} got a ' in front, so that no spreadsheet runs "
+                f"them as formulas. Export to {instead} to keep them as they are."
             )
 
 
@@ -121,6 +129,7 @@ def write_graphml(view: View, file: BinaryIO) -> None:
 
     keys = [("weight", "edge", "double")] * bool(view.rows.weights)
     keys += [("cluster", "node", "int"), ("clusters", "node", "string")] * bool(view.memberships)
+    keys += [(key, "node", "string") for key in _LABEL_KEYS] * bool(view.labels)
     lines = ['<?xml version="1.0" encoding="UTF-8"?>']
     lines += ['<graphml xmlns="http://graphml.graphdrawing.org/xmlns">']
     lines += [
@@ -128,8 +137,10 @@ def write_graphml(view: View, file: BinaryIO) -> None:
     ]
     lines += [f'<graph edgedefault="{"directed" if view.directed else "undirected"}">\n']
     file.write("\n".join(lines).encode())
-    for name, clusters in view.nodes():
+    for (name, clusters), label in view.labelled_nodes():
         pairs = [("cluster", clusters[0]), ("clusters", _listed(clusters))] if clusters else []
+        if label is not None:
+            pairs += itertools.product(_LABEL_KEYS, [spell(tidied(label, _NOT_XML))])
         data = "".join(f'<data key="{key}">{value}</data>' for key, value in pairs)
         file.write(f'<node id="{spell(name)}">{data}</node>\n'.encode())
     end = "</data></edge>\n" if view.rows.weights else '"/>\n'
@@ -149,8 +160,14 @@ def write_ids(view: View, file: BinaryIO) -> None:
 
 
 def write_node_table(view: View, file: BinaryIO) -> None:
-    cells = _Cells()
-    file.write(b"Id,cluster,clusters\n")
-    for name, clusters in view.nodes():
-        file.write(f"{cells(name)},{clusters[0]},{_listed(clusters)}\n".encode())
-    cells.tell()
+    ids, labels = _Cells(), _Cells()
+    titles = (
+        ["Id"] + ["Label"] * bool(view.labels) + ["cluster", "clusters"] * bool(view.memberships)
+    )
+    file.write(f"{','.join(titles)}\n".encode())
+    for (name, clusters), label in view.labelled_nodes():
+        line = ids(name) if label is None else f"{ids(name)},{labels(tidied(label))}"
+        line += f",{clusters[0]},{_listed(clusters)}\n" if clusters else "\n"
+        file.write(line.encode())
+    ids.tell()
+    labels.tell("name", ".graphml")

@@ -46,6 +46,8 @@ class View(NamedTuple):
     directed: bool
     # Nodes and their clusters, by node.
     memberships: list[Table] | None = None
+    # What `--names` calls each node.
+    labels: Ids | None = None
 
     @property
     def edge_count(self) -> int:
@@ -53,6 +55,14 @@ class View(NamedTuple):
 
     def names(self) -> Iterator[list[str]]:
         return id_batches(self.ids, 0, self.rows.nodes, MOST_EDGES)
+
+    def label_batches(self) -> Iterator[list[str]]:
+        assert self.labels is not None
+        return id_batches(self.labels, 0, self.rows.nodes, MOST_EDGES)
+
+    def labelled_nodes(self) -> Iterator[tuple[tuple[str, list[int]], str | None]]:
+        labels = itertools.chain.from_iterable(self.label_batches()) if self.labels else ()
+        return itertools.zip_longest(self.nodes(), labels)
 
     def clusters(self) -> Iterator[list[int]]:
         """Those of each node in turn."""
@@ -96,11 +106,13 @@ class View(NamedTuple):
 
 
 def whole_view(job: Job, store: Store) -> View:
-    return View(job, store.rows, store.ids, store.manifest.directed)
+    return View(job, store.rows, store.ids, store.manifest.directed, labels=store.names)
 
 
-def view_of_clusters(job: Job, store: Store, groups: Groups, selection: list[range] | None) -> View:
-    """The members of the chosen clusters, and all edges among them."""
+def chosen_nodes(
+    job: Job, groups: Groups, selection: list[range] | None
+) -> tuple[Table, list[Table]]:
+    """The members of the chosen clusters: each once; and with each of their clusters."""
     require_existing(selection or [], groups.sizes.length)
 
     def is_chosen(owners: Array) -> Array:
@@ -112,8 +124,18 @@ def view_of_clusters(job: Job, store: Store, groups: Groups, selection: list[ran
     chosen = where(map_items(is_chosen, groups.owners), groups.members, NONE)
     members, owners = sort_pairs(job, "Choosing nodes", chosen, groups.owners)
     require(members.length > 0, "There is no cluster to export. Check the clusters.")
-    [kept] = compress(job, changes(members), members)
-    copy_ids(job, store.ids, kept, writer := IdWriter(job.scratch_path("ids")))
+    return compress(job, changes(members), members)[0], [members, owners]
+
+
+def view_of_clusters(job: Job, store: Store, groups: Groups, selection: list[range] | None) -> View:
+    """The members of the chosen clusters, and all edges among them."""
+    kept, memberships = chosen_nodes(job, groups, selection)
+
+    def of_kept(ids: Ids) -> Ids:
+        copy_ids(job, ids, kept, writer := IdWriter(job.scratch_path("ids")))
+        return writer.ids
+
     numbers = invert(job, kept, store.rows.nodes)
     rows = relabel(job, "Choosing edges", store.rows, numbers, kept.length).rows
-    return View(job, rows, writer.ids, store.manifest.directed, [members, owners])
+    labels = store.names and of_kept(store.names)
+    return View(job, rows, of_kept(store.ids), store.manifest.directed, memberships, labels)
