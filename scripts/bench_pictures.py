@@ -4,7 +4,7 @@ import os
 import time
 
 from bench import CAP, DOCS, MIB, PEERS, SIZES, STREAMGC, Bench, brief, main, memory_row, row, run
-from browser import chromium, resize
+from browser import chromium, open_report, resize
 
 _CAPPED = ["-o", os.devnull, "--memory", f"{CAP}MiB"]
 # What comes before and after the edge list in each command, the largest size tried, and a colour.
@@ -33,16 +33,15 @@ def report(bench: Bench) -> None:
 
 def screenshot(bench: Bench) -> None:
     graph, clusters, page = (
-        bench.real("ca-GrQc.txt"),
-        bench.work / "best.txt",
-        bench.work / "page.html",
+        bench.work / name for name in ("people.tsv", "found.labels", "page.html")
     )
-    run([*STREAMGC, "top", graph, "-o", clusters])
+    run([*STREAMGC, "generate", "embedded", "-o", graph, "--nodes", 2000])
+    run([*STREAMGC, "communities", graph, "--resolution", 4, "-o", clusters])
     run([*STREAMGC, "report", graph, clusters, "-o", page])
     with chromium() as browser:
         resize(browser, 1300, 1000)
-        browser.get(page.absolute().as_uri())
-        browser.find_element("css selector", "tbody tr:nth-child(10)").click()
+        open_report(browser, page)
+        browser.find_element("id", "search").send_keys(" ".join(map(str, range(12, 24))))
         bottom = "return document.querySelector('#sizes').parentNode.getBoundingClientRect().bottom"
         resize(browser, 1300, int(browser.execute_script(bottom)) + 10)
         time.sleep(1)

@@ -4,6 +4,7 @@ import contextlib
 import os
 import shutil
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -35,6 +36,14 @@ def chromium() -> Iterator[Any]:
         options.add_argument(flag)
     with webdriver.Chrome(options, webdriver.ChromeService(DRIVER)) as browser:
         yield browser
+
+
+def open_report(browser: Any, path: Path) -> None:
+    """Returns once the page has unpacked its data, and shows it."""
+    from selenium.webdriver.support.wait import WebDriverWait
+
+    browser.get(path.absolute().as_uri())
+    WebDriverWait(browser, 60, 0.02).until_not(lambda own: own.find_elements("id", "loading"))
 
 
 def resize(browser: Any, width: int, height: int) -> None:

@@ -2,29 +2,54 @@
 
 Of a large cluster, a breadth-first search takes a piece that hangs together. A hub's row is
 sampled for outsiders, but every edge between a drawn member and a drawn node is looked up.
+assets/piece.js does the same in a page that holds the edges.
 """
 
+from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
 
-from streamgc._compiled.declare import I32, U8, U8Matrix, helper, kernel
-from streamgc._passes.fetch import Fetcher, Pages, neighbour_at, row_span, weight_in_row
+from streamgc._compiled.declare import F32, I32, I64, U8, helper, kernel
+from streamgc._method import Groups, Job, Rows, Table, take
+from streamgc._passes.fetch import Fetcher, Pages, neighbour_at, row_span, weight_at, weight_in_row
+from streamgc._runtime.sizes import MIB
 from streamgc._tables.cells import get
+from streamgc._tables.paging import open_cells
 
-# Together they fit a byte, and a picture.
+# As many as a picture has room for.
 MOST_MEMBERS, MOST_OUTSIDERS = 200, 40
 _MOST_NEIGHBOURS = 512
+# Weights hardly compress, and with more the table's first pages could not all be drawn.
+MOST_WEIGHTS = 3000
 
 
 class Drawing(NamedTuple):
     members: I32
     outsiders: I32
-    # Two bytes an edge: its ends' places among the members and then the outsiders.
-    edges: bytes
+    # Each edge, in a matrix with a row for each member, and columns for those and the outsiders.
+    cells: I64
+    # Empty in an unweighted graph.
+    weights: F32
+    omitted_edges: int
 
 
-def drawing_of(fetcher: Fetcher, memberships: U8, first: int, end: int) -> Drawing:
+def drawings_of(
+    job: Job, rows: Rows, groups: Groups, numbers: I32, *, is_weighted: bool
+) -> Generator[Drawing, None, None]:
+    keys = Table.of(job, [numbers])
+    firsts, sizes = (
+        take(job, own, keys).slice(0, len(numbers)).tolist()
+        for own in (groups.lists().offsets, groups.sizes)
+    )
+    fetcher = Fetcher(job, rows, max(MIB, job.budget.grant(0.5)))
+    with open_cells(groups.members, 0.5, writes=False) as memberships:
+        for first, size in zip(firsts, sizes, strict=True):
+            job.check()
+            yield _drawing(fetcher, memberships, first, first + size, is_weighted)
+
+
+def _drawing(fetcher: Fetcher, memberships: U8, first: int, end: int, is_weighted: bool) -> Drawing:
     """The cluster is the ascending nodes between these places of `memberships`."""
     members = np.zeros(min(end - first, MOST_MEMBERS), np.int32)
     met = np.empty(len(members) * _MOST_NEIGHBOURS, np.int32)
@@ -32,10 +57,20 @@ def drawing_of(fetcher: Fetcher, memberships: U8, first: int, end: int) -> Drawi
     nodes, links = np.unique(met, return_counts=True)
     outsiders = nodes[np.argsort(-links, kind="stable")[:MOST_OUTSIDERS]]
     drawn = np.concatenate([members, outsiders])
-    is_edge = np.zeros((len(members), len(drawn)), np.uint8)
-    _link(fetcher.pages, drawn, is_edge)
+    weights = np.zeros(len(members) * len(drawn), np.float32)
+    _link(fetcher.pages, drawn, drawn.argsort(), weights)
     fetcher.check()
-    return Drawing(members, outsiders, np.argwhere(is_edge).astype(np.uint8).tobytes())
+    cells = np.flatnonzero(weights > 0)
+    if not is_weighted:
+        return Drawing(members, outsiders, cells, np.zeros(0, np.float32), 0)
+    kept = cells if len(cells) <= MOST_WEIGHTS else _heaviest(weights, cells, len(drawn))
+    return Drawing(members, outsiders, kept, weights[kept], len(cells) - len(kept))
+
+
+def _heaviest(weights: F32, cells: I64, width: int) -> I64:
+    """First each node's heaviest edge to an earlier one, so that what hung together still does."""
+    is_needed = weights.reshape(-1, width).argmax(0)[cells % width] == cells // width
+    return np.sort(cells[np.lexsort([-weights[cells], ~is_needed])[:MOST_WEIGHTS]])
 
 
 @helper
@@ -83,8 +118,19 @@ def _search(pages: Pages, memberships: U8, first: int, end: int, members: I32, m
 
 
 @kernel
-def _link(pages: Pages, drawn: I32, is_edge: U8Matrix) -> None:
-    for member in range(len(is_edge)):
+def _link(pages: Pages, drawn: I32, order: I64, weights: F32) -> None:
+    """`order` sorts the drawn nodes. A short row is merged with them, and a long one searched."""
+    width = len(drawn)
+    for member in range(len(weights) // width):
         start, stop = row_span(pages, drawn[member])
-        for other in range(member + 1, len(drawn)):
-            is_edge[member, other] = weight_in_row(pages, start, stop, drawn[other]) > 0
+        if stop - start > _MOST_NEIGHBOURS:
+            for other in range(member + 1, width):
+                weights[member * width + other] = weight_in_row(pages, start, stop, drawn[other])
+            continue
+        at = 0
+        for entry in range(start, stop):
+            node = neighbour_at(pages, entry)
+            while at < width - 1 and drawn[order[at]] < node:
+                at += 1
+            if drawn[order[at]] == node and order[at] > member:
+                weights[member * width + order[at]] = weight_at(pages, entry)

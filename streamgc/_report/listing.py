@@ -1,54 +1,46 @@
-"""The rows of the report's table: which clusters get one, and how much of each has room.
+"""The rows of the report's table: which clusters get one, and how many members each keeps.
 
-Drawings go to the first clusters of the list until their room is used up. The room for members
-is shared out evenly, and what a small cluster leaves goes to the larger ones.
+All clusters are listed with all their members, if those have room. Else a sample is, in which
+every cluster keeps up to the same number of members.
 """
 
-import base64
+import bisect
 import itertools
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from streamgc._compiled.declare import I32
 from streamgc._errors import require
-from streamgc._method import Groups, Items, Job, Lists, Rows, Table, part, take, take_lists
-from streamgc._passes.fetch import Fetcher
-from streamgc._passes.idcopy import id_lists
-from streamgc._report.drawing import Drawing, drawing_of
-from streamgc._report.page import as_json
-from streamgc._report.ranking import evenly_spaced, rounded
-from streamgc._runtime.sizes import MIB
-from streamgc._store.graph import Ids, decode_ids
-from streamgc._tables.paging import open_cells
+from streamgc._method import Groups, Items, Job, Table, arange, column, map_items, take, total
+from streamgc._report.nodes import NodeTexts
+from streamgc._report.packing import Pack, fitted
+from streamgc._report.ranking import evenly_spaced
 
-# With the plotting library and the matrix, these keep a page under 10 MB.
-MOST_CLUSTERS, DRAWING_BYTES, MEMBER_BYTES = 10_000, 1_600_000, 2_400_000
-# What the table takes as Python objects, and as text.
-OBJECT_BYTES = 14 * MIB
-# In characters. A longer id is cut.
-LONGEST_ID = 200
-# In JSON, an id has two quotes and a comma beside its text.
-_MARKS = 3
-# Ids are read this many at a time, since few of a cluster may have room.
-_IDS_AT_ONCE, _NODES_AT_ONCE = 512, 2**16
-# Drawings are made for a little more than their room, so that one guess mostly suffices.
-_MARGIN = 1.05
+# Compressed bytes. In base64, with the plotting library and the charts, they stay under 10 MB.
+ROOM = 5_600_000
+# Of those, the most for the table, and the most for drawings that are samples.
+MEMBER_BYTES, DRAWING_BYTES = 4_700_000, 2_400_000
+# The clusters of a sample, or of a selection.
+MOST_CLUSTERS = 10_000
+# However well they compress, a browser should unpack and search no more members, or text.
+MOST_MEMBERS, _MOST_TEXT_BYTES = 1_000_000, 40_000_000
+# What a member of a sample takes with a short id: the guess for the first try.
+_GUESSED_BYTES = 5
 
 
-class _Drawn(NamedTuple):
-    members: I32
-    # JSON, of the members' ids without brackets, and of the rest.
-    ids: bytes
-    drawing: bytes
-
-
-_NOT_DRAWN = _Drawn(np.zeros(0, np.int32), b"", b"null")
+class Listing(NamedTuple):
+    pack: Pack
+    # Of each listed cluster, in order of number.
+    numbers: Items
+    sizes: Items
+    figures: Items
+    # The members that were kept, once each; and whether any were not.
+    nodes: Items
+    is_cut: bool
 
 
 def listed(by_score: Table, by_size: Table, selection: list[range] | None) -> list[int]:
-    """In turn the best, the largest, and one from anywhere in the file."""
+    """The selection; or in turn the best, the largest, and one from anywhere in the file."""
     count = by_score.length
     if selection is None:
         spaced = evenly_spaced(count, MOST_CLUSTERS)
@@ -63,114 +55,41 @@ def listed(by_score: Table, by_size: Table, selection: list[range] | None) -> li
     return list(dict.fromkeys(itertools.chain(*selection)))
 
 
-def entries(
-    job: Job, ids: Ids, rows: Rows, groups: Groups, figures: Items, numbers: list[int]
-) -> list[bytes]:
-    """JSON for each: its number, size, density, conductance, members, and drawing.
+def list_clusters(
+    job: Job, texts: NodeTexts, groups: Groups, figures: Items, some: list[int], *, only: bool
+) -> Listing:
+    """All clusters; or `some` of them, if all have no room or `only` those are wanted."""
 
-    The drawn members come first.
-    """
-    job.budget.draw(OBJECT_BYTES)
-    keys = Table.of(job, [np.array(numbers)])
-    firsts, sizes, shown = (
-        take(job, own, keys).slice(0, len(numbers))
-        for own in (groups.lists().offsets, groups.sizes, figures)
-    )
-    spans = list(map(range, firsts.tolist(), (firsts + sizes).tolist()))
-    drawn = _drawings(job, ids, rows, groups, spans)
-    drawn += [_NOT_DRAWN] * (len(spans) - len(drawn))
-    rising = sizes.argsort(kind="stable").tolist()
-    lefts = range(len(rising), 0, -1)
-    # The last of these could have all the room to itself.
-    others = [
-        _Others(spans[at], drawn[at].members, MEMBER_BYTES // left // (1 + _MARKS) + 1)
-        for at, left in zip(rising, lefts, strict=True)
-    ]
-    candidates = Table.of(job, (run for own in others for run in own.nodes(groups.members)))
-    names, found, room, place = _names(job, ids, candidates), {}, MEMBER_BYTES, 0
-    with job.phase("Listing members", len(numbers), " clusters") as advance:
-        for at, left, own in zip(rising, lefts, others, strict=True):
-            job.check()
-            text = _fitting(_ids(names, place, place := place + own.length), room // left)
-            room -= len(text)
-            head = as_json([numbers[at], len(spans[at]), *map(rounded, shown[at])])
-            members = b",".join(filter(None, [drawn[at].ids, text]))
-            found[numbers[at]] = b"%s,[%s],%s]" % (head[:-1], members, drawn[at].drawing)
-            advance(1)
-    return [found[number] for number in sorted(numbers)]
+    def packed(room: int, clusters: list[Items], kept: Items, members: Items) -> Listing:
+        pack, (numbers, sizes, figures) = Pack(room), clusters
+        pack.add_gaps("clusters.numbers", numbers)
+        pack.add_numbers("clusters.sizes", sizes)
+        pack.add_numbers("clusters.densities", column(figures, 0))
+        pack.add_numbers("clusters.conductances", column(figures, 1))
+        pack.add_numbers("clusters.cut", cut := map_items(np.subtract, sizes, kept))
+        pack.add_gaps("clusters.members", members)
+        nodes = texts.pack_listed(pack, members)
+        return Listing(pack, numbers, sizes, figures, nodes, total(cut) > 0)
 
+    most = min(MOST_MEMBERS, int(_MOST_TEXT_BYTES / texts.mean_bytes))
+    # Samples follow the table's orders, so both must see the same figures.
+    figures = map_items(lambda run: run.astype(np.float32), figures)
+    if not only and groups.members.length <= most:
+        clusters = [arange(job, groups.length), groups.sizes, figures]
+        if (whole := packed(MEMBER_BYTES, clusters, groups.sizes, groups.members)).pack.fits:
+            return whole
+    numbers = Table.of(job, [np.sort(some)])
+    clusters = [numbers, take(job, groups.sizes, numbers), take(job, figures, numbers)]
+    firsts = take(job, groups.lists().offsets, numbers).slice(0, len(some)).tolist()
+    sizes = clusters[1].slice(0, len(some))
+    room = MEMBER_BYTES if only else min(MEMBER_BYTES, ROOM - DRAWING_BYTES)
 
-class _Others(NamedTuple):
-    """The first members of a cluster that are not drawn, up to as many as could have room."""
+    def attempt(count: int) -> tuple[Pack, Listing]:
+        quota = bisect.bisect(range(1, count + 1), count, key=lambda own: sizes.clip(0, own).sum())
+        spans = zip(firsts, (kept := sizes.clip(0, quota)).tolist(), strict=True)
+        members = Table.of(job, (groups.members.slice(at, at + own) for at, own in spans))
+        listing = packed(room, clusters, Table.of(job, [kept]), members)
+        return listing.pack, listing
 
-    span: range
-    drawn: I32
-    most: int
-
-    @property
-    def length(self) -> int:
-        return min(self.most, len(self.span) - len(self.drawn))
-
-    def nodes(self, members: Items) -> Iterator[I32]:
-        left, start = self.length, self.span.start
-        while left:
-            run = members.slice(start, start + min(left + len(self.drawn), _NODES_AT_ONCE))
-            start += len(run)
-            yield (kept := run[~np.isin(run, self.drawn)][:left])
-            left -= len(kept)
-
-
-def _drawings(job: Job, ids: Ids, rows: Rows, groups: Groups, spans: list[range]) -> list[_Drawn]:
-    """Of the first clusters. A join names many at once, so their room is first only guessed."""
-    drawn: list[_Drawn] = []
-    room, id_bytes = DRAWING_BYTES, min(ids.text.length / ids.length, LONGEST_ID) + _MARKS
-    while len(drawn) < len(spans):
-        drawings = _draw(job, rows, groups, spans[len(drawn) :], room * _MARGIN, id_bytes)
-        nodes = (own for drawing in drawings for own in (drawing.members, drawing.outsiders))
-        named = _ids(names := _names(job, ids, Table.of(job, nodes)), 0, names.length)
-        for members, outsiders, edges in drawings:
-            inside, outside = (
-                list(itertools.islice(named, len(own))) for own in (members, outsiders)
-            )
-            picture = as_json([len(members), outside, base64.b64encode(edges).decode()])
-            own = _Drawn(members, as_json(inside)[1:-1], picture)
-            if (room := room - len(own.ids) - len(own.drawing)) < 0:
-                return drawn
-            drawn.append(own)
-    return drawn
-
-
-def _draw(
-    job: Job, rows: Rows, groups: Groups, spans: list[range], room: float, id_bytes: float
-) -> list[Drawing]:
-    """Until they would overfill this room, if each id had so many bytes."""
-    fetcher, drawings = Fetcher(job, rows, max(MIB, job.budget.grant(0.5))), []
-    with open_cells(groups.members, 0.5, writes=False) as memberships:
-        for span in spans:
-            job.check()
-            drawings.append(own := drawing_of(fetcher, memberships, span.start, span.stop))
-            room -= id_bytes * (len(own.members) + len(own.outsiders)) + 4 / 3 * len(own.edges)
-            if room < 0:
-                break
-    return drawings
-
-
-def _names(job: Job, ids: Ids, nodes: Items) -> Lists:
-    return take_lists(job, id_lists(job, ids), nodes)
-
-
-def _ids(names: Lists, start: int, stop: int) -> Iterator[str]:
-    for first in range(start, stop, _IDS_AT_ONCE):
-        some = part(names.offsets, range(first, min(stop, first + _IDS_AT_ONCE) + 1))
-        for offsets, text in Lists(some, names.items).batches(MIB):
-            for own in decode_ids(offsets, text):
-                yield own[:LONGEST_ID] + "…" * (len(own) > LONGEST_ID)
-
-
-def _fitting(ids: Iterator[str], room: int) -> bytes:
-    text = bytearray()
-    for item in map(as_json, ids):
-        if len(text) + len(item) > room:
-            break
-        text += item + b","
-    return bytes(text[:-1])
+    guess = most if only else min(most, room // _GUESSED_BYTES)
+    return fitted(min(int(sizes.sum()), guess), attempt)[1]

@@ -37,36 +37,53 @@ from streamgc._method import (
 MOST_BLOCKS, MOST_SUPERNODES, _MOST_LINKS = 400, 80, 240
 # A node's label is its row of blocks, then its supernode in one byte. Both count from 1.
 _BYTE = 8
+# If no cluster has this fraction of the matrix's side, about four pixels, its diagonal is a line.
+_LEAST_SQUARE = 0.01
+# If the largest clusters are this alike, and hold only a minority, any others would do as well.
+_ALIKE = 0.9
+
+
+def first_memberships(job: Job, groups: Groups, nodes: int) -> list[Table]:
+    """The nodes in clusters, in order of their first clusters; and those clusters."""
+    is_first = first_occurrences(job, groups.members, nodes)
+    return compress(job, is_first, groups.members, groups.owners)
 
 
 def count_links(
-    job: Job, rows: Rows, groups: Groups, covered: int, by_size: Table
+    job: Job, rows: Rows, groups: Groups, memberships: list[Table], by_size: Table
 ) -> dict[str, Any]:
-    """Only the largest clusters become supernodes."""
-    width, numbers = -(-covered // MOST_BLOCKS), np.sort(by_size.slice(0, MOST_SUPERNODES))
-    labels = _labels(job, rows.nodes, groups, width, numbers)
+    """Only the largest clusters become supernodes. A picture that would show nothing is None."""
+    covered, numbers = memberships[0].length, np.sort(by_size.slice(0, MOST_SUPERNODES))
+    sizes = [groups.sizes.item(number) for number in numbers.tolist()]
+    is_hairline = max(sizes) < _LEAST_SQUARE * covered
+    are_arbitrary = min(sizes) >= _ALIKE * max(sizes) and 2 * sum(sizes) < covered
+    if is_hairline and are_arbitrary:
+        return {"matrix": None, "supernodes": None}
+    width = -(-covered // MOST_BLOCKS)
+    labels = _labels(job, rows.nodes, memberships, width, numbers)
     blocks, links = _count(job, rows, labels, -(-covered // width), len(numbers))
     firsts, seconds = np.triu(links, 1).nonzero()
     strongest = np.argsort(-links[firsts, seconds], kind="stable")[:_MOST_LINKS]
+    # It is symmetric, so each row starts at the diagonal.
+    matrix = {"width": width, "rows": [row[at:].tolist() for at, row in enumerate(blocks)]}
+    supernodes = {
+        "numbers": numbers.tolist(),
+        "sizes": sizes,
+        "links": np.stack([firsts, seconds, links[firsts, seconds]], 1)[strongest].tolist(),
+        "allLinks": len(firsts),
+    }
     return {
-        # It is symmetric, so each row starts at the diagonal.
-        "matrix": {"width": width, "rows": [row[at:].tolist() for at, row in enumerate(blocks)]},
-        "supernodes": {
-            "numbers": numbers.tolist(),
-            "sizes": [groups.sizes.item(number) for number in numbers.tolist()],
-            "links": np.stack([firsts, seconds, links[firsts, seconds]], 1)[strongest].tolist(),
-            "allLinks": len(firsts),
-        },
+        "matrix": None if is_hairline else matrix,
+        "supernodes": None if are_arbitrary else supernodes,
     }
 
 
-def _labels(job: Job, nodes: int, groups: Groups, width: int, numbers: I32) -> Table:
+def _labels(job: Job, nodes: int, memberships: list[Table], width: int, numbers: I32) -> Table:
     def label(places: Array, owners: Array) -> Array:
         supernodes = (numbers.searchsorted(owners) + 1) * np.isin(owners, numbers)
         return places // width + 1 << _BYTE | supernodes
 
-    is_first = first_occurrences(job, groups.members, nodes)
-    members, owners = compress(job, is_first, groups.members, groups.owners)
+    members, owners = memberships
     labels = map_items(label, arange(job, members.length), owners, dtype=np.int32)
     return put(job, Table(job, nodes), members, labels)
 

@@ -1,16 +1,17 @@
 """Put the page together: its frame, plotly.js, the data, and the scripts that show the data."""
 
+import base64
 import importlib.util
 import json
-import shutil
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from streamgc._errors import require
+from streamgc._report.packing import BLOCK, Pack, compressed
 
 _ASSETS = Path(__file__).with_name("assets")
-_SCRIPTS = ("layout.js", "charts.js", "table.js", "page.js")
-_encode = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
+_SCRIPTS = "text data search table export layout piece charts labels drawing summary page".split()  # noqa: SIM905
 
 
 def plotting_library() -> Path:
@@ -21,22 +22,28 @@ def plotting_library() -> Path:
     return path
 
 
-def as_json(value: object) -> bytes:
-    """Without a `<`, no text can end its script element, or open a comment."""
-    return _encode(value).replace("<", "\\u003c").encode(errors="replace")
-
-
-def write(file: BinaryIO, library: Path, content: dict[str, Any]) -> None:
-    """The clusters in `content` are JSON already."""
+def write(file: BinaryIO, library: Path, facts: dict[str, Any], packs: list[Pack]) -> None:
+    """All data is in base64, so no id can end its element, or open a comment."""
     head, tail = (_ASSETS / "page.html").read_bytes().split(b"<!-- scripts -->")
     file.write(head.replace(b"/* style */", (_ASSETS / "page.css").read_bytes()))
-    others = as_json({key: value for key, value in content.items() if key != "clusters"})
-    file.write(b'<script id="data" type="application/json">%s,"clusters":[' % others[:-1])
-    file.write(b",".join(content["clusters"]))
-    file.write(b"]}</script>\n")
-    for path in [library, *(_ASSETS / name for name in _SCRIPTS)]:
-        with path.open("rb") as script:
-            file.write(b"<script>\n")
-            shutil.copyfileobj(script, file)
-            file.write(b"</script>\n")
+    _write_column(file, "facts", compressed([json.dumps(facts, separators=(",", ":")).encode()]))
+    for pack in packs:
+        for name, pieces in pack.columns.items():
+            _write_column(file, name, pieces)
+    with library.open("rb") as script:
+        _write_column(file, "plotly", compressed(iter(lambda: script.read(BLOCK), b"")))
+    for name in _SCRIPTS:
+        file.write(b"<script>\n%s</script>\n" % (_ASSETS / f"{name}.js").read_bytes())
     file.write(tail)
+
+
+def _write_column(file: BinaryIO, name: str, pieces: Iterable[bytes]) -> None:
+    file.write(b'<script type="text/plain" data-column="%s">' % name.encode())
+    left = b""
+    for piece in pieces:
+        left += piece
+        # Only whole groups of three bytes encode without padding.
+        whole = len(left) // 3 * 3
+        file.write(base64.b64encode(left[:whole]))
+        left = left[whole:]
+    file.write(base64.b64encode(left) + b"</script>\n")

@@ -5,11 +5,15 @@ from typing import Any
 import numpy as np
 
 from streamgc._compiled.declare import I64
-from streamgc._method import Groups, Job, Table, argsort, descending, map_items
+from streamgc._method import Groups, Job, Table, argsort, descending, map_items, total
 from streamgc._quality.measures import scores_of
 
 # About what a chart has room for.
 _MOST_POINTS, _MOST_BARS = 500, 40
+# A pile has at least this many clusters, and is this many times as high as the sizes below it.
+_LEAST_PILE, _PILE_FACTOR = 5, 2.5
+# Pairs and triangles pile up without any limit.
+_LEAST_LIMIT = 4
 
 
 def by_score(job: Job, groups: Groups, figures: Table) -> Table:
@@ -46,6 +50,24 @@ def size_bins(groups: Groups, least: int, most: int) -> dict[str, Any]:
     for run in groups.sizes.runs():
         counts += np.bincount(starts.searchsorted(run, "right") - 1, minlength=len(starts))
     return {"bounds": [*map(int, starts), most + 1], "counts": counts.tolist()}
+
+
+def size_limit(groups: Groups, most: int) -> dict[str, int] | None:
+    """The clusters piled at the largest size, if they look as if a limit had stopped them.
+
+    A partition leaves them a little below its limit too, so the pile is the top 2% of sizes.
+    It is compared with the quarter of all sizes below that.
+    """
+
+    def count(sizes: range) -> int:
+        return total(map_items(lambda own: (own >= sizes.start) & (own < sizes.stop), groups.sizes))
+
+    if most < _LEAST_LIMIT:
+        return None
+    top = range(most - most // 50, most + 1)
+    below, pile = range(top.start - most // 4, top.start), count(top)
+    is_pile = pile >= _LEAST_PILE and pile * len(below) > _PILE_FACTOR * count(below) * len(top)
+    return {"least": top.start, "clusters": pile} if is_pile else None
 
 
 def rounded(figure: float) -> float:

@@ -9,11 +9,16 @@ from streamgc._errors import counted, require
 from streamgc._formats.clusterlayout import ClustersFormat
 from streamgc._formats.clustersource import ClusterSource, GivenClusters
 from streamgc._formats.inputs import paths_in
+from streamgc._method import NONE, Table, put
 from streamgc._opening import Inputs, run
 from streamgc._options import GraphOptions
 from streamgc._quality.measures import measure
 from streamgc._quality.selection import Selection, require_existing, selection_of
-from streamgc._report import listing, matrix, page, ranking
+from streamgc._report import drawing, listing, matrix, page, ranking
+from streamgc._report.edges import pack_edges
+from streamgc._report.nodes import LONGEST_ID, NodeTexts
+from streamgc._report.packing import Pack
+from streamgc._report.samples import PAGE_ROWS, pack_samples
 from streamgc._runtime.files import (
     StrPath,
     open_output,
@@ -27,8 +32,8 @@ from streamgc._store.remote import without_secrets
 
 log = logging.getLogger("streamgc")
 
-# What the data of the charts takes as Python objects.
-_PICTURE_BYTES = 6 * MIB
+# What the data of the charts takes as Python objects; and the packed columns, with one more try.
+_PICTURE_BYTES, _PACK_BYTES = 6 * MIB, 14 * MIB
 
 
 def report(
@@ -46,7 +51,7 @@ def report(
     """
     paths, selection = paths_in(graph) or [], selection_of(select)
     require_one_pipe([*paths, clusters])
-    refuse_overwriting(output, [*paths, clusters, options.get("nodes")])
+    refuse_overwriting(output, [*paths, clusters, options.get("nodes"), options.get("names")])
     library = page.plotting_library()
     names = {"graphName": _name_of([*paths, graph][0]), "clustersName": _name_of(clusters)}
     with (
@@ -54,34 +59,52 @@ def report(
         ClusterSource(clusters, clusters_format, "clusters") as source,
     ):
         work = functools.partial(_content, source, selection)
-        content = run(
+        content, packs = run(
             work,
             graph,
             options,
-            need=max(source.need, LEAST_WORK + _PICTURE_BYTES + listing.OBJECT_BYTES),
+            need=max(source.need, LEAST_WORK + _PICTURE_BYTES + _PACK_BYTES),
         )
-        page.write(file, library, names | content)
+        page.write(file, library, names | content, packs)
     log.info(f"Wrote {output}: {counted(content['facts']['clusters'], 'cluster')}.")
 
 
-def _content(source: ClusterSource, selection: list[range] | None, job: Job, store: Store) -> Any:
+def _content(
+    source: ClusterSource, selection: list[range] | None, job: Job, store: Store
+) -> tuple[dict[str, Any], list[Pack]]:
     groups = source.read(job, store)
     require(groups.length > 0, "There is no cluster to show. Check the clusters.")
     require_existing(selection or [], groups.length)
     rows, figures, facts = measure(job, store, groups)
     by_score, by_size = ranking.by_score(job, groups, figures), ranking.by_size(job, groups)
     numbers = listing.listed(by_score, by_size, selection)
+    memberships = matrix.first_memberships(job, groups, rows.nodes)
     job.budget.draw(_PICTURE_BYTES)
-    return {
-        "graph": describe(store.manifest),
+    content = {
+        "description": describe(store.manifest),
+        "directed": store.manifest.directed,
+        "weighted": store.manifest.weighted,
+        "maxWeight": store.manifest.max_weight,
         "facts": facts,
         "sizes": ranking.size_bins(groups, facts["min_size"], facts["max_size"]),
+        "sizeLimit": ranking.size_limit(groups, facts["max_size"]),
         "scores": ranking.score_curve(groups, figures, by_score),
-        **matrix.count_links(job, rows, groups, facts["covered_nodes"], by_size),
+        **matrix.count_links(job, rows, groups, memberships, by_size),
         "isSelection": selection is not None,
-        "longestId": listing.LONGEST_ID,
-        "clusters": listing.entries(job, store.ids, rows, groups, figures, numbers),
+        "limits": {
+            "longestId": LONGEST_ID,
+            "pageRows": PAGE_ROWS,
+            "members": drawing.MOST_MEMBERS,
+            "outsiders": drawing.MOST_OUTSIDERS,
+        },
     }
+    job.budget.draw(_PACK_BYTES)
+    texts = NodeTexts(job, store, put(job, Table(job, rows.nodes, fill=NONE), *memberships))
+    table = listing.list_clusters(job, texts, groups, figures, numbers, only=selection is not None)
+    room = listing.ROOM - table.pack.size
+    edges = None if table.is_cut else pack_edges(job, rows, texts, table.nodes, room)
+    edges = edges or pack_samples(job, rows, groups, texts, table, min(room, listing.DRAWING_BYTES))
+    return content, [table.pack, edges]
 
 
 def _name_of(given: object) -> str:

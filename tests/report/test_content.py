@@ -1,10 +1,8 @@
 """What a report's data says, against a plain reading of the same graph."""
 
-import base64
 import itertools
-import json
 import math
-import re
+import random
 from collections import Counter
 
 import networkx as nx
@@ -15,14 +13,10 @@ from hypothesis import strategies as st
 
 import streamgc
 from streamgc._cli.main import run
-from streamgc._report import drawing, listing, matrix
-from tests.conftest import tiny_buffers, write
+from streamgc._report import drawing, edges, listing, matrix
+from tests.conftest import real_data, tiny_buffers, write
 from tests.reference import clumpy_edges
-
-
-def data_in(path):
-    text = path.read_text("utf-8")
-    return json.loads(re.search(r'<script id="data"[^>]*>(.*?)</script>', text)[1])
+from tests.report.pages import data_in
 
 
 @pytest.fixture
@@ -34,35 +28,42 @@ def reported(tmp_path):
     return report
 
 
-def plain(edges):
-    graph = nx.Graph((str(a), str(b)) for a, b, *_ in edges)
+@pytest.fixture
+def only_samples(monkeypatch):
+    monkeypatch.setattr(edges, "MOST_EDGES", 0)
+
+
+def plain(lines):
+    graph = nx.Graph((str(a), str(b)) for a, b, *_ in lines)
     graph.remove_edges_from(list(nx.selfloop_edges(graph)))
     return graph
 
 
-def drawn(members, picture):
-    """Its members, its outsiders, and its edges."""
-    count, outsiders, packed = picture
-    ids, ends = members[:count] + outsiders, base64.b64decode(packed)
-    pairs = zip(ends[::2], ends[1::2], strict=True)
-    return members[:count], outsiders, {frozenset([ids[a], ids[b]]) for a, b in pairs}
+def random_texts(count, length):
+    rng = random.Random(0)
+    return [rng.randbytes(length // 2).hex() for _ in range(count)]
 
 
 @given(seed=st.integers(0, 99), directed=st.booleans(), side=st.sampled_from([7, 400]))
 def test_every_picture_matches_the_graph(ingest, reported, monkeypatch, seed, directed, side):
     monkeypatch.setattr(matrix, "MOST_BLOCKS", side)
-    edges, rng = clumpy_edges(seed, nodes=90, weighted=seed % 2), np.random.default_rng(seed)
-    graph, nodes = plain(edges), sorted(plain(edges), key=int)
+    lines, rng = clumpy_edges(seed, nodes=90, weighted=seed % 2), np.random.default_rng(seed)
+    graph, nodes = plain(lines), sorted(plain(lines), key=int)
     clusters = [sorted(rng.choice(nodes, rng.integers(1, 30), False), key=int) for _ in range(6)]
     with tiny_buffers(4096 * (seed % 3)):
-        data = reported(store := ingest(edges, directed=directed), clusters)
+        whole = reported(store := ingest(lines, directed=directed), clusters)
+        with monkeypatch.context() as patch:
+            patch.setattr(edges, "MOST_EDGES", 0)
+            data = reported(store, clusters)
     assert data["facts"] == streamgc.evaluate(store, clusters)
-    for cluster, (_, size, _, _, members, picture) in zip(clusters, data["clusters"], strict=True):
-        inside, outsiders, links = drawn(members, picture)
-        assert (size, sorted(inside, key=int)) == (len(cluster), cluster)
+    assert set(whole["edges"]) == set(map(frozenset, graph.edges(itertools.chain(*clusters))))
+    for cluster, row in zip(clusters, data["clusters"].values(), strict=True):
+        inside, outsiders = row.sample.members, row.sample.outsiders
+        assert (row.size, row.members, sorted(inside, key=int)) == (len(cluster), cluster, cluster)
         ties = Counter(far for _, far in nx.edge_boundary(graph, cluster))
         assert outsiders == sorted(ties, key=lambda far: (-ties[far], int(far)))[:40]
-        assert links == {frozenset(e) for e in graph.edges(cluster) if e[1] in inside + outsiders}
+        links = [frozenset(e) for e in graph.edges(cluster) if e[1] in inside + outsiders]
+        assert row.sample.edges == {link: whole["edges"][link] for link in links}
 
     first = {}
     for number, cluster in enumerate(clusters):
@@ -82,7 +83,7 @@ def test_every_picture_matches_the_graph(ingest, reported, monkeypatch, seed, di
     least = data["sizes"]["bounds"][0]
     counts = Counter(dict(enumerate(data["sizes"]["counts"], least)))
     assert counts == Counter(map(len, clusters))
-    scores = [density * math.sqrt(size) for _, size, density, *_ in data["clusters"]]
+    scores = [row.figures[0] * math.sqrt(row.size) for row in data["clusters"].values()]
     assert data["scores"]["scores"] == pytest.approx(sorted(scores, reverse=True), 1e-3)
 
 
@@ -90,42 +91,120 @@ def test_figures_are_those_of_top(ingest, reported):
     store = ingest(clumpy_edges(1, nodes=200, weighted=True))
     clusters = streamgc.top_clusters(store, 5)
     expected = [[n, c.size, c.density, c.conductance] for n, c in enumerate(clusters)]
-    assert np.allclose([row[:4] for row in reported(store, clusters)["clusters"]], expected, 1e-4)
+    rows = reported(store, clusters)["clusters"].items()
+    assert np.allclose([[n, row.size, *row.figures] for n, row in rows], expected, 1e-4)
 
 
-def test_a_large_cluster_is_drawn_in_one_piece_with_the_edges_of_its_hubs(ingest, reported):
-    edges = [(0, 2999), *((hub, leaf) for hub in (0, 2999) for leaf in range(1, 2999))]
-    [(_, size, _, _, members, picture)] = reported(ingest(edges), [[*range(2000), 2999]])[
-        "clusters"
-    ]
-    inside, outsiders, links = drawn(members, picture)
-    assert (size, len(set(members)), len(inside)) == (2001, 2001, drawing.MOST_MEMBERS)
-    assert links == {frozenset(e) for e in plain(edges).subgraph(inside + outsiders).edges}
+def test_a_large_cluster_is_drawn_in_one_piece_with_the_edges_of_its_hubs(
+    ingest, reported, only_samples
+):
+    lines = [(0, 2999), *((hub, leaf) for hub in (0, 2999) for leaf in range(1, 2999))]
+    [row] = reported(ingest(lines), [[*range(2000), 2999]])["clusters"].values()
+    inside, outsiders, links = row.sample.members, row.sample.outsiders, set(row.sample.edges)
+    assert (row.size, len(set(row.members)), len(inside)) == (2001, 2001, drawing.MOST_MEMBERS)
+    assert links == {frozenset(e) for e in plain(lines).subgraph(inside + outsiders).edges}
     assert nx.is_connected(nx.Graph(map(tuple, links)).subgraph(inside))
 
 
-def test_what_has_no_room_is_sampled_alike_at_any_budget(ingest, reported, monkeypatch):
-    for name, room in ("MOST_CLUSTERS", 12), ("DRAWING_BYTES", 900), ("MEMBER_BYTES", 200):
+def test_weights_are_exact_and_a_dense_sample_keeps_the_heaviest(ingest, reported, monkeypatch):
+    pairs = list(itertools.combinations(range(100), 2))
+    # Node 99 has only the lightest edges.
+    weights = {frozenset(map(str, (a, b))): (10_000 - 100 * b - a) / 8 for a, b in pairs}
+    store = ingest([(*pair, weight) for pair, weight in weights.items()])
+    assert reported(store, [range(100)])["edges"] == weights
+    monkeypatch.setattr(edges, "MOST_EDGES", 0)
+    sample = reported(store, [range(100)])["clusters"][0].sample
+    assert (len(sample.edges), sample.omitted) == (drawing.MOST_WEIGHTS, 4950 - 3000)
+    assert sample.edges.items() <= weights.items()
+    assert sample.edges.keys() >= set(sorted(weights, key=weights.get)[-2900:])
+    assert set().union(*sample.edges) == set(map(str, range(100)))
+
+
+def test_what_has_no_room_is_sampled_alike_at_any_budget(ingest, tmp_path, reported, monkeypatch):
+    for name, room in ("MOST_CLUSTERS", 12), ("DRAWING_BYTES", 400), ("MOST_MEMBERS", 80):
         monkeypatch.setattr(listing, name, room)
     clusters = [range(at, at + 5) for at in range(0, 500, 5)] + [range(500, 800)]
     store = ingest([*itertools.pairwise(range(800)), (185, 187)])
-    data = reported(store, clusters, threads=1)
-    rows = {row[0]: row for row in data["clusters"]}
+    data, page = reported(store, clusters, threads=1), (tmp_path / "report.html").read_bytes()
+    rows = data["clusters"]
     assert (len(rows), sum(data["sizes"]["counts"])) == (12, 101)
-    assert rows[37][5] is not None
-    assert rows[100][5] is None
-    assert 0 < len(rows[100][4]) < 34
+    assert rows[0].sample is not None
+    assert rows[37].members == list(map(str, clusters[37]))
+    assert rows[100].sample is None
+    assert 0 < len(rows[100].members) < 34
+    assert data["homes"] == {node: min(100, int(node) // 5) for node in data["homes"]} != {}
     with tiny_buffers():
-        assert reported(store, clusters, threads=3) == data
-    [chosen] = reported(store, clusters, select="41")["clusters"]
-    assert (chosen[0], sorted(chosen[4])) == (41, list(map(str, clusters[41])))
+        reported(store, clusters, threads=3)
+    assert (tmp_path / "report.html").read_bytes() == page
+    [(number, chosen)] = reported(store, clusters, select="41")["clusters"].items()
+    assert (number, chosen.members) == (41, list(map(str, clusters[41])))
 
 
-def test_long_ids_cannot_swell_the_page(ingest, tmp_path):
-    names = [f"{n}" + "<" * 2000 for n in range(2400)]
-    clusters = [names[at : at + 240] for at in range(0, 2400, 240)]
-    streamgc.report(ingest(list(itertools.pairwise(names))), clusters * 3, tmp_path / "page.html")
-    assert (tmp_path / "page.html").stat().st_size < 10**7
+def test_the_first_page_of_every_order_is_drawn(ingest, reported, monkeypatch, only_samples):
+    monkeypatch.setattr(listing, "DRAWING_BYTES", 25_000)
+    store = ingest(clumpy_edges(3, nodes=6000))
+    rows = reported(store, streamgc.partition(store, max_size=8))["clusters"]
+    drawn = {number for number, row in rows.items() if row.sample}
+    assert len(drawn) < len(rows) / 3
+    keys = {n: (n, r.size, r.figures[0] * math.sqrt(r.size), *r.figures) for n, r in rows.items()}
+    for column, sign in itertools.product(range(5), (1, -1)):
+        assert drawn >= set(sorted(rows, key=lambda n: sign * keys[n][column])[:14])
+
+
+def test_all_clusters_are_listed_if_their_members_have_room(ingest, tmp_path, reported):
+    """Its columns are longer than a block, and its ids start alike for more than a byte counts."""
+    ids = [*map(str, range(69_994)), *("é" * 150 + end for end in ("", "a", "ab", "b"))]
+    ids += ["😀" * 200, "😀" * 201]
+    store = ingest(lines := list(itertools.pairwise(ids)))
+    clusters = [ids[at : at + 2] for at in range(0, len(ids), 2)]
+    data, page = reported(store, clusters), (tmp_path / "report.html").read_bytes()
+    clusters[-1][-1] = "😀" * 200 + "…"
+    assert [set(row.members) for row in data["clusters"].values()] == list(map(set, clusters))
+    assert set(data["edges"]) == set(map(frozenset, [*lines[:-1], clusters[-1]]))
+    clusters[-1][-1] = ids[-1]
+    with tiny_buffers(200_000):
+        streamgc.report(store, clusters, tmp_path / "again.html", threads=3)
+    assert (tmp_path / "again.html").read_bytes() == page
+
+
+@pytest.mark.slow
+def test_com_dblp_is_searched_and_drawn_whole_with_names(tmp_path, reported):
+    graph = streamgc.ingest(real_data("graphs/com-dblp.ungraph.txt.gz"), tmp_path / "dblp.zarr")
+    # They compress about as badly as the names of authors.
+    names = dict(zip(graph.ids(), random_texts(graph.nodes, 12), strict=True))
+    table = write(tmp_path / "names.tsv", names.items())
+    data = reported(graph, streamgc.partition(graph, max_size=40), names=table)
+    assert (tmp_path / "report.html").stat().st_size < 10**7
+    members = [node for row in data["clusters"].values() for node in row.members]
+    assert (len(members), len(data["edges"])) == (317_080, 1_049_866)
+    assert {node: data["names"][node] for node in members} == names
+
+
+@pytest.mark.parametrize("texts", [[f"{n}" + "<" * 2000 for n in range(2400)], None])
+def test_long_ids_cannot_swell_the_page(ingest, tmp_path, reported, texts):
+    names = texts or random_texts(72_000, 220)
+    clusters = [names[at : at + 240] for at in range(0, len(names), 240)]
+    rows = reported(ingest(list(itertools.pairwise(names))), clusters * 3)["clusters"]
+    assert (tmp_path / "report.html").stat().st_size < 10**7
+    assert texts or all(rows[number].sample for number in range(14))
+
+
+@pytest.mark.parametrize(
+    ("sizes", "limit", "charts"),
+    [
+        ([10] * 200, {"least": 10, "clusters": 200}, set()),
+        ([*range(1, 101), *[99] * 8], {"least": 98, "clusters": 11}, {"matrix", "supernodes"}),
+        ([*range(1, 21)] * 6, None, {"matrix", "supernodes"}),
+        ([2] * 900 + [3] * 900 + [30], None, {"supernodes"}),
+        ([2] * 150 + [3] * 80, None, set()),
+    ],
+)
+def test_a_pile_is_a_limit_and_empty_pictures_are_not_made(ingest, reported, sizes, limit, charts):
+    bounds = [0, *itertools.accumulate(sizes)]
+    clusters = list(itertools.starmap(range, itertools.pairwise(bounds)))
+    data = reported(ingest(list(itertools.pairwise(range(bounds[-1])))), clusters)
+    assert data["sizeLimit"] == limit
+    assert {name for name in ("matrix", "supernodes") if data[name]} == charts
 
 
 def test_all_four_formats_give_one_page(tmp_path, monkeypatch):

@@ -1,18 +1,14 @@
-// The five charts. Each function draws one with plotly.js, and returns the note that goes under it.
+// The charts of all clusters. Each function draws one with plotly.js, and returns the note that goes under it.
 "use strict";
 
 const INSIDE = "#2166ac", OUTSIDE = "#d97a16", LINE = "#8393a5";
-// Up to this many nodes have their names beside them, cut to this many characters.
-const MOST_LABELS = 40, LONGEST_LABEL = 14;
+// Scores that differ by less than this fraction lie on a flat line.
+const FLAT = 0.02;
+const MOST_TICKS = 8;
 const NO_AXES = { xaxis: { visible: false }, yaxis: { visible: false, scaleanchor: "x" } };
 const NO_MARGIN = { l: 4, r: 4, t: 4, b: 4 };
 
-const byId = (id) => document.getElementById(id);
-const whole = (number) => number.toLocaleString("en-US");
-const counted = (number, thing) => `${whole(number)} ${thing}${number === 1 ? "" : "s"}`;
 const axis = (text, more) => ({ title: { text }, automargin: true, zeroline: false, ...more });
-// plotly.js reads some tags and entities in any text that it shows.
-const asText = (id) => id.replace(/[&<>]/g, (mark) => `&#${mark.charCodeAt(0)};`);
 
 function plot(id, traces, layout) {
   const shared = { margin: { l: 10, r: 10, t: 26, b: 10 }, showlegend: false, hovermode: "closest" };
@@ -20,11 +16,12 @@ function plot(id, traces, layout) {
   const config = { responsive: true, displaylogo: false, modeBarButtons: buttons };
   // On a touch screen, dragging must scroll the page.
   const dragmode = matchMedia("(pointer: coarse)").matches ? false : "zoom";
-  Plotly.react(id, traces, { ...shared, dragmode, ...layout }, config);
+  return Plotly.react(id, traces, { ...shared, dragmode, ...layout }, config);
 }
 
-function onClusterClick(id, choose) {
-  byId(id).on("plotly_click", ({ points }) => choose(points[0].customdata));
+function onClick(id, act) {
+  byId(id).removeAllListeners("plotly_click");
+  byId(id).on("plotly_click", ({ points }) => act(points[0].customdata));
 }
 
 function lines(places, edges, color, width, opacity) {
@@ -33,58 +30,41 @@ function lines(places, edges, color, width, opacity) {
   return { x: along(places.x), y: along(places.y), hoverinfo: "skip", ...style };
 }
 
-function drawCluster(cluster) {
-  byId("drawing").hidden = !cluster.drawing;
-  if (!cluster.drawing) {
-    return `The page had no room for this drawing. For it, pass --select ${cluster.number}.`;
+// Each chart; and why it would show nothing, if so.
+function showCharts(page, choose) {
+  const { facts, sizes, scores: { scores }, matrix, supernodes } = page, isOne = facts.clusters === 1 && "there is only one cluster";
+  const charts = {
+    sizes: [() => drawSizes(sizes), facts.min_size === facts.max_size && `every cluster has ${counted(facts.max_size, "member")}`],
+    scores: [
+      () => drawScores(page.scores, facts.clusters, choose),
+      scores[0] - scores.at(-1) <= FLAT * scores[0] && `every score is about ${figure(facts.mean_score)}`,
+    ],
+    matrix: [
+      () => drawMatrix(matrix, facts),
+      !matrix ? "the clusters are too small a part of it, and would make a hairline"
+        : !matrix.rows.some((row) => row.some(Boolean)) && "no edge joins two members",
+    ],
+    supernodes: [
+      () => drawSupernodes(supernodes, facts, choose),
+      !supernodes ? "the largest clusters would be equal dots, and only a small part of all"
+        : !supernodes.links.length && `no edge joins two ${supernodes.numbers.length < facts.clusters ? "of the largest " : ""}clusters`,
+    ],
+  };
+  for (const [id, [, reason]] of Object.entries(charts).filter(([, [, reason]]) => reason)) {
+    const section = byId(id).parentNode;
+    append(byId("left-out"), "p", `${section.querySelector("h2").textContent}: left out, since ${isOne || reason}.`, "note");
+    section.remove();
   }
-  const [count, outsiders, packed] = cluster.drawing, bytes = atob(packed), edges = [];
-  for (let at = 0; at < bytes.length; at += 2) {
-    edges.push([bytes.charCodeAt(at), bytes.charCodeAt(at + 1)]);
-  }
-  const ids = [...cluster.members.slice(0, count), ...outsiders];
-  const places = layOutCluster(count, outsiders.length, edges);
-  const dots = (name, start, stop, marker, isLabelled) => ({
-    name,
-    x: places.x.slice(start, stop),
-    y: places.y.slice(start, stop),
-    hovertext: ids.slice(start, stop).map(asText),
-    text: ids.slice(start, stop).map((id) => asText(shortened(id))),
-    mode: isLabelled ? "markers+text" : "markers",
-    textposition: "top center",
-    textfont: { size: 11, color: "#1c2530" },
-    hoverinfo: "text",
-    cliponaxis: false,
-    marker: { line: { color: "#fff", width: 1 }, ...marker },
-  });
-  const inner = edges.filter(([, other]) => other < count);
-  plot("drawing", [
-    lines(places, edges.filter(([, other]) => other >= count), OUTSIDE, 0.7, 0.3),
-    lines(places, inner, INSIDE, inner.length > 1000 ? 0.4 : 0.8, 0.4),
-    dots("Boundary", count, ids.length, { color: OUTSIDE, size: 8, symbol: "diamond" }, ids.length <= MOST_LABELS),
-    dots("Members", 0, count, { color: INSIDE, size: count > MOST_LABELS ? 8 : 11 }, count <= MOST_LABELS),
-  ], { ...NO_AXES, margin: NO_MARGIN, showlegend: true, legend: { orientation: "h", y: 0 } });
-  Plotly.Plots.resize("drawing");
-  const members = count < cluster.size
-    ? `Sampled: ${count} of ${whole(cluster.size)} members, found breadth first`
-    : `All ${counted(count, "member")}`;
-  const boundary = outsiders.length
-    ? `the ${counted(outsiders.length, "outside node")} with most edges to them`
-    : "no outside node was found next to them";
-  return `${members}; ${boundary}. Weights and directions are not drawn.`;
-}
-
-function shortened(id) {
-  const letters = [...id];
-  return letters.length > LONGEST_LABEL ? `${letters.slice(0, LONGEST_LABEL - 1).join("")}…` : id;
+  for (const [id, [draw, reason]] of Object.entries(charts)) if (!reason) note(id, draw());
 }
 
 function drawSizes({ bounds, counts }) {
   const names = counts.map((_, bar) => [...new Set([bounds[bar], bounds[bar + 1] - 1])].map(whole).join("–"));
   const isSkewed = Math.max(...counts) > 100 * Math.min(...counts.filter(Boolean));
-  const bars = { type: "bar", x: names, y: counts, marker: { color: INSIDE } };
-  plot("sizes", [{ ...bars, hovertemplate: "%{y:,} of size %{x}<extra></extra>" }], {
-    xaxis: axis("Members", { type: "category", nticks: 14 }),
+  const bars = { type: "bar", x: [...names.keys()], y: counts, customdata: names, marker: { color: INSIDE } };
+  const ticks = [...names.keys()].filter((bar) => bar % Math.ceil(names.length / MOST_TICKS) === 0);
+  plot("sizes", [{ ...bars, hovertemplate: "%{y:,} of size %{customdata}<extra></extra>" }], {
+    xaxis: axis("Members", { tickvals: ticks, ticktext: ticks.map((bar) => whole(bounds[bar])) }),
     yaxis: axis("Clusters", isSkewed ? { type: "log", dtick: 1, range: [-0.3, null] } : Math.max(...counts) < 8 ? { dtick: 1 } : {}),
   });
   const isBinned = bounds.at(-1) - bounds[0] > counts.length;
@@ -101,9 +81,9 @@ function drawScores({ ranks, numbers, scores }, clusters, choose) {
     marker: { size: ranks.length > 100 ? 3 : 6 },
     hovertemplate: "Cluster %{customdata}: rank %{x:,}, score %{y:.3f}<extra></extra>",
   }], { xaxis: axis("Rank", clusters < 8 ? { dtick: 1 } : {}), yaxis: axis("Score", { rangemode: "tozero" }) });
-  onClusterClick("scores", choose);
+  onClick("scores", choose);
   const sampled = ranks.length < clusters ? ` Sampled: ${ranks.length} evenly spaced ranks.` : "";
-  return `The score is the density times the square root of the size.${sampled}`;
+  return `Best first. Click a point to see its cluster.${sampled}`;
 }
 
 function drawMatrix({ width, rows }, facts) {
@@ -130,7 +110,7 @@ function drawMatrix({ width, rows }, facts) {
     yaxis: axis("", { ...side, range: [rows.length * width, 0], scaleanchor: "x" }),
   });
   return [
-    `The ${counted(facts.covered_nodes, "node")} in clusters`,
+    `The ${counted(facts.covered_nodes, "node")} in clusters, ordered by cluster`,
     facts.disjoint ? "." : ", each with its first cluster.",
     width > 1 ? ` A cell's shade counts the edges between two runs of ${whole(width)} nodes.` : "",
     " Good clusters are dark squares on the diagonal.",
@@ -146,22 +126,24 @@ function drawSupernodes({ numbers, sizes, links, allLinks }, facts, choose) {
     return lines(places, own, LINE, width, 0.6);
   });
   const radius = Math.min(36, 140 / Math.sqrt(numbers.length));
+  const diameters = sizes.map((size) => Math.max(5, radius * Math.sqrt(size / largest)));
   plot("supernodes", [...widths, {
     ...places,
     mode: radius >= 19 ? "markers+text" : "markers",
     text: numbers.map(String),
+    textposition: diameters.map((own) => (own < 14 ? "top center" : "middle center")),
     textfont: { size: 10 },
     customdata: numbers,
     hovertext: numbers.map((number, at) => `Cluster ${number}: ${counted(sizes[at], "member")}`),
     hoverinfo: "text",
     marker: {
-      size: sizes.map((size) => Math.max(5, radius * Math.sqrt(size / largest))),
+      size: diameters,
       color: "#a9cbec", opacity: 1, line: { color: INSIDE, width: 1 },
     },
   }], { ...NO_AXES, margin: NO_MARGIN });
-  onClusterClick("supernodes", choose);
+  onClick("supernodes", choose);
   return [
-    "A dot is a cluster, with an area that follows its size. A thicker line stands for more edges.",
+    "A dot is a cluster, with an area that follows its size. A thicker line stands for more edges. Click a dot to see its cluster.",
     facts.disjoint ? "" : " A node in several clusters counts for its first.",
     numbers.length < facts.clusters ? ` Sampled: the ${numbers.length} largest of ${whole(facts.clusters)} clusters.` : "",
     links.length < allLinks ? ` Only the ${links.length} strongest of their ${whole(allLinks)} links are drawn.` : "",

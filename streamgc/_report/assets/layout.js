@@ -2,7 +2,7 @@
 // Stress majorization: Gansner, Koren and North, GD 2004. It uses no random numbers.
 "use strict";
 
-const LAYOUT_ROUNDS = 150, RING = 1.3;
+const LAYOUT_ROUNDS = 150, RING = 1.2;
 const GOLDEN_ANGLE = Math.PI * (3 - Math.sqrt(5));
 
 function shortestPaths(count, edges) {
@@ -29,7 +29,7 @@ function layOut(count, edges) {
       for (let other = 0; other < count; other++) {
         if (other === node) continue;
         const dx = x[node] - x[other], dy = y[node] - y[other], wanted = paths[node][other];
-        const stretch = wanted / (Math.sqrt(dx * dx + dy * dy) || 1), weight = wanted ** -2;
+        const stretch = wanted / (Math.sqrt(dx * dx + dy * dy) || 1), weight = 1 / (wanted * wanted);
         sumX += weight * (x[other] + dx * stretch);
         sumY += weight * (y[other] + dy * stretch);
         sum += weight;
@@ -43,7 +43,7 @@ function layOut(count, edges) {
 
 // Members lie within a circle, and outsiders on a ring around it, each towards its neighbours.
 function layOutCluster(members, outsiders, edges) {
-  const inner = layOut(members, edges.filter(([, b]) => b < members).map(([a, b]) => [a, b, 1]));
+  const inner = layOut(members, edges.filter(([, b]) => b < members));
   const [x, y] = [inner.x, inner.y].map((values) => {
     const middle = (Math.min(...values) + Math.max(...values)) / 2;
     return values.map((value) => value - middle);

@@ -1,78 +1,101 @@
-// Read the data, and fill the page.
+// Fill the page, and tie the search, the table and the chosen cluster together.
 "use strict";
 
-// More than these would make choosing a cluster slow. The search sees the others too.
-const MOST_SHOWN_MEMBERS = 2000;
+// More than these would make choosing a cluster slow. Search, copy and download have the others too.
+const MOST_SHOWN_MEMBERS = 1000;
+const inNaturalOrder = new Intl.Collator("en", { numeric: true }).compare;
 
-const data = JSON.parse(byId("data").textContent);
-const clusters = new Map(data.clusters.map(([number, size, density, conductance, members, drawing]) => (
-  [number, { number, size, density, conductance, members, drawing, score: density * Math.sqrt(size) }]
-)));
-const table = new ClusterTable([...clusters.values()], choose);
-const note = (id, text) => { byId(`${id}-note`).textContent = text; };
+let page, table;
 
-function choose(number) {
-  const cluster = clusters.get(number) ?? { number, size: 0, members: [] };
-  const { size, members } = cluster;
-  const ordered = [...members].sort((a, b) => (
-    table.isMatch(b) - table.isMatch(a) || a.length - b.length || (a < b ? -1 : 1)
-  )).slice(0, MOST_SHOWN_MEMBERS);
-  byId("chosen-title").textContent = `Cluster ${number} and its boundary`;
-  byId("members").replaceChildren();
-  for (const id of ordered) append(byId("members"), "li", id).classList.toggle("match", table.isMatch(id));
-  const listed = ordered.length < size ? ` Below are ${whole(ordered.length)} of its ${whole(size)} members.` : "";
-  note("drawing", drawCluster(cluster) + listed);
+// `via` is the boundary node that led here, and the cluster in which it was clicked.
+function choose(number, via) {
+  const cluster = page.clusters.get(number), marked = via ? new Set([via.node, ...table.found]) : table.found;
+  const piece = cluster && pieceOf(page, cluster, marked), remedy = `For it, pass --select ${number}.`;
+  byId("chosen-title").textContent = `Cluster ${number}${piece ? " and its boundary" : ""}`;
+  Object.assign(byId("back"), { hidden: !via, textContent: `Back to ${via?.from}`, onclick: () => choose(via.from) });
+  // While it was hidden, the window may have changed.
+  if (piece && byId("drawing").hidden) requestAnimationFrame(() => byId("drawing").hidden || Plotly.Plots.resize("drawing"));
+  byId("drawing").hidden = !piece;
+  if (piece) drawPiece(page, piece, marked, via ? "Marked" : "Searched for", (node) => follow(node, number));
+  note("drawing", piece ? pieceNote(page, cluster, piece, marked)
+    : `${cluster ? "The page had no room for this drawing." : "This cluster is not listed."} ${remedy}`);
+  showMembers(cluster, marked);
+  showBoundary(piece?.outsiders ?? [], number);
   table.mark(number);
 }
 
-function chooseAndScroll(number) {
-  choose(number);
-  byId("chosen").scrollIntoView({ block: "nearest" });
+function chooseAndScroll(number, via) {
+  choose(number, via);
+  const { top } = byId("chosen").getBoundingClientRect();
+  if (top < 0 || top > innerHeight * 0.75) byId("chosen").scrollIntoView();
 }
 
-function showSummary({ facts, graph, graphName, clustersName }) {
-  const title = `Clusters${graphName && ` of ${graphName}`}${clustersName && `: ${clustersName}`}`;
-  document.title = byId("title").textContent = title;
-  byId("graph").textContent = `${graph}. These figures are exact, and of all clusters.`;
-  const share = facts.coverage.toLocaleString("en-US", { style: "percent", maximumSignificantDigits: 3 });
-  const tiles = {
-    [facts.disjoint ? "Disjoint clusters" : "Overlapping clusters"]: whole(facts.clusters),
-    [`Nodes (${share})`]: whole(facts.covered_nodes),
-    [`Size (median ${whole(facts.median_size)})`]: `${whole(facts.min_size)} to ${whole(facts.max_size)}`,
-    "Mean score": figure(facts.mean_score),
-    "Mean density": figure(facts.mean_density),
-    "Mean conductance": figure(facts.mean_conductance),
-    "Modularity": facts.modularity === null ? null : figure(facts.modularity),
-    "Edges cut": facts.cut_edges === null || facts.coverage < 1 ? null : whole(facts.cut_edges),
+function follow(node, from) {
+  if (page.nodes.homes[node] !== NONE) chooseAndScroll(page.nodes.homes[node], { node, from });
+}
+
+function showMembers(cluster, marked) {
+  byId("members-part").hidden = !cluster;
+  byId("members").replaceChildren();
+  if (!cluster) return;
+  const { ids, names, hasNames, inFull } = page.nodes, members = [...cluster.members];
+  if (hasNames && members.length <= MOST_SHOWN_MEMBERS) members.sort((a, b) => inNaturalOrder(names[a], names[b]));
+  const shown = [true, false].flatMap((own) => members.filter((node) => marked.has(node) === own)).slice(0, MOST_SHOWN_MEMBERS);
+  for (const node of shown) append(byId("members"), "li", names[node], marked.has(node) ? "match" : "").title = inFull(node);
+  const count = (some) => `${some < cluster.size ? `${whole(some)} of ` : ""}${counted(cluster.size, "member")}`;
+  note("members", count(shown.length));
+  byId("copy-names").hidden = !hasNames;
+  for (const [id, texts] of [["copy-ids", ids], ["copy-names", names]]) {
+    byId(id).onclick = () => {
+      note("members", copy(members.map((node) => texts[node])) ? `Copied ${count(members.length)}` : "The browser refused to copy");
+    };
+  }
+}
+
+// The same links as in the drawing, for a finger or a keyboard.
+function showBoundary(outsiders, from) {
+  const { names, homes, inFull } = page.nodes;
+  byId("boundary-part").hidden = !outsiders.length;
+  byId("boundary").replaceChildren();
+  for (const node of outsiders) {
+    const link = append(append(byId("boundary"), "li"), "button");
+    append(link, "bdi", names[node]);
+    if (homes[node] !== NONE) link.append(` → ${homes[node]}`);
+    Object.assign(link, { title: `${inFull(node)}, ${whereIs(node, page.nodes)}`, disabled: homes[node] === NONE });
+    link.onclick = () => follow(node, from);
+  }
+}
+
+function setUpSearch() {
+  const search = new Search(page), box = byId("search");
+  box.placeholder = `Search for ${page.nodes.hasNames ? "names or ids" : "ids"}, or paste a list`;
+  box.oninput = () => {
+    const result = box.value.trim() ? search.find(box.value) : null;
+    table.filter(result?.nodes);
+    note("search", result ? searchNote(result, page) : "");
+    choose(result && table.rows.length ? table.rows[0].number : table.chosen);
   };
-  for (const [name, value] of Object.entries(tiles).filter(([, value]) => value !== null)) {
-    const tile = append(byId("summary"), "div");
-    append(tile, "dt", name);
-    append(tile, "dd", value);
-  }
+  if (box.value) box.oninput();
 }
 
-function tableNote({ facts, isSelection, longestId }) {
-  const all = [...clusters.values()], sum = (count) => all.reduce((total, own) => total + count(own), 0);
-  const members = sum((own) => own.members.length), sizes = sum((own) => own.size);
-  const drawn = sum((own) => Boolean(own.drawing)), parts = [];
-  if (all.length < facts.clusters) {
-    const which = isSelection ? "those selected" : "the best, the largest, and an even spread";
-    parts.push(`${whole(all.length)} of ${whole(facts.clusters)} clusters are listed: ${which}`);
-  }
-  if (members < sizes) parts.push(`the search sees ${whole(members)} of their ${whole(sizes)} members`);
-  if (drawn < all.length) parts.push(`${whole(drawn)} clusters have a drawing`);
-  if (all.some((own) => own.members.some((id) => id.endsWith("…") && id.length > longestId))) {
-    parts.push(`ids are cut after ${longestId} characters`);
-  }
-  return parts.length ? `Sampled: ${parts.join("; ")}.` : "Every cluster is listed, with all its members.";
+async function start() {
+  const { plotly, ...columns } = await unpackColumns();
+  append(document.body, "script", new TextDecoder().decode(plotly));
+  page = readPage(columns);
+  document.querySelector("main").hidden = false;
+  table = new ClusterTable(page, chooseAndScroll);
+  showSummary(page);
+  showCharts(page, chooseAndScroll);
+  choose(table.rows[0].number);
+  setUpSearch();
+  byId("download-table").onclick = () => download("clusters.csv", tableLines(table.rows, page.nodes));
+  byId("download-members").onclick = () => {
+    const isCut = table.rows.some(({ members, size }) => members.length < size);
+    download(isCut ? "some-members.csv" : "members.csv", memberLines(table.rows, page.nodes));
+  };
 }
 
-showSummary(data);
-table.sort();
-note("clusters", tableNote(data));
-choose(table.rows.find((cluster) => cluster.drawing).number);
-note("sizes", drawSizes(data.sizes));
-note("scores", drawScores(data.scores, data.facts.clusters, chooseAndScroll));
-note("matrix", drawMatrix(data.matrix, data.facts));
-note("supernodes", drawSupernodes(data.supernodes, data.facts, chooseAndScroll));
+start().then(() => byId("loading").remove(), (error) => {
+  byId("loading").textContent = "This page could not be unpacked. It needs its whole file, and a browser from 2023 or later.";
+  throw error;
+});

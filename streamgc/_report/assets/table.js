@@ -1,22 +1,15 @@
-// The table of clusters: it sorts, searches by member, and shows a page at a time.
+// The table of clusters: it sorts, keeps the rows that a search found, and shows a page at a time.
+// samples.py gives drawings to the first rows of these same orders.
 "use strict";
 
-const PAGE_ROWS = 14, PREVIEWED_MEMBERS = 20;
+const PREVIEWED_MEMBERS = 20;
 const COLUMNS = { number: "Cluster", size: "Size", score: "Score", density: "Density", conductance: "Conductance" };
 
-const figure = (value) => (value && Math.abs(value) < 0.01 ? value.toPrecision(2) : value.toFixed(3));
-
-// Text goes in as text, so an id can never be markup.
-function append(parent, tag, text = "") {
-  const child = parent.appendChild(document.createElement(tag));
-  child.textContent = text;
-  return child;
-}
-
 class ClusterTable {
-  constructor(clusters, choose) {
-    Object.assign(this, { clusters, choose, rows: clusters, key: "number", sign: 1, first: 0 });
-    this.isMatch = () => false;
+  constructor(page, choose) {
+    const clusters = [...page.clusters.values()], step = page.limits.pageRows;
+    Object.assign(this, { page, clusters, choose, step, rows: clusters, key: "number", sign: 1, first: 0 });
+    Object.assign(this, { found: new Set(), isByHits: false });
     this.heads = Object.entries(COLUMNS).map(([key, title]) => {
       const head = append(document.querySelector("#clusters thead tr"), "th");
       append(head, "button", title);
@@ -24,64 +17,77 @@ class ClusterTable {
       return [key, head];
     });
     append(document.querySelector("#clusters thead tr"), "th", "Members");
-    byId("search").oninput = ({ target }) => this.search(target.value);
-    byId("previous").onclick = () => this.show(this.first - PAGE_ROWS);
-    byId("next").onclick = () => this.show(this.first + PAGE_ROWS);
+    byId("previous").onclick = () => this.show(this.first - step);
+    byId("next").onclick = () => this.show(this.first + step);
+    const unlisted = page.facts.clusters - clusters.length;
+    byId("unlisted").hidden = !unlisted;
+    byId("unlisted").textContent = `Not listed: ${whole(unlisted)} of ${counted(page.facts.clusters, "cluster")}`;
+    this.sort();
   }
 
   sortBy(key) {
     const best = key === "number" || key === "conductance" ? 1 : -1;
-    [this.key, this.sign] = [key, key === this.key ? -this.sign : best];
+    [this.key, this.sign, this.isByHits] = [key, key === this.key && !this.isByHits ? -this.sign : best, false];
     this.sort();
   }
 
   sort() {
-    this.rows.sort((a, b) => this.sign * (a[this.key] - b[this.key]) || a.number - b.number);
+    const { key, sign, isByHits } = this;
+    this.rows.sort((a, b) => (isByHits && b.hits - a.hits) || sign * (a[key] - b[key]) || a.number - b.number);
     this.show(0);
   }
 
-  // A whole id finds only itself; or else 12 would find 120 too.
-  search(text) {
-    const part = text.trim().toLowerCase();
-    const tests = [(id) => id === text, (id) => id.toLowerCase() === part, (id) => id.toLowerCase().includes(part)];
-    [this.rows, this.isMatch] = [this.clusters, () => false];
-    for (const test of part ? tests : []) {
-      [this.rows, this.isMatch] = [this.clusters.filter(({ members }) => members.some(test)), test];
-      if (this.rows.length) break;
-    }
+  // Keep the clusters with any of these nodes, and put those with most first. Null keeps all.
+  filter(nodes) {
+    this.found = nodes ?? new Set();
+    const isFound = new Uint8Array(this.page.nodes.ids.length);
+    for (const node of this.found) isFound[node] = 1;
+    for (const cluster of this.clusters) cluster.hits = cluster.members.reduce((sum, node) => sum + isFound[node], 0);
+    this.rows = nodes ? this.clusters.filter(({ hits }) => hits) : this.clusters;
+    this.isByHits = this.rows.some(({ hits }) => hits > 1);
     this.sort();
-    if (this.rows.length) this.choose(part ? this.rows[0].number : this.chosen);
   }
 
+  // Mark this cluster's row, and turn to its page.
   mark(number) {
+    const at = this.rows.findIndex((cluster) => cluster.number === number);
     this.chosen = number;
+    if (at >= 0 && at - at % this.step !== this.first) this.show(at - at % this.step);
     for (const row of document.querySelectorAll("#clusters tbody tr")) {
       row.setAttribute("aria-current", row.cells[0].textContent === String(number));
     }
   }
 
   show(first) {
-    const body = document.querySelector("#clusters tbody"), page = this.rows.slice(first, first + PAGE_ROWS);
+    const body = document.querySelector("#clusters tbody"), shown = this.rows.slice(first, first + this.step);
     this.first = first;
     body.replaceChildren();
-    for (const { number, size, score, density, conductance, members } of page) {
-      const row = Object.assign(append(body, "tr"), { tabIndex: 0 });
-      const preview = new Set([...members.filter(this.isMatch), ...members.slice(0, PREVIEWED_MEMBERS)]);
-      const ids = [...preview].slice(0, PREVIEWED_MEMBERS).join(", ");
-      for (const text of [number, whole(size), ...[score, density, conductance].map(figure), ids]) {
-        append(row, "td", text);
-      }
-      row.onclick = () => this.choose(number);
-      row.onkeydown = ({ key }) => key === "Enter" && this.choose(number);
-    }
+    for (const cluster of shown) this.fill(append(body, "tr"), cluster);
     for (const [key, head] of this.heads) {
-      head.setAttribute("aria-sort", key !== this.key ? "none" : this.sign > 0 ? "ascending" : "descending");
+      head.setAttribute("aria-sort", key !== this.key || this.isByHits ? "none" : this.sign > 0 ? "ascending" : "descending");
     }
-    byId("found").textContent = page.length
-      ? `${whole(first + 1)} to ${whole(first + page.length)} of ${whole(this.rows.length)}`
+    byId("found").textContent = shown.length
+      ? `${whole(first + 1)} to ${whole(first + shown.length)} of ${whole(this.rows.length)}`
       : "No listed member matches.";
     byId("previous").disabled = !first;
-    byId("next").disabled = first + PAGE_ROWS >= this.rows.length;
-    this.mark(this.chosen);
+    byId("next").disabled = first + this.step >= this.rows.length;
+    for (const id of ["download-table", "download-members"]) byId(id).disabled = !shown.length;
+  }
+
+  fill(row, { number, size, score, density, conductance, members, hits, sample }) {
+    const { nodes, graph, sizeLimit } = this.page;
+    const [, sizeCell] = [number, whole(size), ...[score, density, conductance].map(figure)].map((text) => append(row, "td", text));
+    if (size >= sizeLimit?.least) Object.assign(sizeCell, { className: "at-limit", title: "Probably the size limit" });
+    const cell = append(row, "td");
+    if (this.isByHits) append(cell, "span", `${whole(hits)} found`, "tag match");
+    if (!graph && !sample) append(cell, "span", "no drawing", "tag");
+    if (members.length < size) append(cell, "span", `${whole(members.length)} of ${whole(size)}`, "tag").title = "The other members had no room in this page";
+    const found = hits ? members.filter((node) => this.found.has(node)) : [];
+    const preview = new Set([found, members].flatMap((own) => [...own.slice(0, PREVIEWED_MEMBERS)]));
+    cell.append([...preview].slice(0, PREVIEWED_MEMBERS).map((node) => nodes.names[node]).join(", "));
+    row.tabIndex = 0;
+    row.setAttribute("aria-current", number === this.chosen);
+    row.onclick = () => this.choose(number);
+    row.onkeydown = ({ key }) => key === "Enter" && this.choose(number);
   }
 }

@@ -1,0 +1,73 @@
+"""Every edge of the listed members. With those, the browser draws any cluster, from any member."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from streamgc._compiled.declare import F32, I32, I32Matrix, kernel
+from streamgc._method import (
+    PAIR,
+    Array,
+    Block,
+    Items,
+    Job,
+    NeighbourValues,
+    Rows,
+    Table,
+    column,
+    full,
+    map_edges,
+    neighbour_value,
+    neighbours,
+    own,
+    put,
+    row_within,
+    weight_of,
+)
+from streamgc._report.nodes import NodeTexts
+from streamgc._report.packing import Pack
+
+# The edges of a larger graph seldom have room, so the pass to find out would be wasted.
+MOST_EDGES = 3_000_000
+
+
+def pack_edges(job: Job, rows: Rows, texts: NodeTexts, members: Items, room: int) -> Pack | None:
+    """None if they have no room. `members` has each once."""
+    if rows.entries > 2 * MOST_EDGES:
+        return None
+    marks = put(job, Table(job, rows.nodes), members, full(job, members.length, 1))
+    arguments = own(marks), neighbours(marks)
+    pairs, weights = map_edges(
+        job, "Listing edges", _marked_edges, rows, *arguments, dtypes=[PAIR, np.float32]
+    )
+    pack = Pack(room)
+    pack.add_gaps("edges.sources", column(pairs, 0))
+    pack.add_numbers("edges.steps", Table.of(job, _steps(pairs)))
+    if texts.store.manifest.weighted and pack.fits:
+        pack.add_numbers("edges.weights", weights)
+    if pack.fits:
+        texts.pack_others(pack, Table.of(job, (run.ravel() for run in pairs.runs())), members)
+    return pack if pack.fits else None
+
+
+def _steps(pairs: Items) -> Iterator[Array]:
+    """How far each edge's target lies beyond the last one of its source, or else the source."""
+    last = np.full((1, 2), -1, np.int32)
+    for run in pairs.runs():
+        before, last = np.concatenate([last, run[:-1]]), run[-1:]
+        yield run[:, 1] - np.where(before[:, 0] == run[:, 0], before[:, 1], run[:, 0])
+
+
+@kernel
+def _marked_edges(
+    block: Block, own: I32, far: NeighbourValues, pairs: I32Matrix, weights: F32
+) -> int:
+    count = 0
+    for row in range(len(own)):
+        node = block.first + row
+        start, stop = row_within(block, row)
+        for entry in range(start, stop):
+            pairs[count, 0], pairs[count, 1] = node, block.indices[entry]
+            weights[count] = weight_of(block, entry)
+            count += (own[row] + neighbour_value(far, entry) > 0) & (node < block.indices[entry])
+    return count

@@ -1,0 +1,94 @@
+"""Drawings for a page that has no room for all edges: a sample each of as many clusters as fit.
+
+They go first to the clusters that the table shows first, in any of its orders.
+"""
+
+import contextlib
+
+import numpy as np
+
+from streamgc._compiled.declare import I32, I64
+from streamgc._method import Groups, Items, Job, Rows, Table, Tables, column, map_items, part, take
+from streamgc._report.drawing import Drawing, drawings_of
+from streamgc._report.listing import Listing
+from streamgc._report.nodes import NodeTexts
+from streamgc._report.packing import Pack, fitted
+
+# The rows on one page of the table.
+PAGE_ROWS = 14
+# The order in which the table opens gets this many drawings for each one of another order.
+_OPENING_FACTOR = 4
+# Each drawn member takes a random read, however little room it needs.
+_MOST_SAMPLES, _MOST_DRAWN_MEMBERS = 10_000, 120_000
+# About what a sample takes for a node's number, an edge, and a weight.
+_NODE_BYTES, _EDGE_BYTES, _WEIGHT_BYTES = 2.5, 1, 3
+
+
+def pack_samples(
+    job: Job, rows: Rows, groups: Groups, texts: NodeTexts, listing: Listing, room: int
+) -> Pack:
+    """A join names many nodes at once, so what they take is first only guessed."""
+    numbers, is_weighted = _shown_first(job, listing), texts.store.manifest.weighted
+    samples, left = Tables(job, [np.int32, np.int32, np.float32]), float(room)
+    # A sample's cluster; how many members, outsiders and edges it has; and the edges left out.
+    heads, count, members = np.zeros((len(numbers), 5), np.int32), 0, 0
+    drawings = drawings_of(job, rows, groups, numbers, is_weighted=is_weighted)
+    # Closing them raises what went wrong in reading their cells.
+    with job.phase("Drawing", None, " clusters") as advance, contextlib.closing(drawings):
+        for own in drawings:
+            samples.add(np.concatenate([own.members, own.outsiders]), own.cells, own.weights)
+            lengths = len(own.members), len(own.outsiders), len(own.cells)
+            heads[count] = numbers[count], *lengths, own.omitted_edges
+            count, members = count + 1, members + len(own.members)
+            left -= _guessed_bytes(own, listing, rows.nodes)
+            advance(1)
+            if left < 0 or members >= _MOST_DRAWN_MEMBERS:
+                break
+
+    def attempt(count: int) -> tuple[Pack, None]:
+        pack, (all_nodes, cells, weights) = Pack(room), samples.tables
+        nodes = part(all_nodes, range(heads[:count, 1:3].sum()))
+        edges = range(heads[:count, 3].sum())
+        pack.add_numbers("samples.heads", Table.of(job, [heads[:count].ravel()]))
+        pack.add_gaps("samples.nodes", nodes)
+        pack.add_gaps("samples.cells", part(cells, edges))
+        if is_weighted:
+            pack.add_numbers("samples.weights", part(weights, edges))
+        texts.pack_others(pack, nodes, listing.nodes)
+        return pack, None
+
+    return fitted(count, attempt)[0]
+
+
+def _guessed_bytes(drawing: Drawing, listing: Listing, nodes: int) -> float:
+    members, outsiders, edges = len(drawing.members), len(drawing.outsiders), len(drawing.cells)
+    unnamed = (outsiders + members * listing.is_cut) * (1 - listing.nodes.length / nodes)
+    # A dense sample takes no more than a bit for each pair.
+    links = min(_EDGE_BYTES * edges, members * (members + outsiders) / 8)
+    texts = unnamed * listing.pack.size / max(1, listing.nodes.length)
+    weights = _WEIGHT_BYTES * len(drawing.weights)
+    return _NODE_BYTES * (members + outsiders) + texts + links + weights
+
+
+def _shown_first(job: Job, listing: Listing) -> I32:
+    """The numbers of listed clusters, by how soon some order of the table comes to them."""
+    densities, conductances = column(listing.figures, 0), column(listing.figures, 1)
+    scores = map_items(lambda own, sizes: own * np.sqrt(sizes), densities, listing.sizes)
+    keys = listing.numbers, listing.sizes, scores, densities, conductances
+    orders = [_least(key, sign) for key in keys for sign in (1, -1)]
+    ranks = np.arange(len(orders[0]))
+    turns = [(ranks - PAGE_ROWS) / _OPENING_FACTOR, *[ranks] * (len(orders) - 1)]
+    places = np.concatenate(orders)[np.concatenate(turns).argsort(kind="stable")]
+    places = places[np.sort(np.unique(places, return_index=True)[1])[:_MOST_SAMPLES]]
+    return take(job, listing.numbers, Table.of(job, [places])).slice(0, len(places))
+
+
+def _least(keys: Items, sign: int) -> I64:
+    """The places of the first few in order of `sign` times key, and then of place."""
+    least, places = np.zeros(0), np.zeros(0, np.int64)
+    for start in range(0, keys.length, _MOST_SAMPLES):
+        run = sign * keys.slice(start, start + _MOST_SAMPLES)
+        least, places = np.append(least, run), np.append(places, start + np.arange(len(run)))
+        order = least.argsort(kind="stable")[:_MOST_SAMPLES]
+        least, places = least[order], places[order]
+    return places
