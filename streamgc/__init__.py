@@ -10,7 +10,8 @@ from streamgc._clustering import Clustering
 from streamgc._communities.communities import Communities, communities
 from streamgc._components.components import components
 from streamgc._errors import StreamgcError
-from streamgc._export.convert import to_dataframe, to_labels, to_networkx
+from streamgc._export.annotate import annotate
+from streamgc._export.convert import to_dataframe, to_labels, to_networkx, to_node_table
 from streamgc._export.export import export
 from streamgc._generate.generate import generate
 from streamgc._ingest import info, ingest, open, verify
@@ -29,6 +30,7 @@ __all__ = [
     "Graph",
     "Partition",
     "StreamgcError",
+    "annotate",
     "clique_communities",
     "communities",
     "components",
@@ -45,6 +47,7 @@ __all__ = [
     "to_dataframe",
     "to_labels",
     "to_networkx",
+    "to_node_table",
     "top_clusters",
     "verify",
 ]

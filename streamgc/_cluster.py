@@ -1,8 +1,9 @@
 """What the methods return."""
 
 import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+import numbers
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from streamgc._notebook import clusters_table
@@ -12,7 +13,32 @@ from streamgc._notebook import clusters_table
 class Cluster:
     """A set of nodes with its figures. Those that its method does not give are None.
 
-    The ids of a store are strings; those of a graph in memory are its own objects.
+    `len`, `in` and iteration go to its members. The ids of a store are strings; those of a graph
+    that `local_cluster` searches in memory are its own objects.
+
+    Attributes:
+        members: The ids of its nodes.
+        names: With the option `names`, the name of each member, or its id if it has none.
+        size: How many members it has.
+        density: The mean weight over all pairs of members, so 1 for a clique without weights.
+        conductance: The share of its edges' weight that leads out. Lower is better.
+        score: From `top_clusters`: the density times the root of the size.
+        fitness: From `local_cluster`: the density times the share of weight that stays inside.
+        starts: The nodes that its search began at; `start` is the first.
+        rows_read: How many nodes' neighbours its search read.
+        stopped_because: Why its search ended, such as "finished" or "row_limit".
+        k: From `clique_communities`: the size of its cliques.
+        representative: Of a component, its first member in the store's order; of a community, the
+            member with most weight inside.
+        threshold: From `components` with `thresholds`: the least weight of an edge.
+        resolution: From `communities` with several resolutions: its own.
+        number: From `communities` with `initial`: the number that it goes by. Other clusters go by
+            their place in the result.
+
+    >>> import streamgc
+    >>> [cluster] = streamgc.components([("TP53", "MDM2")])
+    >>> len(cluster), "TP53" in cluster, list(cluster), cluster.density
+    (2, True, ['MDM2', 'TP53'], 1.0)
     """
 
     __module__ = "streamgc"
@@ -21,23 +47,28 @@ class Cluster:
     members: Sequence[Any]
     density: float
     conductance: float
-    # From top_clusters.
     score: float | None = None
-    # From local_cluster.
     fitness: float | None = None
     starts: tuple[Any, ...] | None = None
     rows_read: int | None = None
     stopped_because: str | None = None
-    # From clique_communities.
     k: int | None = None
-    # Of a component, its first member in the store's order; of a community, the member with most
-    # weight inside.
     representative: Any = None
-    # From components: the least weight of an edge.
     threshold: float | None = None
-    # From communities: in a sweep, its resolution; from an earlier result, the number it goes by.
     resolution: float | None = None
     number: int | None = None
+    names: Sequence[str] | None = field(default=None, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.members)
+
+    def __contains__(self, node: object) -> bool:
+        """As for a start, an integer stands for its digits."""
+        is_number = isinstance(node, numbers.Integral) and not isinstance(node, bool)
+        return node in self.members or (is_number and str(node) in self.members)
 
     @property
     def size(self) -> int:
@@ -58,8 +89,8 @@ class Cluster:
 
 def _restore(cluster: Cluster, state: list[Any]) -> None:
     """An earlier release pickled fewer fields. The later ones are None."""
-    for field, value in itertools.zip_longest(fields(Cluster), state):
-        object.__setattr__(cluster, field.name, value)
+    for own, value in itertools.zip_longest(fields(Cluster), state):
+        object.__setattr__(cluster, own.name, value)
 
 
 # Early versions of Python 3.11 replace any such method in the body of a dataclass with slots.

@@ -38,10 +38,10 @@ def require_installed(module: str, extra: str, purpose: str) -> None:
         raise StreamgcError(f"{purpose} needs {package}. Run: pip install 'streamgc[{extra}]'")
 
 
-def shown(text: str) -> str:
+def shown(text: str, most: int = 40) -> str:
     """A user's text, short and harmless enough to print in a message."""
-    plain = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:40])
-    return f'"{plain}{"..." * (len(text) > 40)}"'
+    plain = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:most])
+    return f'"{plain}{"..." * (len(text) > most)}"'
 
 
 def counted(count: int, thing: str) -> str:

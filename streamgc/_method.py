@@ -6,12 +6,14 @@ resumed job. None of that changes a result. docs/architecture.md has an example.
 """
 
 from streamgc._build.derived import DerivedStores
-from streamgc._clustering import ClusterFiles, Clustering, figures_of
+from streamgc._clusterfiles import ClusterFiles
+from streamgc._clustering import Clustering, figures_of, singles_in_words
 from streamgc._compiled.declare import I32, I32Matrix, kernel
 from streamgc._errors import counted, require, require_whole
 from streamgc._formats.clusterlayout import ClustersFormat
 from streamgc._formats.clustersource import ClusterSource, GivenClusters
 from streamgc._formats.inputs import paths_in
+from streamgc._manual import with_shared_options
 from streamgc._opening import Command, Inputs, run, split_min_weight
 from streamgc._options import GraphOptions
 from streamgc._passes.arguments import buffer, neighbours, own, reducer_state, whole

@@ -20,7 +20,7 @@ def clusters_table(clusters: Sequence[Any], remark: str = "") -> str:
     first = list(itertools.islice(clusters, _MOST_ROWS))
     names = [name for name in _FIGURES if any(getattr(own, name) is not None for own in first)]
     rows = (
-        [own._number_at(place), *(getattr(own, name) for name in names), _some_members(own.members)]
+        [own._number_at(place), *(getattr(own, name) for name in names), _some_members(own)]
         for place, own in enumerate(first)
     )
     caption = f"The first {len(first)} of " * (len(first) < len(clusters))
@@ -29,7 +29,8 @@ def clusters_table(clusters: Sequence[Any], remark: str = "") -> str:
     )
 
 
-def _some_members(members: Sequence[Any]) -> str:
+def _some_members(cluster: Any) -> str:
+    members = cluster.names or cluster.members
     ids = map(str, itertools.islice(members, _MOST_MEMBERS))
     short = [own[:_LONGEST_ID] + "…" * (len(own) > _LONGEST_ID) for own in ids]
     return ", ".join(short + ["…"] * (len(members) > len(short)))

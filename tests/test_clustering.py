@@ -1,14 +1,20 @@
 """Results on disk, and clusters too large to hold."""
 
+import concurrent.futures
+import copy
 import gc
+import multiprocessing
+import os
 import pickle
+from pathlib import Path
 
 import pytest
 
 import streamgc
-from streamgc import StreamgcError, _clustering
+from streamgc import StreamgcError, _clusterfiles
 from streamgc._cli.main import run
-from streamgc._cli.output import FORMATS, cluster_writer
+from streamgc._cli.output import texts_of
+from streamgc._cli.writing import FORMATS
 from streamgc._store.graph import Rows
 from tests.conftest import write
 from tests.reference import clique
@@ -43,7 +49,7 @@ def test_a_result_is_a_sequence_whose_files_go_with_it(edges, tmp_path):
 
 def test_members_on_disk_act_as_a_tuple(edges, monkeypatch):
     held = list(streamgc.partition(edges, 20))
-    monkeypatch.setattr(_clustering, "_MOST_IDS", 3)
+    monkeypatch.setattr(_clusterfiles, "_MOST_IDS", 3)
     result = list(streamgc.partition(edges, 20))
     assert result == held
     lazy, plain = result[-1].members, held[-1].members
@@ -54,12 +60,12 @@ def test_members_on_disk_act_as_a_tuple(edges, monkeypatch):
     assert pickle.loads(pickle.dumps(lazy)) == plain
 
 
-@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("name", [own for own in FORMATS if own != "parquet"])
 def test_members_on_disk_are_written_alike(edges, monkeypatch, capfd, name):
     command = ["partition", str(edges), "--max-size", "20", "--output-format", name]
     assert run(command) == 0
     held = capfd.readouterr().out
-    monkeypatch.setattr(_clustering, "_MOST_IDS", 3)
+    monkeypatch.setattr(_clusterfiles, "_MOST_IDS", 3)
     assert run(command) == 0
     assert capfd.readouterr().out == held != ""
 
@@ -86,14 +92,12 @@ def test_a_graph_that_an_earlier_release_pickled_opens(ingest):
 
 @pytest.mark.parametrize("name", ["clusters", "labels"])
 @pytest.mark.parametrize("most_ids", [1, 4, 99])
-def test_writing_in_bulk_equals_writing_one_by_one(edges, tmp_path, monkeypatch, name, most_ids):
-    monkeypatch.setattr(_clustering, "_MOST_IDS", most_ids)
+def test_writing_in_bulk_equals_writing_one_by_one(edges, monkeypatch, name, most_ids):
+    monkeypatch.setattr(_clusterfiles, "_MOST_IDS", most_ids)
     result = streamgc.clique_communities(edges, range(2, 12))
-    for file, clusters in ("bulk", result), ("single", list(result)):
-        with cluster_writer(str(tmp_path / file), name, ()) as write_out:
-            write_out(clusters)
+    bulk, single = (b"".join(texts_of(own, name, ())) for own in (result, list(result)))
     assert len(result) > 10
-    assert (tmp_path / "bulk").read_bytes() == (tmp_path / "single").read_bytes()
+    assert bulk == single
 
 
 def test_an_id_with_a_tab_is_refused_in_bulk_too(tmp_path, capfd):
@@ -101,3 +105,81 @@ def test_an_id_with_a_tab_is_refused_in_bulk_too(tmp_path, capfd):
     assert run(["components", str(edges), "--delimiter", "comma", "-o", str(tmp_path / "out")]) == 2
     assert "holds a tab" in capfd.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def results_of(edges, scratch=None):
+    names = {"f": "Eff"}
+    yield streamgc.partition(edges, 20, scratch=scratch, names=names)
+    yield streamgc.communities(edges, resolution=[0.5, 9], scratch=scratch)
+    yield streamgc.communities(edges, initial={"f": 7, "g": 7}, scratch=scratch)
+    yield streamgc.clique_communities(edges, [3, 20], scratch=scratch)
+
+
+def content(result):
+    figures = {name: own for name, own in vars(result).items() if name != "_parts"}
+    # A large cluster's members would be read only later.
+    return type(result), pickle.loads(pickle.dumps(list(result))), figures
+
+
+@pytest.mark.parametrize(
+    "duplicate", [copy.copy, copy.deepcopy, lambda own: pickle.loads(pickle.dumps(own))]
+)
+def test_a_copy_or_pickle_outlives_its_original(edges, tmp_path, monkeypatch, duplicate):
+    monkeypatch.setattr(_clusterfiles, "_MOST_IDS", 3)
+    monkeypatch.setattr(_clusterfiles, "_COPIED_BYTES", 16)
+    for result in results_of(edges, tmp_path / "scratch"):
+        expected, twin = content(result), duplicate(result)
+        result.close()
+        assert content(twin) == expected
+        assert len(twin) == len(expected[1]) > 0
+        with pytest.raises(StreamgcError, match="closed"):
+            duplicate(result)
+        twin.close()
+
+
+def test_a_result_comes_back_from_a_worker_process(edges):
+    context = multiprocessing.get_context("spawn")
+    with concurrent.futures.ProcessPoolExecutor(1, context) as pool:
+        found = pool.submit(streamgc.partition, edges, 20).result()
+    assert content(found) == content(streamgc.partition(edges, 20))
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_forked_process_does_not_remove_the_files_of_its_parent(edges):
+    result = streamgc.partition(edges, 20)
+    expected = list(result)
+    if not (child := os.fork()):
+        try:
+            del result
+            gc.collect()
+        finally:
+            os._exit(0)
+    os.waitpid(child, 0)
+    assert list(result) == expected
+
+
+def test_a_partition_that_an_earlier_release_pickled_has_what_it_had():
+    """Its figures; it never had its members."""
+    result = pickle.loads((Path(__file__).parent / "fixtures/partition.pickle").read_bytes())
+    assert (len(result), result.cut_edges, result.node_compression) == (2, 0, 2.5)
+    with pytest.raises(StreamgcError, match="closed"):
+        list(result)
+
+
+def test_a_cluster_is_a_collection_of_its_members(edges, monkeypatch):
+    monkeypatch.setattr(_clusterfiles, "_MOST_IDS", 5)
+    for cluster, names in zip(
+        streamgc.components(edges), (NAMES[2], NAMES[0], NAMES[1]), strict=True
+    ):
+        assert (len(cluster), set(cluster)) == (len(names), set(names))
+        assert all(name in cluster for name in names)
+        assert "n1" not in cluster
+        assert None not in cluster
+    [numbers] = streamgc.components([(1, 2)])
+    assert (1 in numbers, "1" in numbers, 3 in numbers, True in numbers) == (
+        True,
+        True,
+        False,
+        False,
+    )

@@ -1,6 +1,7 @@
 """The examples in the README and docs/ run as they stand."""
 
 import functools
+import gzip
 import http.server
 import re
 import shlex
@@ -12,10 +13,13 @@ import threading
 from contextlib import closing
 from pathlib import Path
 
+import anndata
+import networkx as nx
+import pandas as pd
 import pytest
 
 from streamgc._cli.main import run
-from tests.conftest import real_data
+from tests.conftest import real_data, write
 from tests.reference import clique
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -43,7 +47,7 @@ def run_examples(page):
     "page",
     [
         *"api cliques communities components evaluate export".split(),  # noqa: SIM905
-        *"faults local partition report store top".split(),  # noqa: SIM905
+        *"faults local partition report store tables top".split(),  # noqa: SIM905
     ],
 )
 def test_examples_run(page, tmp_path, monkeypatch):
@@ -72,6 +76,7 @@ def test_the_readme(tmp_path, monkeypatch, capfd):
     edges = "".join(f"{a} {b}\n" for a, b in clique(["TP53", *"abcde"]))
     for name, text in ("edges.tsv.gz", edges), ("clusters.txt", "a b c"), ("known.txt", "a b d"):
         Path(name).write_text(text)
+    Path("more.tsv").write_text("a f\n")
     commands = re.findall(r"\| `streamgc (.*?)`", (DOCS.parent / "README.md").read_text("utf-8"))
     assert {run(command.split()) for command in commands} == {0}
 
@@ -84,6 +89,55 @@ def test_links_lead_somewhere():
             titles = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8")) if anchor else [""]
             slugs = [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
             assert anchor in slugs, (page.name, name, anchor)
+
+
+def run_commands(block):
+    assert {run(shlex.split(command)[1:]) for command in block.splitlines()} == {0}
+
+
+def test_the_examples_of_names(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    ids = ["9606.ENSP00000269305", "9606.ENSP00000258149", "9606.ENSP00000278616"]
+    write(Path("links.txt"), clique(ids))
+    write(Path("info.txt"), zip(ids, ["TP53", "MDM2", "ATM"], strict=True))
+    write(Path("known.txt"), "TP53 MDM2 ATM\n")
+    run_examples("names.md")
+    assert re.search(r"(?m)^f1 +1$", printed := capfd.readouterr().out)
+    assert "('TP53', 'MDM2', '9606.ENSP00000278616')" in printed
+
+
+def test_the_recipe_for_duplicates(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pairs = {"id_1": [10, 11, 12, 14], "id_2": [11, 13, 10, 15], "score": [0.9, 0.95, 0.5, 1]}
+    pd.DataFrame(pairs).to_parquet("pairs.parquet")
+    pd.DataFrame({"id": range(10, 17), "city": list("aababbc")}).to_parquet("records.parquet")
+    run_commands(examples("recipes.md", "sh")[0])
+    names_in("recipes.md")["join_groups"]()
+    table = pd.read_parquet("grouped.parquet").sort_values("id")
+    assert table["cluster"].fillna(-1).tolist() == [0, 0, -1, 0, 1, 1, -1]
+    assert "".join(table["city"]) == "aababbc"
+
+
+def test_the_recipe_for_anndata():
+    cells = anndata.AnnData(obs=pd.DataFrame(index=[f"cell{own}" for own in range(15)]))
+    cells.obsp["connectivities"] = nx.to_scipy_sparse_array(nx.ring_of_cliques(3, 5))
+    names_in("recipes.md")["add_communities"](cells)
+    assert "".join(cells.obs["community"]) == "000001111122222"
+
+
+def test_the_recipe_for_string(tmp_path, monkeypatch, capfd):
+    """The links are real. The names are those of the Arp2/3 complex alone."""
+    shutil.copy(real_data("formats/4932.protein.physical.links.v12.0.txt.gz"), tmp_path)
+    monkeypatch.chdir(tmp_path)
+    genes = "YDL029W ARP2 YJR065C ARP3 YBR234C ARC40 YNR035C ARC35 YLR370C ARC18 YKL013C ARC19"
+    names = dict(zip(genes.split()[::2], genes.split()[1::2], strict=True))
+    rows = [f"4932.{gene}\t{name}\t391\tA subunit; of 7\n" for gene, name in names.items()]
+    text = "".join(["#string_protein_id\tpreferred_name\tprotein_size\tannotation\n", *rows])
+    write(Path("4932.protein.info.v12.0.txt.gz"), gzip.compress(text.encode()))
+    run_commands(examples("recipes.md", "sh")[1])
+    assert set(names.values()) <= set(capfd.readouterr().out.split())
+    complexes = pd.read_csv("complexes.nodes.csv").groupby("cluster")["name"].agg(set)
+    assert any(own >= set(names.values()) for own in complexes)
 
 
 def test_the_sqlite_recipe():

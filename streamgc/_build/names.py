@@ -5,17 +5,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamgc._build.batch import EdgeBatch, text_ends
+from streamgc._build.batch import EdgeBatch, span_ends
 from streamgc._build.dictionary import number_ids
 from streamgc._build.packing import MOST_EDGES
 from streamgc._build.segments import SegmentWriter
 from streamgc._compiled.declare import I64
+from streamgc._compiled.machine import WORD
 from streamgc._passes.idcopy import copy_ids, id_lists
 from streamgc._passes.idjoin import find_nodes
 from streamgc._runtime.job import Job
+from streamgc._runtime.sizes import MIB
 from streamgc._store.column import ColumnWriter, Folder, write_column
-from streamgc._store.graph import Ids, id_batches
+from streamgc._store.graph import Ids
 from streamgc._store.ids import IdWriter
+from streamgc._tables.lists import Lists
 from streamgc._tables.order import argsort
 from streamgc._tables.scans import total
 from streamgc._tables.table import Table
@@ -44,7 +47,8 @@ class Names:
         """Write the store's ids: the names if each node has one of its own, and else the keys."""
         job, writer = self._job, IdWriter(root)
         self._names.close()
-        distinct = self._sorted() if self.count == keys.count else None
+        names = id_lists(job, self._names.ids)
+        distinct = distinct_ids(job, names) if self.count == keys.count else None
         if distinct is None or distinct.length < self.count:
             fault = "some nodes have no name" if distinct is None else "some nodes share a name"
             log.warning(f"{self._origin}: {fault}, so all go by their numbers.")
@@ -56,14 +60,18 @@ class Names:
             return writer.columns
         return [*writer.columns, write_column(root, "ids/order", order)]
 
-    def _sorted(self) -> Ids:
-        writer = SegmentWriter(self._job, 1, self._names.ids.text.length / self.count)
-        for names in id_batches(self._names.ids, 0, self.count, MOST_EDGES):
-            ends, text = text_ends([name.encode() for name in names])
-            writer.add(0, EdgeBatch(ends.repeat(2), text, np.zeros(0, np.float32)))
-        writer.flush()
-        segments, distinct = writer.segments, IdWriter(self._job.scratch_path("names"))
-        del writer
-        number_ids(self._job, segments, distinct)
-        distinct.close()
-        return distinct.ids
+
+def distinct_ids(job: Job, texts: Lists) -> Ids:
+    """Each of these texts once, in the order of a store's ids."""
+    writer = SegmentWriter(job, 1, texts.items.length / texts.length)
+    for offsets, text in texts.batches(MIB):
+        ends, padded = span_ends(offsets[:-1], np.diff(offsets)), np.pad(text, (0, WORD))
+        for first in range(0, len(ends), MOST_EDGES):
+            loops = ends[first : first + MOST_EDGES].repeat(2)
+            writer.add(0, EdgeBatch(loops, padded, np.zeros(0, np.float32)))
+    writer.flush()
+    segments, distinct = writer.segments, IdWriter(job.scratch_path("names"))
+    del writer
+    number_ids(job, segments, distinct)
+    distinct.close()
+    return distinct.ids

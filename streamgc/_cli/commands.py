@@ -10,27 +10,32 @@ import streamgc
 from streamgc._cli.cliques import cliques
 from streamgc._cli.communities import communities
 from streamgc._cli.components import components
+from streamgc._cli.help import Group, section
 from streamgc._cli.local import local
 from streamgc._cli.options import (
+    BY_CONTENT,
     PATH,
     defaults_of,
+    graph_argument,
     graph_options,
     input_options,
+    named_store_options,
     output_options,
     shared_options,
     store_options,
 )
-from streamgc._cli.output import cluster_writer
 from streamgc._cli.partition import partition
 from streamgc._cli.running import running
+from streamgc._cli.writing import clustering
 from streamgc._export.export import ExportFormat
 from streamgc._formats.clusterlayout import ClustersFormat
 from streamgc._generate.generate import MODELS
-from streamgc._runtime.files import refuse_overwriting
 from streamgc._runtime.sizes import format_size
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.group(
+    cls=Group, context_settings={"help_option_names": ["-h", "--help"], "show_default": True}
+)
 @click.version_option(streamgc.__version__, prog_name="streamgc")
 def cli() -> None:
     """Find clusters in graphs that are larger than RAM, under a hard memory cap.
@@ -44,6 +49,7 @@ cli.add_command(communities)
 cli.add_command(components)
 cli.add_command(local)
 cli.add_command(partition)
+_LAYOUT = f"The layout of that file. {BY_CONTENT}"
 _export_option = defaults_of(streamgc.export)
 _report_option = defaults_of(streamgc.report)
 _top_option = defaults_of(streamgc.top_clusters)
@@ -57,10 +63,11 @@ _top_option = defaults_of(streamgc.top_clusters)
 @input_options
 @shared_options
 def ingest(inputs: tuple[str, ...], output: str, **options: Any) -> None:
-    """Turn a graph's files into a store, for later commands.
+    """Turn a graph's files into a store, or change a store.
 
     INPUT is an edge list or another graph format, perhaps compressed; or a folder or glob of
-    parts. - is standard input.
+    parts. - is standard input. It may also be a store: name several to merge them, name files too
+    to add their edges, or pass --min-weight to thin it.
 
     Example: streamgc ingest edges.tsv.gz -o graph.zarr
     """
@@ -70,12 +77,13 @@ def ingest(inputs: tuple[str, ...], output: str, **options: Any) -> None:
 
 @cli.command()
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-@graph_options
+@graph_argument
+@store_options
 @shared_options
 def info(graph: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Print the size of a graph, and what each command needs.
 
-    GRAPH is a store or edge lists.
+    GRAPH is a store or input files.
 
     Example: streamgc info graph.zarr --json
     """
@@ -112,14 +120,14 @@ def verify(store: str, **options: Any) -> None:
 @click.argument("clusters", type=PATH)
 @click.option("--truth", type=PATH, metavar="FILE", help="Known communities to compare with.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-@defaults_of(streamgc.evaluate)("--clusters-format", "[default: by content]", ClustersFormat)
-@defaults_of(streamgc.evaluate)("--truth-format", "[default: by content]", ClustersFormat)
-@store_options
+@defaults_of(streamgc.evaluate)("--clusters-format", _LAYOUT, ClustersFormat)
+@defaults_of(streamgc.evaluate)("--truth-format", _LAYOUT, ClustersFormat)
+@named_store_options
 @shared_options
 def evaluate(graph: str, clusters: str, as_json: bool, **options: Any) -> None:
     """Print the figures of a clustering, from any tool.
 
-    GRAPH is a store or an edge list. CLUSTERS has a cluster a line, a node and its label a line,
+    GRAPH is a store or an input file. CLUSTERS has a cluster a line, a node and its label a line,
     METIS's parts, or our jsonl or csv. One of them may be -, for standard input.
 
     Example: streamgc evaluate graph.zarr out.mcl --truth complexes.txt
@@ -131,20 +139,26 @@ def evaluate(graph: str, clusters: str, as_json: bool, **options: Any) -> None:
 
 @cli.command()
 @click.option(
-    "-o", "--output", type=PATH, metavar="FILE", required=True, help="- is standard output."
+    "-o",
+    "--output",
+    type=PATH,
+    metavar="FILE",
+    required=True,
+    help="The file or store; - is standard output.",
 )
-@_export_option("--output-format", "[default: by the file's extension]", ExportFormat)
+@_export_option("--output-format", "By default, the file's extension tells.", ExportFormat)
 @_export_option(
     "--clusters", "Only the members of these clusters, with labels.", PATH, metavar="FILE"
 )
 @_export_option("--select", "Only these clusters, such as 0,3,10..19.", metavar="NUMBERS")
-@_export_option("--clusters-format", "[default: by content]", ClustersFormat)
+@_export_option("--clusters-format", _LAYOUT, ClustersFormat)
 @graph_options
 @shared_options
 def export(graph: tuple[str, ...], output: str, **options: Any) -> None:
     """Write a graph, or some of its clusters, for another tool.
 
-    The extension gives the format: .tsv, .csv, .graph (METIS), .mtx, .graphml, .h5ad or .parquet.
+    The extension gives the format: .tsv, .csv, .graph (METIS), .mtx, .graphml, .h5ad or .parquet;
+    or .zarr for a store, in which chosen clusters can be clustered again.
 
     Example: streamgc export graph.zarr --clusters top.txt --select 0..4 -o best.graphml
     """
@@ -157,8 +171,8 @@ def export(graph: tuple[str, ...], output: str, **options: Any) -> None:
 @click.argument("clusters", type=PATH)
 @click.option("-o", "--output", type=PATH, metavar="FILE", required=True, help="The page to write.")
 @_report_option("--select", "List only these clusters, such as 0,3,10..19.", metavar="NUMBERS")
-@_report_option("--clusters-format", "[default: by content]", ClustersFormat)
-@store_options
+@_report_option("--clusters-format", _LAYOUT, ClustersFormat)
+@named_store_options
 @shared_options
 def report(graph: str, clusters: str, output: str, **options: Any) -> None:
     """Write a web page that shows a clustering, and needs no network.
@@ -190,29 +204,39 @@ def _fact_lines(facts: dict[str, Any], prefix: str = "") -> Iterator[str]:
 @_top_option("--min-size", "Fewest members.  [default: 5]", int)
 @_top_option("--max-size", "Most members.")
 @_top_option("--overlap", "Share of the smaller cluster that two may have in common.")
-@_top_option("--keep", "Nodes that survive pruning (the paper's p).")
 @output_options
 @graph_options
 @shared_options
-@_top_option("--keep-share", "Keep no more than this share of all nodes.")
-@_top_option("--prune", "The pruning score.", click.Choice(["sketch", "minhash"]))
-@_top_option("--refine/--no-refine", "Improve clusters on the true score.")
-@_top_option("--minhashes", "The paper's m.  [default: from the mean degree]", int)
-@_top_option("--signatures", "The paper's w.  [default: 2 m]", int)
-@_top_option("--signature-length", "The paper's l.  [default: twice the mean degree]", int)
-@_top_option("--trials", "Neighbourhoods drawn for each node of a weighted graph.")
-def top(
-    graph: tuple[str, ...], output: str | None, output_format: str | None, **options: Any
-) -> None:
+@section(
+    "Tuning the search",
+    _top_option("--keep", "Search around this many promising nodes. More is slower, and surer."),
+    _top_option("--keep-share", "Keep no more than this share of all nodes."),
+    _top_option(
+        "--prune",
+        "How promising nodes are told: by a sketch of their neighbourhood, or as published.",
+        click.Choice(["sketch", "minhash"]),
+    ),
+    _top_option("--refine/--no-refine", "Add and drop members while that raises the score."),
+    _top_option(
+        "--minhashes", "Samples of each node's neighbours (m). By default, the mean degree.", int
+    ),
+    _top_option("--signatures", "Chances for two like nodes to meet (w). By default, 2 m.", int),
+    _top_option(
+        "--signature-length",
+        "Samples that two nodes must share to meet (l). By default, twice the mean degree.",
+        int,
+    ),
+    _top_option("--trials", "How often a node's neighbours are drawn, if edges have weights."),
+)
+def top(graph: tuple[str, ...], **options: Any) -> None:
     """Print the k best dense clusters, best first.
 
-    GRAPH is a store or edge lists; - is standard input.
+    GRAPH is a store or input files; - is standard input.
 
     Example: streamgc top edges.tsv.gz -k 100 --memory 256MiB
     """
-    refuse_overwriting(output, [*graph, options["nodes"]])
     figures = ("score", "density", "conductance")
-    with running(options) as given, cluster_writer(output, output_format, figures) as write:
+    with clustering(options, graph, figures) as (given, write):
         write(streamgc.top_clusters(graph, **given))
 
 
@@ -226,13 +250,13 @@ def top(
     required=True,
     help="The edge list; - is standard output.",
 )
-@click.option("--nodes", type=int, help="[default: 100000]")
+@click.option("--nodes", type=int, help="How many nodes.  [default: 100000]")
 @click.option("--edges", type=int, help="Random edges, for rmat and planted.  [default: 10 a node]")
-@click.option("--cave-size", type=int, help="For caveman.  [default: 10]")
-@click.option("--cliques", type=int, help="For planted.  [default: 50]")
+@click.option("--cave-size", type=int, help="For caveman: the nodes of a clique.  [default: 10]")
+@click.option("--cliques", type=int, help="For planted: how many cliques.  [default: 50]")
 @click.option("--min-size", type=int, help="The smallest planted clique.  [default: 12]")
 @click.option("--max-size", type=int, help="The largest planted clique.  [default: 20]")
-@click.option("--min-degree", type=int, help="For powerlaw.  [default: 8]")
+@click.option("--min-degree", type=int, help="For powerlaw: the least degree.  [default: 8]")
 @click.option("--exponent", type=float, help="Of powerlaw's degree distribution.  [default: 2.5]")
 @click.option("--p-in", type=float, help="For embedded: a community's density.  [default: 0.5]")
 @click.option("--ratio", type=float, help="For embedded: its share of inner edges.  [default: 0.5]")

@@ -5,17 +5,21 @@ from typing import Any
 import click
 
 import streamgc
-from streamgc._cli.options import defaults_of, graph_options, output_options, shared_options
-from streamgc._cli.output import cluster_writer
-from streamgc._cli.running import running
+from streamgc._cli.help import Command
+from streamgc._cli.options import (
+    defaults_of,
+    graph_options,
+    output_options,
+    shared_options,
+)
+from streamgc._cli.writing import clustering
 from streamgc._errors import StreamgcError
-from streamgc._runtime.files import refuse_overwriting
 
 _option = defaults_of(streamgc.components)
 _FIGURES = ("density", "conductance", "representative")
 
 
-@click.command()
+@click.command(cls=Command)
 @_option("--thresholds", "The components at each of these least weights.", str, metavar="W,W...")
 @_option("--min-size", "Leave out components with fewer members.")
 @output_options
@@ -24,14 +28,12 @@ _FIGURES = ("density", "conductance", "representative")
 def components(
     graph: tuple[str, ...],
     thresholds: str | None,
-    output: str | None,
-    output_format: str | None,
     **options: Any,
 ) -> None:
     """Print the connected components, largest first.
 
-    GRAPH is a store or edge lists; - is standard input. Directions are ignored, and a node without
-    edges is a component too. --min-weight also applies to a store.
+    GRAPH is a store or input files; - is standard input. Directions are ignored, and a node without
+    edges is a component too.
 
     Example: streamgc components graph.zarr --min-size 2 -o groups.csv
     """
@@ -41,11 +43,9 @@ def components(
         raise StreamgcError(
             f"--thresholds {thresholds} is not valid. Pass numbers of 0 or more, such as 0.5,0.8."
         ) from None
-    refuse_overwriting(output, [*graph, options["nodes"]])
     figures = _FIGURES if weights is None else ("threshold", *_FIGURES)
     with (
-        running(options, "seed") as given,
-        cluster_writer(output, output_format, figures) as write,
+        clustering(options, graph, figures, "seed") as (given, write),
         streamgc.components(graph, thresholds=weights, **given) as clusters,
     ):
         write(clusters)

@@ -6,65 +6,68 @@ from typing import Any
 import click
 
 import streamgc
+from streamgc._cli.help import Command, section
 from streamgc._cli.options import (
     PATH,
     defaults_of,
+    named_store_options,
     output_options,
     shared_options,
-    store_options,
     walk_options,
 )
-from streamgc._cli.output import cluster_writer
-from streamgc._cli.running import running
+from streamgc._cli.writing import clustering
 from streamgc._errors import require
 from streamgc._local.settings import Method, Settings
 from streamgc._local.starts import StartsFile
-from streamgc._runtime.files import refuse_overwriting, require_one_pipe
+from streamgc._runtime.files import require_one_pipe
 
 _FIGURES = ("fitness", "density", "conductance", "rows_read", "stopped_because", "start", "starts")
 _option = defaults_of(Settings)
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("graph", type=PATH)
 @click.argument("members", metavar="[NODE]...", nargs=-1)
 @click.option(
     "--starts", type=PATH, metavar="FILE", help="A search for each line; - is standard input."
 )
 @click.option("--sample", type=int, metavar="N", help="A search from each of N random nodes.")
-@_option("--method", "How to search.", Method)
-@_option("--max-size", "Most members.", int)
-@_option("--max-rows", "Most nodes whose neighbours one search reads.", int)
-@_option("--max-nodes", "Most nodes that one search keeps in view.  [default: 131072]", int)
+@_option("--method", kind=Method)
+@_option("--max-size", kind=int)
+@_option("--max-rows", kind=int)
+@_option("--max-nodes", kind=int)
 @output_options
-@store_options
+@named_store_options
 @shared_options
-@_option("--restarts", "anneal: R restarts of 10 R steps.", int)
-@_option("--epsilon", "nibble, pagerank: the least probability for each neighbour.", float)
-@_option("--alpha", "pagerank: the chance to return to the start.", float)
-@_option("--target-conductance", "nibble: stop at a cluster this good.", float)
-@walk_options(Settings)
+@section(
+    "Tuning a method",
+    _option("--restarts", kind=int),
+    _option("--epsilon", kind=float),
+    _option("--alpha", kind=float),
+    _option("--target-conductance", kind=float),
+    _option("--rise", kind=float),
+    _option("--max-steps", kind=int),
+)
+@walk_options(Settings, "Tuning --method modified-nibble")
 def local(
     graph: str,
     members: tuple[str, ...],
     starts: str | None,
     sample: int | None,
-    output: str | None,
-    output_format: str | None,
     **options: Any,
 ) -> None:
     """Print the cluster around NODEs, reading only what is near them.
 
-    GRAPH is a store or an edge list; - is standard input. Several NODEs share one cluster.
+    GRAPH is a store or an input file; - is standard input. Several NODEs share one cluster.
+    With --names, a NODE may be a name.
 
     Example: streamgc local graph.zarr TP53 --method pagerank
     """
     ways = bool(members) + (starts is not None) + (sample is not None)
     require(ways == 1, "Say where to start in one way: name NODEs, or pass --starts or --sample.")
-    require_one_pipe([graph, starts, options["nodes"]])
-    refuse_overwriting(output, [graph, starts, options["nodes"]])
+    require_one_pipe([graph, starts, options["nodes"], options["names"]])
     searches: Any = [list(members)] if members else None if starts is None else StartsFile(starts)
-    with running(options) as given, cluster_writer(output, output_format, _FIGURES) as write:
+    with clustering(options, [graph, starts], _FIGURES) as (given, write):
         clusters: Any = streamgc.local_clusters(graph, searches, sample=sample, **given)
         with contextlib.closing(clusters):
-            write(clusters)
+            write(list(clusters) if members else clusters)

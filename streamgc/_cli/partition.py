@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 import streamgc
+from streamgc._cli.help import Command, section
 from streamgc._cli.options import (
     defaults_of,
     derived_store_options,
@@ -13,42 +14,54 @@ from streamgc._cli.options import (
     shared_options,
     walk_options,
 )
-from streamgc._cli.output import cluster_writer
-from streamgc._cli.running import running
+from streamgc._cli.writing import clustering
 from streamgc._partition.settings import DEFAULT_WALK, Compaction, Method, Objective, Start
-from streamgc._runtime.files import refuse_overwriting
 
 _option = defaults_of(streamgc.partition)
+_TUNING = "Tuning --method nibble"
 
 
-@click.command()
+@click.command(cls=Command)
 @_option("--max-size", "Most members.", int)
 @_option("--parts", "Exactly this many clusters, of nearly equal size.", int)
-@_option("--method", "How to find the clusters.", Method)
-@_option("--objective", "What refinement lowers: the edge cut, or the normalised cut.", Objective)
+@_option(
+    "--method",
+    "multilevel cuts fewest edges; nibble walks from each start; bfs fills clusters breadth first.",
+    Method,
+)
+@_option(
+    "--objective",
+    "What to lower: the weight between clusters (cut), or each one's share of it (ncut).",
+    Objective,
+)
 @_option("--refine/--no-refine", "Move nodes and whole clusters while that helps.")
-@derived_store_options
+@_option(
+    "--compaction",
+    "Bundle small clusters: by size (cp1), with a neighbour (cp2), or if no edge leaves (cp3).",
+    Compaction,
+)
+@_option("--hub-clusters", "First set the largest hubs aside, in this many clusters of their own.")
 @output_options
+@derived_store_options
 @graph_options
 @shared_options
-@_option("--compaction", "Bundle clusters by size, by weight, or if closed (H8).", Compaction)
-@_option("--hub-clusters", "First set this many clusters of hubs aside (H9).")
-@_option("--start", "Which nodes nibble starts from first (H1).", Start)
-@_option("--epsilon", "nibble: least probability to spread to each neighbour.", float)
-@walk_options(DEFAULT_WALK)
-def partition(
-    graph: tuple[str, ...], output: str | None, output_format: str | None, **options: Any
-) -> None:
+@section(
+    _TUNING,
+    _option("--start", "Which nodes the walks start from first.", Start),
+    _option("--epsilon", "How far a walk reaches. Smaller goes further.", float),
+    defaults_of(DEFAULT_WALK)("--rise", kind=float),
+    defaults_of(DEFAULT_WALK)("--max-steps", kind=int),
+)
+@walk_options(DEFAULT_WALK, _TUNING)
+def partition(graph: tuple[str, ...], **options: Any) -> None:
     """Put every node into one cluster of bounded size.
 
-    GRAPH is a store or edge lists; - is standard input.
+    GRAPH is a store or input files; - is standard input.
 
     Example: streamgc partition graph.zarr --max-size 400 -o graph.labels
     """
-    refuse_overwriting(output, [*graph, options["nodes"]])
     with (
-        running(options) as given,
-        cluster_writer(output, output_format, ("density", "conductance")) as write,
+        clustering(options, graph, ("density", "conductance")) as (given, write),
         streamgc.partition(graph, **given) as clusters,
     ):
         write(clusters)

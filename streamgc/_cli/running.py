@@ -2,6 +2,8 @@
 
 import contextlib
 import logging
+import sys
+import threading
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -15,6 +17,9 @@ from streamgc._runtime.sizes import format_size
 
 log = logging.getLogger("streamgc")
 
+# Whoever has waited this long may want to stop the job, and so sees its warnings at once too.
+_PATIENT_SECONDS = 10.0
+
 
 @contextlib.contextmanager
 def running(options: dict[str, Any], *unused: str) -> Iterator[dict[str, Any]]:
@@ -24,7 +29,42 @@ def running(options: dict[str, Any], *unused: str) -> Iterator[dict[str, Any]]:
     quiet, cap = options.pop("quiet"), ProcessCap(options["memory"] or "")
     log.setLevel(logging.WARNING if quiet else logging.INFO)
     given = {k: v for k, v in options.items() if v not in (None, ()) and k not in unused}
-    with keeping_work():
-        yield given | {"memory": cap, "progress": not quiet}
-    peak = format_size(max(peak_memory(), cap.peak_with_children))
-    log.info(f"Done in {time.monotonic() - started:.1f} s, with a peak memory of {peak}.")
+    with _WarningsLast() if sys.stdout.isatty() else contextlib.nullcontext():
+        with keeping_work():
+            yield given | {"memory": cap, "progress": not quiet}
+        peak = format_size(max(peak_memory(), cap.peak_with_children))
+        log.info(f"Done in {time.monotonic() - started:.1f} s, with a peak memory of {peak}.")
+
+
+class _WarningsLast(logging.Filter):
+    """Holds warnings back to the end, or the results would scroll them out of sight."""
+
+    def __enter__(self) -> None:
+        self._held: list[logging.LogRecord] = []
+        self._is_long, self._lock = False, threading.RLock()
+        self._timer = threading.Timer(_PATIENT_SECONDS, self._show_early)
+        self._timer.daemon = True
+        log.addFilter(self)
+        self._timer.start()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.levelno < logging.WARNING:
+            return True
+        with self._lock:
+            self._held.append(record)
+            return self._is_long
+
+    def _show_early(self) -> None:
+        with self._lock:
+            self._is_long = True
+            self._show()
+
+    def _show(self) -> None:
+        for record in self._held:
+            log.callHandlers(record)
+
+    def __exit__(self, *_: object) -> None:
+        self._timer.cancel()
+        self._timer.join()
+        log.removeFilter(self)
+        self._show()

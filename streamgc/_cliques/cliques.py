@@ -29,17 +29,15 @@ from streamgc._method import (
     Rows,
     Store,
     Table,
-    arange,
     degrees,
     figures_of,
     group_sums,
     hoods_of,
     inner_rows,
     largest,
-    relabel,
     run,
-    split_min_weight,
     step,
+    with_shared_options,
     without_directions,
 )
 from streamgc._multilevel.level import finest_level
@@ -56,6 +54,7 @@ _LARGEST_K = MOST_HIGHER + 1
 _UNEVEN = 1.3
 
 
+@with_shared_options()
 def clique_communities(
     graph: Graph | Inputs,
     k: int | Iterable[int] = 4,
@@ -66,33 +65,49 @@ def clique_communities(
     seed: int = 0,
     **options: Unpack[GraphOptions],
 ) -> Clustering:
-    """The k-clique communities of a store or of edge lists, by rising k and then falling size.
+    """Overlapping communities: unions of k-cliques that are linked by k - 1 shared nodes.
 
-    `k` may be several, such as `range(3, 9)`. The result iterates from disk. See docs/cliques.md.
+    Args:
+        graph: A `Graph`, the path of a store, or any input that `ingest` takes.
+            Weights and directions are ignored.
+        k: The size of the cliques: larger gives tighter communities. It may be several, such as
+            `range(3, 9)`.
+        stitch: Search the whole graph. If False, cut it into parts first, as was published, and
+            miss what crosses them.
+        part_size: Without `stitch`: most nodes in a part.
+        parts: Without `stitch`: this many parts instead.
+        seed: The random seed of the cut into parts.
+
+    Returns:
+        A `Clustering`, by rising `k` and then falling size. A node may be in several, or in none.
+
+    >>> import streamgc
+    >>> edges = [tuple(pair) for pair in "ab bc ca cd de ec".split()]
+    >>> [cluster.members for cluster in streamgc.clique_communities(edges, k=3)]
+    [('a', 'b', 'c'), ('c', 'd', 'e')]
     """
     sizes = _checked_sizes(k)
     for flag, value, least in [("--part-size", part_size, 1), ("--seed", seed, 0)]:
         require_whole(flag, value, least)
     if parts is not None:
         require_whole("--parts", parts, 1)
-    threshold = split_min_weight(graph, options)
+    _warn_of_idle_options(stitch, part_size != DEFAULT_PART_SIZE, parts is not None)
     cut = (
         None
         if stitch
         else functools.partial(_within_parts, part_size=int(part_size), parts=parts, seed=seed)
     )
-    command = Command("cliques", (sizes, bool(stitch), part_size, parts, seed, threshold))
-    return run(functools.partial(_find_all, sizes, threshold, cut), graph, options, resumes=command)
+    command = Command("cliques", (sizes, bool(stitch), part_size, parts, seed))
+    return run(functools.partial(_find_all, sizes, cut), graph, options, resumes=command)
 
 
 def _find_all(
     sizes: list[int],
-    threshold: float,
     cut: Callable[[Job, Rows], Rows] | None,
     job: Job,
     store: Store,
 ) -> Clustering:
-    rows, weight = _heavy_edges(job, *without_directions(job, store, "cliques"), threshold)
+    rows, weight = without_directions(job, store, "cliques")
     upward, nodes = orient(job, cut(job, rows) if cut else rows, sizes[0])
     if largest(degrees(job, upward)) > MOST_HIGHER:
         cause = f"a node has more than {MOST_HIGHER:,} neighbours of a higher degree"
@@ -127,15 +142,12 @@ def _checked_sizes(k: int | Iterable[int]) -> list[int]:
     return sorted(sizes)
 
 
-def _heavy_edges(job: Job, rows: Rows, weight: float, least: float) -> tuple[Rows, float]:
-    if not least:
-        return rows, weight
-    same = arange(job, rows.nodes)
-    written = relabel(job, "Thresholding", rows, same, rows.nodes, min_weight=least)
-    log.info(
-        f"Left out {written.light_entries // 2:,} of {rows.entries // 2:,} edges as too light."
-    )
-    return written.rows, written.total_weight / 2
+def _warn_of_idle_options(stitch: bool, has_part_size: bool, has_parts: bool) -> None:
+    for flag, is_given in [("--part-size", has_part_size), ("--parts", has_parts)]:
+        if is_given and stitch:
+            log.warning(f"{flag} has no effect without --no-stitch.")
+    if has_part_size and has_parts and not stitch:
+        log.warning("--part-size has no effect with --parts.")
 
 
 @step

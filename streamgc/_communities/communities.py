@@ -42,10 +42,12 @@ from streamgc._method import (
     require_one_pipe,
     run,
     side_by_side,
+    singles_in_words,
     step,
     strengths,
     take,
     total,
+    with_shared_options,
     without_directions,
 )
 from streamgc._multilevel.level import finest_level
@@ -54,12 +56,21 @@ log = logging.getLogger("streamgc")
 
 
 class Communities(Clustering):
-    """The clusters of `streamgc.communities`, largest first."""
+    """The clusters of `streamgc.communities`, largest first.
+
+    For several resolutions, each attribute is a dict with a value for each.
+
+    Attributes:
+        modularity: That at the resolution given, which under CPM is 1.
+        quality: The objective's value.
+
+    >>> import streamgc
+    >>> streamgc.communities([(1, 2), (3, 4)], resolution=[0.5, 1]).modularity
+    {0.5: 0.75, 1.0: 0.5}
+    """
 
     __module__ = "streamgc"
 
-    # Each is a float; or for several resolutions, a dict with a float for each.
-    # The modularity at the resolution given, which under CPM is 1; and the objective's value.
     modularity: Any
     quality: Any
 
@@ -68,6 +79,7 @@ class Communities(Clustering):
         return f", with a modularity of {self.modularity:.4f}" if is_one else ""
 
 
+@with_shared_options()
 def communities(
     graph: Graph | Inputs,
     *,
@@ -85,20 +97,30 @@ def communities(
 ) -> Communities:
     """Put every node into one connected community, by the Leiden method.
 
-    `graph` is a store or any input. Weights count, and directions are ignored.
-    `objective` is "modularity" or "cpm". A higher `resolution` gives smaller communities; with a
-    list of them, the result has the communities of each, and each cluster its `resolution`.
-    Communities below `min_size` join their best neighbour, and none exceeds `max_size`.
-    `initial` is an earlier result to start from, given as to `evaluate`; those of its communities
-    that go on keep their `number`. With `fixed`, only the nodes that it does not name are placed.
-    `supernodes` and `reordered` are stores to write, as for `partition`.
-    The other options, such as `memory`, are those that all functions share.
+    Args:
+        graph: A `Graph`, the path of a store, or any input that `ingest` takes.
+            Weights count, and directions are ignored.
+        objective: "modularity", for more edges inside than chance would give; or "cpm", for
+            communities whose density is at least the resolution.
+        resolution: Higher gives smaller communities. With a list, the result has the communities
+            of each, and each cluster its `resolution`.
+        min_size: Smaller communities join their best neighbour.
+        max_size: Most members.
+        initial: An earlier result to start from, given as to `evaluate`. Those of its communities
+            that go on keep their `number`.
+        initial_format: The layout of that file, as for `evaluate`.
+        fixed: Place only the nodes that `initial` does not name.
+        supernodes: The path of a store to write, with a node for each community.
+        reordered: The path of a store to write, with the graph's rows community by community.
+        seed: The random seed. The same seed gives the same result.
 
-    Returns a sequence of `Cluster` that is read from disk, largest first, with `modularity` and
-    the objective's value, `quality`. A `representative` is the member with most weight inside.
+    Returns:
+        A `Communities`, largest first, with `modularity` and the objective's value, `quality`.
+        A cluster's `representative` is the member with most weight inside.
 
-    >>> edges = ["ab", "bc", "ca", "cd", "de", "ef", "fd"]
-    >>> found = communities([tuple(edge) for edge in edges])
+    >>> import streamgc
+    >>> edges = [tuple(pair) for pair in "ab bc ca cd de ef fd".split()]
+    >>> found = streamgc.communities(edges)
     >>> [cluster.members for cluster in found], round(found.modularity, 3)
     ([('a', 'b', 'c'), ('d', 'e', 'f')], 0.357)
     """
@@ -164,7 +186,7 @@ def _communities(
             resolution=resolution if settings.is_sweep else None,
         )
 
-    result = Communities(map(find, settings.resolutions))
+    result = Communities(map(find, settings.resolutions), sweep=job)
     result.modularity, result.quality = (
         own if settings.is_sweep else own[settings.resolutions[0]] for own in (modularity, quality)
     )
@@ -222,6 +244,7 @@ def _summary(
     text = f"1 community of {counted(most, 'node')}"
     if count > 1:
         text = f"{count:,} communities of {least:,} to {most:,} nodes, with a median of {median:,}"
+        text += singles_in_words(sizes)
     if small := total(map_items(lambda run: run < settings.min_size, sizes)):
         text += f"; {small:,} below --min-size could join no other"
     values = f"CPM {quality:,.6g}, modularity" if settings.objective == "cpm" else "Modularity"

@@ -30,6 +30,7 @@ from streamgc._method import (
 log = logging.getLogger("streamgc")
 
 
+@method.with_shared_options()
 def components(
     graph: method.Graph | method.Inputs,
     *,
@@ -39,19 +40,22 @@ def components(
 ) -> Clustering:
     """The connected components of a graph, largest first. A node without edges is one too.
 
-    `graph` is a store or any input. Directions are ignored.
-    `thresholds` gives the components of the edges that reach each of these weights, from the
-    lowest weight up; each cluster then has its `threshold`. `min_weight=W` leaves out lighter edges
-    altogether, of a store too. `min_size` leaves out smaller components.
-    The other options, such as `memory`, are those that all functions share.
+    Args:
+        graph: A `Graph`, the path of a store, or any input that `ingest` takes.
+            Directions are ignored.
+        thresholds: Gives the components of the edges that reach each of these weights, from the
+            lowest weight up. Each cluster then has its `threshold`.
+        min_size: Leave out components with fewer members.
 
-    Returns a sequence of `Cluster` that is read from disk. A cluster's `representative` is its
-    first member in the store's order.
+    Returns:
+        A `Clustering`. A cluster's `representative` is its first member in the store's order.
 
+    >>> import streamgc
     >>> pairs = [("a", "b", 0.9), ("b", "c", 0.6), ("x", "y", 0.7)]
-    >>> [cluster.members for cluster in components(pairs)]
+    >>> [cluster.members for cluster in streamgc.components(pairs)]
     [('a', 'b', 'c'), ('x', 'y')]
-    >>> [(c.threshold, c.size) for c in components(pairs, thresholds=[0.5, 0.8], min_size=2)]
+    >>> found = streamgc.components(pairs, thresholds=[0.5, 0.8], min_size=2)
+    >>> [(cluster.threshold, len(cluster)) for cluster in found]
     [(0.5, 3), (0.5, 2), (0.8, 2)]
     """
     weights = _checked(thresholds)
@@ -107,7 +111,7 @@ def _find_all(
             job, store, groups, figures, representatives=firsts, threshold=threshold
         )
 
-    return Clustering(map(find, thresholds))
+    return Clustering(map(find, thresholds), sweep=job)
 
 
 @method.step
@@ -146,4 +150,5 @@ def _summary(threshold: float | None, groups: method.Groups, count: int) -> str:
         text += f", {count - groups.length:,} of them left out as too small"
     if groups.length:
         text += f". The largest has {method.counted(groups.sizes.item(0), 'node')}"
+        text += method.singles_in_words(groups.sizes)
     return f"{text}." if threshold is None else f"At weight {threshold:g}: {text}."

@@ -39,6 +39,8 @@ _NAMED_LINES = [(" ", False), ("\t", False), (",", False), ("\t", True), (" ", T
 # As Python prints lists, sets and pairs.
 _BRACKETED = re.compile(r"[\[{(][^\[{(]*[\]})]")
 _BRACKETS = r"(?m)^[\[{(]'?|'?[\]})]$|'(?=,)|(?<=, )'", ""
+# In our tables of nodes, an apostrophe keeps a spreadsheet from running an id.
+_FORMULA_GUARDS = r"""(?m)^("?)'(?=[-=+@'\t])""", r"\1"
 # The names of its groups; or of its hierarchical ones, with two more columns before the genes.
 _ORTHOFINDER = re.compile(r'(?i)[ "]*(?:(orthogroup)|hog(?=\W+og\W))[ "]*([\t,;])')
 
@@ -209,7 +211,9 @@ def _table_layout(head: Head, separator: str, titles: int, ids: IdReader) -> Lay
     names = header if len(header) == width else []
     sample = Sample(head.name, names, [row for row in rows if len(row) == width], width)
     columns = cluster_columns(sample, functools.partial(count_known, ids))
-    return columns and Layout("labels", separator, titles, (*columns, width), has_gaps=True)
+    is_ours = names[:1] == ["node"] and names[1].startswith("cluster")
+    changes = (_FORMULA_GUARDS,) * is_ours
+    return columns and Layout("labels", separator, titles, (*columns, width), True, 0, changes)
 
 
 def _has_other_cells(rows: list[Row], width: int, has_header: bool, ids: IdReader) -> bool:

@@ -31,6 +31,7 @@ from streamgc._formats.detect import binary_format
 from streamgc._formats.folders import one_file
 from streamgc._formats.lines import GAP
 from streamgc._formats.meaning.clusters import NO_CLUSTER
+from streamgc._formats.nameindex import NameIndex, NameReader
 from streamgc._formats.readers import READERS
 from streamgc._formats.source import Source
 from streamgc._formats.text import Text
@@ -42,7 +43,7 @@ from streamgc._runtime.job import LEAST_WORK, Job
 from streamgc._runtime.sizes import MIB
 from streamgc._store.graph import Store
 from streamgc._tables.groups import Groups, group_by
-from streamgc._tables.items import NONE, Items
+from streamgc._tables.items import NONE, Array, Items
 from streamgc._tables.lists import Lists, ListWriter
 from streamgc._tables.order import sort
 from streamgc._tables.scans import compress, largest, number_marked, total
@@ -74,6 +75,7 @@ class ClusterSource:
         self._kind = "object"
         # Whether the keys of clusters are only their lines.
         self._has_lines = False
+        self._names: NameIndex | None = None
         if isinstance(given, str | os.PathLike):
             with contextlib.ExitStack() as stack:
                 self._source = one_file(given, stack)
@@ -122,12 +124,13 @@ class ClusterSource:
     ) -> tuple[Items, Items]:
         """Each member's key, which is NONE if the graph lacks it, and its node."""
         nodes = find_nodes(job, store.ids, names) if names.length else arange(job, keys.length)
+        if self._names and total(map_items(lambda run: run == NONE, nodes)):
+            nodes = self._by_name(self._names, names, nodes, lines)
         is_known = map_items(lambda run: run != NONE, nodes)
         known = total(is_known)
         if self._role == "clusters" and known < nodes.length:
             place = _first_false(is_known)
-            text = names.items.slice(*names.offsets.slice(place, place + 2).tolist()).tobytes()
-            raise self._no_such_node(text, lines.item(place))
+            raise self._no_such_node(_text_at(names, place), lines.item(place))
         if self._role != "clusters":
             require(known > 0, f"{self.name}: it names no node of the graph. Check the file.")
         if unknown := nodes.length - known:
@@ -138,8 +141,22 @@ class ClusterSource:
             )
         return where(is_known, keys, NONE) if unknown else keys, nodes
 
+    def _by_name(self, index: NameIndex, names: Lists, nodes: Items, lines: Items) -> Items:
+        """Members that are no ids may be names."""
+        named, counts = index.find_all(names)
+        is_clear = map_items(lambda node, count: (node != NONE) | (count < 2), nodes, counts)
+        if (place := _first_false(is_clear)) < nodes.length:
+            ambiguity = index.ambiguity(_text_at(names, place).decode())
+            raise StreamgcError(f"{self._place(lines.item(place))}: {ambiguity}")
+
+        def either(node: Array, other: Array) -> Array:
+            return np.where(node == NONE, other, node)
+
+        return map_items(either, nodes, named)
+
     def _parse(self, job: Job, store: Store) -> tuple[Lists, Table, Table]:
         """Each member's id, the key of its cluster, and its line. METIS's parts have no ids."""
+        self._names = NameIndex(job, store) if store.names else None
         names, keys, lines = (
             ListWriter(job, np.uint8),
             Table(job, 0, np.int64),
@@ -150,7 +167,8 @@ class ClusterSource:
             self._as_text(job) as source,
             job.phase(f"Reading {self._role}", None, " members") as advance,
         ):
-            ids = IdReader(job, store.ids, max(MIB, job.budget.grant(0.9)))
+            index, room = self._names, max(MIB, job.budget.grant(0.9))
+            ids = NameReader(job, store, index, room) if index else IdReader(job, store.ids, room)
             for batch in self._memberships(job, source, ids, store.rows.nodes):
                 job.check()
                 if batch.names:
@@ -199,8 +217,11 @@ class ClusterSource:
         )
         return joined_up(parts, are_lines=False)
 
+    def _place(self, line: int) -> str:
+        return f"{self.name}, line {line}" if line else self.name
+
     def _no_such_node(self, name: bytes, line: int) -> StreamgcError:
-        place = f"{self.name}, line {line}" if line else self.name
+        place = self._place(line)
         advice, text = (
             f", or pass --{self._role}-format" * bool(line),
             name.decode(errors=ERRORS).replace(GAP, ""),
@@ -249,6 +270,10 @@ def _in_parts(items: Iterable[Any], size: int) -> Iterator[list[Any]]:
 def _labelled(pairs: list[tuple[Any, Any]]) -> Memberships:
     names, labels = (Texts.of(list(map(str, side))) for side in zip(*pairs, strict=True))
     return Memberships(names, labels, np.zeros(len(pairs), np.int64))
+
+
+def _text_at(texts: Lists, place: int) -> bytes:
+    return texts.items.slice(*texts.offsets.slice(place, place + 2).tolist()).tobytes()
 
 
 def _first_false(marks: Items) -> int:

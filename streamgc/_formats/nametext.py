@@ -14,7 +14,7 @@ from streamgc._formats.cutting import CARRY_BYTES, TEXT_BYTES, cut_lines
 from streamgc._formats.edgelist import BLOCK_BYTES
 from streamgc._formats.fields import SPACE, TAB, is_line_end, next_field, next_line
 from streamgc._formats.firstlines import Line, delimiter_of, first_lines, split
-from streamgc._formats.hints import Hints
+from streamgc._formats.hints import DELIMITERS, Hints
 from streamgc._formats.meaning.labels import name_columns, name_rank
 from streamgc._formats.meaning.nodes import CountKnown, is_node_header
 from streamgc._formats.meaning.sample import Sample
@@ -24,7 +24,7 @@ from streamgc._formats.texts import Texts
 from streamgc._runtime.job import Job
 
 _COMMENT_MARKS = b"#%"
-_MOST_TITLES = 5
+_MOST_TITLES, _SEARCHED_COLUMNS = 5, 4
 
 
 class _Layout(NamedTuple):
@@ -109,14 +109,17 @@ def columns_in_words(sample: Sample, node: int, name: int) -> str:
 
 
 def _delimiter_of(lines: list[Line], count_known: CountKnown) -> int:
-    """In `7 Smith, John`, only the graph's ids tell that the comma is part of the name."""
-    usual = delimiter_of(lines[-max(1, len(lines) - _MOST_TITLES) :], Hints())
+    """The one that sets off most of the graph's ids. A name may hold any of the others."""
 
     def known(delimiter: int) -> int:
-        rows = (split(line.text, delimiter) for line in lines)
-        return count_known({cell for row in rows for cell in row[: 1 if delimiter == SPACE else 5]})
+        rows = [row for line in lines if len(row := split(line.text, delimiter)) > 1]
+        width = 1 if delimiter == SPACE else _SEARCHED_COLUMNS
+        return max(count_known({row[at] for row in rows if at < len(row)}) for at in range(width))
 
-    return SPACE if usual != SPACE and not known(usual) and known(SPACE) else usual
+    best = max(DELIMITERS.values(), key=known)
+    return (
+        best if known(best) else delimiter_of(lines[-max(1, len(lines) - _MOST_TITLES) :], Hints())
+    )
 
 
 def _is_header(rows: list[list[str]], count_known: CountKnown) -> bool:

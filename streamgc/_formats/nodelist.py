@@ -14,7 +14,7 @@ from streamgc._build.batch import ends_are_empty
 from streamgc._build.packing import MOST_EDGES
 from streamgc._compiled.declare import I64, U8
 from streamgc._errors import require
-from streamgc._formats import arrow, objects, tables, xlsx
+from streamgc._formats import arrow, frames, objects, tables, xlsx
 from streamgc._formats.cutting import CARRY_BYTES, cut_lines
 from streamgc._formats.detect import binary_format
 from streamgc._formats.edgelist import BLOCK_BYTES, Lines
@@ -161,6 +161,9 @@ def read_object(nodes: Any, writer: EdgeWriter, count_known: CountKnown) -> None
                 writer, list(frame.columns), lambda at: frame.iloc[:SAMPLE_ROWS, at], count_known
             ),
         ]
+    elif frame := frames.frame_of(nodes):
+        column = _column_of(writer, frame.titles, frame.first_cells, count_known)
+        nodes = itertools.chain.from_iterable(ids for [ids] in frame.batches([column]))
     elif hasattr(nodes, "columns") or isinstance(nodes, bytes) or not isinstance(nodes, Iterable):
         raise TypeError(f"a {type(nodes).__name__} is not a list of nodes; pass a column of ids")
     items = iter(nodes)

@@ -39,11 +39,13 @@ def cells(head: Any, column: int) -> list[Any]:
 
 
 def batches(frame: Any, names: Sequence[str]) -> Iterator[list[Any]]:
-    """These columns, some rows at a time. A lazy frame streams, if this polars can do that."""
+    """These columns, some rows at a time. A lazy frame streams, if this polars can do that.
+
+    They are chosen by place and lose their names, since polars takes `^a$` or `*` for a pattern.
+    """
     if not hasattr(frame, "collect"):
         parts = [frame]
     else:
-        # By place, since polars takes a name such as `^a$` or `*` for a pattern.
         from polars import nth
 
         frame = frame.select(nth([frame.collect_schema().names().index(own) for own in names]))
@@ -51,7 +53,7 @@ def batches(frame: Any, names: Sequence[str]) -> Iterator[list[Any]]:
         parts = frame.collect_batches(chunk_size=STEP) if can_stream else [frame.collect()]
     for part in parts:
         for batch in part.iter_slices(STEP):
-            yield [batch.get_column(name) for name in names]
+            yield [batch.get_column(name).alias("") for name in names]
 
 
 def _values(column: Any, holds_ids: bool) -> Any:

@@ -26,6 +26,16 @@ class Texts(NamedTuple):
             np.fromiter(map(len, sized), np.int64, len(texts)), np.frombuffer(data, np.uint8)
         )
 
+    @classmethod
+    def of_bytes(cls, strings: Array) -> "Texts":
+        """From numpy's strings of bytes, which hold no zero."""
+        letters = strings.view(np.uint8)
+        return cls(np.strings.str_len(strings), letters[letters > 0])
+
+    @classmethod
+    def repeated(cls, text: bytes, count: int) -> "Texts":
+        return cls(np.full(count, len(text)), np.frombuffer(text * count, np.uint8))
+
     def chosen(self, which: slice | Array) -> "Texts":
         marks = np.zeros(len(self.lengths), np.bool_)
         marks[which] = True
@@ -43,3 +53,14 @@ class Texts(NamedTuple):
     def encoded(self) -> list[bytes]:
         data, stops = self.data.tobytes(), self.lengths.cumsum().tolist()
         return [data[start:stop] for start, stop in zip([0, *stops], stops, strict=False)]
+
+
+def side_by_side(columns: Sequence[Texts]) -> U8:
+    """The first text of each column, then the second of each, and so on, end to end."""
+    lengths = np.stack([own.lengths for own in columns], 1)
+    numbers = np.arange(len(columns), dtype=np.min_scalar_type(len(columns)))
+    owners = np.tile(numbers, len(lengths)).repeat(lengths.ravel())
+    text = np.empty(len(owners), np.uint8)
+    for number, own in enumerate(columns):
+        text[owners == number] = own.data
+    return text

@@ -13,6 +13,7 @@ import numpy as np
 from streamgc._compiled.declare import U8, I64Matrix, kernel
 from streamgc._errors import require, require_whole
 from streamgc._generate.models import Part, caveman, embedded, planted, powerlaw, rmat
+from streamgc._manual import with_shared_options
 from streamgc._runtime.files import StrPath, is_plain_file, open_output
 from streamgc._runtime.job import Job, JobOptions
 from streamgc._runtime.lanes import each
@@ -26,6 +27,7 @@ _TAB, _NEWLINE = b"\t\n"
 _EDGES_PER_NODE = 10
 
 
+@with_shared_options()
 def generate(
     model: Model,
     output: StrPath,
@@ -44,9 +46,32 @@ def generate(
     seed: int = 0,
     **options: Unpack[JobOptions],
 ) -> None:
-    """Write a generated graph as an edge list; `-` is standard output. See docs/commands.md.
+    """Write a seeded test graph as an edge list, in constant memory.
 
-    Known clusters go to `truth`, one a line: by default, `output` with `.truth` added.
+    Args:
+        model: "planted" (cliques among random edges), "embedded" (loose communities), "caveman"
+            (a ring of cliques), "powerlaw" or "rmat".
+        output: The path of the edge list. `-` is standard output.
+        nodes: How many nodes.
+        edges: For "rmat" and "planted": how many random edges. By default, 10 for each node.
+        cave_size: For "caveman": the nodes of a clique. By default, 10.
+        cliques: For "planted": how many cliques. By default, 50.
+        min_size: For "planted": the smallest clique. By default, 12.
+        max_size: For "planted": the largest clique. By default, 20.
+        min_degree: For "powerlaw": the least degree. By default, 8.
+        exponent: For "powerlaw": that of the distribution of degrees. By default, 2.5.
+        p_in: For "embedded": a community's density. By default, 0.5.
+        ratio: For "embedded": the share of a community's edges that lie inside. By default, 0.5.
+        truth: Where the known clusters go, one a line. By default, `output` with `.truth` added.
+        seed: The random seed. The same seed gives the same result.
+
+    Returns:
+        None.
+
+    >>> import streamgc
+    >>> streamgc.generate("caveman", "caves.tsv", nodes=30)
+    >>> streamgc.evaluate("caves.tsv", "caves.tsv.truth")["clusters"]
+    3
     """
     require(model in MODELS, f"There is no model {model}. Pass one of {', '.join(MODELS)}.")
     require_whole("--nodes", nodes, 2, MOST_NODES)

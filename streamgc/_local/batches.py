@@ -6,12 +6,11 @@ import logging
 import sys
 from collections.abc import Iterator
 
-from streamgc._cluster import Cluster
 from streamgc._errors import StreamgcError
-from streamgc._local.search import Extent, Plan, Searcher, search_bytes
+from streamgc._local.search import Extent, Found, Plan, Searcher, search_bytes
 from streamgc._local.settings import Settings
 from streamgc._local.starts import Starts
-from streamgc._local.stored import StoredSource
+from streamgc._local.stored import StoredSource, UnknownStartError
 from streamgc._passes.fetch import FIXED_BYTES
 from streamgc._runtime.job import Job
 from streamgc._runtime.lanes import each
@@ -29,7 +28,7 @@ MEMBERS_AT_ONCE = 2**15
 _MOST_AT_ONCE = 256
 _RESULT_BYTES = MEMBERS_AT_ONCE * 128
 
-_Result = Cluster | StreamgcError
+_Result = Found | StreamgcError
 
 
 def lane_bytes(settings: Settings, extent: Extent) -> int:
@@ -69,14 +68,14 @@ def search_here(
     plan: Plan,
     searches: Iterator[Starts],
     advance: Advance,
-) -> Iterator[Cluster]:
+) -> Iterator[Found]:
     for batch in _batches(searches, job.threads, plan.settings):
         yield from _until_error(_search_all(job, searchers, batch, advance))
 
 
 def search_on_workers(
     job: Job, store: Store, plan: Plan, searches: Iterator[Starts], advance: Advance
-) -> Iterator[Cluster]:
+) -> Iterator[Found]:
     assert job.workers is not None
     task = functools.partial(_search_batch, store, plan)
     for _, deliver in job.workers.deliveries(task, _batches(searches, 1, plan.settings), None):
@@ -108,6 +107,8 @@ def _search_all(
     def work(searcher: Searcher, number: int) -> None:
         try:
             results[number] = searcher.search(batch[number].ids)
+        except UnknownStartError as error:
+            results[number] = UnknownStartError(error.start, batch[number].origin)
         except StreamgcError as error:
             results[number] = StreamgcError(f"{batch[number].origin}{error}")
         advance(1)
@@ -116,7 +117,7 @@ def _search_all(
     return [results[number] for number in range(len(batch))]
 
 
-def _until_error(results: list[_Result]) -> Iterator[Cluster]:
+def _until_error(results: list[_Result]) -> Iterator[Found]:
     for result in results:
         if isinstance(result, StreamgcError):
             raise result

@@ -6,14 +6,14 @@ import itertools
 import logging
 import os
 import weakref
-from collections.abc import Hashable, Iterable, Iterator, Sized
+from collections.abc import Generator, Hashable, Iterable, Iterator, Sized
 from contextlib import AbstractContextManager
 from typing import Any, Unpack
 
 import numpy as np
 
 from streamgc._cluster import Cluster
-from streamgc._errors import counted, require, require_whole
+from streamgc._errors import counted, require, require_whole, shown
 from streamgc._local.adapters import live_graph
 from streamgc._local.batches import (
     LEAST_CACHE,
@@ -25,7 +25,8 @@ from streamgc._local.batches import (
     warn_unless_cached,
 )
 from streamgc._local.live import ID_BYTES, LiveGraph, LiveSource
-from streamgc._local.search import Extent, Plan, Searcher, plan_of, search_bytes
+from streamgc._local.named import Naming, explained
+from streamgc._local.search import Extent, Found, Plan, Searcher, plan_of, search_bytes
 from streamgc._local.settings import SearchOptions, Settings
 from streamgc._local.starts import (
     Starts,
@@ -35,7 +36,8 @@ from streamgc._local.starts import (
     read_starts,
     sampled,
 )
-from streamgc._local.stored import StoredSource
+from streamgc._local.stored import StoredSource, UnknownStartError
+from streamgc._manual import with_shared_options
 from streamgc._opening import start_job
 from streamgc._options import GraphOptions
 from streamgc._passes.lookup import IdReader
@@ -51,6 +53,7 @@ _KEPT_CACHE = 64 * MIB
 _MOST_LIVE_CACHE = 512 * MIB
 # Fewer searches than this read too little for the cache to matter.
 _MANY_STARTS, _USUAL_LINE_BYTES = 10_000, 8
+_MOST_SHOWN = 5
 
 # The last searcher of each store that a Graph holds, with its options. Its cache is still warm.
 _kept: weakref.WeakKeyDictionary[Store, tuple[object, Searcher]] = weakref.WeakKeyDictionary()
@@ -61,17 +64,30 @@ class LocalOptions(SearchOptions, GraphOptions, total=False):
     batch_size: int | None
 
 
+@with_shared_options(Settings)
 def local_cluster(graph: Any, start: Any, **options: Unpack[LocalOptions]) -> Cluster:
-    """The cluster around a start, or around a list or set of starts together.
+    """The cluster around a node, found by reading only what is near it.
 
-    `graph` is a store, edge lists, a networkx graph, a scipy sparse matrix, or a function from a
-    node to its neighbours. docs/local.md explains the methods and their options.
+    Args:
+        graph: A `Graph`, the path of a store, or any input that `ingest` takes; or a function from
+            a node to its neighbours. A function, a networkx graph or a scipy sparse matrix is
+            searched as it is, and its ids stay its own objects.
+        start: An id, or with `names` a name; or a list or set of them, which share one cluster.
 
+    Returns:
+        A `Cluster`, with its `fitness`, `starts`, `rows_read` and `stopped_because`.
+
+    >>> import streamgc
+    >>> edges = [tuple(pair) for pair in "ab bc ca cd de ef fd".split()]
+    >>> sorted(streamgc.local_cluster(edges, "a"))
+    ['a', 'b', 'c']
     >>> cave = lambda n: [m for m in range(n - n % 5, n - n % 5 + 5)] + [n + 1] * (n % 5 == 4)
-    >>> sorted(local_cluster(cave, 12, directed=True).members)
+    >>> sorted(streamgc.local_cluster(cave, 12, directed=True))
     [10, 11, 12, 13, 14]
     """
-    if not isinstance(graph, Graph):
+    # Names, and a graph without its light edges, last only as long as their job.
+    needs_job = options.get("min_weight") or options.get("names") is not None
+    if needs_job or not isinstance(graph, Graph):
         options["threads"] = 1
         [cluster] = local_clusters(graph, [start], **options)
         return cluster
@@ -83,12 +99,16 @@ def local_cluster(graph: Any, start: Any, **options: Unpack[LocalOptions]) -> Cl
         settings, others = _split(options)
         with _on_store(graph, plan := plan_of(settings), others | {"threads": 1}) as (job, _):
             [searcher] = new_searchers(job, store, plan, _KEPT_CACHE)
-    cluster = searcher.search(as_starts(start, lambda _: False).ids)
+    try:
+        found = searcher.search(as_starts(start, lambda _: False).ids)
+    except UnknownStartError as error:
+        raise explained(error, store, None) from None
     _kept[store] = options, searcher
-    _tell_size_limit(cluster.size >= options.get("max_size", Settings.max_size) > 1)
+    [cluster] = _warning_of([found], searcher.settings)
     return cluster
 
 
+@with_shared_options(Settings)
 def local_clusters(
     graph: Any,
     starts: Iterable[Any] | None = None,
@@ -96,9 +116,20 @@ def local_clusters(
     sample: int | None = None,
     **options: Unpack[LocalOptions],
 ) -> Iterator[Cluster]:
-    """A cluster for each item of `starts`, in order; or for `sample` distinct random nodes.
+    """The cluster around each of many nodes. Searches of a store run on all cores.
 
-    Searches of a store run on all cores, and only as far ahead as a small batch.
+    Args:
+        graph: As for `local_cluster`.
+        starts: For each search, a start or a list of them, as for `local_cluster`.
+        sample: In place of `starts`, search from this many distinct random nodes.
+
+    Returns:
+        An iterator of `Cluster`, in the order of the starts. It searches only a small batch ahead.
+
+    >>> import streamgc
+    >>> edges = [tuple(pair) for pair in "ab bc ca cd de ef fd".split()]
+    >>> [sorted(cluster) for cluster in streamgc.local_clusters(edges, ["a", "f"])]
+    [['a', 'b', 'c'], ['d', 'e', 'f']]
     """
     require((starts is None) != (sample is None), "Pass either starts or a sample size.")
     if isinstance(starts, str | bytes):
@@ -114,33 +145,47 @@ def local_clusters(
         options.get("batch_size"),
     )
     if live:
-        return _counting_full(
-            _from_live(*live, starts, sample, plan_of(settings), others), settings
-        )
-    return _counting_full(_from_store(graph, starts, sample, plan_of(settings), others), settings)
+        return _warning_of(_from_live(*live, starts, sample, plan_of(settings), others), settings)
+    return _warning_of(_from_store(graph, starts, sample, plan_of(settings), others), settings)
 
 
 def _split(options: Any) -> tuple[Settings, Any]:
     own = SearchOptions.__annotations__
     settings = Settings(**{name: value for name, value in options.items() if name in own})
     settings.check()
-    return settings, {name: value for name, value in options.items() if name not in own}
+    # An option that only some sources take may still be passed with its default.
+    others = {name: value for name, value in options.items() if name not in own}
+    idle = [name for name in ("weighted", "force") if others.get(name) is False]
+    return settings, {k: v for k, v in others.items() if v is not None and k not in idle}
 
 
-def _counting_full(clusters: Iterator[Cluster], settings: Settings) -> Iterator[Cluster]:
-    full = 0
-    with contextlib.closing(clusters):  # type: ignore[type-var]
-        for cluster in clusters:
+def _warning_of(results: Iterable[Found], settings: Settings) -> Iterator[Cluster]:
+    """The clusters; and after the last, a warning for each kind of trouble."""
+    full, split, starts = 0, 0, ""
+    with contextlib.ExitStack() as stack:
+        if isinstance(results, Generator):
+            stack.callback(results.close)
+        for cluster, is_split in results:
             full += cluster.size >= settings.max_size > 1
+            split += is_split
+            starts = starts or (_starts_in_words(cluster) if is_split else "")
             yield cluster
-    _tell_size_limit(full)
-
-
-def _tell_size_limit(full: int) -> None:
     if full:
         log.warning(
             f"{counted(full, 'cluster')} reached the size limit. Raise --max-size for more."
         )
+    if split:
+        log.warning(
+            f"The starts {starts} are not connected within their cluster"
+            + f", nor are those of {counted(split - 1, 'other')}" * (split > 1)
+            + ". Search from each alone, or raise --max-size."
+        )
+
+
+def _starts_in_words(cluster: Cluster) -> str:
+    starts = (cluster.names or cluster.members)[: len(cluster.starts or ())]
+    words = [shown(str(start)) for start in starts[:_MOST_SHOWN]]
+    return ", ".join(words) + ", ..." * (len(starts) > len(words))
 
 
 def _sample(sample: int | None, nodes: int, settings: Settings) -> Iterator[int]:
@@ -153,17 +198,19 @@ def _on_store(graph: Any, plan: Plan, options: Any) -> AbstractContextManager[tu
     # Options far above the usual may yet fit, if the graph turns out to be small.
     enough = lane_bytes(plan.settings, Extent())
     least = min(enough, lane_bytes(Settings(), Extent()))
-    return start_job(graph, options, (plan, new_searchers), least, enough, is_lazy=True)
+    work = plan, new_searchers, options.get("names") is not None and Naming
+    return start_job(graph, options, work, least, enough, is_lazy=True)
 
 
 def _from_store(
     graph: Any, starts: Any, sample: int | None, plan: Plan, options: Any
-) -> Iterator[Cluster]:
+) -> Iterator[Found]:
     with contextlib.ExitStack() as stack:
         # Opened first, so that a wrong path is refused before a long ingest.
         file = isinstance(starts, StartsFile) and stack.enter_context(opened_starts(starts.path))
         job, store = stack.enter_context(_on_store(graph, plan, options))
         total = _count_starts(starts, sample, store.rows.nodes)
+        naming = Naming(job, store) if store.names else None
         if job.workers:
             ids = IdReader(job, store.ids, LEAST_CACHE)
             search = functools.partial(search_on_workers, job, store)
@@ -175,14 +222,20 @@ def _from_store(
             ids, search = searchers[0].source.ids, functools.partial(search_here, job, searchers)
         searches: Iterator[Starts]
         if file:
-            searches = read_starts(*file, lambda text: ids.find(text) is not None)
+            searches = read_starts(*file, (naming.reader if naming else ids).has)
         elif starts is None:
             nodes = _sample(sample, store.rows.nodes, plan.settings)
             searches = (Starts(list(ids.ids_of(np.array([node], np.int32)))) for node in nodes)
         else:
             searches = (as_starts(start, lambda _: False) for start in starts)
         advance = stack.enter_context(job.phase("Searching", total, " starts"))
-        yield from search(plan, searches, advance)
+        try:
+            if naming:
+                yield from naming.with_names(search(plan, map(naming.by_id, searches), advance))
+            else:
+                yield from search(plan, searches, advance)
+        except UnknownStartError as error:
+            raise explained(error, store, naming) from None
 
 
 def _count_starts(starts: Any, sample: int | None, nodes: int) -> int | None:
@@ -198,7 +251,7 @@ def _likely_lines(starts: Any) -> int:
 
 def _from_live(
     graph: LiveGraph, nodes: Any, starts: Any, sample: int | None, plan: Plan, options: Any
-) -> Iterator[Cluster]:
+) -> Iterator[Found]:
     """In the caller's own thread, since its function may hold a database connection."""
     allowed = {*JobOptions.__annotations__, "directed", "weight", "weighted", "batch_size"}
     if unknown := options.keys() - allowed:

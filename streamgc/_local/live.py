@@ -18,7 +18,6 @@ from streamgc._compiled.declare import F32, I32
 from streamgc._compiled.machine import CALLBACK, callback_address
 from streamgc._errors import StreamgcError
 from streamgc._local.search import Extent
-from streamgc._local.stored import no_such_node
 from streamgc._local.view import OPEN, UNKNOWN, View
 from streamgc._passes.fetch import no_pages
 from streamgc._store.layout import LARGEST_WEIGHT, SMALLEST_WEIGHT
@@ -73,7 +72,9 @@ class LiveSource:
     def nodes_of(self, starts: Sequence[Hashable]) -> list[int]:
         for start in starts:
             if not self._graph.has_node(start):
-                raise no_such_node(repr(start))
+                raise StreamgcError(
+                    f"There is no node {start!r} in the graph. Pass an id as the graph has it."
+                )
             # Which ids a hub's row keeps depends on the search.
             if (row := self._cache.get(start)) and len(row.ids) < row.degree:
                 self._room += self._cache.pop(start).nbytes

@@ -116,6 +116,34 @@ def begin(view: View, starts: I32) -> int:
     return FINISHED if state.volume else ISOLATED
 
 
+@inline
+def _root(parents: I32, position: int) -> int:
+    while parents[position] != position:
+        parents[position] = parents[parents[position]]
+        position = parents[position]
+    return position
+
+
+@kernel
+def count_pieces(view: View) -> int:
+    """In how many connected pieces of the cluster at hand the starts lie."""
+    state, parents = view.state[0], view.listed
+    for position in range(state.size):
+        parents[position] = position
+    for position in range(state.size):
+        own = view.places[view.members[position]]
+        for entry in range(own.first, own.stop):
+            if is_member(view, view.targets[entry]):
+                one = _root(parents, position)
+                other = _root(parents, view.places[view.targets[entry]].position)
+                # The starts come first, so a piece that holds any has one of them as its root.
+                parents[max(one, other)] = min(one, other)
+    pieces = 0
+    for position in range(state.starts):
+        pieces += parents[position] == position
+    return pieces
+
+
 @kernel
 def end(view: View) -> tuple[int, float, float, float, int, int]:
     """List the best cluster's nodes, by discovery, in `queue`.

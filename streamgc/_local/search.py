@@ -36,6 +36,12 @@ class Plan(NamedTuple):
     method: Callable[["Searcher"], int]
 
 
+class Found(NamedTuple):
+    cluster: Cluster
+    # Whether the cluster falls apart between its starts.
+    is_split: bool
+
+
 class Source(Protocol):
     """Where one lane's rows and ids come from."""
 
@@ -80,7 +86,7 @@ class Searcher:
         self.salt = salt_of(settings.seed, 31)
         self.heuristics = heuristics_of(settings, self._max_size)
 
-    def search(self, starts: Sequence[Hashable]) -> Cluster:
+    def search(self, starts: Sequence[Hashable]) -> Found:
         source, view = self.source, self.view
         nodes = list(dict.fromkeys(source.nodes_of(starts)))
         require(bool(nodes), "A search needs a start. Name a node.")
@@ -102,7 +108,7 @@ class Searcher:
             )
         size, density, conductance, fitness, rows, limit = members.end(view)
         ids = source.ids_of(view.queue[:size])
-        return Cluster(
+        cluster = Cluster(
             members=ids,
             density=density,
             conductance=conductance,
@@ -111,6 +117,7 @@ class Searcher:
             rows_read=rows,
             stopped_because=STOPS[limit or stop],
         )
+        return Found(cluster, len(nodes) > 1 and members.count_pieces(view) > 1)
 
 
 def _pagerank(searcher: Searcher) -> int:

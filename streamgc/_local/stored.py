@@ -4,7 +4,7 @@ import numbers
 from collections.abc import Hashable, Sequence
 
 from streamgc._compiled.declare import I32
-from streamgc._errors import StreamgcError, shown
+from streamgc._errors import StreamgcError
 from streamgc._local.view import View
 from streamgc._passes.fetch import Fetcher
 from streamgc._passes.lookup import IdReader
@@ -29,7 +29,7 @@ class StoredSource:
                 raise TypeError(f"the ids of a store are text or integers, not {start!r}")
             node = self.ids.find(str(start))
             if node is None:
-                raise no_such_node(shown(str(start)))
+                raise UnknownStartError(str(start))
             nodes.append(node)
         return nodes
 
@@ -43,5 +43,9 @@ class StoredSource:
         self._fetcher.check()
 
 
-def no_such_node(name: str) -> StreamgcError:
-    return StreamgcError(f"There is no node {name} in the graph. Pass an id as the graph has it.")
+class UnknownStartError(StreamgcError):
+    """The driver words it, since a search for near ids is too slow to do for each in a batch."""
+
+    def __init__(self, start: str, origin: str = "") -> None:
+        super().__init__(start, origin)
+        self.start, self.origin = start, origin

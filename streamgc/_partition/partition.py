@@ -33,9 +33,11 @@ from streamgc._method import (
     map_items,
     renumber,
     run,
+    singles_in_words,
     step,
     total,
     where,
+    with_shared_options,
     without_directions,
 )
 from streamgc._multilevel import moves
@@ -48,7 +50,14 @@ from streamgc._partition import hubs
 from streamgc._partition.bfs import breadth_first
 from streamgc._partition.compact import compact
 from streamgc._partition.nibble import nibble_bytes, nibble_clusters
-from streamgc._partition.settings import Compaction, Method, Objective, Settings, Start
+from streamgc._partition.settings import (
+    DEFAULT_WALK,
+    Compaction,
+    Method,
+    Objective,
+    Settings,
+    Start,
+)
 
 log = logging.getLogger("streamgc")
 
@@ -58,23 +67,33 @@ class PartitionOptions(GraphOptions, WalkOptions, total=False):
 
 
 class Partition(Clustering):
-    """The clusters of `streamgc.partition`, in the order of their first members."""
+    """The clusters of `streamgc.partition`, in the order of their first members.
+
+    Attributes:
+        cut_edges: How many edges lie between clusters.
+        cut_weight: Their weight.
+        node_compression: Nodes over clusters.
+        edge_compression: Edges over cut edges, which is infinite without a cut.
+        bundled: How many clusters are not connected.
+
+    >>> import streamgc
+    >>> streamgc.partition([(1, 2), (2, 3), (3, 4)], max_size=2).edge_compression
+    3.0
+    """
 
     __module__ = "streamgc"
 
-    # Edges between clusters, and their weight.
     cut_edges: int
     cut_weight: float
-    # Nodes over clusters; edges over cut edges, which is infinite without a cut.
     node_compression: float
     edge_compression: float
-    # How many clusters are not connected.
     bundled: int
 
     def _remark(self) -> str:
         return f", with {counted(self.cut_edges, 'edge')} between clusters"
 
 
+@with_shared_options(DEFAULT_WALK)
 def partition(
     graph: Graph | Inputs,
     max_size: int | None = None,
@@ -92,9 +111,35 @@ def partition(
     seed: int = 0,
     **options: Unpack[PartitionOptions],
 ) -> Partition:
-    """Put every node of a store or of edge lists into one cluster of at most `max_size` nodes.
+    """Put every node into one cluster of bounded size, with few edges between the clusters.
 
-    The result iterates from disk. docs/partition.md explains the options.
+    Args:
+        graph: A `Graph`, the path of a store, or any input that `ingest` takes.
+            Weights count, and directions are ignored.
+        max_size: Most members. Pass this, or `parts`.
+        parts: Exactly this many clusters, each at most 3% above the mean size.
+        method: "multilevel" cuts fewest edges. "nibble" walks from each start, as the options from
+            `rise` on steer it. "bfs" fills clusters breadth first.
+        objective: What to lower: the weight between clusters ("cut"), or the sum of each one's
+            share of its own weight that leads out ("ncut").
+        refine: Move nodes and whole clusters while that helps.
+        supernodes: The path of a store to write, with a node for each cluster.
+        reordered: The path of a store to write, with the graph's rows cluster by cluster.
+        compaction: Bundle small clusters: by size ("cp1"), with a neighbour ("cp2"), or if no edge
+            leaves them ("cp3").
+        hub_clusters: First set the largest hubs aside, in this many clusters of their own.
+        start: For "nibble": walk from the nodes of "max-degree" first, or of "min-degree".
+        epsilon: For "nibble": how far a walk reaches. By default, 1 / (20 max_size).
+        seed: The random seed. The same seed gives the same result.
+
+    Returns:
+        A `Partition`, with `cut_edges` and other figures of the whole.
+
+    >>> import streamgc
+    >>> edges = [tuple(pair) for pair in "ab bc ca cd de ef fd".split()]
+    >>> found = streamgc.partition(edges, max_size=3)
+    >>> [cluster.members for cluster in found], found.cut_edges
+    ([('a', 'b', 'c'), ('d', 'e', 'f')], 1)
     """
     shared: Any = {k: v for k, v in options.items() if k not in WalkOptions.__annotations__}
     settings = Settings(
@@ -117,7 +162,7 @@ def partition(
         NormalisedCut() if objective == "ncut" else EdgeCut(),
         None if compaction == "none" else compact,
     )
-    result = run(
+    return run(
         functools.partial(_partition, settings, stages, stores),
         graph,
         shared,
@@ -125,8 +170,6 @@ def partition(
         resumes=Command("partition", (settings, supernodes is None)),
         outputs=stores.targets,
     )
-    log.info(_summary(result))
-    return result
 
 
 class _Stages(NamedTuple):
@@ -151,6 +194,7 @@ def _partition(
     result = _result(job, store, level, labels, groups)
     result.bundled = bundled
     stores.publish()
+    log.info(_summary(result, groups.sizes))
     return result
 
 
@@ -197,10 +241,10 @@ def _count_bundles(job: Job, level: Level, labels: Items, count: int) -> int:
     return total(map_items(lambda run: run > 1, pieces))
 
 
-def _summary(result: Partition) -> str:
+def _summary(result: Partition, sizes: Items) -> str:
     edges = f"{result.edge_compression:.2f}" if result.cut_edges else "infinite"
     return (
-        f"{counted(len(result), 'cluster')}, {result.bundled:,} of them not connected. "
-        f"Node compression {result.node_compression:.2f}; edge compression {edges}, "
-        f"with {counted(result.cut_edges, 'edge')} between clusters."
+        f"{counted(len(result), 'cluster')}, {result.bundled:,} of them not connected"
+        f"{singles_in_words(sizes)}. Node compression {result.node_compression:.2f}; edge "
+        f"compression {edges}, with {counted(result.cut_edges, 'edge')} between clusters."
     )

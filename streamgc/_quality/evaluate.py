@@ -16,11 +16,13 @@ from streamgc._method import (
     paths_in,
     require_one_pipe,
     run,
+    with_shared_options,
 )
 from streamgc._quality.measures import measure
 from streamgc._quality.truth import compare
 
 
+@with_shared_options()
 def evaluate(
     graph: Graph | Inputs,
     clusters: GivenClusters,
@@ -30,10 +32,26 @@ def evaluate(
     truth_format: ClustersFormat | None = None,
     **options: Unpack[GraphOptions],
 ) -> dict[str, Any]:
-    """The figures of a clustering, as `evaluate --json` prints them. See docs/evaluate.md.
+    """Judge a clustering from any tool, by itself and against known communities.
 
-    `clusters` and `truth` are each a path, an iterable of `Cluster` or of collections of ids, or a
-    mapping from id to label.
+    Args:
+        graph: A `Graph`, the path of a store, or any input that `ingest` takes.
+        clusters: A result, one `Cluster`, collections of ids, a dict from id to label, a table of
+            nodes, or the path of a file from any tool.
+        truth: Known communities, given likewise. Members that the graph lacks are left out.
+        clusters_format: The layout of a file, where its content does not tell: "clusters" (one a
+            line), "labels" (node, label), "labels-first", "parts" (METIS), "jsonl" or "csv".
+        truth_format: The same, for `truth`.
+
+    Returns:
+        A dict of figures, such as `clusters` and `modularity`, and with `truth`, `f1` and `nmi`.
+        One that is not defined for these clusters is None.
+
+    >>> import streamgc
+    >>> edges = [tuple(pair) for pair in "ab bc ca cd de ef fd".split()]
+    >>> facts = streamgc.evaluate(edges, [["a", "b", "c"], ["d", "e", "f"]], {"a": 0, "b": 0})
+    >>> facts["clusters"], round(facts["modularity"], 3)
+    (2, 0.357)
     """
     require_one_pipe([*(paths_in(graph) or ()), clusters, truth])
     with contextlib.ExitStack() as stack:

@@ -63,6 +63,8 @@ class ProcessCap(str):
 
     # The most that the process and its children took together while kernels were compiled.
     peak_with_children = 0
+    # What the command will take to write its output, once the job has ended.
+    needed_after = 0
 
 
 class WorkerPool(Protocol):
@@ -150,7 +152,8 @@ class Job:
         is the most that it can be, and the refusal names a cap for that. `connect` gets
         the kernels' names once they are compiled, so that workers find them in the cache.
         """
-        enough = max(need, enough)
+        after = self.memory.needed_after if isinstance(self.memory, ProcessCap) else 0
+        enough = max(need, enough, after)
         loading, wanted = 0, kernels_of(work, Job)
         if kernels := [kernel for kernel in wanted if kernel.compiled is None]:
             root = cache.writable_root() or self.scratch.folder / "kernels"
@@ -167,7 +170,7 @@ class Job:
             importlib.import_module(name)
         used = self._used()
         room = self._cap - used - HEADROOM
-        if room < need or loading > self._cap:
+        if room < max(need, after) or loading > self._cap:
             cause = f"Python and its libraries take {sizes.format_size(max(used, loading))} here"
             raise self._too_small(cause, max(loading, used + HEADROOM + enough))
         self.threads = min(self.threads, 1 + (room - need + LEAST_WORK // 2) // _LANE_BYTES)

@@ -1,22 +1,27 @@
 """A graph on disk, as users hold it and as methods see it."""
 
-import itertools
+import numbers
 import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from streamgc._compiled.declare import I64, U8
-from streamgc._errors import counted
+from streamgc._errors import StreamgcError, counted
 from streamgc._notebook import facts_table
 from streamgc._runtime.files import StrPath
 from streamgc._store.column import Column, Root
+from streamgc._store.idreading import Ids as Ids
+from streamgc._store.idreading import decode_ids as decode_ids
+from streamgc._store.idreading import id_batches as id_batches
+from streamgc._store.idreading import id_texts as id_texts
+from streamgc._store.idreading import ids_at, node_of
 from streamgc._store.layout import Manifest, read_manifest
+from streamgc._store.near import no_such_node
 from streamgc._store.remote import Remote, is_url
 from streamgc._tables.items import Items
 from streamgc._tables.lists import Lists
 
-_IDS_AT_ONCE, _MOST_ID_BYTES = 2**14, 2**21
+_IDS_AT_ONCE = 2**14
 
 
 class Rows(NamedTuple):
@@ -33,19 +38,6 @@ class Rows(NamedTuple):
     @property
     def entries(self) -> int:
         return self.indices.length
-
-
-class Ids(NamedTuple):
-    """The nodes' ids in UTF-8, end to end."""
-
-    offsets: Column
-    text: Column
-    # The nodes in order of id, unless that is their own order.
-    order: Column | None = None
-
-    @property
-    def length(self) -> int:
-        return self.offsets.length - 1
 
 
 class Aliases(NamedTuple):
@@ -92,7 +84,24 @@ class Store:
 
 
 class Graph:
-    """A store at a path or URL, from `ingest` or `open`. It holds no file open."""
+    """A store at a path or URL, from `ingest` or `open`. It holds no file open.
+
+    `len`, `in` and iteration go to the ids of its nodes, which are read from disk.
+
+    Args:
+        path: The store's path or URL.
+
+    Attributes:
+        nodes: How many nodes it has.
+        edges: How many edges it has. An undirected edge counts once.
+        directed: Whether edges have directions.
+        weighted: Whether they have weights.
+
+    >>> import streamgc
+    >>> graph = streamgc.ingest([("TP53", "MDM2"), ("TP53", "ATM")], "proteins.zarr")
+    >>> len(graph), "TP53" in graph, list(graph)
+    (3, True, ['ATM', 'MDM2', 'TP53'])
+    """
 
     __module__ = "streamgc"
 
@@ -131,9 +140,59 @@ class Graph:
         return self._store.manifest.weighted
 
     def ids(self) -> Iterator[str]:
-        """The id of each node, in the order of the store's rows."""
+        """The id of each node, in the order of the store's rows.
+
+        Returns:
+            An iterator of strings, which reads them from disk.
+
+        >>> import streamgc
+        >>> list(streamgc.ingest([(10, 9)], "pair.zarr").ids())
+        ['9', '10']
+        """
         for batch in id_batches(self._store.ids, 0, self.nodes, _IDS_AT_ONCE):
             yield from batch
+
+    def __len__(self) -> int:
+        return self.nodes
+
+    def __iter__(self) -> Iterator[str]:
+        return self.ids()
+
+    def __contains__(self, node: object) -> bool:
+        is_id = isinstance(node, str | numbers.Integral)
+        return is_id and node_of(self._store.ids, str(node)) is not None
+
+    def degree(self, node: str | int) -> int:
+        """How many neighbours a node has. In a directed graph, those that its edges lead to.
+
+        Args:
+            node: Its id. An integer stands for its digits.
+
+        Returns:
+            The count, whatever the weights. An unknown id raises `StreamgcError`.
+
+        >>> import streamgc
+        >>> streamgc.ingest([("a", "b"), ("a", "c")], "star.zarr").degree("a")
+        2
+        """
+        start, stop = _row_of(self._store, node)
+        return stop - start
+
+    def neighbors(self, node: str | int) -> list[str]:
+        """The nodes that a node's edges lead to.
+
+        Args:
+            node: Its id. An integer stands for its digits.
+
+        Returns:
+            Their ids, in the order of `ids()`. An unknown id raises `StreamgcError`.
+
+        >>> import streamgc
+        >>> streamgc.ingest([("a", "b"), ("a", "c")], "star.zarr").neighbors("a")
+        ['b', 'c']
+        """
+        store = self._store
+        return list(ids_at(store.ids, store.rows.indices.slice(*_row_of(store, node))))
 
     def __repr__(self) -> str:
         return f"<streamgc.Graph {str(self._root)!r}: {describe(self._store.manifest)}>"
@@ -141,6 +200,15 @@ class Graph:
     def _repr_html_(self) -> str:
         names = ("nodes", "edges", "directed", "weighted")
         return facts_table(str(self._root), {name: getattr(self, name) for name in names})
+
+
+def _row_of(store: Store, given: str | int) -> list[int]:
+    """The start and stop of its entries."""
+    if not isinstance(given, str | numbers.Integral):
+        raise TypeError(f"the ids of a store are text or integers, not {given!r}")
+    if (node := node_of(store.ids, str(given))) is None:
+        raise StreamgcError(no_such_node(str(given), store.ids))
+    return store.rows.indptr.slice(node, node + 2).tolist()
 
 
 def _stamp(root: Path | Remote) -> tuple[int, int] | None:
@@ -168,25 +236,3 @@ def facts_of(store: Store) -> dict[str, Any]:
         "format_version": manifest.format_version,
         "bytes": store.nbytes,
     }
-
-
-def id_texts(ids: Ids, start: int, stop: int, most: int) -> Iterator[tuple[I64, U8]]:
-    """The ids of these nodes as offsets and bytes, at most this many at a time, and 2 MiB."""
-    while start < stop:
-        offsets = ids.offsets.slice(start, min(stop, start + most) + 1)
-        offsets = offsets[: offsets.searchsorted(offsets[0] + _MOST_ID_BYTES, "right")]
-        yield offsets - offsets[0], ids.text.slice(offsets.item(0), offsets.item(-1))
-        start += len(offsets) - 1
-
-
-def id_batches(ids: Ids, start: int, stop: int, most: int) -> Iterator[list[str]]:
-    """The same, as strings."""
-    return itertools.starmap(decode_ids, id_texts(ids, start, stop, most))
-
-
-def decode_ids(offsets: I64, text: U8) -> list[str]:
-    data, spans = text.tobytes(), itertools.pairwise(offsets.tolist())
-    if data.isascii():
-        letters = data.decode()
-        return [letters[a:b] for a, b in spans]
-    return [data[a:b].decode() for a, b in spans]

@@ -10,12 +10,13 @@ Macropol and Singh, "Scalable Discovery of Best Clusters on Large Graphs", VLDB 
 import functools
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Literal, Unpack
 
 from streamgc._cluster import Cluster, ClusterList
 from streamgc._errors import counted
+from streamgc._manual import with_shared_options
 from streamgc._opening import Command, Inputs, run
 from streamgc._options import GraphOptions
 from streamgc._passes.lookup import IdReader
@@ -35,12 +36,15 @@ from streamgc._topgc.sketch import prune_by_sketch, seed_width
 
 log = logging.getLogger("streamgc")
 
-_DEFAULT_KEEP = 50_000
+_DEFAULT_KEEP, _DEFAULT_TRIALS = 50_000, 4
 # Beside its heaps and candidates, the last phase needs this much for frontiers and pages.
 _SEARCH_BYTES = 10 * MIB
+# A string and its place in a tuple, beside its letters. Those of ids are counted with the clusters.
+_NAME_BYTES = 64
 _Prune = Callable[[Job, Store, Rows, Settings, Scheme], Ranked]
 
 
+@with_shared_options()
 def top_clusters(
     graph: Graph | Inputs,
     k: int = 50,
@@ -55,14 +59,38 @@ def top_clusters(
     minhashes: int | None = None,
     signatures: int | None = None,
     signature_length: int | None = None,
-    trials: int = 4,
+    trials: int = _DEFAULT_TRIALS,
     seed: int = 0,
     **options: Unpack[GraphOptions],
 ) -> list[Cluster]:
-    """The k best dense clusters of a store or of edge lists, best first.
+    """The k best dense clusters of a graph, by TopGC. Most nodes are in none of them.
 
-    `min_size` is 5, or `max_size` if that is less. docs/top.md explains the other options, and
-    docs/api.md those that all functions share.
+    Args:
+        graph: A `Graph`, the path of a store, or any input that `ingest` takes.
+        k: How many clusters.
+        min_size: Fewest members. By default 5, or `max_size` if that is less.
+        max_size: Most members.
+        overlap: The share of the smaller cluster that two may have in common.
+        keep: Search around this many promising nodes. More is slower, and surer.
+        keep_share: Keep no more than this share of all nodes.
+        prune: How promising nodes are told: by a "sketch" of their neighbourhood, or by "minhash",
+            as was published.
+        refine: Add and drop members while that raises the score.
+        minhashes: Samples of each node's neighbours (m). By default, the mean degree.
+        signatures: Chances for two like nodes to meet (w). By default, 2 m.
+        signature_length: Samples that two nodes must share to meet (l). By default, twice the
+            mean degree.
+        trials: How often a node's neighbours are drawn, if edges have weights.
+        seed: The random seed. The same seed gives the same result.
+
+    Returns:
+        A list of `Cluster`, best first. The `score` is the density times the root of the size.
+
+    >>> import streamgc
+    >>> edges = [tuple(pair) for pair in "ab ac ad bc bd cd de ef".split()]
+    >>> [best] = streamgc.top_clusters(edges, k=1, min_size=3)
+    >>> best.members, best.score
+    (('a', 'b', 'c', 'd'), 2.0)
     """
     asked = Settings(
         k=k,
@@ -90,6 +118,8 @@ def top_clusters(
 def _top(asked: Settings, prune: _Prune, job: Job, store: Store) -> list[Cluster]:
     settings = asked.fitted(store.manifest.nodes)
     job.require(_need(settings), "these values of -k and --keep")
+    if settings.trials != _DEFAULT_TRIALS and not store.manifest.weighted:
+        log.warning("--trials has no effect on a graph without weights.")
     clusters = _named(job, store, _find(job, store, settings, prune))
     _tell_limits(clusters, settings, store.manifest.nodes)
     return clusters
@@ -127,18 +157,25 @@ def _named(job: Job, store: Store, chosen: list[Found]) -> list[Cluster]:
     # Weights count as they are, unless the largest is above 1.
     scale = min(1.0, store.manifest.max_weight)
     clusters, ids = ClusterList(), IdReader(job, store.ids, job.budget.grant(0.2))
-    for found in chosen:
-        members = []
-        for member in ids.ids_of(found.members):
-            job.budget.draw(len(member) * (1 if member.isascii() else 4))
-            members.append(member)
-        score = found.score * scale
-        density = score / math.sqrt(len(members))
-        clusters.append(
-            Cluster(
-                members=tuple(members), score=score, density=density, conductance=found.conductance
+    names = IdReader(job, store.names, job.budget.grant(0.2)) if store.names else None
+
+    def texts(reader: IdReader, found: Found) -> Iterator[str]:
+        for text in reader.ids_of(found.members):
+            job.budget.draw(
+                len(text) * (1 if text.isascii() else 4) + _NAME_BYTES * (reader is names)
             )
+            yield text
+
+    for found in chosen:
+        score = found.score * scale
+        cluster = Cluster(
+            members=tuple(texts(ids, found)),
+            names=tuple(texts(names, found)) if names else None,
+            score=score,
+            density=score / math.sqrt(len(found.members)),
+            conductance=found.conductance,
         )
+        clusters.append(cluster)
     return clusters
 
 

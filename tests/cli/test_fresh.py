@@ -59,6 +59,10 @@ COMMANDS = [
     "evaluate store overlapping --truth parts.labels",
     "report store overlapping -o -",
     "export store -o -",
+    "components store --thresholds 0.5,0.9 --names names.tsv -o out.parquet",
+    "top store --names names.tsv --output-format nodes",
+    "local store first n2 --names names.tsv --min-weight 0.2 --output-format table",
+    "evaluate store overlapping --names names.tsv",
     "export store -o - --output-format metis",
     "export store --clusters overlapping -o - --output-format graphml",
 ]
@@ -66,6 +70,7 @@ PROGRAMS = [
     "streamgc.to_labels('store', 'parts.labels').tolist()",
     "list(streamgc.to_networkx('store', [['n1', 'n2']]))",
     "list(streamgc.components([('a', 'b'), ('c', 'd')]))",
+    "streamgc.to_node_table('store', 'parts.labels', names={'n1': 'first'}).shape",
     "streamgc.local_cluster(lambda node: [node ^ 1], 4)",
     "streamgc.local_cluster(streamgc.open('store'), 'n1')",
 ]
@@ -77,6 +82,7 @@ def place(tmp_path, monkeypatch):
     edges = clumpy_edges(1, weighted=True)
     write(tmp_path / "plain.tsv", [edge[:2] for edge in edges])
     write(tmp_path / "named.tsv", [(f"n{a}", f"n{b}", weight) for a, b, weight in edges])
+    write(tmp_path / "names.tsv", "n1\tfirst\n")
     write(tmp_path / "graph.net", '*Vertices 2\n1 "b"\n2 "a"\n*Edges\n1 2\n')
     write(tmp_path / "graph.gml", 'graph [ node [ id 1 label "b" ] node [ id 2 label "a" ] ]')
     write(tmp_path / "overlapping", "n1\tn2\tn3\nn3\tn4\tn5\n")

@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import streamgc
@@ -261,3 +262,30 @@ def test_a_walk_names_a_cap_that_would_hold_its_tables(tmp_path, words):
     assert (done.code, "at random" in done.err) == (0, False)
     assert done.peak_bytes <= cap * 2**20
     assert done.read_calls < 100_000
+
+
+@pytest.mark.parametrize(
+    ("command", "output"),
+    [
+        ("components --thresholds 0,1,2 --duplicates sum", "out.parquet"),
+        ("components", "out.nodes.csv"),
+        ("local --sample 3000 --method pagerank", "out.parquet"),
+    ],
+)
+def test_a_table_of_nodes_with_a_name_for_each(planted, tmp_path, command, output):
+    lines = (f"{node}\t=Name, {node}\n" for node in range(1_000_000))
+    names, (name, *options) = write(tmp_path / "names", "".join(lines)), command.split()
+    cap, _ = run_at_least_cap(
+        planted, *options, "--names", names, "-o", tmp_path / output, name=name
+    )
+    assert cap <= 256
+    table = (pd.read_csv if output.endswith("csv") else pd.read_parquet)(tmp_path / output)
+    assert len(table) > 50_000
+    assert (table["name"].str.removeprefix("'") == "=Name, " + table["node"].astype(str)).all()
+
+
+def test_the_search_for_near_ids_keeps_the_cap(planted):
+    command = [*STREAMGC, "local", planted, "id:77"]
+    done = measure([*command, "--memory", f"{(cap := least_cap(command))}MiB"])
+    assert (done.code, done.err.endswith('Did you mean "77"?\n')) == (2, True)
+    assert done.peak_bytes <= cap * 2**20

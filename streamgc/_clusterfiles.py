@@ -1,0 +1,259 @@
+"""The files of a result that stays on disk, and the members of a cluster too large to hold."""
+
+import itertools
+import operator
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from streamgc._cluster import Cluster
+from streamgc._compiled.declare import I64
+from streamgc._errors import counted, require
+from streamgc._formats.texts import Texts
+from streamgc._passes.idcopy import copy_ids, id_lists
+from streamgc._runtime.job import Job
+from streamgc._runtime.scratch import LastingPlace, Scratch
+from streamgc._runtime.sizes import MIB
+from streamgc._store.column import Column, ColumnWriter, write_column
+from streamgc._store.graph import Store
+from streamgc._store.idreading import Ids, id_batches, id_texts
+from streamgc._store.ids import IdWriter
+from streamgc._tables.groups import Groups
+from streamgc._tables.items import NONE, Array, Items
+from streamgc._tables.joins import put, take
+from streamgc._tables.lists import repeat, take_lists
+from streamgc._tables.table import Table
+from streamgc._tables.views import arange
+
+# Ids are read in batches of this many. A cluster that exceeds one is never held whole.
+_MOST_IDS = 2**16
+_CLUSTERS_AT_ONCE = 2048
+_COPIED_BYTES = 4 * MIB
+# The fields that tell the results of a sweep apart.
+SWEPT = ("threshold", "resolution")
+
+
+class IdRun(NamedTuple):
+    """Some members' ids; each one's cluster; and whether it is the last of that.
+
+    Clusters count from the run's first, and `numbers` has the numbers that they go by.
+    """
+
+    ids: Texts
+    clusters: I64
+    is_last: Array
+    numbers: I64
+
+
+class ClusterFiles:
+    """Clusters with their members' ids, in a folder that lasts as long as this object.
+
+    `figures` has each group's density and conductance, and `fields` are the same for all.
+    `representatives` has a place among each group's members. `numbers` has the number that each
+    goes by, where that is not its place.
+    """
+
+    # Empty once it is closed.
+    _columns: dict[str, Column]
+
+    def __init__(
+        self,
+        job: Job,
+        store: Store,
+        groups: Groups,
+        figures: Items,
+        *,
+        representatives: Items | None = None,
+        numbers: Items | None = None,
+        **fields: Any,
+    ) -> None:
+        self.count, self.fields, self._nodes = groups.length, fields, store.rows.nodes
+        self._begin(job.scratch)
+        try:
+            copy_ids(job, store.ids, groups.members, ids := IdWriter(self._root))
+            self._columns = {own.name: own.column for own in ids.columns}
+            self._write("bounds", groups.lists().offsets)
+            self._write("figures", figures)
+            self._write("representatives", representatives)
+            self._write("numbers", numbers)
+            self._write("nodes", None if self.value is None else groups.members)
+            if store.names:
+                # Nothing is saved, since a resumed job may be given other names.
+                with job.journal.paused():
+                    names = take_lists(job, id_lists(job, store.names), groups.members)
+                self._write("names/offsets", names.offsets)
+                self._write("names/text", names.items)
+        except BaseException:
+            self.close()
+            raise
+
+    def _begin(self, scratch: Scratch) -> None:
+        self._root, self._parent = LastingPlace(scratch), scratch.parent
+        self._columns = {}
+
+    def _write(self, name: str, items: Items | None) -> None:
+        if items:
+            self._columns[name] = write_column(self._root, name, items).column
+
+    @property
+    def is_open(self) -> bool:
+        return bool(self._columns)
+
+    def close(self) -> None:
+        self._columns = {}
+        self._root.remove()
+
+    def _column(self, name: str) -> Column:
+        require(self.is_open, "This result has been closed. Read it before you close it.")
+        return self._columns[name]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """With all its data, since the files go when this object does."""
+        self._column("bounds")
+        arrays = {name: own.slice(0, own.length) for name, own in self._columns.items()}
+        return {"count": self.count, "fields": self.fields, "arrays": arrays}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release pickled no data, so its results come back closed."""
+        self.count, self.fields = state["count"], state.get("fields", {})
+        self._begin(Scratch(None))
+        for name, array in state.get("arrays", {}).items():
+            self._fill(name, array.dtype, [array])
+
+    def __deepcopy__(self, _: object) -> Self:
+        """From disk to disk."""
+        self._column("bounds")
+        twin = object.__new__(type(self))
+        twin.count, twin.fields = self.count, self.fields
+        twin._begin(Scratch(self._parent))
+        for name, own in self._columns.items():
+            starts = range(0, own.length, step := _COPIED_BYTES // own.dtype.itemsize)
+            twin._fill(
+                name, own.dtype, (own.slice(at, min(own.length, at + step)) for at in starts)
+            )
+        return twin
+
+    def _fill(self, name: str, dtype: np.dtype[Any], runs: Iterable[Array]) -> None:
+        writer = ColumnWriter(self._root, name, dtype)
+        for run in runs:
+            writer.append(run)
+        self._columns[name] = writer.close()
+
+    @property
+    def value(self) -> float | None:
+        """In a sweep, the threshold or resolution of these clusters."""
+        return next((own for name in SWEPT if (own := self.fields.get(name)) is not None), None)
+
+    def align_with(self, job: Job, first: "ClusterFiles") -> None:
+        """Note the cluster of each member of a sweep's first result, which has all its nodes."""
+        owners = repeat(job, arange(job, self.count), self._column("bounds").items(job))
+        labels = Table(job, self._nodes, fill=NONE)
+        put(job, labels, self._column("nodes").items(job), owners)
+        self._write("aligned", take(job, labels, first._column("nodes").items(job)))
+
+    def aligned(self, start: int, stop: int) -> I64:
+        """For these places of the first result, the places of clusters here, or NONE."""
+        return self._column("aligned").slice(start, stop).astype(np.int64)
+
+    @property
+    def has_names(self) -> bool:
+        return "names/text" in self._columns
+
+    def texts(self, kind: str) -> Ids:
+        """The members' "ids" or "names"."""
+        return Ids(self._column(f"{kind}/offsets"), self._column(f"{kind}/text"))
+
+    def clusters(self, first: int, end: int) -> Iterator[Cluster]:
+        for low in range(first, end, _CLUSTERS_AT_ONCE):
+            high = min(end, low + _CLUSTERS_AT_ONCE)
+            bounds = self._column("bounds").slice(low, high + 1).tolist()
+            figures = self._column("figures").slice(2 * low, 2 * high).reshape(-1, 2).tolist()
+            nothing = [None] * (high - low)
+            places, numbers = (
+                own.slice(low, high).tolist() if own else nothing
+                for own in map(self._columns.get, ("representatives", "numbers"))
+            )
+            named = self._members("names", bounds) if self.has_names else nothing
+            rows = zip(self._members("ids", bounds), named, figures, places, numbers, strict=True)
+            for members, names, (density, conductance), place, number in rows:
+                yield Cluster(
+                    members=members,
+                    names=names,
+                    density=density,
+                    conductance=conductance,
+                    representative=None if place is None else members[place],
+                    number=number,
+                    **self.fields,
+                )
+
+    def id_runs(self, first: int) -> Iterator[IdRun]:
+        """All members, without an object for each. Places count from `first`."""
+        ids, bounds, kept = self.texts("ids"), self._column("bounds"), self._columns.get("numbers")
+        place = cluster = 0
+        for offsets, text in id_texts(ids, 0, ids.length, _MOST_IDS):
+            places = np.arange(place, place := place + len(offsets) - 1)
+            stops = bounds.slice(cluster + 1, min(self.count, cluster + len(places)) + 1)
+            passed = stops.searchsorted(places, "right")
+            is_last = stops[passed] == places + 1
+            end = cluster + passed.item(-1) + 1
+            numbers = kept.slice(cluster, end) if kept else first + np.arange(cluster, end)
+            yield IdRun(Texts(np.diff(offsets), text), passed, is_last, numbers)
+            cluster += passed.item(-1) + is_last.item(-1)
+
+    def _members(self, kind: str, bounds: list[int]) -> Iterator[Sequence[str]]:
+        batch: list[str] = []
+        first = bounds[0]
+        for start, stop in itertools.pairwise(bounds):
+            if stop > first + len(batch):
+                first, batch = start, next(Members(self, kind, start, bounds[-1]).batches())
+            is_held = stop <= first + len(batch)
+            yield (
+                tuple(batch[start - first : stop - first])
+                if is_held
+                else Members(self, kind, start, stop)
+            )
+
+
+class Members(Sequence[str]):
+    """The ids or names of a cluster too large to hold. It acts as a tuple."""
+
+    def __init__(self, files: ClusterFiles, kind: str, start: int, stop: int) -> None:
+        self._files, self._kind, self._places = files, kind, range(start, stop)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def batches(self) -> Iterator[list[str]]:
+        places = self._places
+        return id_batches(self._files.texts(self._kind), places.start, places.stop, _MOST_IDS)
+
+    def __iter__(self) -> Iterator[str]:
+        return itertools.chain.from_iterable(self.batches())
+
+    def __contains__(self, text: object) -> bool:
+        return isinstance(text, str) and any(text in batch for batch in self.batches())
+
+    def __getitem__(self, index: Any) -> Any:
+        places = self._places[index]
+        if isinstance(places, int):
+            return next(iter(Members(self._files, self._kind, places, places + 1)))
+        if not places:
+            return ()
+        low, high = sorted((places[0], places[-1]))
+        between = Members(self._files, self._kind, low, high + 1)
+        spaced = itertools.islice(between, 0, None, abs(places.step))
+        return tuple(spaced)[:: 1 if places.step > 0 else -1]
+
+    def __eq__(self, other: object) -> bool:
+        is_alike = isinstance(other, Members | tuple) and len(self) == len(other)
+        return is_alike and all(map(operator.eq, self, other))  # type: ignore[call-overload]
+
+    def __hash__(self) -> int:
+        return hash(tuple(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return tuple, (tuple(self),)
+
+    def __repr__(self) -> str:
+        return f"<{counted(len(self), 'member')} on disk>"

@@ -1,0 +1,233 @@
+"""A table of nodes, as CSV or Parquet: a row for each membership, a batch at a time.
+
+In a sweep, a row is a node, with a column of clusters for each value.
+"""
+
+import itertools
+import json
+import logging
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+
+from streamgc._cluster import Cluster
+from streamgc._clustering import Clustering
+from streamgc._compiled.declare import I64, U8
+from streamgc._errors import counted
+from streamgc._export.text import FORMULA_STARTS
+from streamgc._formats.texts import Texts, side_by_side
+from streamgc._runtime.sizes import MIB
+from streamgc._store.idreading import Ids, id_texts
+from streamgc._tables.items import NONE, Array
+
+log = logging.getLogger("streamgc")
+
+# What pyarrow takes, with the largest row group.
+PARQUET_BYTES = 76 * MIB
+_ROWS_AT_ONCE, _TEXT_AT_ONCE = 2**16, 2 * MIB
+# A row group is built in memory, and each adds a little to a footer that stays there.
+_GROUP_BYTES = 3 * MIB
+_LARGEST = np.frombuffer(b"9223372036854775807", np.uint8)
+_ZERO, _MINUS, _QUOTE = b'0-"'
+_NEGATIVE = re.compile(rb"-([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+# Some spreadsheets also split at semicolons or spaces.
+_NEEDS_QUOTES = np.isin(np.arange(256), list(b',;" \t\r\n'))
+_STARTS_FORMULA = np.isin(np.arange(256), list(map(ord, FORMULA_STARTS)))
+
+
+class Schema(NamedTuple):
+    has_integer_ids: bool
+    has_names: bool
+    # The titles of the columns of clusters.
+    titles: Sequence[str] = ("cluster",)
+
+
+class Batch(NamedTuple):
+    ids: Texts
+    # A column for each title. NONE is no cluster.
+    clusters: list[I64]
+    names: Texts | None
+
+
+def cluster_titles(values: Sequence[float | None], stem: str = "cluster") -> list[str]:
+    """For the thresholds or resolutions of a result."""
+    if len(values) < 2:
+        return [stem]
+    return [f"{stem}_{'' if own is None else repr(own).removesuffix('.0')}" for own in values]
+
+
+def are_integers(ids: Ids) -> bool:
+    """Whether each is the shortest spelling of an int64, so that no two would become one."""
+    batches = id_texts(ids, 0, ids.length, _ROWS_AT_ONCE)
+    return all(itertools.starmap(_are_integers, batches))
+
+
+def _are_integers(offsets: I64, text: U8) -> bool:
+    is_negative = text[offsets[:-1]] == _MINUS
+    firsts = offsets[:-1] + is_negative
+    digits = offsets[1:] - firsts
+    if np.count_nonzero(text - _ZERO > 9) > is_negative.sum() or digits.min() < 1:
+        return False
+    if ((text[firsts] == _ZERO) & ((digits > 1) | is_negative)).any():
+        return False
+    is_long = digits == len(_LARGEST)
+    longest = text[firsts[is_long, None] + np.arange(len(_LARGEST))].view(f"S{len(_LARGEST)}")
+    bounds = np.where(is_negative[is_long], b"9223372036854775808", _LARGEST.tobytes())
+    return digits.max() <= len(_LARGEST) and (longest.ravel() <= bounds).all()
+
+
+def as_integers(ids: Texts) -> I64:
+    """Of ids that `are_integers`."""
+    stops, values = ids.lengths.cumsum(), np.zeros(len(ids.lengths), np.int64)
+    is_negative = ids.data[stops - ids.lengths] == _MINUS
+    digits = ids.lengths - is_negative
+    for place in range(digits.max(initial=0), 0, -1):
+        values *= 10
+        values += (ids.data.take(stops - place, mode="clip") - _ZERO) * (place <= digits)
+    return np.negative(values, values, where=is_negative)
+
+
+def batches_of(clusters: Iterable[Cluster]) -> Iterator[Batch]:
+    if isinstance(clusters, Clustering):
+        return _from_files(clusters)
+    return _from_objects(clusters)
+
+
+def _from_files(clustering: Clustering) -> Iterator[Batch]:
+    parts = clustering._parts
+    firsts = itertools.accumulate((files.count for files in parts[:-1]), initial=0)
+    numbered = list(zip(parts, firsts, strict=True))
+    others = numbered[1:] if clustering._values else []
+    for files, first in numbered[:1] if others else numbered:
+        stop = 0
+        for run in files.id_runs(first):
+            start, stop = stop, stop + len(run.clusters)
+            columns = [run.numbers[run.clusters].astype(np.int64)]
+            for other, count_before in others:
+                places = other.aligned(start, stop)
+                columns.append(np.where(places == NONE, NONE, places + count_before))
+            if not files.has_names:
+                yield Batch(run.ids, columns, None)
+                continue
+            # Names may be far longer than ids, and then come in more batches.
+            done = 0
+            for offsets, text in id_texts(files.texts("names"), start, stop, stop - start):
+                rows = slice(done, done := done + len(offsets) - 1)
+                names = Texts(np.diff(offsets), text)
+                yield Batch(run.ids.chosen(rows), [own[rows] for own in columns], names)
+
+
+def _from_objects(clusters: Iterable[Cluster]) -> Iterator[Batch]:
+    """Of clusters that are held in memory, a few at a time."""
+    waiting: list[tuple[int, Cluster]] = []
+    size = 0
+    for place, cluster in enumerate(clusters):
+        waiting.append((cluster._number_at(place), cluster))
+        size += sum(map(len, [*cluster.members, *(cluster.names or ())])) + 128 * len(cluster)
+        if size >= _TEXT_AT_ONCE:
+            yield _batch_of(waiting)
+            waiting, size = [], 0
+    if waiting:
+        yield _batch_of(waiting)
+
+
+def _batch_of(numbered: list[tuple[int, Cluster]]) -> Batch:
+    numbers, clusters = zip(*numbered, strict=True)
+    ids = list(itertools.chain.from_iterable(clusters))
+    names = list(itertools.chain.from_iterable(own.names or () for own in clusters))
+    column = np.array(numbers, np.int64).repeat(list(map(len, clusters)))
+    return Batch(Texts.of(ids), [column], Texts.of(names) if names else None)
+
+
+def write_csv(file: BinaryIO, schema: Schema, batches: Iterable[Batch]) -> None:
+    file.write(",".join(["node", *schema.titles, *["name"] * schema.has_names]).encode() + b"\n")
+    guarded = 0
+    for ids, columns, names in batches:
+        cells, count = ([ids], 0) if schema.has_integer_ids else _cells(ids)
+        for column in columns:
+            cells.append(_numbers(column))
+        if names:
+            cells += [Texts.repeated(b",", len(names.lengths)), *_cells(names)[0]]
+        file.write(side_by_side([*cells, Texts.repeated(b"\n", len(ids.lengths))]).data)
+        guarded += count
+    if guarded:
+        log.warning(
+            f"{counted(guarded, 'id')} got a ' in front, so that no spreadsheet runs them as "
+            "formulas. Write Parquet to keep them as they are."
+        )
+
+
+def _numbers(column: I64) -> Texts:
+    """Each after a comma. Only the first of a run of equal ones is spelled."""
+    opens = np.append(True, column[1:] != column[:-1])
+    digits = column[opens].astype(f"S{len(str(column.max())) + 1}")
+    digits[column[opens] == NONE] = b""
+    return Texts.of_bytes(np.strings.add(b",", digits)[opens.cumsum() - 1])
+
+
+def _cells(texts: Texts) -> tuple[list[Texts], int]:
+    """The parts of each cell in turn, and how many cells had to be kept from being formulas."""
+    lengths, data = texts
+    starts = lengths.cumsum() - lengths
+    is_risky = _STARTS_FORMULA[data[starts]]
+    if (is_signed := data[starts] == _MINUS).any():
+        matches = map(_NEGATIVE.fullmatch, texts.chosen(is_signed).encoded())
+        is_risky[is_signed] = ~np.fromiter(map(bool, matches), np.bool_)
+    is_quoted = is_risky | np.logical_or.reduceat(_NEEDS_QUOTES[data], starts)
+    if not is_quoted.any():
+        return [texts], 0
+    times = 1 + (data == _QUOTE).view(np.uint8)
+    doubled = Texts(np.add.reduceat(times, starts, dtype=np.int64), data.repeat(times))
+    opening = np.array([b"", b'"', b"\"'"])[is_quoted.astype(np.int8) + is_risky]
+    closing = np.array([b"", b'"'])[is_quoted.astype(np.int8)]
+    return [Texts.of_bytes(opening), doubled, Texts.of_bytes(closing)], int(is_risky.sum())
+
+
+def write_parquet(file: BinaryIO, schema: Schema, batches: Iterable[Batch]) -> None:
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    # From buffers, since pyarrow.array would import pandas.
+    def integers(values: I64, is_valid: Array | None = None) -> Any:
+        bits = None if is_valid is None else pa.py_buffer(np.packbits(is_valid, bitorder="little"))
+        return pa.Array.from_buffers(pa.int64(), len(values), [bits, pa.py_buffer(values)])
+
+    def strings(texts: Texts) -> Any:
+        offsets = np.append(0, texts.lengths.cumsum()).astype(np.int32)
+        buffers = map(pa.py_buffer, (offsets, texts.data))
+        return pa.StringArray.from_buffers(len(texts.lengths), *buffers)
+
+    def as_arrow(batch: Batch) -> Any:
+        ids = integers(as_integers(batch.ids)) if schema.has_integer_ids else strings(batch.ids)
+        clusters = [integers(own, own != NONE) for own in batch.clusters]
+        names = [strings(batch.names)] if batch.names else []
+        return pa.RecordBatch.from_arrays([ids, *clusters, *names], schema=types)
+
+    fields = [("node", pa.int64() if schema.has_integer_ids else pa.string())]
+    fields += [(title, pa.int64()) for title in schema.titles]
+    types = pa.schema(fields + [("name", pa.string())] * schema.has_names, _for_pandas(schema))
+    with parquet.ParquetWriter(file, types, use_dictionary=list(schema.titles)) as writer:
+        for group in _row_groups(map(as_arrow, batches)):
+            writer.write_table(pa.Table.from_batches(group))
+
+
+def _row_groups(batches: Iterable[Any]) -> Iterator[list[Any]]:
+    group, size = [], 0
+    for batch in batches:
+        group.append(batch)
+        if (size := size + batch.get_total_buffer_size()) >= _GROUP_BYTES:
+            yield group
+            group, size = [], 0
+    if group:
+        yield group
+
+
+def _for_pandas(schema: Schema) -> dict[str, str] | None:
+    """The columns of a sweep may have gaps, for which pandas would turn them into floats."""
+    if len(schema.titles) < 2:
+        return None
+    kind = {"pandas_type": "int64", "numpy_type": "Int64", "metadata": None}
+    columns = [{"name": title, "field_name": title, **kind} for title in schema.titles]
+    return {"pandas": json.dumps({"index_columns": [], "column_indexes": [], "columns": columns})}

@@ -1,0 +1,41 @@
+"""Searches as people ask for them: starts by name, members with names, and help for a typo."""
+
+import dataclasses
+from collections.abc import Iterator
+
+from streamgc._errors import StreamgcError
+from streamgc._formats.nameindex import NameIndex, NameReader
+from streamgc._local.search import Found
+from streamgc._local.starts import Starts
+from streamgc._local.stored import UnknownStartError
+from streamgc._passes.lookup import IdReader
+from streamgc._runtime.job import Job
+from streamgc._runtime.sizes import MIB
+from streamgc._store.graph import Store
+from streamgc._store.near import no_such_node
+
+
+class Naming:
+    """Make it before the searchers, which take the rest of the budget."""
+
+    def __init__(self, job: Job, store: Store) -> None:
+        assert store.names is not None
+        self.index, room = NameIndex(job, store), max(MIB, job.budget.grant(0.05))
+        self.reader = NameReader(job, store, self.index, room)
+        self._names = IdReader(job, store.names, room)
+
+    def by_id(self, starts: Starts) -> Starts:
+        """A name that fits no node, or several, stays: its search then fails in its turn."""
+        ids = [self.reader.id_for(own) if isinstance(own, str) else own for own in starts.ids]
+        return starts._replace(ids=ids)
+
+    def with_names(self, results: Iterator[Found]) -> Iterator[Found]:
+        for cluster, is_split in results:
+            names = tuple(self._names.ids_of(self.reader.find_all(cluster.members)))
+            yield Found(dataclasses.replace(cluster, names=names), is_split)
+
+
+def explained(error: UnknownStartError, store: Store, naming: Naming | None) -> StreamgcError:
+    if naming and (ambiguity := naming.index.ambiguity(error.start)):
+        return StreamgcError(error.origin + ambiguity)
+    return StreamgcError(error.origin + no_such_node(error.start, store.ids, store.names))

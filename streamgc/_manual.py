@@ -1,0 +1,116 @@
+"""The options that functions share, explained once: for their docstrings and for `--help`.
+
+An installed package has no docs/, so these texts are its manual.
+"""
+
+import functools
+import inspect
+import textwrap
+from collections.abc import Callable
+from typing import Any, TypeVar, get_args
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+EXPLAINED = {
+    # The job.
+    "memory": "Cap on peak memory, such as 256MiB. By default, a quarter of what is available.",
+    "threads": "Most threads. By default, the usable cores.",
+    "scratch": "The folder for temporary files. By default, one on a real disk.",
+    "progress": "Show progress on standard error.",
+    "workers": "Work on a dask cluster of this many processes, started here.",
+    "scheduler": "Work on the dask cluster at this address.",
+    "force": "Replace an existing store, once the new one is whole.",
+    # The graph.
+    "store": "Keep the store that is made from an input at this path.",
+    "names": (
+        "A table of ids and the names that people know them by. Names then stand for ids in "
+        "starts and files of clusters, and are shown beside them."
+    ),
+    "min_weight": "Leave out lighter edges, of a store too.",
+    "directed": "Keep the directions of edges.",
+    "duplicates": "What a repeated edge weighs: the max of its weights (the default), or the sum.",
+    "weight_transform": (
+        "Turn e-values (neg-log10), distances (one-minus, inverse) or signed values (abs) into "
+        "weights."
+    ),
+    "bipartite": "Whether sources and targets are different nodes, even with equal ids.",
+    "nodes": "More nodes, which need have no edge: a list, or a table with a column of ids.",
+    "missing": 'An id that means "none", so that its line gives no edge. There may be several.',
+    # Its files.
+    "format": "The input's format. By default, its content tells.",
+    "source": "The column where edges start: its name, or its number from 1.",
+    "target": "The column where edges end: its name, or its number from 1.",
+    "weight": "The column or attribute of the weights: a name, a number from 1, or none.",
+    "header": "Whether the first line names the columns. By default, it is guessed.",
+    "delimiter": "What separates columns: tab, comma, semicolon, space, or one mark.",
+    "comments": "The marks that start a comment line, or none. By default, # and %.",
+    "encoding": "The text's encoding. By default, UTF-8, UTF-16 or Windows-1252, as it shows.",
+    "key": "Which graph to read: its place in HDF5 or AnnData, a sheet, or a file of an archive.",
+    # Crawlers.
+    "method": (
+        "How to search: anneal for a dense cluster, or exact for the densest; pagerank, nibble or "
+        "modified-nibble, which walk, for one with few edges out."
+    ),
+    "max_size": "Most members.",
+    "max_rows": "Most nodes whose neighbours one search reads.",
+    "max_nodes": "Most nodes that one search keeps in view. By default, 131,072.",
+    "seed": "The random seed. The same seed gives the same result.",
+    "restarts": "anneal: how hard to try. It starts this often, with ten times as many steps.",
+    "epsilon": "nibble, pagerank: how far the walk reaches. Smaller goes further.",
+    "alpha": "pagerank: the chance to return to the start. Smaller gives larger clusters.",
+    "target_conductance": "nibble: stop once only this share of the cluster's edges lead out.",
+    "weighted": "For a function as the graph: it gives (neighbour, weight) pairs.",
+    "batch_size": "For a function as the graph: it takes a list of up to this many nodes.",
+    # Their walks.
+    "rise": "Stop growing a cluster once it is this many times worse than at its best; 0 goes on.",
+    "max_steps": "Most steps of a walk. By default, the size limit.",
+    "spread": "Who passes probability on in a step: all nodes, or the single one that has most.",
+    "single_spreads": "How many single spreads make a batch, as a multiple of the size limit.",
+    "spread_probability": "The share of its probability that a node passes on.",
+    "batch_start": "The walk pauses to look for a cluster at steps a + i d + a r^i. This is a.",
+    "batch_increment": "How many steps each pause comes later than the last: the d above.",
+    "batch_ratio": "How fast the gaps between pauses grow: the r above.",
+    "active_factor": "Most nodes that a walk may reach, as a multiple of the size limit.",
+    "on_active_bound": "Whether a walk that has reached so many stops, or continues among them.",
+    "abandoned": (
+        "Outside nodes whose neighbours are all members: ignore them, add them at the end, or be "
+        "aware of them while choosing."
+    ),
+}
+_SWITCHES = {"progress", "force", "weighted"}
+_WIDTH = 96
+
+
+def with_shared_options(defaults: object = None) -> Callable[[F], F]:
+    """Spell out a function's `**options` in its docstring and signature.
+
+    Type checkers read them from the annotation; `help` and a notebook's completion need this.
+    `defaults` has an attribute for each option whose default is neither None nor False.
+    """
+
+    def decorate(function: F) -> F:
+        signature = inspect.signature(function)
+        *own, options = signature.parameters.values()
+        kinds = get_args(options.annotation)[0].__annotations__
+        names = sorted(kinds, key=list(EXPLAINED).index)
+        shared = [
+            inspect.Parameter(
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=getattr(defaults, name, False if name in _SWITCHES else None),
+            )
+            for name in names
+        ]
+        function.__signature__ = signature.replace(parameters=[*own, *shared, options])  # type: ignore[attr-defined]
+        # Python's -OO leaves no docstrings.
+        text = inspect.cleandoc(function.__doc__ or "")
+        function.__doc__ = "\n".join([text, "", "Keyword Args:", *map(_entry, names)])
+        return function
+
+    return decorate
+
+
+@functools.cache
+def _entry(name: str) -> str:
+    text = f"    {name}: {EXPLAINED[name]}"
+    return text if len(text) <= _WIDTH else textwrap.fill(text, _WIDTH, subsequent_indent=" " * 8)

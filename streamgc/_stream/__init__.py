@@ -1,0 +1,1 @@
+"""Names that pickles of an earlier release refer to."""

@@ -1,0 +1,125 @@
+"""polars frames, and objects that are not known."""
+
+import array
+import collections
+import datetime
+import sqlite3
+from contextlib import closing
+
+import duckdb
+import h5py
+import networkx as nx
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import streamgc
+from streamgc import StreamgcError
+from streamgc._formats import polarsframes
+
+
+def edges_in(graph, **options):
+    found = streamgc.to_networkx(graph, **options)
+    return {(*sorted(ends), weight) for *ends, weight in found.edges(data="weight")}
+
+
+@given(
+    st.lists(st.tuples(st.integers(0, 30), st.integers(0, 30), st.integers(1, 9)), min_size=1),
+    st.sampled_from([pl.Int64, pl.UInt8, pl.Int128, pl.String, pl.Categorical]),
+    st.booleans(),
+)
+def test_polars_gives_the_edges_of_its_rows(monkeypatch, rows, kind, is_lazy):
+    monkeypatch.setattr(polarsframes, "STEP", 4)
+    spell = int if kind.is_integer() else "é{}".format
+    rows = [(spell(a), spell(b), weight / 4) for a, b, weight in rows]
+    frame = pl.DataFrame(rows, {"from": kind, "to": kind, "weight": pl.Float64}, orient="row")
+    frame = frame.select("weight", "to", pl.lit(datetime.date(2020, 1, 1)).alias("day"), "from")
+    assert edges_in(frame.lazy() if is_lazy else frame) == edges_in(rows)
+
+
+def test_a_polars_frame_of_two_or_three_rows_is_not_read_by_columns():
+    frame = pl.DataFrame({"source": [1, 2], "target": [3, 4]})
+    assert edges_in(frame) == {("1", "3", None), ("2", "4", None)}
+
+
+def test_a_lazy_frame_of_a_file_with_odd_titles(tmp_path):
+    pl.DataFrame({"*": ["a"], "^b$": ["b"], "x": [5]}).write_csv(tmp_path / "e.csv")
+    frame = pl.scan_csv(tmp_path / "e.csv")
+    assert edges_in(frame, source="^b$", target="*", weight="x") == {("a", "b", 5)}
+
+
+def test_gaps_in_polars_are_refused_or_skipped():
+    frame = pl.DataFrame({"source": [2**60 + 1, 3], "target": [7, None]})
+    with pytest.raises(StreamgcError, match="record 2: an id is empty"):
+        streamgc.info(frame)
+    assert edges_in(frame, missing="") == {(str(2**60 + 1), "7", None)}
+
+
+def test_a_polars_matrix_with_labels():
+    frame = pl.DataFrame({"": list("abc"), "a": [0, 2, 0], "b": [2, 0, 3], "c": [0, 3, 0]})
+    assert edges_in(frame) == edges_in(frame.lazy()) == {("a", "b", 2), ("b", "c", 3)}
+
+
+def test_polars_gives_clusters_nodes_and_names_too():
+    table = pl.DataFrame({"name": list("ABC"), "cluster": [4, 4, 2], "id": [1, 2, 3]})
+    for given_as in (table, table.lazy()):
+        found = streamgc.to_node_table([(1, 2)], given_as, nodes=given_as, names=given_as)
+        assert found.values.tolist() == [[3, 0, "C"], [1, 1, "A"], [2, 1, "B"]]
+
+
+class Tensor(list):
+    """As the arrays of other libraries, whose items are of their own type."""
+
+    shape = ()
+
+
+class Table:
+    columns = ("source", "target")
+
+    def __iter__(self):
+        return iter([(1, 2, 3), (4, 5, 6)])
+
+
+@pytest.mark.parametrize(
+    ("make", "kind"),
+    [
+        (Table, "Table"),
+        (lambda: Tensor([Tensor([1, 2])]), "Tensor"),
+        (lambda: [Tensor([1, 2])], "Tensor"),
+        (lambda: {"a": ["b"]}, "dict"),
+        (lambda: duckdb.sql("SELECT 1, 2"), "DuckDBPyRelation"),
+        (lambda: pl.Series([[1, 2]]), "polars.Series"),
+        (lambda: pa.array([[1, 2]]), "pyarrow.ListArray"),
+        (lambda: 5, "int"),
+    ],
+)
+def test_an_unknown_object_is_refused_by_its_type(make, kind):
+    with pytest.raises(TypeError, match=rf"{kind} is not (a graph|an edge) that streamgc knows"):
+        streamgc.components(make())
+
+
+def test_what_iterates_over_edges_is_still_read(tmp_path):
+    class Edges:
+        def __iter__(self):
+            return iter(pairs)
+
+    pairs = [(1, 2), (2, 3), (3, 4), (4, 5)]
+    with closing(sqlite3.connect(":memory:")) as database, h5py.File(tmp_path / "h5", "w") as file:
+        for graph in [
+            Edges(),
+            set(pairs),
+            collections.deque(pairs),
+            [array.array("i", own) for own in pairs],
+            list(np.array(pairs)),
+            pd.Series(pairs),
+            pd.MultiIndex.from_tuples(pairs),
+            (row for _, row in pd.DataFrame(pairs).iterrows()),
+            nx.Graph(pairs).edges(data=True),
+            database.execute("VALUES (1, 2), (2, 3), (3, 4), (4, 5)"),
+            file.create_dataset("edges", data=pairs),
+        ]:
+            assert edges_in(graph) == {(str(a), str(b), None) for a, b in pairs}
