@@ -14,7 +14,7 @@ SHARE = 0.01
 # Of the ends of added edges.
 NEW_IDS = 0.02
 # A table with an item for each node of "large" takes 18 MiB, and does not fit under this cap.
-SMALL_CAP = 176
+SMALL_CAP = 122
 
 
 def ingest(output: Path, *arguments: object, cap: int = CAP) -> list[object]:
@@ -33,13 +33,14 @@ def added(bench: Bench, size: str, name: str, spell: str = "%d", new: str = "%d"
     return path
 
 
-def rewritten(bench: Bench, size: str, name: str, line: str) -> Path:
-    """Each edge as `line.format(source, target, weight)`."""
+def rewritten(bench: Bench, size: str, name: str, line: str, scale: int = 1) -> Path:
+    """Each edge as `line.format(source, target, weight)`, with its ids times `scale`."""
     path = bench.work / f"{name}.tsv"
     if not path.exists():
         weights = itertools.cycle(np.random.default_rng(0).integers(1, 1000, 9973) / 1000)
         with open(bench.planted(size)) as lines, open(path, "w") as file:
-            file.writelines(line.format(*own.split(), next(weights)) for own in lines)
+            for source, target in map(str.split, lines):
+                file.write(line.format(scale * int(source), scale * int(target), next(weights)))
     return path
 
 
@@ -82,12 +83,12 @@ def add(bench: Bench) -> None:
 
 def shifted(bench: Bench) -> None:
     """Every other old id is free, so new ones shift nearly all nodes."""
-    edges = rewritten(bench, "large", "large-even", "{}0\t{}0\n")
+    edges = rewritten(bench, "large", "large-even", "{}\t{}\n", 2)
     nodes = SIZES["large"][0]
     more = bench.work / "large-even-more.tsv"
     if not more.exists():
         ends = np.loadtxt(added(bench, "large", "large-more"), np.int64)
-        np.savetxt(more, 10 * (ends % nodes) + 5 * (ends >= nodes), "%d", "\t")
+        np.savetxt(more, 2 * (ends % nodes) + (ends >= nodes), "%d", "\t")
     compare(bench, "The same, with new ids among the old", [stored(edges), more], [edges, more], 2)
     [done] = bench.repeat(ingest(bench.work / "changed.zarr", stored(edges), more, cap=SMALL_CAP))
     memory_row("The same, when no table of nodes fits", done, SMALL_CAP)
@@ -101,7 +102,7 @@ def text(bench: Bench) -> None:
 
 
 def merge(bench: Bench) -> None:
-    files = [bench.planted("large"), rewritten(bench, "large", "large-even", "{}0\t{}0\n")]
+    files = [bench.planted("large"), rewritten(bench, "large", "large-even", "{}\t{}\n", 2)]
     compare(bench, "Merge two stores like large", list(map(stored, files)), [*files])
 
 

@@ -77,7 +77,7 @@ def start_job(
     outputs: Sequence[Path] = (),
     is_lazy: bool = False,
 ) -> Iterator[tuple[Job, Store]]:
-    """Start a job on a store, or on inputs, which go into a store first.
+    """Start a job on a store; or on inputs, which go into a store first, and may be stores too.
 
     `work`, `need` and `enough` are those of the method that follows, as for `Job.start`.
     `outputs` are stores that it will write. A lazy method reads only a few rows, and without
@@ -263,7 +263,9 @@ def _built(job: Job, given: Input | StoreInput, rules: EdgeRules, root: Folder) 
         earlier = point.saved_or(int)
         if not 0 < earlier <= 2 * job.budget.free:
             point.save(job.budget.free)
-        return given.build(job, rules, root) if isinstance(given, Input) else given.build(job, root)
+        if isinstance(given, StoreInput):
+            return given.build(job, root)
+        return given.build(job, rules, root).manifest
 
 
 def _tell_size(store: Store) -> None:

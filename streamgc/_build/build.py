@@ -80,7 +80,13 @@ class _Numbered(NamedTuple):
     names: Names | None
 
 
-def build(job: Job, read: Callable[[], Reading], rules: EdgeRules, root: Folder) -> Manifest:
+class Built(NamedTuple):
+    manifest: Manifest
+    # Whether the input had a place for weights, even if all were 1.
+    may_have_weights: bool
+
+
+def build(job: Job, read: Callable[[], Reading], rules: EdgeRules, root: Folder) -> Built:
     """Write a store's arrays under `root`."""
     graph = remembered(job, "numbered", lambda: _numbered(job, read(), rules.directed, root))
     records, ways = len(graph.spill), 1 if rules.directed else 2
@@ -100,7 +106,7 @@ def build(job: Job, read: Callable[[], Reading], rules: EdgeRules, root: Folder)
     }
     columns = graph.names.write(root, graph.ids) if graph.names else graph.ids.columns
     manifest = written.manifest(rules.directed, left_out, columns)
-    return rules.recorded_in(manifest, graph.weighted)
+    return Built(rules.recorded_in(manifest, graph.weighted), graph.spill.with_values)
 
 
 def _numbered(job: Job, reading: Reading, directed: bool, root: Folder) -> _Numbered:

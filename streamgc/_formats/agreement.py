@@ -130,7 +130,8 @@ def settled_weights(
 
 
 def _may_be_counts(manifest: Manifest) -> bool:
-    return manifest.rules is None and manifest.total_weight % 1 == manifest.max_weight % 1 == 0
+    lines = manifest.edges + manifest.dropped["repeats"]
+    return manifest.rules is None and manifest.total_weight == lines
 
 
 def lost_below(job: Job, store: Store) -> float:

@@ -6,9 +6,10 @@ import logging
 import os
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from streamgc._build.build import EdgeRules, Reading, build
+from streamgc._build.build import Built, EdgeRules, Reading, build
+from streamgc._build.collect import Harvest
 from streamgc._errors import counted, require, require_installed
 from streamgc._formats import objects, xlsx
 from streamgc._formats.detect import binary_format, format_of, table_format
@@ -27,7 +28,6 @@ from streamgc._runtime.sizes import MIB
 from streamgc._runtime.steps import remembered
 from streamgc._store.column import Folder
 from streamgc._store.graph import Store
-from streamgc._store.layout import Manifest
 
 log = logging.getLogger("streamgc")
 
@@ -83,12 +83,29 @@ def _node_reader(nodes: Any) -> Any:
     return reader_for(nodes)
 
 
+class KnownIds(NamedTuple):
+    """Of a store that nodes are added to: some of its ids, and whether they have sides."""
+
+    ids: frozenset[str] = frozenset()
+    two_sided: bool = False
+
+
 class Input:
     """Files, a zarr group or a Python object: checked, but not yet read."""
 
-    def __init__(self, graph: Any, hints: Hints, nodes: Any, stack: contextlib.ExitStack) -> None:
-        """`nodes` is a file or a Python object with more nodes, or None."""
-        paths, self._hints = paths_in(graph), hints
+    def __init__(
+        self,
+        graph: Any,
+        hints: Hints,
+        nodes: Any,
+        stack: contextlib.ExitStack,
+        known: KnownIds | None = None,
+    ) -> None:
+        """`nodes` is a file or a Python object with more nodes, or None.
+
+        With `known`, the graph may be None, for nodes alone.
+        """
+        paths, self._hints, self._known = paths_in(graph), hints, known or KnownIds()
         self._sources: list[Source] = []
         # Tables of nodes that lie beside the edges.
         self._beside: list[Source] = []
@@ -97,18 +114,22 @@ class Input:
         self._items: list[Any] = [graph]
         self._kind: Format | str = "object"
         require_one_pipe([*(paths or ()), nodes])
-        if paths is None:
+        if known and graph is None:
+            self._kind = "nodes"
+        elif paths is None:
             objects.require_readable(graph)
         elif len(paths) == 1 and _is_zarr(paths[0]):
             self._kind, self._items = "zarr", [Path(paths[0])]
         else:
             self._open(paths, stack)
-        self._name = (
+        self.name = (
             self._sources[0].name if self._sources else str(paths[0]) if paths else "the graph"
         )
         is_file = isinstance(nodes, str | os.PathLike)
         given = [] if nodes is None else [one_file(nodes, stack) if is_file else nodes]
         self._nodes = [(own, _node_reader(own)) for own in [*self._beside, *given]]
+        if self._kind == "nodes":
+            self.name = given[0].name if is_file else "nodes"
         self._plan()
         self._leave_out_unused()
 
@@ -151,7 +172,7 @@ class Input:
             readers.append(READERS["parquet"])
         self.imports = [reader.module for reader in readers if reader.module]
         for reader in (own for own in readers if own.extra):
-            require_installed(reader.module, reader.extra, f"{self._name}: this format")
+            require_installed(reader.module, reader.extra, f"{self.name}: this format")
         self._unpacking = max((source.memory for source in self._all_sources()), default=0)
         self.memory = self._unpacking + max((reader.room for reader in readers), default=0)
         self.memory += _OBJECT_BYTES * bool(readers or self._nodes)
@@ -165,7 +186,7 @@ class Input:
             is_used = ("hdf5" if is_anndata else self._kind) in kinds
             if getattr(self._hints, option) is not None and not is_used:
                 log.warning(
-                    f"--{option} has no effect on {self._name}, whose format is {self._kind}."
+                    f"--{option} has no effect on {self.name}, whose format is {self._kind}."
                 )
                 self._hints = dataclasses.replace(self._hints, **{option: None})  # type: ignore[arg-type]
 
@@ -182,10 +203,12 @@ class Input:
         inner = self._items[0].rglob("*") if self._kind == "zarr" else ()
         return sorted(str(path.absolute()) for path in inner) + [own.whole_path for own in sources]
 
-    def build(self, job: Job, rules: EdgeRules, root: Folder) -> Manifest:
+    def build(self, job: Job, rules: EdgeRules, root: Folder) -> Built:
         def read() -> Reading:
             if self._kind == "edgelist":
                 reading = self._from_edge_lists(job, self._sources, self._hints, rules)
+            elif self._kind == "nodes":
+                reading = Reading(Harvest(job, False), False, two_sided=self._known.two_sided)
             elif self._kind == "xlsx":
                 reading = remembered(job, "sheets", lambda: self._from_sheets(job, rules))
             else:
@@ -195,28 +218,29 @@ class Input:
                     "reading",
                     lambda: self._from_reader(job, reader, self._items, self._hints, rules),
                 )
-            _tell_of(self._name, reading, rules)
+            _tell_of(self.name, reading, rules)
             if self._nodes:
                 return remembered(job, "nodes", lambda: self._with_nodes(job, reading, rules))
             return reading
 
         # Libraries and Python's allocator keep much of what they took.
         with job.budget.hold(self.memory - self._unpacking):
-            manifest = build(job, self._unpacking_too(job, read), rules, root)
+            built = build(job, self._unpacking_too(job, read), rules, root)
+        manifest = built.manifest
         if not manifest.nodes and self._kind in ("edgelist", "xlsx"):
             raise no_edges(self._sources)
-        require(manifest.nodes > 0, f"{self._name}: it has no node. Check the step that made it.")
+        require(manifest.nodes > 0, f"{self.name}: it has no node. Check the step that made it.")
         require(
             self._expected_nodes in (None, manifest.nodes)
             or bool(self._nodes or self._hints.missing),
-            f"{self._name}: different nodes have the same text, as 1 and '1' do. Relabel them.",
+            f"{self.name}: different nodes have the same text, as 1 and '1' do. Relabel them.",
         )
         if self._kind in _TABLES and self._expected_nodes is None:
             if not manifest.edges and manifest.dropped["loops"] >= _MANY_LOOPS:
-                log.warning(f"{self._name}: its edges are all loops. Check --source and --target.")
+                log.warning(f"{self.name}: its edges are all loops. Check --source and --target.")
             for warning in missing_id_warnings(Store(root, manifest)):
-                log.warning(f"{self._name}: {warning}")
-        return manifest
+                log.warning(f"{self.name}: {warning}")
+        return built
 
     def _unpacking_too(self, job: Job, read: Callable[[], Reading]) -> Callable[[], Reading]:
         def with_room() -> Reading:
@@ -250,14 +274,14 @@ class Input:
         writer = EdgeWriter(job, hints, rules.directed)
         with job.phase("Reading", None, " edges") as writer.advance:
             for item in items:
-                writer.origin = item.name if isinstance(item, Source) else self._name
+                writer.origin = item.name if isinstance(item, Source) else self.name
                 reader.read(item, writer)
                 writer.flush()
                 if isinstance(item, Source):
                     item.close()
         require(
             writer.has_weighed or not hints.weight_transform,
-            f"{self._name}: --weight-transform needs weights, and it has none. Check --weight.",
+            f"{self.name}: --weight-transform needs weights, and it has none. Check --weight.",
         )
         self._expected_nodes = writer.expected_nodes
         return writer.finish()
@@ -271,6 +295,7 @@ class Input:
             weight=None if reading.harvest.spill.with_values else "none",
             bipartite=reading.two_sided,
         )
+        known = reading.first_ids | self._known.ids
         for nodes, read in self._nodes:
             writer = EdgeWriter(job, hints, rules.directed)
             writer.origin = nodes.name if isinstance(nodes, Source) else "nodes"
@@ -279,8 +304,8 @@ class Input:
                     f"{writer.origin} is left out, since the graph's nodes have labels or sides."
                 )
                 continue
-            require(not reading.names, f"{self._name}: it lists its own nodes. Leave out --nodes.")
-            read(nodes, writer, lambda ids: len(reading.first_ids.intersection(ids)))
+            require(not reading.names, f"{self.name}: it lists its own nodes. Leave out --nodes.")
+            read(nodes, writer, lambda ids: len(known.intersection(ids)))
             reading.harvest.add(writer.finish().harvest)
             if isinstance(nodes, Source):
                 nodes.close()

@@ -15,15 +15,15 @@ from streamgc._build.merge import filtered, merged, new_folder
 from streamgc._errors import require
 from streamgc._formats import agreement
 from streamgc._formats.hints import Hints
-from streamgc._formats.inputs import Input, paths_in
+from streamgc._formats.inputs import Input, KnownIds, paths_in
 from streamgc._passes.fold import Folding
 from streamgc._runtime.job import Job
 from streamgc._runtime.scratch import Scratch, stamp_of
 from streamgc._runtime.steps import remembered
 from streamgc._store.check import check_belonging, require_unreplaced
-from streamgc._store.column import Folder
+from streamgc._store.column import DamageError, Folder
 from streamgc._store.download import downloaded
-from streamgc._store.graph import Graph, Store
+from streamgc._store.graph import Graph, Store, id_batches
 from streamgc._store.layout import LARGEST_WEIGHT, METADATA, Manifest, as_weight, is_store
 from streamgc._store.publish import Draft, has_mark
 from streamgc._store.remote import Remote, is_url
@@ -102,13 +102,12 @@ class StoreInput:
             agreement.settled_rules(self._parts, rules, hints),
             weight_transform=agreement.settled_transform(self._parts, hints, bool(others)),
         )
-        require(bool(others) or nodes is None, applies_to_files(self._parts[0][0], "nodes"))
         self._new = self._new_input(others, nodes, stack) if others or nodes is not None else None
         # Each is chosen here, so that a job loads the kernels of that one alone.
         self._combine = merged if self.grows else filtered
         self._tell_of_missing = agreement.tell_of_missing if hints.missing else None
-        self.work = StoreInput.build, self._combine, self._tell_of_missing
-        self.work += (self._new and self._new.work,)  # type: ignore[assignment]
+        reading = self._new.work if self._new else None
+        self.work = StoreInput._build, self._combine, self._tell_of_missing, reading
         self.imports = self._new.imports if self._new else []
         self.memory = self._new.memory if self._new else 0
         self.likely_edges = self._new.likely_edges if self._new else 0
@@ -138,8 +137,11 @@ class StoreInput:
         # To some readers, "max" means more than the default does.
         duplicates = "sum" if self.rules.add_repeats else self._hints.duplicates
         hints = dataclasses.replace(self._hints, duplicates=duplicates)
-        new = Input(others if are_paths else others[0], hints, nodes, stack)
-        return new
+        store, known = self.stores[0], None
+        if nodes is not None:
+            ids = next(id_batches(store.ids, 0, store.ids.length, _KNOWN_IDS))
+            known = KnownIds(frozenset(ids), agreement.is_two_sided(store))
+        return Input((others or None) if are_paths else others[0], hints, nodes, stack, known)
 
     @property
     def files(self) -> list[str] | None:
@@ -185,18 +187,27 @@ class StoreInput:
             )
 
     def build(self, job: Job, root: Folder) -> Manifest:
+        try:
+            return self._build(job, root)
+        except DamageError:
+            # A store that is replaced meanwhile looks damaged.
+            self.require_unreplaced()
+            raise
+
+    def _build(self, job: Job, root: Folder) -> Manifest:
         rules, hints = self.rules, self._hints
         parts = [(name, local_store(job, store)) for name, store in self._parts]
         old, all_ones = list(parts), None
         if self._new:
-            new, had_weights = remembered(job, "new edges", lambda: self._new_store(job))
-            parts.append((self._new._name, new))
-            all_ones = self._new._name if had_weights else None
+            new, may_have_weights = remembered(job, "new edges", lambda: self._new_store(job))
+            parts.append((self._new.name, new))
+            all_ones = self._new.name if may_have_weights else None
         agreement.require_same_sides(parts)
         has_weights = agreement.settled_weights(parts, rules, hints, all_ones)
         weighted = has_weights or rules.add_repeats
+        # With files, a threshold that leaves out nothing passes, as it does without a store.
         require(
-            weighted or rules.min_weight <= self._has_edges,
+            weighted or rules.min_weight <= (1 if self._has_edges else 0),
             f"--min-weight needs weights, and every edge of {parts[0][0]} weighs 1. "
             "Leave it out, or ingest its files again with their column of weights as --weight.",
         )
@@ -205,11 +216,8 @@ class StoreInput:
             agreement.tell_of_losses(part, threshold, rules, hints, len(old) > 1 or self._has_edges)
             if self._tell_of_missing:
                 self._tell_of_missing(job, part, hints.missing)
-        for name, store in old if self.grows else ():
-            if store.ids.order:
-                log.warning(
-                    f"{name} has rows in an order of its own. The result's go in order of id."
-                )
+            if self.grows and part[1].ids.order:
+                log.warning(f"{part[0]} has its own order of rows. The result is in order of id.")
         how = Folding(weighted, rules.add_repeats, as_weight(min(rules.min_weight, LARGEST_WEIGHT)))
         stores = [self._as_read(store, weighted) for _, store in parts]
         manifest = self._combine(job, stores, how, root)
@@ -222,8 +230,8 @@ class StoreInput:
         """Light edges stay in it, since they may yet repeat old ones."""
         assert self._new is not None
         root = new_folder(job)
-        manifest = self._new.build(job, dataclasses.replace(self.rules, min_weight=0), root)
-        return Store(root, manifest), False
+        built = self._new.build(job, dataclasses.replace(self.rules, min_weight=0), root)
+        return Store(root, built.manifest), built.may_have_weights
 
     def _as_read(self, store: Store, weighted: bool) -> Store:
         is_ignored = agreement.has_own_weights(store.manifest) and not self._hints.wants_weights

@@ -90,6 +90,16 @@ def test_every_command_on_an_existing_cluster(client, delivered):
         found = streamgc.top_clusters(f"{server.url}/store", scheduler=client)
     assert found == streamgc.top_clusters(store)
 
+    streamgc.ingest("named.tsv", "named")
+    write(Path("more.tsv"), [(f"n{node}", f"m{node}", 0.7) for node in range(0, 700, 3)])
+    for command in ["ingest {} more.tsv -o {{}}/store", "top {} --min-weight 0.5 -o {{}}/top"]:
+        with serving(store.parent) as server:
+            delivered.clear()
+            there = command.format(f"{server.url}/named")
+            found = outputs(there, f"{command[:3]}-there", "--scheduler", client.scheduler.address)
+        assert found == outputs(command.format("named"), f"{command[:3]}-here")
+        assert len(delivered) > 3
+
     with open("plain.tsv", "a") as file:
         lines = len(Path("plain.tsv").read_bytes().splitlines())
         file.write("1\t2\t3\n")

@@ -66,6 +66,10 @@ def killed_late(command=TOP, share=0.7):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_kills_change_nothing(command):
+    check_kills(command)
+
+
+def check_kills(command):
     rng = random.Random(command)
     moments, expected = whole_run(command)
     codes = []
@@ -102,7 +106,7 @@ def test_a_store_is_old_or_new_at_every_last_moment():
     for moment in range(moments - 120, moments, 9):
         shutil.copytree("old", "out/store")
         forked(command, moment)
-        # It is missing only between two renames.
+        # Without an atomic exchange, it is missing between two renames.
         found = {"store" / name: data for name, data in files_of(Path("out/store")).items()}
         assert found in (old, new) or list(Path("out").glob(".*/old/zarr.json"))
         assert streamgc(command) == 0

@@ -284,3 +284,21 @@ def test_every_command_takes_a_threshold(make, tmp_path):
     np.testing.assert_array_equal(labels, streamgc.to_labels(strong, clusters))
     streamgc.components(whole, min_weight=0.6, store=tmp_path / "kept")
     assert_same(streamgc.open(tmp_path / "kept"), strong)
+
+
+def test_nodes_are_added_without_edges(make, tmp_path):
+    table = write(tmp_path / "nodes.csv", "red,a\nred,B\nblue,zz\ngreen,c\n")
+    for options in ({}, SUM):
+        old, expected = make(TRIANGLE, **options), make(TRIANGLE, nodes=table, **options)
+        assert_same(make(old, nodes=table), expected)
+        assert_same(make(old, nodes=["zz", "B"]), expected)
+    assert_same(make(make(TRIANGLE[:1]), TRIANGLE[1:], nodes=["x"]), make(TRIANGLE, nodes=["x"]))
+    sided = make(TRIANGLE, bipartite=True)
+    assert "target:x" in set(make(sided, nodes=["target:x"]).ids())
+    with pytest.raises(StreamgcError, match="a node has no side"):
+        make(sided, nodes=["x"])
+
+
+def test_new_weights_may_all_be_one(make, tmp_path):
+    graph = streamgc.ingest([make(TRIANGLE), [("a", "z", 1.0)]], tmp_path / "new")
+    assert_same(graph, make(TRIANGLE, [("a", "z", 1)]))
