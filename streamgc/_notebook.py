@@ -1,4 +1,4 @@
-"""Small HTML tables, which a notebook shows for a graph or a result."""
+"""Small HTML tables: what a notebook shows for a graph or a result, and a report's preview."""
 
 import html
 import itertools
@@ -12,7 +12,7 @@ _FIGURES = ("k", "threshold", "resolution", "size", "score", "fitness", "density
 
 
 def facts_table(caption: str, facts: Mapping[str, object]) -> str:
-    return _table(caption, list(facts), [facts.values()])
+    return html_table(caption, list(facts), [facts.values()])
 
 
 def clusters_table(clusters: Sequence[Any], remark: str = "") -> str:
@@ -20,20 +20,23 @@ def clusters_table(clusters: Sequence[Any], remark: str = "") -> str:
     first = list(itertools.islice(clusters, _MOST_ROWS))
     names = [name for name in _FIGURES if any(getattr(own, name) is not None for own in first)]
     rows = (
-        [own._number_at(place), *(getattr(own, name) for name in names), _some_members(own)]
+        [own._number_at(place), *(getattr(own, name) for name in names), _members_of(own)]
         for place, own in enumerate(first)
     )
     caption = f"The first {len(first)} of " * (len(first) < len(clusters))
-    return _table(
+    return html_table(
         caption + counted(len(clusters), "cluster") + remark, ["", *names, "members"], rows
     )
 
 
-def _some_members(cluster: Any) -> str:
-    members = cluster.names or cluster.members
-    ids = map(str, itertools.islice(members, _MOST_MEMBERS))
+def _members_of(cluster: Any) -> str:
+    return some_members(cluster.names or cluster.members, len(cluster), _MOST_MEMBERS)
+
+
+def some_members(members: Iterable[Any], size: int, most: int) -> str:
+    ids = map(str, itertools.islice(members, most))
     short = [own[:_LONGEST_ID] + "…" * (len(own) > _LONGEST_ID) for own in ids]
-    return ", ".join(short + ["…"] * (len(members) > len(short)))
+    return ", ".join(short + ["…"] * (size > len(short)))
 
 
 def _cell(tag: str, value: object) -> str:
@@ -44,7 +47,7 @@ def _cell(tag: str, value: object) -> str:
     return f"<{tag}>{html.escape('' if value is None else str(value))}</{tag}>"
 
 
-def _table(caption: str, titles: list[str], rows: Iterable[Iterable[object]]) -> str:
+def html_table(caption: str, titles: list[str], rows: Iterable[Iterable[object]]) -> str:
     head = "".join(_cell("th", title) for title in titles)
     body = "".join(f"<tr>{''.join(_cell('td', value) for value in row)}</tr>" for row in rows)
     # Or a notebook would typeset the ids between two dollar signs.

@@ -34,7 +34,7 @@ METHODS = [
 CRAWLERS = {
     "_cliques": ["faces", "messages", "tree"],
     "_partition": ["bfs", "nibble", "remaining"],
-    "_report": ["drawing", "nodes", "report"],
+    "_report": ["drawing", "nodes", "preview", "report"],
     "_topgc": ["frontier", "overlap", "refine", "select", "top"],
 }
 

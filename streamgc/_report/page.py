@@ -22,10 +22,13 @@ def plotting_library() -> Path:
     return path
 
 
-def write(file: BinaryIO, library: Path, facts: dict[str, Any], packs: list[Pack]) -> None:
-    """All data is in base64, so no id can end its element, or open a comment."""
+def write(
+    file: BinaryIO, library: Path, facts: dict[str, Any], packs: list[Pack], preview: str
+) -> None:
+    """`preview` is HTML. All other data is in base64, so no id can end its element."""
     head, tail = (_ASSETS / "page.html").read_bytes().split(b"<!-- scripts -->")
     file.write(head.replace(b"/* style */", (_ASSETS / "page.css").read_bytes()))
+    file.write(f"<noscript>{preview}</noscript>\n".encode())
     _write_column(file, "facts", compressed([json.dumps(facts, separators=(",", ":")).encode()]))
     for pack in packs:
         for name, pieces in pack.columns.items():

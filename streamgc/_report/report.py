@@ -9,6 +9,7 @@ from streamgc._errors import counted, require
 from streamgc._formats.clusterlayout import ClustersFormat
 from streamgc._formats.clustersource import ClusterSource, GivenClusters
 from streamgc._formats.inputs import paths_in
+from streamgc._manual import with_shared_options
 from streamgc._method import NONE, Table, put
 from streamgc._opening import Inputs, run
 from streamgc._options import GraphOptions
@@ -18,6 +19,7 @@ from streamgc._report import drawing, listing, matrix, page, ranking
 from streamgc._report.edges import pack_edges
 from streamgc._report.nodes import LONGEST_ID, NodeTexts
 from streamgc._report.packing import Pack
+from streamgc._report.preview import preview
 from streamgc._report.samples import PAGE_ROWS, pack_samples
 from streamgc._runtime.files import (
     StrPath,
@@ -36,6 +38,7 @@ log = logging.getLogger("streamgc")
 _PICTURE_BYTES, _PACK_BYTES = 6 * MIB, 14 * MIB
 
 
+@with_shared_options()
 def report(
     graph: Graph | Inputs,
     clusters: GivenClusters,
@@ -45,9 +48,24 @@ def report(
     select: Selection | None = None,
     **options: Unpack[GraphOptions],
 ) -> None:
-    """Write a web page that shows the clusters, and needs no network. See docs/report.md.
+    """Write a web page that shows a clustering, and needs no network.
 
-    `clusters` is as for `evaluate`. With `select`, the page's table lists only those.
+    Args:
+        graph: A `Graph`, the path of a store, or any input that `ingest` takes.
+        clusters: A result, one `Cluster`, collections of ids, a dict from id to label, a table of
+            nodes, or the path of a file from any tool.
+        output: The path of the page. It holds ids and edges of the graph.
+        clusters_format: The layout of that file, as for `evaluate`.
+        select: List only these clusters: numbers from 0, or text such as "0,3,10..19".
+
+    Returns:
+        None.
+
+    >>> import pathlib, streamgc
+    >>> edges = [tuple(pair) for pair in "ab bc ca cd de ef fd".split()]
+    >>> streamgc.report(edges, streamgc.communities(edges), "report.html")
+    >>> pathlib.Path("report.html").read_bytes()[:15]
+    b'<!doctype html>'
     """
     paths, selection = paths_in(graph) or [], selection_of(select)
     require_one_pipe([*paths, clusters])
@@ -65,7 +83,8 @@ def report(
             options,
             need=max(source.need, LEAST_WORK + _PICTURE_BYTES + _PACK_BYTES),
         )
-        page.write(file, library, names | content, packs)
+        plain = content.pop("preview")
+        page.write(file, library, names | content, packs, plain)
     log.info(f"Wrote {output}: {counted(content['facts']['clusters'], 'cluster')}.")
 
 
@@ -90,6 +109,7 @@ def _content(
         "sizeLimit": ranking.size_limit(groups, facts["max_size"]),
         "scores": ranking.score_curve(groups, figures, by_score),
         **matrix.count_links(job, rows, groups, memberships, by_size),
+        "preview": preview(store, groups, figures, numbers),
         "isSelection": selection is not None,
         "limits": {
             "longestId": LONGEST_ID,

@@ -4,6 +4,7 @@ import itertools
 import math
 import random
 from collections import Counter
+from xml.etree import ElementTree
 
 import networkx as nx
 import numpy as np
@@ -238,3 +239,14 @@ def test_bad_input_is_one_line_and_no_page(tmp_path, monkeypatch, capsys, words,
     [line] = capsys.readouterr().err.splitlines()
     assert message in line
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == files
+
+
+def test_without_scripts_a_plain_table_shows_the_first_clusters(tmp_path):
+    edges, names = [(own, -own) for own in range(1, 61)], {1: "</noscript><b>&", 60: "last"}
+    streamgc.report(edges, edges, tmp_path / "page.html", names=names)
+    text = (tmp_path / "page.html").read_text("utf-8").partition("<noscript>")[2]
+    table = ElementTree.fromstring(text.partition("</noscript>")[0])
+    rows = [[cell.text for cell in row] for row in table.find("tbody")]
+    assert rows[0] == ["0", "2", "1.000", "0.000", "</noscript><b>&, -1"]
+    assert (len(rows), rows[-1][-1]) == (50, "50, -50")
+    assert "50 of 60" in table.findtext("caption")

@@ -32,7 +32,8 @@ def name_columns(sample: Sample, count_known: CountKnown) -> tuple[int, int]:
     def merit(column: int) -> tuple[bool, int, bool, int]:
         values, title = sample.values(column), sample.title(column)
         is_usable = column not in sample.nested and not (sample.titles and is_index(title))
-        return is_usable, name_rank(title), bool(values) and not values.is_numeric, -column
+        is_text = bool(values) and not values.is_numeric and not values.not_ids
+        return is_usable, name_rank(title), is_text, -column
 
     others = [at for at in range(min(sample.width, _MOST_COLUMNS)) if at != node]
     return node, max(others, key=merit)
