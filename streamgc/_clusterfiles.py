@@ -37,13 +37,15 @@ SWEPT = ("threshold", "resolution")
 class IdRun(NamedTuple):
     """Some members' ids; each one's cluster; and whether it is the last of that.
 
-    Clusters count from the run's first, and `numbers` has the numbers that they go by.
+    Clusters count from the run's first, whose place in the result is `first`. `numbers` has the
+    numbers that they go by.
     """
 
     ids: Texts
     clusters: I64
     is_last: Array
     numbers: I64
+    first: int
 
 
 class ClusterFiles:
@@ -187,18 +189,22 @@ class ClusterFiles:
                     **self.fields,
                 )
 
+    def numbers(self, start: int, stop: int, first: int) -> I64:
+        """Those that these clusters go by, if places count from `first`."""
+        kept = self._columns.get("numbers")
+        return kept.slice(start, stop).astype(np.int64) if kept else first + np.arange(start, stop)
+
     def id_runs(self, first: int) -> Iterator[IdRun]:
         """All members, without an object for each. Places count from `first`."""
-        ids, bounds, kept = self.texts("ids"), self._column("bounds"), self._columns.get("numbers")
+        ids, bounds = self.texts("ids"), self._column("bounds")
         place = cluster = 0
         for offsets, text in id_texts(ids, 0, ids.length, _MOST_IDS):
             places = np.arange(place, place := place + len(offsets) - 1)
             stops = bounds.slice(cluster + 1, min(self.count, cluster + len(places)) + 1)
             passed = stops.searchsorted(places, "right")
             is_last = stops[passed] == places + 1
-            end = cluster + passed.item(-1) + 1
-            numbers = kept.slice(cluster, end) if kept else first + np.arange(cluster, end)
-            yield IdRun(Texts(np.diff(offsets), text), passed, is_last, numbers)
+            numbers = self.numbers(cluster, cluster + passed.item(-1) + 1, first)
+            yield IdRun(Texts(np.diff(offsets), text), passed, is_last, numbers, first + cluster)
             cluster += passed.item(-1) + is_last.item(-1)
 
     def _members(self, kind: str, bounds: list[int]) -> Iterator[Sequence[str]]:

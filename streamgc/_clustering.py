@@ -1,6 +1,7 @@
 """Results that stay on disk: clusters are read as they are asked for."""
 
 import copy
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Self, overload
 
@@ -90,11 +91,14 @@ class Clustering(Sequence[Cluster]):
         """The thresholds or resolutions of a sweep."""
         return [files.value for files in self._parts if files.value is not None]
 
+    def _placed_parts(self) -> list[tuple[ClusterFiles, int]]:
+        """Each with the place of its first cluster."""
+        firsts = itertools.accumulate((files.count for files in self._parts), initial=0)
+        return list(zip(self._parts, firsts, strict=False))
+
     def _id_runs(self) -> Iterator[IdRun]:
-        first = 0
-        for files in self._parts:
+        for files, first in self._placed_parts():
             yield from files.id_runs(first)
-            first += files.count
 
     @overload
     def __getitem__(self, index: int) -> Cluster: ...

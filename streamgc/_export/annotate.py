@@ -12,11 +12,10 @@ from streamgc._compiled.declare import I64
 from streamgc._errors import counted, require, shown
 from streamgc._export.memberships import (
     Memberships,
-    is_listed,
+    are_clusters,
+    listed,
+    memberships_of,
     read_memberships,
-    several,
-    value_of,
-    values_in,
 )
 from streamgc._export.nodetable import cluster_titles
 from streamgc._formats.clustersource import GivenClusters
@@ -73,7 +72,7 @@ def annotate(
             f"a {type(target).__name__} cannot be annotated; pass AnnData, networkx or igraph, "
             "or join a table with to_node_table"
         )
-    ids, memberships = _listed(target, clusters)
+    ids, memberships = _with_their_ids(target, clusters)
     has_rows = write is not _write_networkx
     places = _places_of(ids, list(map(str, nodes)), has_rows)[memberships.nodes]
     is_known = places != NONE
@@ -91,21 +90,21 @@ def annotate(
         write(target, title, found.labels(len(nodes), column))
 
 
-def _listed(target: Any, clusters: Any) -> tuple[list[str], Memberships]:
+def _with_their_ids(target: Any, clusters: Any) -> tuple[list[str], Memberships]:
     """Distinct ids, and memberships whose nodes are places among those.
 
     Only the graph can tell how a file or a table is meant, so for those the target is read.
     """
-    given = several(clusters)
-    listed: Any = list(given) if is_listed(given) else given
-    if not (is_listed(given) and all(isinstance(own, Cluster) for own in listed)):
-        return read_memberships(target, listed, {}, _with_ids)
+    if not are_clusters(given := listed(clusters)):
+        return read_memberships(target, given, {}, _with_ids)
     places: dict[str, int] = {}
-    nodes = [places.setdefault(str(node), len(places)) for own in listed for node in own]
-    values = values_in(given, map(value_of, listed))
-    rows = [(own._number_at(at), values.index(value_of(own))) for at, own in enumerate(listed)]
-    numbers, columns = np.array(rows, np.int64).reshape(-1, 2).repeat(list(map(len, listed)), 0).T
-    return list(places), Memberships(np.array(nodes, np.int32), numbers, values, columns)
+    pairs = [
+        (places.setdefault(str(node), len(places)), owner)
+        for owner, cluster in enumerate(given)
+        for node in cluster
+    ]
+    nodes, owners = np.array(pairs, np.int32).reshape(-1, 2).T
+    return list(places), memberships_of(nodes, owners, given)
 
 
 def _with_ids(_: Job, store: Store, memberships: Memberships) -> tuple[list[str], Memberships]:

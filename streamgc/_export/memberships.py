@@ -1,6 +1,6 @@
 """Clusters of any source as arrays in memory, for the conversions that build on them."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,19 +39,34 @@ def several(clusters: Any) -> Any:
     return [clusters] if isinstance(clusters, Cluster) else clusters
 
 
-def is_listed(clusters: Any) -> bool:
-    """Whether they come one by one, and not as a file, a table or a dict."""
-    return isinstance(clusters, list | tuple | Clustering | Iterator)
+def listed(clusters: Any) -> Any:
+    """A list in place of one `Cluster`, or of what can be iterated over only once."""
+    return list(clusters) if isinstance(clusters, Iterator) else several(clusters)
 
 
-def value_of(cluster: Cluster) -> float | None:
-    return cluster.resolution if cluster.threshold is None else cluster.threshold
+def are_clusters(given: Any) -> bool:
+    """Whether they have numbers of their own, as those of a file, a table or a dict have not."""
+    is_list = isinstance(given, list | tuple) and all(isinstance(own, Cluster) for own in given)
+    return is_list or isinstance(given, Clustering)
 
 
-def values_in(clusters: Any, met: Iterable[float | None]) -> list[float | None]:
-    """A result knows its values, even one at which it has no cluster."""
-    known = clusters._values if isinstance(clusters, Clustering) else []
-    return [*(known or dict.fromkeys(met))] or [None]
+def memberships_of(nodes: I32, owners: I32, given: Any) -> Memberships:
+    """`owners` are places among the clusters given."""
+    if not are_clusters(given):
+        return Memberships(nodes, owners.astype(np.int64), [None], np.zeros(len(nodes), np.int64))
+    values: list[float | None]
+    if isinstance(given, Clustering):
+        parts, values = given._placed_parts(), [*given._values] or [None]
+        numbers = np.concatenate([files.numbers(0, files.count, first) for files, first in parts])
+        # Parts that are no sweep, as those for each k of cliques, share a column.
+        places = np.arange(len(parts)) * bool(given._values)
+        columns = places.repeat([files.count for files, _ in parts])
+    else:
+        met = [own.resolution if own.threshold is None else own.threshold for own in given]
+        values = [*dict.fromkeys(met)] or [None]
+        numbers = np.array([own._number_at(place) for place, own in enumerate(given)], np.int64)
+        columns = np.array(list(map(values.index, met)), np.int64)
+    return Memberships(nodes, numbers[owners], values, columns[owners])
 
 
 def read_memberships(
@@ -61,24 +76,10 @@ def read_memberships(
     convert: Callable[[Job, Store, Memberships], Any],
 ) -> Any:
     """What `convert` makes of them, while the graph is open."""
-    given, noted = several(clusters), list[tuple[int, float | None]]()
-
-    def noting(items: Iterable[Any]) -> Iterator[Any]:
-        for place, own in enumerate(items):
-            if isinstance(own, Cluster):
-                noted.append((own._number_at(place), value_of(own)))
-            yield own
-
     with (
-        ClusterSource(noting(given) if is_listed(given) else given, None, "clusters") as source,
+        ClusterSource(given := listed(clusters), None, "clusters") as source,
         start_job(graph, options, (source, convert), source.need) as (job, store),
     ):
         groups = source.read(job, store)
         nodes, owners = (own.slice(0, own.length) for own in (groups.members, groups.owners))
-        if len(noted) != groups.length:
-            noted = [(place, None) for place in range(groups.length)]
-        values = values_in(given, (value for _, value in noted))
-        places = {value: at for at, value in enumerate(values)}
-        rows = np.array([(number, places[value]) for number, value in noted], np.int64)
-        numbers, columns = rows.reshape(-1, 2)[owners].T
-        return convert(job, store, Memberships(nodes, numbers, values, columns))
+        return convert(job, store, memberships_of(nodes, owners, given))

@@ -96,15 +96,13 @@ def batches_of(clusters: Iterable[Cluster]) -> Iterator[Batch]:
 
 
 def _from_files(clustering: Clustering) -> Iterator[Batch]:
-    parts = clustering._parts
-    firsts = itertools.accumulate((files.count for files in parts[:-1]), initial=0)
-    numbered = list(zip(parts, firsts, strict=True))
+    numbered = clustering._placed_parts()
     others = numbered[1:] if clustering._values else []
     for files, first in numbered[:1] if others else numbered:
         stop = 0
         for run in files.id_runs(first):
             start, stop = stop, stop + len(run.clusters)
-            columns = [run.numbers[run.clusters].astype(np.int64)]
+            columns = [run.numbers[run.clusters]]
             for other, count_before in others:
                 places = other.aligned(start, stop)
                 columns.append(np.where(places == NONE, NONE, places + count_before))

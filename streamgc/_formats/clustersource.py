@@ -203,6 +203,8 @@ class ClusterSource:
             file = ClusterFile(Text(source), ids, self._layout, f"--{self._role}-format")
             self._has_lines = not file.has_labels
             return file.memberships(nodes, by_number)
+        if hasattr(given, "_id_runs"):
+            return (_from_run(run, by_number) for run in given._id_runs())
         if frame := frames.frame_of(given):
             return clustertables.from_frame(self.name, frame, ids)
         if hasattr(given, "items"):
@@ -253,6 +255,12 @@ def _from_mcl(source: Source) -> Iterator[Memberships]:
     """A column of its matrix is a cluster."""
     for columns, rows, lines in mcl.columns_of(source):
         yield Memberships(Texts.of(rows.astype(str).tolist()), columns, lines)
+
+
+def _from_run(run: Any, by_number: bool) -> Memberships:
+    """Of a result on disk, without an object for each member."""
+    keys = run.numbers[run.clusters] if by_number else run.first + run.clusters
+    return Memberships(run.ids, keys, np.zeros(len(keys), np.int64))
 
 
 def _members_of(cluster: Any) -> Iterable[Any]:
