@@ -4,6 +4,7 @@ import filecmp
 import itertools
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +14,15 @@ from measure import Run
 SHARE = 0.01
 # Of the ends of added edges.
 NEW_IDS = 0.02
-# A table with an item for each node of "large" takes 18 MiB, and does not fit under this cap.
-SMALL_CAP = 122
+# A table with an item for each node of "large" takes 18 MiB. Here no buffer may have more than 8.
+CRAMPED = (
+    "from streamgc._runtime.budget import Budget; Budget.ceiling = 2**23; "
+    "from streamgc._cli.main import main; main()"
+)
 
 
-def ingest(output: Path, *arguments: object, cap: int = CAP) -> list[object]:
-    return [*STREAMGC, "ingest", *arguments, "-o", output, "--force", "--memory", f"{cap}MiB"]
+def ingest(output: Path, *arguments: object) -> list[object]:
+    return [*STREAMGC, "ingest", *arguments, "-o", output, "--force", "--memory", f"{CAP}MiB"]
 
 
 def added(bench: Bench, size: str, name: str, spell: str = "%d", new: str = "%d") -> Path:
@@ -90,8 +94,9 @@ def shifted(bench: Bench) -> None:
         ends = np.loadtxt(added(bench, "large", "large-more"), np.int64)
         np.savetxt(more, 2 * (ends % nodes) + (ends >= nodes), "%d", "\t")
     compare(bench, "The same, with new ids among the old", [stored(edges), more], [edges, more], 2)
-    [done] = bench.repeat(ingest(bench.work / "changed.zarr", stored(edges), more, cap=SMALL_CAP))
-    memory_row("The same, when no table of nodes fits", done, SMALL_CAP)
+    arguments = ingest(bench.work / "changed.zarr", stored(edges), more)[len(STREAMGC) :]
+    [done] = bench.repeat([sys.executable, "-c", CRAMPED, *arguments])
+    memory_row("The same, when no table of nodes fits", done)
     row("Its mean transfer", f"{done.moved_bytes // (done.read_calls + done.write_calls):,} bytes")
 
 
