@@ -28,7 +28,10 @@ EXPLAINED = {
     ),
     "min_weight": "Leave out lighter edges, of a store too.",
     "directed": "Keep the directions of edges.",
-    "duplicates": "What a repeated edge weighs: the max of its weights (the default), or the sum.",
+    "duplicates": (
+        "What a repeated edge weighs: the max of its weights, or the sum. By default, max; or the "
+        "rule of a store that is added to."
+    ),
     "weight_transform": (
         "Turn e-values (neg-log10), distances (one-minus, inverse) or signed values (abs) into "
         "weights."

@@ -16,7 +16,7 @@ from streamgc._passes.idjoin import find_nodes
 from streamgc._runtime.job import Job
 from streamgc._runtime.sizes import MIB
 from streamgc._store.column import ColumnWriter, Folder, write_column
-from streamgc._store.graph import Ids
+from streamgc._store.idreading import Ids
 from streamgc._store.ids import IdWriter
 from streamgc._tables.lists import Lists
 from streamgc._tables.order import argsort

@@ -99,6 +99,12 @@ def _find_all(
         f"{flag} needs weights, and every edge of this graph weighs 1. "
         "Leave it out, or name the input's column of weights with --weight.",
     )
+    asked, rules = max(thresholds[0] or 0, min_weight), store.manifest.rules
+    if rules and 0 < method.as_weight(asked) < method.as_weight(rules.min_weight):
+        log.warning(
+            f"The edges from {asked:g} up to {rules.min_weight:g} are missing, since --min-weight "
+            "left them out as the graph was read. Read its files again to have them."
+        )
 
     def find(threshold: float | None) -> method.ClusterFiles:
         least = method.as_weight(max(threshold or 0, min_weight))

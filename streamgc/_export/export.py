@@ -15,6 +15,7 @@ from streamgc._export.view import View, chosen_nodes, view_of_clusters, whole_vi
 from streamgc._formats.clusterlayout import ClustersFormat
 from streamgc._formats.clustersource import ClusterSource, GivenClusters
 from streamgc._formats.stores import split_stores
+from streamgc._manual import with_shared_options
 from streamgc._opening import Command, Inputs, start_job
 from streamgc._options import GraphOptions
 from streamgc._quality.selection import Selection, selection_of
@@ -63,6 +64,7 @@ _WRITERS: dict[ExportFormat, _Writer] = {
 }
 
 
+@with_shared_options()
 def export(
     graph: Graph | Inputs,
     output: StrPath,
@@ -73,9 +75,27 @@ def export(
     clusters_format: ClustersFormat | None = None,
     **options: Unpack[GraphOptions],
 ) -> None:
-    """Write a graph to a file, whose extension gives the format; `-` is standard output.
+    """Write a graph, or some of its clusters, for another tool or as a store.
 
-    With `clusters`, only their members and the edges among those. See docs/export.md.
+    Args:
+        graph: A `Graph`, the path of a store, or any input that `ingest` takes.
+        output: The path to write, whose extension gives the format: .tsv, .csv, .graph (METIS),
+            .mtx, .graphml, .h5ad, .parquet or .zarr. `-` is standard output.
+        output_format: The format, where the extension does not tell: "edgelist", "csv", "metis",
+            "mtx", "graphml", "hdf5", "parquet" or "zarr".
+        clusters: Write only their members and the edges among those. They are given as to
+            `evaluate`.
+        select: Only these of the clusters: numbers from 0, or text such as "0,3,10..19".
+        clusters_format: The layout of that file, as for `evaluate`.
+
+    Returns:
+        None. What the format cannot hold of ids, names and clusters goes to a file beside it.
+
+    >>> import streamgc
+    >>> edges = [tuple(pair) for pair in "ab bc ca cd de ef fd".split()]
+    >>> streamgc.export(edges, "second.zarr", clusters=streamgc.communities(edges), select=1)
+    >>> list(streamgc.open("second.zarr"))
+    ['d', 'e', 'f']
     """
     name = _format_for(os.fspath(output), output_format)
     named = [*split_stores(graph)[1], clusters, options.get("nodes"), options.get("names")]

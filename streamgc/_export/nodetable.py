@@ -16,7 +16,7 @@ from streamgc._cluster import Cluster
 from streamgc._clustering import Clustering
 from streamgc._compiled.declare import I64, U8
 from streamgc._errors import counted
-from streamgc._export.text import FORMULA_STARTS
+from streamgc._export.text import FORMULA_STARTS, NEGATIVE_NUMBER
 from streamgc._formats.texts import Texts, side_by_side
 from streamgc._runtime.sizes import MIB
 from streamgc._store.idreading import Ids, id_texts
@@ -31,7 +31,7 @@ _ROWS_AT_ONCE, _TEXT_AT_ONCE = 2**16, 2 * MIB
 _GROUP_BYTES = 3 * MIB
 _LARGEST = np.frombuffer(b"9223372036854775807", np.uint8)
 _ZERO, _MINUS, _QUOTE = b'0-"'
-_NEGATIVE = re.compile(rb"-([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_NEGATIVE = re.compile(NEGATIVE_NUMBER.pattern.encode())
 # Some spreadsheets also split at semicolons or spaces.
 _NEEDS_QUOTES = np.isin(np.arange(256), list(b',;" \t\r\n'))
 _STARTS_FORMULA = np.isin(np.arange(256), list(map(ord, FORMULA_STARTS)))

@@ -20,7 +20,7 @@ _LINE_ENDS = re.compile("[\0\n\r]")
 _NEEDS_QUOTES = re.compile(r'^[ #%"\ufeff]|[ }]$|\t|^[,; ]+$|^[-+.,0-9eE]+( +[-+.,0-9eE]+)+$')
 # A spreadsheet runs a cell that starts with one of these. An apostrophe before it keeps it text.
 FORMULA_STARTS = tuple("=+-@'\t\r")
-_NEGATIVE_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?")
+NEGATIVE_NUMBER = re.compile(r"-([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _XML_ESCAPES = str.maketrans(
     {
@@ -61,7 +61,7 @@ class _Cells:
     guarded = 0
 
     def __call__(self, name: str) -> str:
-        is_risky = name.startswith(FORMULA_STARTS) and not _NEGATIVE_NUMBER.fullmatch(name)
+        is_risky = name.startswith(FORMULA_STARTS) and not NEGATIVE_NUMBER.fullmatch(name)
         self.guarded += is_risky
         return _quoted("'" * is_risky + checked(name))
 

@@ -32,7 +32,7 @@ from streamgc._method import (
 from streamgc._passes.idcopy import copy_ids
 from streamgc._passes.scan import BlockReader, Shape, spans
 from streamgc._quality.selection import require_existing
-from streamgc._store.graph import Ids, id_batches
+from streamgc._store.idreading import Ids, id_batches
 from streamgc._store.ids import IdWriter
 from streamgc._tables.items import run_length
 

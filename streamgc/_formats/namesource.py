@@ -29,7 +29,8 @@ from streamgc._passes.idjoin import find_nodes
 from streamgc._passes.lookup import IdReader
 from streamgc._runtime.job import LEAST_WORK, Job
 from streamgc._runtime.sizes import MIB
-from streamgc._store.graph import Aliases, Ids, Store
+from streamgc._store.graph import Aliases, Store
+from streamgc._store.idreading import Ids
 from streamgc._store.ids import IdWriter
 from streamgc._store.layout import LONGEST_ID, MOST_NODES
 from streamgc._tables.joins import reduce_by

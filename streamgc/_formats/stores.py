@@ -23,7 +23,8 @@ from streamgc._runtime.steps import remembered
 from streamgc._store.check import check_belonging, require_unreplaced
 from streamgc._store.column import DamageError, Folder
 from streamgc._store.download import downloaded
-from streamgc._store.graph import Graph, Store, id_batches
+from streamgc._store.graph import Graph, Store
+from streamgc._store.idreading import id_batches
 from streamgc._store.layout import LARGEST_WEIGHT, METADATA, Manifest, as_weight, is_store
 from streamgc._store.publish import Draft, has_mark
 from streamgc._store.remote import Remote, is_url
@@ -205,12 +206,11 @@ class StoreInput:
         agreement.require_same_sides(parts)
         has_weights = agreement.settled_weights(parts, rules, hints, all_ones)
         weighted = has_weights or rules.add_repeats
-        # With files, a threshold that leaves out nothing passes, as it does without a store.
-        require(
-            weighted or rules.min_weight <= (1 if self._has_edges else 0),
-            f"--min-weight needs weights, and every edge of {parts[0][0]} weighs 1. "
-            "Leave it out, or ingest its files again with their column of weights as --weight.",
-        )
+        if rules.min_weight and not weighted:
+            log.warning(
+                f"--min-weight {rules.min_weight:g} keeps all edges or none, since each of "
+                f"{parts[0][0]} weighs 1. For other weights, ingest its files again with --weight."
+            )
         thresholds = [agreement.lost_below(job, store) for _, store in old]
         for part, threshold in zip(old, thresholds, strict=True):
             agreement.tell_of_losses(part, threshold, rules, hints, len(old) > 1 or self._has_edges)

@@ -41,6 +41,9 @@ def _visit(block: Block, least: float, stops: I64, ones: F32) -> Iterator[Piece]
 
 def without_light(stops: I64, indices: I32, weights: F32, least: float) -> Piece:
     """Overwrites the arrays. Entries may follow the last stop."""
+    if least > 1 and not len(weights):
+        stops[:] = 0
+        return stops, indices[:0], weights, len(indices)
     kept = _keep_heavy(stops, indices, weights, least) if least and len(weights) else len(indices)
     return stops, indices[:kept], weights[:kept], len(indices) - kept
 

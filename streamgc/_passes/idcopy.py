@@ -2,7 +2,7 @@
 
 from streamgc._runtime.job import Job
 from streamgc._runtime.sizes import MIB
-from streamgc._store.graph import Ids
+from streamgc._store.idreading import Ids
 from streamgc._store.ids import IdWriter
 from streamgc._store.layout import LONGEST_ID
 from streamgc._tables.items import Array, Items

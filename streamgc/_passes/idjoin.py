@@ -25,7 +25,7 @@ from streamgc._passes.lookup import IdReader
 from streamgc._runtime.job import Job
 from streamgc._runtime.progress import Advance
 from streamgc._runtime.sizes import MIB
-from streamgc._store.graph import Ids
+from streamgc._store.idreading import Ids
 from streamgc._store.layout import LONGEST_ID
 from streamgc._tables.items import NONE, run_length
 from streamgc._tables.joins import put

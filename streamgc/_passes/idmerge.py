@@ -15,7 +15,7 @@ from streamgc._runtime.job import Job
 from streamgc._runtime.sizes import MIB
 from streamgc._runtime.steps import step
 from streamgc._store.column import Folder
-from streamgc._store.graph import Ids
+from streamgc._store.idreading import Ids
 from streamgc._store.ids import IdWriter
 from streamgc._tables.table import Table
 

@@ -7,7 +7,8 @@ import numpy as np
 from streamgc._compiled.declare import I32, I64, U8, helper, inline, kernel
 from streamgc._passes.fetch import Fetcher, Pages, byte_at, row_span, weight_bits_at
 from streamgc._runtime.job import Job
-from streamgc._store.graph import Ids, Rows
+from streamgc._store.graph import Rows
+from streamgc._store.idreading import Ids
 from streamgc._store.ids import MOST_DIGITS
 from streamgc._store.layout import LONGEST_ID
 

@@ -13,7 +13,7 @@ import tempfile
 import threading
 import time
 import weakref
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Callable, Iterator, Sequence, Set
 from pathlib import Path
 
 import platformdirs
@@ -203,10 +203,18 @@ class Scratch:
             locked.remove()
 
 
+def _when_dropped(
+    owner: object, remove: Callable[..., object], *arguments: object
+) -> Callable[[], object]:
+    """Only in this process: a forked child has the object too, but does not own its files."""
+    process = os.getpid()
+    return weakref.finalize(owner, lambda: os.getpid() == process and remove(*arguments))
+
+
 class _Keeper:
     def __init__(self, locked: LockedFolder) -> None:
         self.path = locked.path
-        weakref.finalize(self, locked.remove)
+        _when_dropped(self, locked.remove)
 
 
 # A lock takes an open file, so all lasting places under one parent share a folder.
@@ -222,7 +230,7 @@ class LastingPlace(Place):
         if keeper is None or not keeper.path.exists():
             keeper = _keepers[key] = _Keeper(scratch.new_folder())
         super().__init__(path := keeper.path / new_token())
-        self.remove = weakref.finalize(self, lambda _: remove_path(path), keeper)
+        self.remove = _when_dropped(self, lambda _: remove_path(path), keeper)
 
 
 def _about(folder: Path) -> dict[str, dict[str, object]]:

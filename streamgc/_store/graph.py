@@ -10,11 +10,7 @@ from streamgc._errors import StreamgcError, counted
 from streamgc._notebook import facts_table
 from streamgc._runtime.files import StrPath
 from streamgc._store.column import Column, Root
-from streamgc._store.idreading import Ids as Ids
-from streamgc._store.idreading import decode_ids as decode_ids
-from streamgc._store.idreading import id_batches as id_batches
-from streamgc._store.idreading import id_texts as id_texts
-from streamgc._store.idreading import ids_at, node_of
+from streamgc._store.idreading import Ids, id_batches, ids_at, node_of
 from streamgc._store.layout import Manifest, read_manifest
 from streamgc._store.near import no_such_node
 from streamgc._store.remote import Remote, is_url

@@ -6,7 +6,7 @@ from streamgc._compiled.declare import I64, U8, helper, kernel
 from streamgc._compiled.machine import wide
 from streamgc._errors import require
 from streamgc._store.column import ColumnWriter, Folder
-from streamgc._store.graph import Ids
+from streamgc._store.idreading import Ids
 from streamgc._store.layout import DTYPES, MOST_NODES
 
 # The most digits of an id that travels as an integer.

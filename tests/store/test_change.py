@@ -175,7 +175,6 @@ SUM, INVERSE = {"duplicates": "sum"}, {"weight_transform": "inverse"}
         (INVERSE, None, {}, "was made with --weight-transform inverse"),
         ({}, {}, {"header": True}, "--header applies to input files"),
         ({}, {}, INVERSE, "--weight-transform applies to input files"),
-        ({"weight": "none"}, {"weight": "none"}, {"min_weight": 0.5}, "--min-weight needs weights"),
     ],
 )
 def test_what_would_be_wrong_is_refused(make, tmp_path, first, second, options, message):
@@ -302,3 +301,18 @@ def test_nodes_are_added_without_edges(make, tmp_path):
 def test_new_weights_may_all_be_one(make, tmp_path):
     graph = streamgc.ingest([make(TRIANGLE), [("a", "z", 1.0)]], tmp_path / "new")
     assert_same(graph, make(TRIANGLE, [("a", "z", 1)]))
+
+
+@pytest.mark.parametrize("least", [0.5, 1, 2])
+def test_without_weights_a_threshold_keeps_all_edges_or_none(make, caplog, least):
+    one, two = [(0, own) for own in range(1, 400)], [(1, 2), (0, 1), (7, 999)]
+    for parts in ([one], [one, two]):
+        expected, stores = make(*parts, min_weight=least), list(map(make, parts))
+        assert (expected.edges == 0) == (least > 1)
+        caplog.clear()
+        with tiny_buffers(3000):
+            graph = make(*stores, min_weight=least)
+        assert stored_edges(graph) == stored_edges(expected)
+        assert (graph.nodes, graph.edges) == (expected.nodes, expected.edges)
+        [warning] = warnings_in(caplog)
+        assert "keeps all edges or none" in warning
