@@ -102,7 +102,10 @@ def test_the_command(tmp_path, capfd, caplog):
         *[(0.5, "=a", 3), (0.5, "x", 2)],
         *[(0.8, "=a", 2), (0.8, "x", 1), (0.8, "y", 1), (0.8, "cc", 1)],
     ]
-    assert "At weight 0.8: 4 components. The largest has 2 nodes." in caplog.messages
+    assert (
+        "At weight 0.8: 4 components. The largest has 2 nodes; 3 have a single node."
+        in caplog.messages
+    )
     assert run(["components", path, "-o", str(tmp_path / "groups.csv")]) == 0
     with open(tmp_path / "groups.csv") as file:
         assert [own["representative"] for own in csv.DictReader(file)] == ["'=a", "x"]

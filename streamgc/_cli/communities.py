@@ -67,8 +67,9 @@ def communities(
         ) from None
     is_sweep = len(values) > 1
     figures = ("resolution", *_FIGURES) if is_sweep else _FIGURES
+    options["resolution"] = values if is_sweep else values[0]
     with (
         clustering(options, graph, figures) as (given, write),
-        streamgc.communities(graph, resolution=values if is_sweep else values[0], **given) as found,
+        streamgc.communities(graph, **given) as found,
     ):
         write(found)

@@ -45,7 +45,7 @@ def components(
         ) from None
     figures = _FIGURES if weights is None else ("threshold", *_FIGURES)
     with (
-        clustering(options, graph, figures, "seed") as (given, write),
-        streamgc.components(graph, thresholds=weights, **given) as clusters,
+        clustering(options | {"thresholds": weights}, graph, figures, "seed") as (given, write),
+        streamgc.components(graph, **given) as clusters,
     ):
         write(clusters)

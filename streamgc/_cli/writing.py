@@ -110,8 +110,13 @@ class _NodeTable:
     def __init__(self, file: BinaryIO, kind: str, options: dict[str, Any]) -> None:
         self._file, self._kind, self._scratch = file, kind, Scratch(options.get("scratch"))
         self._schema = nodetable.Schema(False, "names" in options)
+        values = options.get("thresholds") or options.get("resolution")
+        self._columns = len(values) if isinstance(values, list) else 1
 
-    def look_at(self, _: Job, store: Store) -> None:
+    def look_at(self, job: Job, store: Store) -> None:
+        if self._kind == "parquet":
+            need = nodetable.parquet_bytes(store, self._columns)
+            job.require(need, "pyarrow and the footer of so large a table")
         self._schema = self._schema._replace(has_integer_ids=nodetable.are_integers(store.ids))
 
     def write(self, clusters: Iterable[Cluster]) -> None:

@@ -13,12 +13,15 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from streamgc._cluster import Cluster
+from streamgc._clusterfiles import ClusterFiles
 from streamgc._clustering import Clustering
 from streamgc._compiled.declare import I64, U8
+from streamgc._compiled.resident import release_code
 from streamgc._errors import counted
 from streamgc._export.text import FORMULA_STARTS, NEGATIVE_NUMBER
 from streamgc._formats.texts import Texts, side_by_side
 from streamgc._runtime.sizes import MIB
+from streamgc._store.graph import Store
 from streamgc._store.idreading import Ids, id_texts
 from streamgc._tables.items import NONE, Array
 
@@ -26,9 +29,10 @@ log = logging.getLogger("streamgc")
 
 # What pyarrow takes, with the largest row group.
 PARQUET_BYTES = 76 * MIB
-_ROWS_AT_ONCE, _TEXT_AT_ONCE = 2**16, 2 * MIB
-# A row group is built in memory, and each adds a little to a footer that stays there.
-_GROUP_BYTES = 3 * MIB
+# A batch has about this many numbers of clusters, and bytes of text.
+_CELLS_AT_ONCE, _TEXT_AT_ONCE = 2**15, 2 * MIB
+# A row group is built in memory, and each of its columns adds to a footer that stays there.
+_GROUP_BYTES, _FOOTER_BYTES = 3 * MIB, 2048
 _LARGEST = np.frombuffer(b"9223372036854775807", np.uint8)
 _ZERO, _MINUS, _QUOTE = b'0-"'
 _NEGATIVE = re.compile(NEGATIVE_NUMBER.pattern.encode())
@@ -60,7 +64,7 @@ def cluster_titles(values: Sequence[float | None], stem: str = "cluster") -> lis
 
 def are_integers(ids: Ids) -> bool:
     """Whether each is the shortest spelling of an int64, so that no two would become one."""
-    batches = id_texts(ids, 0, ids.length, _ROWS_AT_ONCE)
+    batches = id_texts(ids, 0, ids.length, _CELLS_AT_ONCE)
     return all(itertools.starmap(_are_integers, batches))
 
 
@@ -96,25 +100,32 @@ def batches_of(clusters: Iterable[Cluster]) -> Iterator[Batch]:
 
 
 def _from_files(clustering: Clustering) -> Iterator[Batch]:
-    numbered = clustering._placed_parts()
-    others = numbered[1:] if clustering._values else []
-    for files, first in numbered[:1] if others else numbered:
-        stop = 0
+    parts = clustering._placed_parts()
+    others = parts[1:] if clustering._values else []
+    most = _CELLS_AT_ONCE // (len(others) + 1) + 1
+    for files, first in parts[:1] if others else parts:
+        # Of the next member, among all of these files.
+        place = 0
         for run in files.id_runs(first):
-            start, stop = stop, stop + len(run.clusters)
-            columns = [run.numbers[run.clusters]]
-            for other, count_before in others:
-                places = other.aligned(start, stop)
-                columns.append(np.where(places == NONE, NONE, places + count_before))
-            if not files.has_names:
-                yield Batch(run.ids, columns, None)
-                continue
-            # Names may be far longer than ids, and then come in more batches.
-            done = 0
-            for offsets, text in id_texts(files.texts("names"), start, stop, stop - start):
-                rows = slice(done, done := done + len(offsets) - 1)
-                names = Texts(np.diff(offsets), text)
-                yield Batch(run.ids.chosen(rows), [own[rows] for own in columns], names)
+            offsets, row = np.append(0, run.ids.lengths.cumsum()), 0
+            for count, names in _names_of(files, place, place + len(run.clusters), most):
+                rows, text = slice(row, row + count), slice(offsets[row], offsets[row + count])
+                columns = [run.numbers[run.clusters[rows]]]
+                for other, count_before in others:
+                    own = other.aligned(place, place + count)
+                    columns.append(np.where(own == NONE, NONE, own + count_before))
+                yield Batch(Texts(run.ids.lengths[rows], run.ids.data[text]), columns, names)
+                row, place = row + count, place + count
+
+
+def _names_of(
+    files: ClusterFiles, start: int, stop: int, most: int
+) -> Iterator[tuple[int, Texts | None]]:
+    """Cut these members into batches, each with any names. Long names make short batches."""
+    if not files.has_names:
+        return ((min(most, stop - first), None) for first in range(start, stop, most))
+    batches = id_texts(files.texts("names"), start, stop, most)
+    return ((len(offsets) - 1, Texts(np.diff(offsets), text)) for offsets, text in batches)
 
 
 def _from_objects(clusters: Iterable[Cluster]) -> Iterator[Batch]:
@@ -183,9 +194,20 @@ def _cells(texts: Texts) -> tuple[list[Texts], int]:
     return [Texts.of_bytes(opening), doubled, Texts.of_bytes(closing)], int(is_risky.sum())
 
 
+def parquet_bytes(store: Store, clusters: int) -> int:
+    """With the footer, for a row a node and this many columns of clusters."""
+    texts = [own for own in (store.ids, store.names) if own]
+    columns = clusters + len(texts)
+    size = 8 * columns * store.ids.length + sum(own.text.length for own in texts)
+    return PARQUET_BYTES + size // _GROUP_BYTES * columns * _FOOTER_BYTES
+
+
 def write_parquet(file: BinaryIO, schema: Schema, batches: Iterable[Batch]) -> None:
     import pyarrow as pa
     from pyarrow import parquet
+
+    # Starting pyarrow maps far more code than writing needs.
+    release_code("")
 
     # From buffers, since pyarrow.array would import pandas.
     def integers(values: I64, is_valid: Array | None = None) -> Any:
@@ -206,7 +228,9 @@ def write_parquet(file: BinaryIO, schema: Schema, batches: Iterable[Batch]) -> N
     fields = [("node", pa.int64() if schema.has_integer_ids else pa.string())]
     fields += [(title, pa.int64()) for title in schema.titles]
     types = pa.schema(fields + [("name", pa.string())] * schema.has_names, _for_pandas(schema))
-    with parquet.ParquetWriter(file, types, use_dictionary=list(schema.titles)) as writer:
+    # pyarrow's own allocator keeps much of what it has freed.
+    how = {"use_dictionary": list(schema.titles), "memory_pool": pa.system_memory_pool()}
+    with parquet.ParquetWriter(file, types, **how) as writer:
         for group in _row_groups(map(as_arrow, batches)):
             writer.write_table(pa.Table.from_batches(group))
 

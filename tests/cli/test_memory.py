@@ -21,6 +21,7 @@ from tests.topgc.test_top import PRESET
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 STREAMGC = [sys.executable, "-m", "streamgc"]
+WIDE_SWEEP = ",".join(str(own / 20) for own in range(22))
 TOP = [*STREAMGC, "top"]
 
 
@@ -264,10 +265,13 @@ def test_a_walk_names_a_cap_that_would_hold_its_tables(tmp_path, words):
     assert done.read_calls < 100_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "output"),
     [
         ("components --thresholds 0,1,2 --duplicates sum", "out.parquet"),
+        (f"components --thresholds {WIDE_SWEEP} --duplicates sum", "out.parquet"),
+        (f"components --thresholds {WIDE_SWEEP} --duplicates sum", "out.nodes.csv"),
         ("components", "out.nodes.csv"),
         ("local --sample 3000 --method pagerank", "out.parquet"),
     ],
