@@ -48,11 +48,7 @@ _FIGURES = ("density", "conductance", "representative")
 @derived_store_options
 @graph_options
 @shared_options
-def communities(
-    graph: tuple[str, ...],
-    resolution: str,
-    **options: Any,
-) -> None:
+def communities(graph: tuple[str, ...], resolution: str, **options: Any) -> None:
     """Put every node into one community (Leiden), largest first.
 
     GRAPH is a store or input files; - is standard input. Weights count, and directions are ignored.

@@ -25,11 +25,7 @@ _FIGURES = ("density", "conductance", "representative")
 @output_options
 @graph_options
 @shared_options
-def components(
-    graph: tuple[str, ...],
-    thresholds: str | None,
-    **options: Any,
-) -> None:
+def components(graph: tuple[str, ...], thresholds: str | None, **options: Any) -> None:
     """Print the connected components, largest first.
 
     GRAPH is a store or input files; - is standard input. Directions are ignored, and a node without

@@ -14,14 +14,13 @@ from streamgc._export.memberships import (
     Memberships,
     are_clusters,
     listed,
+    loaded_memberships,
     memberships_of,
-    read_memberships,
+    opened_groups,
 )
 from streamgc._export.nodetable import cluster_titles
 from streamgc._formats.clustersource import GivenClusters
 from streamgc._formats.objects import is_instance
-from streamgc._runtime.job import Job
-from streamgc._store.graph import Store
 from streamgc._store.idreading import id_batches
 from streamgc._tables.items import NONE
 
@@ -30,11 +29,7 @@ log = logging.getLogger("streamgc")
 _IDS_AT_ONCE = 2**14
 
 
-def annotate(
-    target: Any,
-    clusters: Cluster | GivenClusters,
-    key: str = "cluster",
-) -> None:
+def annotate(target: Any, clusters: Cluster | GivenClusters, key: str = "cluster") -> None:
     """Put each node's cluster into your own object, in place.
 
     Nodes are matched by id. Members that are row numbers, as a bare matrix gives them, match the
@@ -96,7 +91,9 @@ def _with_their_ids(target: Any, clusters: Any) -> tuple[list[str], Memberships]
     Only the graph can tell how a file or a table is meant, so for those the target is read.
     """
     if not are_clusters(given := listed(clusters)):
-        return read_memberships(target, given, {}, _with_ids)
+        with opened_groups(target, given, {}) as (_, store, groups):
+            batches = id_batches(store.ids, 0, store.ids.length, _IDS_AT_ONCE)
+            return list(itertools.chain.from_iterable(batches)), loaded_memberships(groups, given)
     places: dict[str, int] = {}
     pairs = [
         (places.setdefault(str(node), len(places)), owner)
@@ -105,11 +102,6 @@ def _with_their_ids(target: Any, clusters: Any) -> tuple[list[str], Memberships]
     ]
     nodes, owners = np.array(pairs, np.int32).reshape(-1, 2).T
     return list(places), memberships_of(nodes, owners, given)
-
-
-def _with_ids(_: Job, store: Store, memberships: Memberships) -> tuple[list[str], Memberships]:
-    batches = id_batches(store.ids, 0, store.ids.length, _IDS_AT_ONCE)
-    return list(itertools.chain.from_iterable(batches)), memberships
 
 
 def _places_of(ids: list[str], nodes: list[str], has_rows: bool) -> I64:

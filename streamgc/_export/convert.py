@@ -11,7 +11,14 @@ from numpy.typing import NDArray
 from streamgc._cluster import Cluster
 from streamgc._errors import require_installed
 from streamgc._export.export import open_view
-from streamgc._export.memberships import Memberships, read_memberships, several
+from streamgc._export.memberships import (
+    Memberships,
+    listed,
+    loaded_memberships,
+    numbers_of,
+    opened_groups,
+    several,
+)
 from streamgc._export.nodetable import are_integers, as_integers, cluster_titles
 from streamgc._formats.clustersource import GivenClusters
 from streamgc._formats.texts import Texts
@@ -23,7 +30,7 @@ from streamgc._runtime.job import Job
 from streamgc._runtime.sizes import MIB
 from streamgc._store.graph import Graph, Store
 from streamgc._store.idreading import Ids, decode_ids
-from streamgc._tables.items import NONE
+from streamgc._tables.items import NONE, runs
 from streamgc._tables.lists import take_lists
 from streamgc._tables.table import Table
 
@@ -78,11 +85,12 @@ def to_labels(
     >>> streamgc.to_labels(edges, streamgc.components(edges, min_size=3)).tolist()
     [0, 0, 0, -1, -1]
     """
-    return read_memberships(graph, clusters, options, _labels)
-
-
-def _labels(_: Job, store: Store, memberships: Memberships) -> NDArray[np.int32]:
-    return memberships.labels(store.rows.nodes).astype(np.int32)
+    with opened_groups(graph, given := listed(clusters), options) as (_, store, groups):
+        labels = np.full(store.rows.nodes, NONE, np.int32)
+        for members, owners in runs(groups.members, groups.owners):
+            # Unsigned, -1 is the largest.
+            np.minimum.at(labels.view(np.uint32), members, owners.view(np.uint32))
+    return np.append(numbers_of(given, groups.length), NONE).astype(np.int32)[labels]
 
 
 @with_shared_options()
@@ -108,7 +116,9 @@ def to_node_table(
     {'node': [10, 20, 30, 70, 80], 'cluster': [0, 0, 0, 1, 1]}
     """
     require_installed("pandas", "pandas", "to_node_table")
-    return read_memberships(graph, clusters, options, _node_table)
+    given = listed(clusters)
+    with opened_groups(graph, given, options, _node_table) as (job, store, groups):
+        return _node_table(job, store, loaded_memberships(groups, given))
 
 
 def _node_table(job: Job, store: Store, memberships: Memberships) -> Any:

@@ -1,6 +1,7 @@
 """Clusters of any source as arrays in memory, for the conversions that build on them."""
 
-from collections.abc import Callable, Iterator
+import contextlib
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from streamgc._opening import start_job
 from streamgc._options import GraphOptions
 from streamgc._runtime.job import Job
 from streamgc._store.graph import Store
+from streamgc._tables.groups import Groups
 from streamgc._tables.items import NONE
 
 
@@ -26,9 +28,9 @@ class Memberships(NamedTuple):
     values: list[float | None]
     columns: I64
 
-    def labels(self, count: int, column: int | None = None) -> I64:
-        """Each node's first cluster, or NONE; with `column`, among those of that value."""
-        chosen = slice(None) if column is None else self.columns == column
+    def labels(self, count: int, column: int) -> I64:
+        """Each node's first cluster among those of one value, or NONE."""
+        chosen = self.columns == column
         nodes, firsts = np.unique(self.nodes[chosen], return_index=True)
         labels = np.full(count, NONE, np.int64)
         labels[nodes] = self.numbers[chosen][firsts]
@@ -50,36 +52,44 @@ def are_clusters(given: Any) -> bool:
     return is_list or isinstance(given, Clustering)
 
 
+def numbers_of(given: Any, count: int) -> I64:
+    """The number that each of these `count` clusters goes by."""
+    if isinstance(given, Clustering):
+        parts = given._placed_parts()
+        return np.concatenate([files.numbers(0, files.count, first) for files, first in parts])
+    if are_clusters(given):
+        return np.array([own._number_at(place) for place, own in enumerate(given)], np.int64)
+    return np.arange(count)
+
+
 def memberships_of(nodes: I32, owners: I32, given: Any) -> Memberships:
     """`owners` are places among the clusters given."""
-    if not are_clusters(given):
-        return Memberships(nodes, owners.astype(np.int64), [None], np.zeros(len(nodes), np.int64))
-    values: list[float | None]
+    count = owners.max(initial=NONE) + 1
+    values: list[float | None] = [None]
+    columns = np.zeros(count, np.int64)
     if isinstance(given, Clustering):
-        parts, values = given._placed_parts(), [*given._values] or [None]
-        numbers = np.concatenate([files.numbers(0, files.count, first) for files, first in parts])
-        # Parts that are no sweep, as those for each k of cliques, share a column.
-        places = np.arange(len(parts)) * bool(given._values)
-        columns = places.repeat([files.count for files, _ in parts])
-    else:
+        if given._values:
+            values = [*given._values]
+            columns = np.arange(len(values)).repeat([files.count for files in given._parts])
+    elif are_clusters(given) and given:
         met = [own.resolution if own.threshold is None else own.threshold for own in given]
-        values = [*dict.fromkeys(met)] or [None]
-        numbers = np.array([own._number_at(place) for place, own in enumerate(given)], np.int64)
-        columns = np.array(list(map(values.index, met)), np.int64)
-    return Memberships(nodes, numbers[owners], values, columns[owners])
+        values = list(dict.fromkeys(met))
+        columns = np.array(list(map(values.index, met)))
+    return Memberships(nodes, numbers_of(given, count)[owners], values, columns[owners])
 
 
-def read_memberships(
-    graph: Any,
-    clusters: Any,
-    options: GraphOptions,
-    convert: Callable[[Job, Store, Memberships], Any],
-) -> Any:
-    """What `convert` makes of them, while the graph is open."""
+@contextlib.contextmanager
+def opened_groups(
+    graph: Any, given: Any, options: GraphOptions, work: object = None
+) -> Iterator[tuple[Job, Store, Groups]]:
+    """`work` is what will be done with them, as for `Job.start`."""
     with (
-        ClusterSource(given := listed(clusters), None, "clusters") as source,
-        start_job(graph, options, (source, convert), source.need) as (job, store),
+        ClusterSource(given, None, "clusters") as source,
+        start_job(graph, options, (source, work), source.need) as (job, store),
     ):
-        groups = source.read(job, store)
-        nodes, owners = (own.slice(0, own.length) for own in (groups.members, groups.owners))
-        return convert(job, store, memberships_of(nodes, owners, given))
+        yield job, store, source.read(job, store)
+
+
+def loaded_memberships(groups: Groups, given: Any) -> Memberships:
+    nodes, owners = (own.slice(0, own.length) for own in (groups.members, groups.owners))
+    return memberships_of(nodes, owners, given)

@@ -25,7 +25,9 @@ function sidesOf(points, width, height) {
     const options = Object.entries(SIDES)
       .map(([side, [dx, dy]]) => ({ side, x: x + dx * (w + gap), y: y + dy * (h + gap), w, h }))
       .filter(isInView);
-    const box = options.find((own) => !boxes.some((other) => overlap(own, other))) ?? (isNeeded && options[0]);
+    const clearOf = (others) => options.find((own) => !others.some((other) => overlap(own, other)));
+    // A needed label may hide nodes, but other labels only if it must.
+    const box = clearOf(boxes) ?? (isNeeded && (clearOf(boxes.slice(points.length)) ?? options[0]));
     return box ? boxes.push(box) && box.side : null;
   });
 }
