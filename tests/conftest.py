@@ -5,9 +5,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import streamgc
-from streamgc._compiled.declare import KERNELS
+from streamgc._cli.compile import all_kernels
 from streamgc._formats import edgelist
-from streamgc._formats.readers import READERS
 from streamgc._runtime import spread
 from streamgc._runtime.budget import Budget
 from streamgc._runtime.job import Job
@@ -24,12 +23,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+KERNELS = all_kernels()
 
 
 @contextlib.contextmanager
 def started_job(threads=2):
     with Job(memory="1GiB", threads=threads) as job:
-        job.start([own for name, own in KERNELS.items() if name.startswith("streamgc.")])
+        job.start(KERNELS)
         yield job
 
 
@@ -48,13 +48,17 @@ def tiny_buffers(ceiling=512, shard=0):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_sessionstart():
-    """Compile once, before any worker starts; and load the kernels in each worker.
-
-    A reader's kernels are declared only once it is imported.
-    """
-    assert all(reader.read for reader in READERS.values())
+    """Compile once, before any worker starts; and load the kernels in each worker."""
     with started_job():
         pass
+
+
+def load_here(kernel):
+    """For a test's own kernel."""
+    from streamgc._compiled import lowering
+
+    if kernel.compiled is None:
+        lowering.install(kernel, lowering.compiled_code(kernel))
 
 
 @pytest.fixture

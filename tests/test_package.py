@@ -58,7 +58,9 @@ def test_the_example_in_each_help_runs(command, tmp_path, monkeypatch):
     clusters = "".join("\t".join(f"{a}{n}" for a in names) + "\n" for n in ["", *"1234"])
     for name in ("top.txt", "out.mcl", "complexes.txt"):
         Path(name).write_text(clusters)
-    if command.name != "ingest":
+    if command.name == "compile":
+        monkeypatch.setattr(sys, "prefix", str(tmp_path))
+    elif command.name != "ingest":
         assert run(["ingest", "edges.tsv.gz", "-o", "graph.zarr"]) == 0
     words = shlex.split(command.help.partition("Example: streamgc")[2])
     assert words[0] == command.name

@@ -9,6 +9,7 @@ import click
 import streamgc
 from streamgc._cli.cliques import cliques
 from streamgc._cli.communities import communities
+from streamgc._cli.compile import compile_
 from streamgc._cli.components import components
 from streamgc._cli.help import Group, section
 from streamgc._cli.local import local
@@ -46,6 +47,7 @@ def cli() -> None:
 
 cli.add_command(cliques)
 cli.add_command(communities)
+cli.add_command(compile_)
 cli.add_command(components)
 cli.add_command(local)
 cli.add_command(partition)

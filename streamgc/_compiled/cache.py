@@ -1,113 +1,111 @@
-"""Where compiled kernels are kept, and when one is stale.
+"""Where compiled kernels are kept: a file for each version of each, with a checksum.
 
-numba notices only changes to a kernel's own file. So each kernel has a folder whose name also
-covers every helper, constant and tuple that it reaches, in any file.
+numba's own cache cannot serve. It needs to write where it reads, notices changes only in a kernel's
+own file, fails on a damaged one, and compiles in whichever process finds something missing.
 """
 
-import functools
-import hashlib
-import importlib.util
+import contextlib
 import os
-import platform
-import shutil
+import secrets
 import sys
-import tempfile
-from collections.abc import Iterator
+import time
+import zlib
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from types import FunctionType
 
-import numpy as np
 import platformdirs
 
-from streamgc._compiled.declare import HELPERS, Kernel
+from streamgc._compiled.declare import Kernel
+from streamgc._compiled.versions import targets, version_of
 
-_HERE = Path(__file__).parent
+VARIABLE = "STREAMGC_CACHE"
+_KERNELS = "kernels"
+# Another installation may share the folder, so a kernel's other versions stay this long.
+_KEPT_SECONDS = 30 * 86400
 
 
-def writable_root() -> Path | None:
-    """This installation's cache, or None where nothing can be written."""
-    base = Path(os.environ.get("STREAMGC_CACHE") or platformdirs.user_cache_dir("streamgc"))
-    root = base.absolute() / f"kernels-{_digest(_installation())}"
+def user_folder() -> Path | None:
+    """None for a user without a home, as in a container that runs under a bare number."""
     try:
-        root.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
-    except OSError:
+        folder = platformdirs.user_cache_path("streamgc")
+    except (RuntimeError, KeyError, OSError):
         return None
-    return root
+    return folder if folder.is_absolute() else None
 
 
-def folder_of(kernel: Kernel[..., object], root: Path) -> Path:
-    return root / kernel.name / _version(kernel)
+def _named() -> list[Path]:
+    return [Path(named).absolute() / _KERNELS] if (named := os.environ.get(VARIABLE)) else []
 
 
-def is_compiled(kernel: Kernel[..., object], root: Path) -> bool:
-    # numba writes the index first and the code last, each by a rename.
-    return {".nbi", ".nbc"} <= {path.suffix for path in folder_of(kernel, root).glob("*/*")}
+def _users() -> list[Path]:
+    return [folder / _KERNELS] if (folder := user_folder()) else []
 
 
-def helpers_of(kernel: Kernel[..., object]) -> set[object]:
-    seen: set[object] = set()
-    list(_reached(kernel.function, seen))
-    return seen & HELPERS.keys()
+def _installed() -> list[Path]:
+    """It serves all users of this installation, and goes into an image with it."""
+    return [Path(sys.prefix, "share", "streamgc", _KERNELS)]
 
 
-def remove_stale(kernel: Kernel[..., object], root: Path) -> None:
-    current = folder_of(kernel, root)
-    for folder in current.parent.glob("*"):
-        if folder != current:
-            shutil.rmtree(folder, ignore_errors=True)
+def all_folders() -> list[Path]:
+    return _named() + _installed() + _users()
 
 
-@functools.cache
-def _version(kernel: Kernel[..., object]) -> str:
-    return _digest([*_compiler_stamps(), *_reached(kernel.function, set())])
+def usual_folders() -> list[Path]:
+    return _named() or _installed() + _users()
 
 
-@functools.cache
-def _compiler_stamps() -> list[tuple[int, int]]:
-    libraries = [importlib.util.find_spec(name) for name in ("numba", "llvmlite", "numpy")]
-    files = [spec.origin for spec in libraries if spec and spec.origin]
-    return [*map(_stamp, files), _stamp(_HERE / "lowering.py")]
+def folder_for_missing() -> Path | None:
+    return first_writable(_named() + _users())
 
 
-def _reached(value: object, seen: set[object]) -> Iterator[object]:
-    if isinstance(value, int | float | np.dtype):
-        yield value
-    elif isinstance(value, FunctionType | type) and value not in seen:
-        seen.add(value)
-        if isinstance(value, FunctionType):
-            yield _stamp(value.__code__.co_filename)
-            for name in value.__code__.co_names:
-                yield from _reached(value.__globals__.get(name), seen)
-        yield _signature(value)
-        for annotation in getattr(value, "__annotations__", {}).values():
-            yield from _reached(annotation, seen)
+def first_writable(folders: list[Path]) -> Path | None:
+    for folder in folders:
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            (probe := folder / f"{secrets.token_hex(8)}.new").touch()
+            probe.unlink()
+            return folder
+    return None
 
 
-@functools.cache
-def _signature(value: FunctionType | type) -> str:
-    return repr(getattr(value, "__annotations__", {}))
+def _stem(kernel: Kernel[..., object]) -> str:
+    return kernel.name.removeprefix("streamgc._")
 
 
-def _installation() -> list[object]:
-    settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
-    return [str(_HERE), sys.prefix, sys.version, _processor(), settings]
+def _name(kernel: Kernel[..., object], target: str) -> str:
+    return f"{_stem(kernel)}-{version_of(kernel, target)}"
 
 
-def _processor() -> object:
-    """Code is compiled for this processor, and a home folder may be shared by several."""
+def _checksum(name: str, code: bytes) -> bytes:
+    return zlib.crc32(code, zlib.crc32(name.encode())).to_bytes(4)
+
+
+def read(kernel: Kernel[..., object], folders: Sequence[Path]) -> bytes | None:
+    """Its code for this processor. A file that is damaged counts as missing, and is made anew."""
+    return next((code for target in targets() for code in codes(kernel, target, folders)), None)
+
+
+def codes(kernel: Kernel[..., object], target: str, folders: Sequence[Path]) -> Iterator[bytes]:
+    name = _name(kernel, target)
+    for folder in folders:
+        with contextlib.suppress(OSError), open(folder / name, "rb") as file:
+            if file.read(4) == _checksum(name, code := file.read()):
+                yield code
+
+
+def write(kernel: Kernel[..., object], target: str, folder: Path, code: bytes) -> None:
+    name = _name(kernel, target)
+    for other in folder.glob(f"{_stem(kernel)}-*"):
+        with contextlib.suppress(OSError):
+            if time.time() - other.stat().st_mtime > _KEPT_SECONDS:
+                other.unlink()
+    # Not a temporary file, which only its owner could read.
+    fresh = folder / f"{name}.{secrets.token_hex(4)}"
     try:
-        with open("/proc/cpuinfo") as lines:
-            first = lines.read(8192).split("\n\n")[0].splitlines()
+        fresh.write_bytes(_checksum(name, code) + code)
+        fresh.replace(folder / name)
     except OSError:
-        return platform.machine(), platform.processor()
-    return [line for line in first if line.startswith(("model", "flags", "Features", "CPU part"))]
-
-
-def _stamp(path: str | Path) -> tuple[int, int]:
-    status = os.stat(path)
-    return status.st_mtime_ns, status.st_size
-
-
-def _digest(facts: object) -> str:
-    return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
+        fresh.unlink(missing_ok=True)
+        # Windows refuses to replace a file that another job has written, and is reading.
+        if not any(codes(kernel, target, [folder])):
+            raise

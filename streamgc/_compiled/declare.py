@@ -48,9 +48,8 @@ class Kernel(Generic[P, R]):
 class Native(Kernel[P, R]):
     """A compiled function that kernels reach by its address, with `machine.call`."""
 
-    @property
-    def address(self) -> int:
-        return self.compiled.address  # type: ignore[union-attr]
+    # Set once it is loaded.
+    address: int
 
 
 KERNELS: dict[str, Kernel[..., object]] = {}

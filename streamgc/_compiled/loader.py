@@ -6,7 +6,6 @@ before this process imports numba. Each child quits when it has grown, and a fre
 
 import contextlib
 import gc
-import importlib
 import os
 import subprocess
 import sys
@@ -14,12 +13,13 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from streamgc._compiled import cache
+from streamgc._compiled import cache, versions
 from streamgc._compiled.children import child_command
 from streamgc._compiled.declare import Kernel, kernel_named
 from streamgc._compiled.resident import peak_memory, release_code, resident_memory
 from streamgc._errors import TransientError
 
+Kernels = Sequence[Kernel[..., object]]
 _MIB = 2**20
 # The most that a fresh child takes for any one kernel; a test measures it.
 COMPILER_BYTES = 212 * _MIB
@@ -34,34 +34,51 @@ _OUTER_FAULTS = ("OSError", "PermissionError", "MemoryError")
 _loading = threading.Lock()
 
 
-def load(kernels: Sequence[Kernel[..., object]], root: Path) -> int:
+def missing(kernels: Kernels, folders: Sequence[Path]) -> Kernels:
+    return [kernel for kernel in kernels if cache.read(kernel, folders) is None]
+
+
+def unbuilt(kernels: Kernels, folder: Path) -> Kernels:
+    """Those that this folder lacks for the processors that are compiled for here."""
+    target = versions.targets()[0]
+    return [kernel for kernel in kernels if not any(cache.codes(kernel, target, [folder]))]
+
+
+def load(kernels: Kernels, folders: Sequence[Path]) -> int:
     """Returns the resident memory at its highest, before LLVM's code was given back."""
     from streamgc._compiled import lowering
 
     release_code("llvmlite")
     with _loading:
         for kernel in kernels:
-            if kernel.compiled is None:
-                lowering.build(kernel, cache.folder_of(kernel, root))
+            if kernel.compiled is not None:
+                continue
+            if (code := cache.read(kernel, folders)) is None:
+                raise TransientError(
+                    f"{folders[0]}: kernels vanished while they were loaded. Run the command again."
+                )
+            lowering.install(kernel, code)
     highest = resident_memory()
     release_code("llvmlite")
     return highest
 
 
 def compile_in_child(
-    kernels: Sequence[Kernel[..., object]],
-    root: Path,
+    kernels: Kernels,
+    folder: Path,
     room: int,
     done: Callable[[int], None],
     started: Callable[[subprocess.Popen[str]], object] = lambda _: None,
 ) -> None:
     """Compile the first few kernels within `room` bytes. `done` hears the peak after each."""
+    target = versions.targets()[0]
     with subprocess.Popen(
-        child_command(serve, root, room, *(kernel.name for kernel in kernels)),
+        child_command(serve, folder, target, room, *(kernel.name for kernel in kernels)),
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
+        errors="replace",
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
     ) as child:
         complaints = []
@@ -78,36 +95,54 @@ def compile_in_child(
     if child.returncode < 0 or (complaints and complaints[-1].startswith(_OUTER_FAULTS)):
         cause = complaints[-1].strip() if child.returncode > 0 else "the compiler was killed"
         raise TransientError(
-            f"{root}: the kernels could not be compiled ({cause}). "
-            "Mend that, or name another folder in STREAMGC_CACHE."
+            f"{folder}: the kernels could not be compiled ({cause}). "
+            f"Mend that, or name another folder in {cache.VARIABLE}."
         )
-    if child.returncode or not cache.is_compiled(kernels[0], root):
-        raise RuntimeError(f"compiling into {root} failed:\n{''.join(complaints)}")
+    if child.returncode:
+        raise RuntimeError(f"compiling into {folder} failed:\n{''.join(complaints)}")
+    if unbuilt(kernels[:1], folder):
+        raise TransientError(
+            f"{folder}: the cache or the installation changed while kernels were compiled. "
+            "Run the command again."
+        )
 
 
-def serve(root: str, room: str, *names: str) -> None:
+def serve(folder: str, target: str, room: str, *names: str) -> None:
     """The child's side of compile_in_child."""
+    _settle_numba(folder, target)
     # The compiler leaves much cyclic garbage. Frozen objects make frequent collections cheap.
     gc.set_threshold(700, 2, 1)
     with lean_imports():
-        importlib.import_module("streamgc._compiled.lowering")
+        from streamgc._compiled import lowering
+
         gc.enable()
-        code, compiled = 0, set[object]()
+        mapped, compiled = 0, set[object]()
         for name in names:
             kernel = kernel_named(name)
             gc.collect()
             gc.freeze()
             release_code("")
-            helpers = cache.helpers_of(kernel) - compiled
+            helpers = versions.helpers_of(kernel) - compiled
             growth = _KERNEL_BYTES + _FUNCTION_BYTES * len(helpers)
-            if name != names[0] and resident_memory() + code + growth > int(room):
+            if name != names[0] and resident_memory() + mapped + growth > int(room):
                 break
-            cache.remove_stale(kernel, Path(root))
-            mapped = load([kernel], Path(root))
+            cache.write(kernel, target, Path(folder), lowering.compiled_code(kernel))
+            highest = resident_memory()
             release_code("")
-            code = max(code, min(_CODE_BYTES, int(_MORE_CODE * (mapped - resident_memory()))))
+            mapped = max(mapped, min(_CODE_BYTES, int(_MORE_CODE * (highest - resident_memory()))))
             compiled |= helpers
             print(peak_memory(), flush=True)
+
+
+def _settle_numba(folder: str, target: str) -> None:
+    """Settings that are meant for the user's own code must not shape ours."""
+    for name in [name for name in os.environ if name.startswith("NUMBA_")]:
+        if name != versions.BOUNDS_CHECK:
+            del os.environ[name]
+    # Intel's library of vector functions may be missing where the kernels are loaded.
+    os.environ.update(NUMBA_CPU_NAME=target, NUMBA_CPU_FEATURES="", NUMBA_DISABLE_INTEL_SVML="1")
+    # numba also reads a file of settings in the current folder.
+    os.chdir(folder)
 
 
 @contextlib.contextmanager

@@ -1,19 +1,20 @@
 """Hand declared kernels to numba. The only module that imports it."""
 
-import contextlib
 import functools
 import inspect
+import pickle
 import typing
-from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import caching, cgutils
+from numba.core import cgutils, serialize
+from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher, cpu_target
 from numba.extending import lower_builtin, type_callable
 
 from streamgc._compiled import machine
@@ -32,34 +33,35 @@ _INT32, _INT64, _BYTES = ir.IntType(32), ir.IntType(64), ir.IntType(8).as_pointe
 _registered: set[Callable[..., object]] = set()
 
 
-def build(kernel: Kernel[..., object], folder: Path) -> None:
-    """Load the kernel from its cache folder, compiling it into there if it is missing."""
+def compiled_code(kernel: Kernel[..., object]) -> bytes:
+    """Compile it in this process, which never gets that memory back."""
     for function in HELPERS.keys() - _registered:
         _register_helper(function)
         _registered.add(function)
-    signature = _signature(kernel.function)
-    if isinstance(kernel, Native):
-        compile_ = numba.cfunc(signature, cache=True, **_OPTIONS)
-    else:
-        compile_ = numba.njit(signature, cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
-    with _own_settings(folder):
-        kernel.compiled = compile_(kernel.function)
+    dispatcher = _dispatcher(kernel)
+    dispatcher.compile(_signature(kernel.function))
+    [result] = dispatcher.overloads.values()
+    assert not result.library.has_dynamic_globals, "addresses mean nothing to another process"
+    return serialize.dumps(result._reduce())
 
 
-@contextlib.contextmanager
-def _own_settings(folder: Path) -> Iterator[None]:
-    """numba reads these while it wraps a function. A host program keeps its own."""
-    config, cache = numba.config, caching.Cache
+def install(kernel: Kernel[..., object], code: bytes) -> None:
+    """Make it callable. This cannot compile, nor set up the compiler, which takes long."""
     with global_compiler_lock:
-        before = config.CACHE_DIR, config.DISABLE_JIT, cache.load_overload
-        config.CACHE_DIR, config.DISABLE_JIT = str(folder), False
-        # Before it looks in its cache, numba would import and set up its whole compiler, which
-        # is most of a small job's time. It still does so if it has to compile.
-        cache.load_overload = getattr(cache, "_load_overload", cache.load_overload)
-        try:
-            yield
-        finally:
-            config.CACHE_DIR, config.DISABLE_JIT, cache.load_overload = before
+        result = CompileResult._rebuild(cpu_target.target_context, *pickle.loads(code))
+        dispatcher = _dispatcher(kernel)
+        dispatcher.add_overload(result)
+        dispatcher.disable_compile()
+        if isinstance(kernel, Native):
+            wrapper = result.fndesc.llvm_cfunc_wrapper_name
+            kernel.address = result.library.get_pointer_to_function(wrapper)
+    kernel.compiled = dispatcher
+
+
+def _dispatcher(kernel: Kernel[..., object]) -> Any:
+    """As numba.njit makes it, but whatever the host program's NUMBA_DISABLE_JIT says."""
+    options = {"nopython": True, "nogil": True, "no_cfunc_wrapper": not isinstance(kernel, Native)}
+    return CPUDispatcher(kernel.function, targetoptions=_OPTIONS | options)
 
 
 def _signature(function: Callable[..., object]) -> Any:

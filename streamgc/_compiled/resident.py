@@ -39,14 +39,14 @@ def release_heap() -> None:
         trim(0)
 
 
-def release_code(name: str) -> None:
-    """Unmap the unchanged pages of libraries with `name` in their path. Linux only.
+def release_code(name: str) -> bool:
+    """Unmap the unchanged pages of libraries with `name` in their path. False off Linux.
 
     A page that is needed again comes back from its file. LLVM alone leaves 70 to 110 MiB mapped,
     depending on how the page cache happens to hold it, and a loaded kernel needs none of that.
     """
     if sys.platform != "linux":
-        return
+        return False
     advise = ctypes.CDLL(None).madvise
     advise.argtypes = [ctypes.c_size_t, ctypes.c_size_t, ctypes.c_int]
     spans, mapping = [], [""]
@@ -60,3 +60,4 @@ def release_code(name: str) -> None:
                     spans.append([int(end, 16) for end in mapping[0].split("-")])
     for start, stop in spans:
         advise(start, stop - start, mmap.MADV_DONTNEED)
+    return True

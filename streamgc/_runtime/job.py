@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any, Protocol, Self, TypedDict, TypeVar
 
 from streamgc._compiled import cache, loader
-from streamgc._compiled.declare import Kernel
 from streamgc._compiled.reach import kernels_of
 from streamgc._compiled.resident import peak_memory, release_code, release_heap, resident_memory
 from streamgc._errors import StreamgcError, TransientError, require_whole
@@ -41,6 +40,9 @@ _MOST_THREADS = 32
 _FILES_PER_LANE, _OTHER_FILES = 7, 16
 # What this process adds while it waits for the compiler: progress, threads, code paged back in.
 _WAITING_BYTES = 7 * MIB
+# What a first run is asked for where library code cannot be unmapped. How much of that code counts
+# as resident is then up to the system, and is known only afterwards.
+_FIRST_RUN_BYTES = 250 * MIB
 # More than Python takes with every kernel loaded, for advice given before that can be measured.
 LOADED_BYTES = 180 * MIB
 # Two runs differ a little in their baseline, so a cap that we name has this much to spare.
@@ -156,13 +158,11 @@ class Job:
         enough = max(need, enough, after)
         loading, wanted = 0, kernels_of(work, Job)
         if kernels := [kernel for kernel in wanted if kernel.compiled is None]:
-            root = cache.writable_root() or self.scratch.folder / "kernels"
-            if missing := [kernel for kernel in kernels if not cache.is_compiled(kernel, root)]:
-                self._compile(missing, root, enough)
+            folders = self._with_compiled(kernels, enough)
             # A worker's other threads may be running someone else's tasks.
             is_alone = self.owns_process and not (self._is_worker and self.threads > 1)
             with loader.lean_imports() if is_alone else contextlib.nullcontext():
-                loading = loader.load(kernels, root) - self._host_bytes
+                loading = loader.load(kernels, folders) - self._host_bytes
             if self.owns_process and not self._is_worker:
                 loading = peak_memory()
         connect([kernel.name for kernel in wanted])
@@ -198,16 +198,34 @@ class Job:
         fault, where = (TransientError, " for a worker") if self._is_worker else (StreamgcError, "")
         return fault(f"--memory {cap} is too small{where}: {cause}. Pass {advice}MiB or more.")
 
-    def _compile(self, kernels: list[Kernel[..., object]], root: Path, enough: int) -> None:
-        if self.owns_process:
-            release_heap()
-            release_code("")
+    def _with_compiled(self, kernels: loader.Kernels, enough: int) -> list[Path]:
+        """Folders that hold these kernels."""
+        folders = cache.usual_folders()
+        if missing := loader.missing(kernels, folders):
+            folders.append(cache.folder_for_missing() or self._folder_without_cache())
+            if missing := loader.missing(missing, folders[-1:]):
+                log.info("Compiling kernels for this machine. Only the first run waits for this.")
+                self.compile(missing, folders[-1], enough)
+        return folders
+
+    def _folder_without_cache(self) -> Path:
+        log.warning(
+            "No folder for kernels can be written, so every run compiles them. "
+            f"Name one in {cache.VARIABLE}, or have the installation's owner run streamgc compile."
+        )
+        (folder := self.scratch.folder / "kernels").mkdir(exist_ok=True)
+        return folder
+
+    def compile(self, kernels: loader.Kernels, folder: Path, enough: int = 0) -> None:
+        """In child processes, as many at once as the cap has room for."""
+        release_heap()
+        is_foreseeable = not self.owns_process or release_code("")
         used = self._used() + _WAITING_BYTES
-        children = min(self.threads, (self._cap - used) // loader.COMPILER_BYTES)
-        if children < 1:
-            works = max(used + loader.COMPILER_BYTES, LOADED_BYTES + HEADROOM + enough)
+        least = used + loader.COMPILER_BYTES if is_foreseeable else _FIRST_RUN_BYTES
+        if self._cap < least:
+            works = max(least, LOADED_BYTES + HEADROOM + enough)
             raise self._too_small("the first run compiles its kernels, which takes more", works)
-        log.info("Compiling kernels for this machine. Only the first run waits for this.")
+        children = max(1, min(self.threads, (self._cap - used) // loader.COMPILER_BYTES))
         peaks = [0] * children
 
         def compile_shard(child: int) -> None:
@@ -217,15 +235,21 @@ class Job:
                 advance(1)
 
             shard = kernels[child::children]
-            while shard := [kernel for kernel in shard if not cache.is_compiled(kernel, root)]:
+            while shard := loader.unbuilt(shard, folder):
                 self.check()
                 room = (self._cap - used) // children
-                loader.compile_in_child(shard, root, room, done, self._compilers.append)
+                loader.compile_in_child(shard, folder, room, done, self._compilers.append)
 
         with self.phase("Compiling", len(kernels), " kernels") as advance:
             self.on_each(range(children), compile_shard)
+        peak = self._used() + sum(peaks)
         if isinstance(self.memory, ProcessCap):
-            self.memory.peak_with_children = self._used() + sum(peaks)
+            self.memory.peak_with_children = peak
+        if peak > self._cap:
+            log.warning(
+                f"Compiling took {sizes.format_size(peak)} on this system, more than --memory. "
+                "The job itself keeps to it. After streamgc compile, no job compiles."
+            )
 
     def run(
         self,

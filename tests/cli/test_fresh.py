@@ -100,11 +100,12 @@ def place(tmp_path, monkeypatch):
 def fresh(*arguments):
     done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+    assert "Compiling" not in done.stderr, "streamgc compile would have missed a kernel"
     return done.stdout
 
 
 def test_every_command_is_listed():
-    assert {command.split()[0] for command in COMMANDS} == cli.commands.keys()
+    assert {command.split()[0] for command in COMMANDS} == cli.commands.keys() - {"compile"}
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -13,9 +13,8 @@ import pytest
 import streamgc
 from scripts import samples
 from scripts.measure import measure
-from streamgc._compiled import cache, loader
-from streamgc._compiled.declare import KERNELS
-from tests.conftest import write
+from streamgc._compiled import loader, versions
+from tests.conftest import KERNELS, write
 from tests.reference import clique
 from tests.topgc.test_top import PRESET
 
@@ -189,7 +188,7 @@ def test_the_first_run_which_compiles(tmp_path):
 def test_the_largest_kernel_compiles_within_its_room(tmp_path):
     peaks = []
     loader.compile_in_child(
-        [max(KERNELS.values(), key=lambda own: len(cache.helpers_of(own)))],
+        [max(KERNELS, key=lambda own: len(versions.helpers_of(own)))],
         tmp_path,
         0,
         peaks.append,

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from streamgc import StreamgcError
-from streamgc._compiled import loader
 from streamgc._compiled.declare import F64, kernel
 from streamgc._passes.fetch import FIXED_BYTES, Fetcher, Pages, row_span, strength, weight_in_row
 from streamgc._passes.gather import gather
@@ -15,7 +14,7 @@ from streamgc._passes.scan import block_shape, scan
 from streamgc._passes.undirected import undirected_rows
 from streamgc._store.column import Column
 from streamgc._tables.table import Table
-from tests.conftest import started_job, tiny_buffers
+from tests.conftest import load_here, started_job, tiny_buffers
 from tests.reference import clumpy_edges, read_store
 from tests.store.test_format import cut, flip
 
@@ -90,7 +89,7 @@ def test_fetch_gives_rows_through_any_cache(
         monkeypatch.setattr(Column, "read_bytes", None)
     else:
         monkeypatch.setattr("streamgc._passes.pageread.prepare", lambda *_: False)
-    loader.load([dense_row], job.scratch.folder)
+    load_here(dense_row)
     matrix, row = read_store(graph.path)[1].toarray().astype(float), np.zeros(graph.nodes)
     fetcher = Fetcher(job, graph._store.rows, room)
     for node in [7, 0, 7, 310, graph.nodes - 1, 150]:
@@ -102,7 +101,7 @@ def test_fetch_gives_rows_through_any_cache(
 @pytest.mark.parametrize("damage", [flip, cut, Path.unlink])
 @pytest.mark.parametrize("array", ["indptr", "checksums/indices"])
 def test_a_failed_fetch_reaches_the_caller(job, graph, array, damage):
-    loader.load([dense_row], job.scratch.folder)
+    load_here(dense_row)
     damage(graph.path / array / "c" / "0")
     fetcher = Fetcher(job, graph._store.rows, 10**6)
     dense_row(fetcher.pages, 7, np.zeros(5))

@@ -12,14 +12,13 @@ from scipy.sparse.csgraph import connected_components
 
 from streamgc import StreamgcError
 from streamgc import _method as method
-from streamgc._compiled import loader
 from streamgc._compiled.declare import I32, U8, kernel
 from streamgc._method import NONE, Table
 from streamgc._runtime.pickling import pickled, unpickled
 from streamgc._tables import paging, unions
 from streamgc._tables.cells import get, put
 from streamgc._tables.views import differences
-from tests.conftest import started_job, tiny_buffers
+from tests.conftest import load_here, started_job, tiny_buffers
 from tests.store.test_format import cut, flip
 
 SEEDS, COUNTS, LENGTHS = st.integers(0, 999), st.integers(1, 900), st.integers(0, 1500)
@@ -204,7 +203,7 @@ def add_all(cells: U8, keys: I32) -> int:
 @pytest.mark.parametrize("has_pread", [True, False])
 def test_cells_hold_what_a_kernel_puts_there(job, monkeypatch, has_pread):
     monkeypatch.setattr(paging, "_HAS_PREAD", has_pread)
-    loader.load([add_all], job.scratch.folder)
+    load_here(add_all)
     keys, counts = (
         np.random.default_rng(0).integers(900, size=3000, dtype=np.int32),
         Table(job, 900),
@@ -216,7 +215,7 @@ def test_cells_hold_what_a_kernel_puts_there(job, monkeypatch, has_pread):
 
 @pytest.mark.parametrize("damage", [cut, flip, Path.unlink])
 def test_a_damaged_table_is_an_error_that_names_it(job, damage):
-    loader.load([add_all], job.scratch.folder)
+    load_here(add_all)
     keys = np.arange(5000, dtype=np.int32)
     damage((values := table(job, keys)).file.path)
     with pytest.raises(StreamgcError, match=values.file.path.name):

@@ -1,0 +1,62 @@
+"""`streamgc compile`."""
+
+import importlib
+import pkgutil
+from pathlib import Path
+from typing import Any
+
+import click
+
+import streamgc
+from streamgc._cli.help import Command
+from streamgc._cli.options import shared_options
+from streamgc._cli.running import running
+from streamgc._compiled import cache, loader, versions
+from streamgc._compiled.declare import KERNELS
+from streamgc._errors import StreamgcError
+from streamgc._runtime.job import Job
+
+# They declare no kernel, and the first would bring numba into this process.
+_NOT_IMPORTED = ("lowering", "__main__")
+
+
+@click.command("compile", cls=Command)
+@shared_options
+def compile_(**options: Any) -> None:
+    """Compile all kernels now, so that no later command has to.
+
+    They go into this installation, for all its users; or into your cache, if it cannot be written.
+    The variable STREAMGC_CACHE names another folder. Run this when you build an image, or install
+    streamgc on a cluster.
+
+    Example: streamgc compile
+    """
+    with running(options, "seed", "force") as given:
+        kernels = all_kernels()
+        with Job(**given) as job:
+            folder = _fill(job, kernels)
+        click.echo(f"All {len(kernels)} kernels are in {folder}.")
+
+
+def all_kernels() -> loader.Kernels:
+    for module in pkgutil.walk_packages(streamgc.__path__, "streamgc."):
+        if not module.name.endswith(_NOT_IMPORTED):
+            importlib.import_module(module.name)
+    return [KERNELS[name] for name in sorted(KERNELS) if name.startswith("streamgc.")]
+
+
+def _fill(job: Job, kernels: loader.Kernels) -> Path:
+    """Returns the folder that then has them all."""
+    folders, target = cache.usual_folders(), versions.targets()[0]
+    if not loader.unbuilt(kernels, folders[0]):
+        return folders[0]
+    if (folder := cache.first_writable(folders)) is None:
+        raise StreamgcError(
+            f"{folders[0]}: cannot write kernels there. Name another folder in {cache.VARIABLE}."
+        )
+    for kernel in loader.unbuilt(kernels, folder):
+        if code := next(cache.codes(kernel, target, cache.all_folders()), None):
+            cache.write(kernel, target, folder, code)
+    if lacking := loader.unbuilt(kernels, folder):
+        job.compile(lacking, folder)
+    return folder

@@ -1,0 +1,193 @@
+"""Kernels are compiled once, and found again wherever they still hold."""
+
+import os
+import shutil
+import site
+import stat
+import sys
+import time
+from pathlib import Path, PureWindowsPath
+
+import pytest
+
+from streamgc._cli.main import run
+from streamgc._compiled import cache, loader, versions
+from streamgc._runtime.frames import _frame, _unframe
+from tests.conftest import KERNELS, write
+from tests.processes import ROOT, finished, patched
+
+# The command with the fewest kernels.
+GENERATE = ["generate", "rmat", "--nodes", 16, "--edges", 5, "-o", "-"]
+READ_ONLY = """
+import errno, os, sys
+
+def refuse(event, arguments):
+    is_write = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
+    if is_write or event in ("os.mkdir", "os.remove", "os.rename", "os.utime"):
+        if str(arguments[0]).startswith({folder!r}):
+            raise OSError(errno.EROFS, os.strerror(errno.EROFS), arguments[0])
+
+sys.addaudithook(refuse)
+"""
+
+
+@pytest.fixture
+def filled(tmp_path, monkeypatch):
+    """The folder of a named cache after `streamgc compile`, which copies what is compiled."""
+    known = cache.all_folders()
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("STREAMGC_CACHE", str(tmp_path / "cache"))
+    with monkeypatch.context() as patch:
+        patch.setattr(cache, "all_folders", lambda: known)
+        assert run(["compile"]) == 0
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    return tmp_path / "cache" / "kernels"
+
+
+@pytest.fixture
+def edges(capfd):
+    assert run(list(map(str, GENERATE))) == 0
+    return capfd.readouterr().out
+
+
+def file_of(kernel, folder):
+    [path] = folder.glob(f"*.{kernel.function.__name__}-*")
+    return path
+
+
+def test_compile_fills_the_installation_for_all_its_users(tmp_path, monkeypatch, capsys):
+    known = cache.all_folders()
+    monkeypatch.setattr(cache, "all_folders", lambda: known)
+    monkeypatch.delenv("STREAMGC_CACHE", raising=False)
+    monkeypatch.setattr(sys, "prefix", str(tmp_path))
+    before = os.umask(0o022)
+    try:
+        assert run(["compile"]) == 0
+    finally:
+        os.umask(before)
+    folder = tmp_path / "share" / "streamgc" / "kernels"
+    assert capsys.readouterr().out == f"All {len(KERNELS)} kernels are in {folder}.\n"
+    assert all(path.stat().st_mode & stat.S_IROTH for path in (tmp_path / "share").rglob("*"))
+    monkeypatch.setattr(cache, "user_folder", lambda: None)
+    assert loader.missing(KERNELS, cache.usual_folders()) == []
+
+
+def test_compile_names_a_folder_that_it_cannot_write(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("STREAMGC_CACHE", str(write(tmp_path / "file", "") / "cache"))
+    assert run(["compile"]) == 2
+    assert "cannot write kernels there" in capsys.readouterr().err
+
+
+def test_a_read_only_cache_serves_a_copy_with_other_dates_and_settings(edges, filled, tmp_path):
+    """As in an image: built in one place, and run on another host, by a user without a home."""
+    shutil.copytree(ROOT / "streamgc", tmp_path / "streamgc", copy_function=shutil.copyfile)
+    other_host = (
+        "import llvmlite.binding as llvm, numba.core.compiler\n"
+        "triple = llvm.get_process_triple()\n"
+        "llvm.get_process_triple = lambda: triple + '24.1.0'\n"
+        "llvm.get_host_cpu_name = lambda: 'generic'\n"
+        "numba.core.compiler.compile_extra = None\n"
+    )
+    env = patched(tmp_path, READ_ONLY.format(folder=str(filled.parent)) + other_host)
+    env |= {"NUMBA_NUM_THREADS": 1, "NUMBA_CACHE_DIR": tmp_path, "NUMBA_DISABLE_JIT": 1}
+    done = finished(*GENERATE, env=env)
+    assert (done.stdout, "Compiling" in done.stderr) == (edges, False)
+    assert finished("compile", env=env).stdout.endswith(f"{filled}.\n")
+
+
+def test_damaged_kernels_are_compiled_again(edges, filled):
+    cut, swapped = file_of(_frame, filled), file_of(_unframe, filled)
+    swapped.write_bytes(cut.read_bytes())
+    cut.write_bytes(b"")
+    flipped = next(filled.glob("*._rmat-*"))
+    data = flipped.read_bytes()
+    flipped.write_bytes(data[:5000] + bytes([data[5000] ^ 1]) + data[5001:])
+    assert len(loader.missing(KERNELS, [filled])) == 3
+    done = finished(*GENERATE)
+    assert (done.stdout, "Compiling" in done.stderr) == (edges, True)
+    assert loader.missing(KERNELS, [filled]) == []
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="its cache does not follow XDG_CACHE_HOME")
+def test_what_a_read_only_cache_lacks_goes_to_the_user_s(edges, filled, tmp_path):
+    file_of(_frame, filled).unlink()
+    env = patched(tmp_path, READ_ONLY.format(folder=str(filled.parent))) | {"HOME": tmp_path}
+    runs = [finished(*GENERATE, env=env) for _ in range(2)]
+    assert [(own.stdout, "Compiling" in own.stderr) for own in runs] == [
+        (edges, True),
+        (edges, False),
+    ]
+
+
+def test_compilers_find_the_libraries_that_the_job_found(edges, filled, tmp_path):
+    """Ours come by PYTHONPATH, and an old backport of pathlib lies beside streamgc."""
+    file_of(_frame, filled).unlink()
+    shutil.copytree(ROOT / "streamgc", tmp_path / "packages" / "streamgc")
+    write(tmp_path / "packages" / "pathlib.py", "from collections import Sequence")
+    write(tmp_path / ".numba_config.yaml", "disable_jit: 1")
+    program = "import sys; sys.path.append('packages'); import streamgc.__main__ as m; m.main()"
+    python = getattr(sys, "_base_executable", sys.executable)
+    env = {"PYTHONPATH": os.pathsep.join(site.getsitepackages())}
+    done = finished(*GENERATE, env=env, start=[python, "-S", "-c", program])
+    assert (done.stdout, "Compiling" in done.stderr) == (edges, True)
+
+
+@pytest.mark.parametrize(
+    "use", ["from other import answer\n{}answer()", "from streamgc import other\n{}other.answer()"]
+)
+def test_a_version_follows_the_text_of_a_helper_in_another_file(tmp_path, monkeypatch, use):
+    def version(value):
+        path = write(tmp_path / "other.py", f"def answer() -> int: return {value}\n")
+        os.utime(path, (1, 1))
+        other = type(sys)("streamgc.other")
+        exec(compile(path.read_text(), path, "exec"), vars(other))
+        monkeypatch.setitem(sys.modules, "other", other)
+        monkeypatch.setitem(sys.modules, "streamgc.other", other)
+        path = write(tmp_path / "ask.py", use.format("def ask() -> int: return "))
+        exec(compile(path.read_text(), path, "exec"), names := {"__name__": "ask"})
+        versions._content.cache_clear()
+        return versions.version_of(type(_frame)(names["ask"]), "generic")
+
+    assert version(1) == version(1) != version(2)
+
+
+@pytest.mark.parametrize(
+    ("features", "expected"),
+    [
+        (["X86_V2", "X86_V3", "X86_V4"], ["x86-64-v3", "x86-64-v2", "generic"]),
+        (["POPCNT", "SSE42", "AVX", "F16C", "FMA3", "AVX2"], ["x86-64-v3", "x86-64-v2", "generic"]),
+        (["POPCNT", "SSE42", "AVX", "AVX2"], ["x86-64-v2", "generic"]),
+        (["NEON", "ASIMD"], ["generic"]),
+    ],
+)
+def test_code_is_for_a_class_of_processors(monkeypatch, features, expected):
+    monkeypatch.delenv("NUMBA_CPU_NAME", raising=False)
+    config = {"SIMD Extensions": {"baseline": features[:1], "found": features[1:]}}
+    monkeypatch.setattr("numpy.show_config", lambda mode: config)
+    assert versions.targets.__wrapped__() == expected
+
+
+def test_code_for_any_processor_serves_a_better_one_and_not_the_reverse(tmp_path, monkeypatch):
+    cache.write(_frame, "generic", tmp_path, b"plain")
+    cache.write(_unframe, "x86-64-v3", tmp_path, b"wide")
+    for targets, expected in (["x86-64-v3", "generic"], b"wide"), (["generic"], None):
+        monkeypatch.setattr(cache, "targets", targets.copy)
+        assert [cache.read(own, [tmp_path]) for own in (_frame, _unframe)] == [b"plain", expected]
+
+
+def test_another_version_stays_for_a_month(tmp_path):
+    for target in "recent", "old":
+        cache.write(_frame, target, tmp_path, target.encode())
+    [old] = [path for path in tmp_path.iterdir() if path.read_bytes().endswith(b"old")]
+    os.utime(old, (time.time() - 40 * 86400,) * 2)
+    cache.write(_frame, "new", tmp_path, b"new")
+    assert {path.read_bytes()[4:] for path in tmp_path.iterdir()} == {b"recent", b"new"}
+
+
+def test_paths_are_short_enough_for_windows(filled):
+    folder = PureWindowsPath("C:/Users", "u" * 64, "AppData/Local/streamgc/streamgc/Cache")
+    longest = max(
+        (Path(filled.name, path.name) for path in filled.iterdir()), key=lambda p: len(str(p))
+    )
+    # A file is written under a name that is a little longer.
+    assert len(str(folder / longest)) + 20 < 260
