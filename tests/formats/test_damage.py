@@ -85,7 +85,7 @@ SPLICES = st.sampled_from(
 
 
 @pytest.fixture(scope="module", autouse=True)
-def _bounds_checks(tmp_path_factory):
+def _bounds_checks():
     """Fresh copies, since the cached kernels were compiled without."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(numba.config, "BOUNDSCHECK", 1)
@@ -93,7 +93,7 @@ def _bounds_checks(tmp_path_factory):
         for name, kernel in KERNELS.items():
             if name.startswith("streamgc._formats"):
                 copy = Kernel(kernel.function)
-                lowering.build(copy, tmp_path_factory.mktemp("checked"))
+                lowering.install(copy, lowering.compiled_code(copy))
                 patch.setattr(kernel, "compiled", copy.compiled)
         patch.setattr(numba.config, "BOUNDSCHECK", None)
         lowering.compiled_helper.cache_clear()
