@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from streamgc._errors import require
+from streamgc._formats.failures import system_calls
 from streamgc._formats.unpack import Peeked, explained, unpacker_for
 from streamgc._runtime.files import StrPath, read_fully
 from streamgc._runtime.sizes import MIB
@@ -49,7 +50,9 @@ class _Bounded(io.FileIO):
     def read(self, size: int | None = -1) -> bytes:
         if size is not None and size > _LONGEST_DIRECTORY:
             raise ValueError("it lists too many files; unpack it first")
-        return super().read(size)
+        # zipfile would turn an OSError into "not a zip file".
+        with system_calls(self.name):
+            return super().read(size)
 
 
 def opened_zip(path: StrPath, stack: contextlib.ExitStack) -> zipfile.ZipFile:

@@ -23,7 +23,7 @@ from streamgc._errors import (
     require_installed,
     shown,
 )
-from streamgc._formats import arrow, clustertables, frames, xlsx
+from streamgc._formats import arrow, clustertables, frames, listing, xlsx
 from streamgc._formats.classic import mcl
 from streamgc._formats.clusterfile import TEXT_LABEL, ClusterFile, Memberships, joined_up
 from streamgc._formats.clusterlayout import ClustersFormat
@@ -96,7 +96,7 @@ class ClusterSource:
     def files(self) -> list[str]:
         """Its path, if it is a file that a resumed job could read again."""
         given: Any = self._given
-        is_file = isinstance(given, str | os.PathLike) and given != "-" and os.path.isfile(given)
+        is_file = isinstance(given, str | os.PathLike) and given != "-" and listing.is_file(given)
         return [os.path.realpath(given)] if is_file else []
 
     def read(self, job: Job, store: Store) -> Groups:

@@ -1,7 +1,6 @@
 """The files that a path stands for: itself, or those of a folder, a glob or an archive."""
 
 import contextlib
-import glob
 import logging
 import os
 import posixpath
@@ -11,6 +10,7 @@ from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from streamgc._errors import StreamgcError, counted, require, shown
+from streamgc._formats import listing
 from streamgc._formats.archives import Member, is_tar, is_zip, tar_members, zip_members
 from streamgc._formats.hints import WEIGHT_NAMES
 from streamgc._formats.meaning.names import are_usual_ends
@@ -138,17 +138,16 @@ def _chosen_members(
 
 def _files_of(path: StrPath) -> list[tuple[StrPath, bool]]:
     """Each file, and whether it lists nodes."""
-    if os.path.isdir(path):
+    if is_folder := path != "-" and listing.is_folder(path):
         names = list(_walk(Path(path), 0))
-    elif path != "-" and not os.path.lexists(path) and glob.escape(path) != os.fspath(path):  # type: ignore[type-var]
-        names = sorted(glob.glob(os.fspath(path), recursive=True))
+    elif listing.is_pattern(path):
+        names = sorted(set(filter(None, listing.matches(os.fspath(path)))))
     else:
         return [(path, False)]
     # Only a file's own name tells what it is: the folder itself may be called anything.
-    filled = [name for name in names if os.path.isfile(name) and os.path.getsize(name)]
-    roles = dict(
-        _sorted_out(list(dict.fromkeys(map(os.path.basename, filled))), os.path.isdir(path))
-    )
+    names = [name for name in names if not _SIDE_FILE.fullmatch(os.path.basename(name))]
+    filled = list(filter(listing.has_content, names))
+    roles = dict(_sorted_out(list(dict.fromkeys(map(os.path.basename, filled))), is_folder))
     files: list[tuple[StrPath, bool]] = [
         (name, roles[own]) for name in filled if (own := os.path.basename(name)) in roles
     ]
@@ -158,9 +157,10 @@ def _files_of(path: StrPath) -> list[tuple[StrPath, bool]]:
 
 
 def _walk(folder: Path, depth: int) -> Iterator[str]:
-    entries = sorted(folder.iterdir(), key=str)
-    inner = [own.name for own in entries if own.is_dir()]
-    _refuse_marked(str(folder), inner, [own.name for own in folder.glob("metadata/*.json")])
+    entries = [folder / name for name in listing.names_in(folder)]
+    inner = {own.name for own in entries if listing.is_folder(own)}
+    metadata = listing.names_in(folder / "metadata") if "metadata" in inner else []
+    _refuse_marked(str(folder), inner, metadata)
     for entry in entries:
         if entry.name not in inner:
             yield str(entry)
@@ -184,7 +184,7 @@ def _doubt_folders(folders: set[str]) -> None:
     """For files that were named one by one, or by a glob."""
     for folder in sorted(folders)[:10]:
         for mark in ("_delta_log", "_temporary"):
-            if os.path.isdir(os.path.join(folder, mark)):
+            if listing.is_folder(os.path.join(folder, mark)):
                 log.warning(f"{folder or '.'}: this is {_MARKS[mark]}.")
 
 

@@ -5,7 +5,9 @@ All offer groups and arrays alike, so one reader serves them.
 
 import contextlib
 import dataclasses
+import errno
 import math
+import os
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -13,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamgc._errors import shown
+from streamgc._errors import TransientError, shown
 from streamgc._formats import matrices, tables
 from streamgc._formats.edgewriter import EdgeWriter
 from streamgc._formats.meaning.names import names_ends
@@ -31,11 +33,32 @@ _EDGE_WEIGHTS, _NODE_COUNTS = ("edge_weight", "edge_weights"), ("num_nodes", "nu
 
 
 def read_hdf5(source: Source, writer: EdgeWriter) -> None:
+    path = source.as_file(writer.job)
+    with _explained(writer), _opened_hdf5(path, source.name) as root:
+        read_group(root, writer)
+
+
+def _opened_hdf5(path: Path, name: str) -> Any:
     import h5py
 
-    path = source.as_file(writer.job)
-    with _explained(writer), h5py.File(path, "r") as root:
-        read_group(root, writer)
+    try:
+        return h5py.File(path, "r")
+    except OSError as error:
+        if "already open for write" in str(error):
+            problem = (
+                "another program has it open for writing, or ended without closing it. "
+                "Close it there, or run h5clear -s on it"
+            )
+        elif "unable to lock" not in str(error):
+            raise
+        elif error.errno in (None, 0, errno.EAGAIN, errno.EACCES):
+            problem = "another program has it open for writing. Close it there, and run again"
+        else:
+            problem = (
+                f"its file system cannot lock it ({os.strerror(error.errno or 0)}). "
+                "If nothing writes to it, set HDF5_USE_FILE_LOCKING=FALSE"
+            )
+        raise TransientError(f"{name}: {problem}.") from error
 
 
 def read_zarr(path: Path, writer: EdgeWriter) -> None:
@@ -50,8 +73,6 @@ def _explained(writer: EdgeWriter) -> Iterator[None]:
     try:
         yield
     except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
-        if getattr(error, "filename", None):
-            raise
         raise tables.unreadable(writer.origin, error) from error
 
 

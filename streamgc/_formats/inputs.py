@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from streamgc._build.build import Built, EdgeRules, Reading, build
 from streamgc._build.collect import Harvest
 from streamgc._errors import counted, require, require_installed
-from streamgc._formats import objects, xlsx
+from streamgc._formats import listing, objects, xlsx
 from streamgc._formats.detect import binary_format, format_of, table_format
 from streamgc._formats.edgelist import no_edges
 from streamgc._formats.edgewriter import EdgeWriter
@@ -65,7 +65,8 @@ def paths_in(graph: Any) -> list[StrPath] | None:
 
 
 def _is_zarr(path: StrPath) -> bool:
-    return any(Path(path, mark).is_file() for mark in ("zarr.json", ".zgroup"))
+    marks = (Path(path, mark) for mark in ("zarr.json", ".zgroup"))
+    return listing.is_folder(path) and any(map(listing.is_file, marks))
 
 
 def _likely_edges(source: Source, kind: str) -> int:
@@ -200,8 +201,8 @@ class Input:
         is_object = self._kind == "object" or len(sources) < len(self._sources) + len(self._nodes)
         if is_object or any(source.size is None for source in sources):
             return None
-        inner = self._items[0].rglob("*") if self._kind == "zarr" else ()
-        return sorted(str(path.absolute()) for path in inner) + [own.whole_path for own in sources]
+        inner = listing.all_within(str(self._items[0].absolute())) if self._kind == "zarr" else ()
+        return sorted(inner) + [own.whole_path for own in sources]
 
     def build(self, job: Job, rules: EdgeRules, root: Folder) -> Built:
         def read() -> Reading:

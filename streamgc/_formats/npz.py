@@ -9,8 +9,9 @@ from typing import IO, Any, ClassVar
 
 import numpy as np
 
+from streamgc._errors import TransientError
 from streamgc._formats import hierarchy, matrices
-from streamgc._formats.archives import can_unpack
+from streamgc._formats.archives import can_unpack, opened_zip
 from streamgc._formats.edgewriter import EdgeWriter
 from streamgc._formats.source import Source
 from streamgc._formats.unpack import explained
@@ -31,6 +32,8 @@ class _Array:
         header = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
         try:
             self.shape, self._by_column, self.dtype = header(file)
+        except (OSError, TransientError):
+            raise
         except Exception as error:
             # It passes on whatever Python's own parser raises.
             raise ValueError("the header of an array is damaged") from error
@@ -113,7 +116,7 @@ def read_npy(source: Source, writer: EdgeWriter) -> None:
 def read(source: Source, writer: EdgeWriter) -> None:
     path = source.as_file(writer.job)
     with contextlib.ExitStack() as stack, explained(source.name):
-        archive = stack.enter_context(zipfile.ZipFile(path))
+        archive = opened_zip(path, stack)
 
         def opened(member: zipfile.ZipInfo) -> IO[bytes]:
             if not can_unpack(member):

@@ -10,6 +10,7 @@ from typing import Any
 
 from streamgc._errors import StreamgcError, require
 from streamgc._formats.archives import Member
+from streamgc._formats.failures import system_calls
 from streamgc._formats.unpack import HEAD_BYTES, Peeked, explained, unpacker_for
 from streamgc._runtime.files import StrPath, read_fully
 from streamgc._runtime.job import Job
@@ -91,15 +92,14 @@ class Source:
         self._stream, self.is_packed = stream, stream is not self._raw
 
     def _open_file(self) -> None:
-        try:
-            is_input = self._path == "-"
-            self._file = io.FileIO(
-                sys.stdin.fileno() if is_input else self._path, closefd=not is_input
-            )
-        except IsADirectoryError:
-            raise StreamgcError(f"{self.name} is a folder. Name a file.") from None
-        except OSError as error:
-            raise StreamgcError(f"{self.name}: {error.strerror}. Check the path.") from error
+        is_input = self._path == "-"
+        with system_calls(self.name):
+            try:
+                self._file = io.FileIO(
+                    sys.stdin.fileno() if is_input else self._path, closefd=not is_input
+                )
+            except IsADirectoryError:
+                raise StreamgcError(f"{self.name} is a folder. Name a file.") from None
         status = os.fstat(self._file.fileno())
         self.size = status.st_size if stat.S_ISREG(status.st_mode) and not is_input else None
 

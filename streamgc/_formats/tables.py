@@ -8,13 +8,13 @@ import numpy as np
 
 from streamgc._errors import StreamgcError, cause_of, counted, shown
 from streamgc._formats.edgewriter import EdgeWriter
+from streamgc._formats.failures import raise_if_of_system
 from streamgc._formats.hints import Hints
 from streamgc._formats.matrices import STEP
 from streamgc._formats.meaning.edges import settle
 from streamgc._formats.meaning.names import named_ends, named_weights, names_ends
 from streamgc._formats.meaning.sample import SAMPLE_ROWS, Sample
 from streamgc._formats.values import as_text
-from streamgc._runtime.ending import DISK_FULL
 from streamgc._runtime.sizes import MIB
 
 # What a library's buffers must leave to the builder.
@@ -176,9 +176,8 @@ def add_array(
 
 
 def unreadable(name: str, error: Exception) -> Exception:
-    """For a library's error. A full disk is our own scratch's fault, and not the input's."""
-    if getattr(error, "errno", None) in DISK_FULL:
-        return error
+    """For a library's error. One that comes from the system is raised as that."""
+    raise_if_of_system(name, error)
     return StreamgcError(
         f"{name}: it cannot be read ({cause_of(error)}). Download or save it again."
     )

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from streamgc._errors import StreamgcError, cause_of
-from streamgc._runtime.ending import DISK_FULL
+from streamgc._formats.failures import raise_if_of_system
 from streamgc._runtime.files import read_fully
 from streamgc._runtime.sizes import MIB, format_size
 
@@ -36,8 +36,7 @@ def explained(name: str, memory: int = 0) -> Iterator[None]:
     except EOFError:
         problem = "the compressed data is cut short. Download or copy the file again."
     except (OSError, ValueError, NotImplementedError, *_UNPACKING_ERRORS) as error:
-        if getattr(error, "errno", None) in DISK_FULL:
-            raise
+        raise_if_of_system(name, error)
         problem = f"it cannot be read ({cause_of(error)}). Download or copy the file again."
         if re.search("limit|too much memory", str(error)):
             problem = (
