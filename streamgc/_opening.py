@@ -21,15 +21,15 @@ from streamgc._formats.stores import (
     manifest_files,
     opened,
     split_stores,
+    use_scratch,
 )
 from streamgc._needs import warn_if_disk_is_small
 from streamgc._options import GraphOptions, InputOptions, checked_min_weight, hints_of, rules_of
 from streamgc._runtime.files import StrPath, require_one_pipe
 from streamgc._runtime.job import LEAST_WORK, Job, JobOptions
-from streamgc._runtime.scratch import Scratch
 from streamgc._runtime.steps import remembered
 from streamgc._runtime.workers import check_dask, join_dask
-from streamgc._store.check import require_unreplaced
+from streamgc._store.check import check_belonging, require_unreplaced
 from streamgc._store.column import Folder
 from streamgc._store.graph import Graph, Store, describe
 from streamgc._store.layout import Manifest
@@ -43,8 +43,6 @@ R = TypeVar("R")
 Inputs = StrPath | Sequence[StrPath] | Any
 # After an ingest of this many seconds, the user hears how to keep its store.
 _LONG_INGEST = 5.0
-# A few lazy reads are worth a pass over the checksums of a store up to this size.
-_CHECKED_FOR_LAZY_READS = 2**32
 _DROPPED = {
     "loops": "loop",
     "repeats": "repeated edge",
@@ -93,7 +91,7 @@ def start_job(
     job_options: Any = {k: v for k, v in options.items() if k in JobOptions.__annotations__}
     with Job(**job_options) as job:
         with contextlib.ExitStack() as stack:
-            given = store or _input(graph, rules, hints, options.get("nodes"), stack)
+            given = store or _input(job, graph, rules, hints, options.get("nodes"), stack)
             names = _name_source(graph, options, stack)
             if names:
                 work, need = (names, work), max(need, names.need)
@@ -112,6 +110,8 @@ def start_job(
                 store = _ready(job, given, is_lazy)
             elif kept:
                 store = _kept_store(job, given, rules, kept, force)
+                if is_read:
+                    check_belonging(job, store)
             else:
                 store = _temporary_store(job, given, rules)
             if names:
@@ -153,10 +153,10 @@ def run(
 
 
 def _input(
-    graph: Inputs, rules: EdgeRules, hints: Hints, nodes: Any, stack: contextlib.ExitStack
+    job: Job, graph: Inputs, rules: EdgeRules, hints: Hints, nodes: Any, stack: contextlib.ExitStack
 ) -> Input | StoreInput:
     if split_stores(graph)[0]:
-        return StoreInput(graph, rules, hints, nodes, stack)
+        return StoreInput(job, graph, rules, hints, nodes, stack)
     return Input(graph, hints, nodes, stack)
 
 
@@ -188,10 +188,11 @@ def _check_disk(job: Job, given: Input | StoreInput, rules: EdgeRules, kept: Pat
 
 
 def _ready(job: Job, store: Store, is_lazy: bool) -> Store:
-    if is_lazy and isinstance(store.root, Remote):
-        store.root.scratch = Scratch(job.scratch.parent)
-        return store
-    return store if is_lazy and store.nbytes > _CHECKED_FOR_LAZY_READS else local_store(job, store)
+    if not (is_lazy and isinstance(store.root, Remote)):
+        return local_store(job, store)
+    use_scratch(job, store)
+    check_belonging(job, store)
+    return store
 
 
 def _lone_store(graph: Graph | Inputs) -> Any:

@@ -21,7 +21,7 @@ from streamgc._runtime.job import Job
 from streamgc._runtime.scratch import Scratch, stamp_of
 from streamgc._runtime.steps import remembered
 from streamgc._store.check import check_belonging, require_unreplaced
-from streamgc._store.column import DamageError, Folder
+from streamgc._store.column import Folder
 from streamgc._store.download import downloaded
 from streamgc._store.graph import Graph, Store
 from streamgc._store.idreading import id_batches
@@ -68,12 +68,17 @@ def manifest_files(stores: list[Store]) -> list[str]:
     return [str(own.root / METADATA) for own in stores if isinstance(own.root, Path)]
 
 
+def use_scratch(job: Job, store: Store) -> None:
+    """For the whole chunks that a server sends in place of ranges."""
+    if isinstance(store.root, Remote):
+        store.root.scratch = Scratch(job.scratch.parent)
+
+
 def local_store(job: Job, store: Store) -> Store:
     """On this machine, and checked to be of one piece."""
     if isinstance(store.root, Remote):
-        store.root.scratch = Scratch(job.scratch.parent)
-        store = downloaded(job, store)
-    check_belonging(store)
+        return downloaded(job, store)
+    check_belonging(job, store)
     return store
 
 
@@ -81,10 +86,18 @@ class StoreInput:
     """As `Input`, for inputs among which is a store."""
 
     def __init__(
-        self, inputs: Any, rules: EdgeRules, hints: Hints, nodes: Any, stack: contextlib.ExitStack
+        self,
+        job: Job,
+        inputs: Any,
+        rules: EdgeRules,
+        hints: Hints,
+        nodes: Any,
+        stack: contextlib.ExitStack,
     ) -> None:
         named, others = split_stores(inputs)
         self.stores = list(map(opened, named))
+        for store in self.stores:
+            use_scratch(job, store)
         self._parts = [
             (str(own if isinstance(own, Path | str) and not is_url(own) else store.root), store)
             for own, store in zip(named, self.stores, strict=True)
@@ -108,7 +121,7 @@ class StoreInput:
         self._combine = merged if self.grows else filtered
         self._tell_of_missing = agreement.tell_of_missing if hints.missing else None
         reading = self._new.work if self._new else None
-        self.work = StoreInput._build, self._combine, self._tell_of_missing, reading
+        self.work = StoreInput.build, self._combine, self._tell_of_missing, reading
         self.imports = self._new.imports if self._new else []
         self.memory = self._new.memory if self._new else 0
         self.likely_edges = self._new.likely_edges if self._new else 0
@@ -188,14 +201,6 @@ class StoreInput:
             )
 
     def build(self, job: Job, root: Folder) -> Manifest:
-        try:
-            return self._build(job, root)
-        except DamageError:
-            # A store that is replaced meanwhile looks damaged.
-            self.require_unreplaced()
-            raise
-
-    def _build(self, job: Job, root: Folder) -> Manifest:
         rules, hints = self.rules, self._hints
         parts = [(name, local_store(job, store)) for name, store in self._parts]
         old, all_ones = list(parts), None
@@ -237,7 +242,8 @@ class StoreInput:
         is_ignored = agreement.has_own_weights(store.manifest) and not self._hints.wants_weights
         if weighted and not is_ignored:
             return store
-        return Store(store.root, dataclasses.replace(store.manifest, weighted=False))
+        manifest = dataclasses.replace(store.manifest, weighted=False)
+        return Store(store.root, manifest, store.running_crcs)
 
     def require_unreplaced(self) -> None:
         for store in self.stores:

@@ -1,5 +1,6 @@
 """Searches of a store, in batches: on this process's lanes, or on workers."""
 
+import contextlib
 import functools
 import itertools
 import logging
@@ -18,6 +19,7 @@ from streamgc._runtime.outlet import Outlet
 from streamgc._runtime.progress import Advance
 from streamgc._runtime.sizes import MIB, format_size
 from streamgc._store.graph import Store
+from streamgc._store.remote import Remote
 
 log = logging.getLogger("streamgc")
 
@@ -93,9 +95,13 @@ def _batches(searches: Iterator[Starts], size: int, settings: Settings) -> Itera
 
 
 def _search_batch(store: Store, plan: Plan, job: Job, batch: list[Starts], outlet: Outlet) -> None:
-    searchers = new_searchers(job, store, plan)
-    for result in _search_all(job, searchers, batch, outlet.advance):
-        outlet.emit(result)
+    with contextlib.ExitStack() as stack:
+        if isinstance(store.root, Remote):
+            # The driver removes this folder, while a worker may live on, or be killed.
+            stack.enter_context(store.root.keeping_in(job.scratch.folder))
+        searchers = new_searchers(job, store, plan)
+        for result in _search_all(job, searchers, batch, outlet.advance):
+            outlet.emit(result)
 
 
 def _search_all(

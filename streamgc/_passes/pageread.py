@@ -25,27 +25,30 @@ from streamgc._compiled.machine import (
     store_word,
     wide,
 )
-from streamgc._store.column import CHECKSUMS, PAGE_BYTES, Column
+from streamgc._errors import StreamgcError
+from streamgc._store.column import PAGE_BYTES, Column
+from streamgc._store.files import CHECKSUMS
 from streamgc._store.ids import write_integer
 from streamgc._store.remote import Remote
+from streamgc._store.stored import PART_BYTES
 
 # Words of the header, and of a column's record.
 _SIZE, _OPEN, _PREAD, _CLOSE, _FALLBACK, _CHUNK_PAGES, _SLOTS = range(7)
-_END_PAGE, _FIRST_PAGE, _BYTES, _SEED, _DATA_PATH, _CHECKSUM_PATH = range(6)
+_END_PAGE, _FIRST_PAGE, _BYTES, _SEED, _DATA_PATH, _CHECKSUM_PATH, _RUNNING_CRCS = range(7)
 _RECORDS, _RECORD = 8 * WORD, 8 * WORD
 # A path is its length, then the folder's name, with room for a chunk's number.
 _PATHS, _PATH = 512, PAGE_BYTES + 32
 _TABLES = 7 * PAGE_BYTES
-# Checksums are read and kept in parts of this many bytes, which cover a MiB of data.
-_PART_BYTES, _SUM_SLOTS = 1024, 512
-_SUMS_PER_PART = _PART_BYTES // 4
+# Checksums are read and kept in parts, up to this many.
+_SUM_SLOTS = 512
+_SUMS_PER_PART = PART_BYTES // 4
 _SUM_TAGS = _TABLES + WORD * 8 * 256
 _SUMS = _SUM_TAGS + WORD * _SUM_SLOTS
-SLOTS_START = _SUMS + _SUM_SLOTS * _PART_BYTES + PAGE_BYTES
+SLOTS_START = _SUMS + _SUM_SLOTS * PART_BYTES + PAGE_BYTES
 
 
 def prepare(block: U8, columns: list[tuple[int, Column]], fallback: int) -> bool:
-    """Fill in a block for these columns and their first pages. False if this system cannot."""
+    """Fill in a block for these columns and their first pages. False if it cannot serve them."""
     folders = []
     for _, column in columns:
         if isinstance(column.root, Remote):
@@ -53,6 +56,10 @@ def prepare(block: U8, columns: list[tuple[int, Column]], fallback: int) -> bool
         for kind in ("", CHECKSUMS):
             folders.append(os.fsencode(os.path.join(column.root, kind, column.name, "c", "")))
     if sys.platform == "win32" or max(map(len, folders)) > PAGE_BYTES:
+        return False
+    try:
+        crcs = [np.frombuffer(column.running_crcs(), np.uint8) for _, column in columns]
+    except StreamgcError:
         return False
     library, words = ctypes.CDLL(None), block[:SLOTS_START].view(np.int64)
     calls = [callback_address(library[f]) for f in ("open", "pread", "close")]
@@ -64,7 +71,8 @@ def prepare(block: U8, columns: list[tuple[int, Column]], fallback: int) -> bool
             first + column.nbytes // PAGE_BYTES + 1,
             zlib.crc32(f"{column.name}/c/".encode()),
         )
-        words[at : at + 6] = end, first, column.nbytes, seed, path, path + _PATH
+        address = crcs[number].ctypes.data if len(crcs[number]) else 0
+        words[at : at + 7] = end, first, column.nbytes, seed, path, path + _PATH, address
     for number, folder in enumerate(folders):
         at = _PATHS + number * _PATH
         words[at // WORD] = len(folder)
@@ -117,6 +125,23 @@ def _read(block: U8, path: int, chunk: int, offset: int, size: int, into: int) -
 
 
 @helper
+def _read_part(block: U8, record: int, chunk: int, part: int, into: int) -> bool:
+    """Read a part of a chunk's checksums. False unless it is whole, and of this store."""
+    chunk_pages = _word(block, 0, _CHUNK_PAGES)
+    left = (_word(block, record, _BYTES) + PAGE_BYTES - 1) // PAGE_BYTES - chunk * chunk_pages
+    size = min(PART_BYTES, 4 * min(left, chunk_pages) - part * PART_BYTES)
+    path = _word(block, record, _CHECKSUM_PATH)
+    if _read(block, path, chunk, part * PART_BYTES, size, into) != size:
+        return False
+    if not _word(block, record, _RUNNING_CRCS):
+        return True
+    number = chunk * ((chunk_pages + _SUMS_PER_PART - 1) // _SUMS_PER_PART) + part
+    # Those before and after the part lie side by side.
+    both = load_word(bytes_at(_word(block, record, _RUNNING_CRCS) + 4 * number, WORD), 0)
+    return _crc(block, into, into + size, both & LOW_HALF) == both >> 32 & LOW_HALF
+
+
+@helper
 def _checksum(block: U8, record: int, chunk: int, page: int) -> int:
     """The checksum of a chunk's page, or -1. That of page -1 is the chunk's seed."""
     path = _word(block, record, _CHECKSUM_PATH)
@@ -127,11 +152,11 @@ def _checksum(block: U8, record: int, chunk: int, page: int) -> int:
     first = _word(block, record, _FIRST_PAGE) + chunk * _word(block, 0, _CHUNK_PAGES)
     tag = first + part * _SUMS_PER_PART + 1
     slot = (tag // _SUMS_PER_PART + record // _RECORD) % _SUM_SLOTS
-    at = _SUMS + slot * _PART_BYTES
+    at = _SUMS + slot * PART_BYTES
     if _word(block, _SUM_TAGS, slot) != tag:
-        count = _read(block, path, chunk, part * _PART_BYTES, _PART_BYTES, at)
-        store_word(block, _SUM_TAGS + WORD * slot, tag if count > 0 else 0)
-        if count <= 0:
+        is_own = _read_part(block, record, chunk, part, at)
+        store_word(block, _SUM_TAGS + WORD * slot, tag if is_own else 0)
+        if not is_own:
             return -1
     return load_word(block, at + 4 * place) & LOW_HALF
 

@@ -2,34 +2,30 @@
 
 import functools
 import itertools
-import os
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import TypeVar
 
-from streamgc._errors import StreamgcError, require
+import numpy as np
+
+from streamgc._errors import StreamgcError
 from streamgc._runtime.job import Job
 from streamgc._runtime.lanes import each
-from streamgc._store.column import (
-    CHECKSUMS,
-    Column,
-    DamageError,
-    Root,
-    damaged,
-    patiently,
-    sum_bytes,
-)
+from streamgc._store.copies import check_document
+from streamgc._store.files import MISSING, DamageError, damaged, patiently
 from streamgc._store.graph import Store
-from streamgc._store.layout import documents, read_document, read_manifest
+from streamgc._store.layout import DTYPES, documents, read_manifest, replaced, require_same_arrays
+from streamgc._store.stored import StoredColumn, fill_value, padded_chunk
 
-# Other programs may add these to zarr metadata without changing what it means.
-_HARMLESS_KEYS = ("consolidated_metadata", "dimension_names")
+R = TypeVar("R")
 # A download passes through about this many buffers of its size.
 _COPIES = 4
+_WEIGHT = np.dtype(DTYPES["data"])
 
 
-def chunks_of(store: Store) -> Iterator[tuple[Column, int]]:
-    for column in store.manifest.columns(store.root):
+def chunks_of(store: Store) -> Iterator[tuple[StoredColumn, int]]:
+    for column in store.columns.values():
         yield from zip(itertools.repeat(column), range(column.chunks))
 
 
@@ -37,81 +33,77 @@ def chunk_lanes(job: Job, store: Store) -> range:
     return range(job.budget.grant(0.9, _COPIES * store.manifest.chunk_bytes, most=job.threads))
 
 
-def check_belonging(store: Store) -> None:
-    """A chunk of another store would pass with its own checksums. This reads 0.1% of the bytes."""
-    for column in store.manifest.columns(store.root):
-        _check_belonging(store, column)
-
-
-def _check_belonging(store: Store, column: Column) -> None:
-    expected, found = store.manifest.arrays[column.name]["checksum"], 0
-    if column.checksum() == expected:
-        return
-    # A chunk that fails by itself makes for a better message. Or else the network was at fault.
-    for chunk in range(column.chunks):
-        *_, sums = patiently(store.root, functools.partial(column.checked_files, chunk)).values()
-        found = zlib.crc32(sums[: sum_bytes(column.bytes_in(chunk))], found)
-    if found != expected:
-        raise column.damaged(f"some of its chunks and {CHECKSUMS} are of another store")
+def check_belonging(job: Job, store: Store) -> None:
+    """Each column would do this at its first read: but then in every thread and on every worker."""
+    columns = store.columns.values()
+    with job.phase("Opening", sum(column.chunks for column in columns), " chunks") as advance:
+        for column in columns:
+            column.running_crcs(advance)
 
 
 def require_unreplaced(store: Store) -> None:
-    """Chunks of two stores each match their checksums, but give a wrong answer together."""
-    if isinstance(store.root, Path):
-        require(
-            read_manifest(store.root) == store.manifest,
-            f"{store.root}: the store was replaced while it was read. Run the command again.",
-        )
+    """What was read is of one store. But the result would be taken for that of the new one."""
+    if isinstance(store.root, Path) and read_manifest(store.root) != store.manifest:
+        raise replaced(store.root)
 
 
 def find_faults(job: Job, store: Store, tell: Callable[[StreamgcError], object]) -> None:
     """Tell of each damaged file, in a fixed order."""
-    root, faulty = store.root, set()
+    root, manifest = store.root, store.manifest
+    # The CRC of each column's checksums so far, for as long as none of its chunks has failed.
+    crcs = dict.fromkeys(store.columns, 0)
 
-    def fault_in(check: Callable[[], object]) -> StreamgcError | None:
+    def outcome_of(check: Callable[[], R]) -> R | DamageError:
         try:
-            patiently(root, check)
+            return patiently(root, check)
         except DamageError as error:
+            require_same_arrays(root, manifest.arrays)
             return error.with_traceback(None)
-        return None
 
-    def work(_: int, task: tuple[Column, int]) -> tuple[Column, StreamgcError | None]:
+    def work(_: int, task: tuple[StoredColumn, int]) -> tuple[str, bytes | DamageError]:
         column, chunk = task
-        fault = fault_in(functools.partial(column.checked_files, chunk))
+        outcome = outcome_of(functools.partial(column.checked_sums, chunk))
         advance(column.bytes_in(chunk))
-        return column, fault
+        return column.name, outcome
 
-    def commit(_: int, result: tuple[Column, StreamgcError | None]) -> None:
-        if result[1]:
-            faulty.add(result[0].name)
-            tell(result[1])
+    def commit(_: int, result: tuple[str, bytes | DamageError]) -> None:
+        name, outcome = result
+        if isinstance(outcome, DamageError):
+            crcs.pop(name, None)
+            tell(outcome)
+        elif name in crcs:
+            crcs[name] = zlib.crc32(outcome, crcs[name])
 
     with job.phase("Checking", store.nbytes, "B") as advance:
         job.run(chunk_lanes(job, store), each(chunks_of(store)), work, commit)
-    sound = [column for column in store.manifest.columns(root) if column.name not in faulty]
-    checks = [functools.partial(_check_belonging, store, column) for column in sound]
-    checks += [
-        functools.partial(_check_document, root, *own) for own in documents(store.manifest).items()
-    ]
-    checks += [functools.partial(_check_no_weights, store)]
-    for fault in filter(None, map(fault_in, checks)):
-        tell(fault)
+    for name, crc in crcs.items():
+        if crc != store.columns[name].checksum:
+            require_same_arrays(root, manifest.arrays)
+            tell(store.columns[name].foreign())
+    for check in _other_checks(store):
+        if fault := outcome_of(check):
+            tell(fault)
 
 
-def _check_document(root: Root, name: str, expected: dict[str, dict[str, object]]) -> None:
-    found = read_document(root, name)
-    if isinstance(found, dict) and isinstance(attributes := found.get("attributes"), dict):
-        found = {key: value for key, value in found.items() if key not in _HARMLESS_KEYS}
-        found["attributes"] = {key: attributes.get(key) for key in expected["attributes"]}
-    if found != expected:
-        raise damaged(root, name, "it does not describe what the store holds")
+def _other_checks(store: Store) -> Iterator[Callable[[], None]]:
+    for name, document in documents(store.manifest).items():
+        yield functools.partial(check_document, store.root, name, document)
+    if not store.manifest.weighted:
+        fill = fill_value(store.root, "data", _WEIGHT)
+        for chunk in range(store.rows.indices.chunks):
+            yield functools.partial(_check_ones, store, chunk, fill is None or fill.item() == 1)
 
 
-def _check_no_weights(store: Store) -> None:
-    """zarr would read them, and streamgc would not."""
-    is_plain = isinstance(store.root, Path) and not store.manifest.weighted
-    for _, _, names in os.walk(store.root / "data/c") if is_plain else ():
-        if chunks := sorted(filter(str.isdigit, names)):
-            raise damaged(
-                store.root, f"data/c/{chunks[0]}", "a graph without weights has no such file"
-            )
+def _check_ones(store: Store, chunk: int, may_be_missing: bool) -> None:
+    """streamgc reads no weights of an unweighted graph, but zarr does: they must all be 1."""
+    root, entries, name = store.root, store.rows.indices, f"data/c/{chunk}"
+    used, size = entries.bytes_in(chunk), min(entries.nbytes, entries.chunk_bytes)
+    try:
+        data = padded_chunk(root, "data", _WEIGHT, chunk, used, size)
+    except MISSING:
+        if may_be_missing:
+            return
+        cause = "this file is missing, and the fill value in data/zarr.json is not 1"
+        raise damaged(root, name, cause) from None
+    if (np.frombuffer(data, _WEIGHT, used // _WEIGHT.itemsize) != 1).any():
+        raise damaged(root, name, "it has weights other than 1, and the graph has none")

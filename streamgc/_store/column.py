@@ -6,10 +6,8 @@ name. So any run of pages is checked by one call, and a chunk in the wrong place
 
 import functools
 import os
-from collections.abc import Callable
-from io import BytesIO, FileIO
 from pathlib import Path
-from typing import Any, BinaryIO, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -17,72 +15,26 @@ from numpy.typing import DTypeLike, NDArray
 # The same sums as zlib's, many times faster. Every pass checks all that it reads.
 from zlib_ng.zlib_ng import crc32
 
-from streamgc._errors import StreamgcError, TransientError
+from streamgc._errors import StreamgcError
 from streamgc._runtime.files import bytes_of, read_fully, write_at
-from streamgc._runtime.frames import spoiled
 from streamgc._runtime.job import Job
 from streamgc._runtime.scratch import Place
+from streamgc._store.files import CHECKSUMS, Root, damaged, open_file, patiently, read_file
 from streamgc._store.remote import Remote
 from streamgc._tables.items import Items
 
-R = TypeVar("R")
 PAGE_BYTES = 4096
 # Small enough for zarr's own concurrent reads, large enough that 100 billion edges are not
 # millions of files. A store records the size that it was written with.
 CHUNK_BYTES = 4 * 2**20
-CHECKSUMS = "checksums"
 # The checksums of this many chunks, half a MiB, stay in memory for lazy reads.
 _CACHED_CHUNKS = 128
-# Bytes that a network has spoiled are fetched this many times in all.
-_REMOTE_TRIES = 3
 
 Folder = Path | Place
-Root = Folder | Remote
 
 
-def _seed(name: str, chunk: int) -> int:
+def seed_of(name: str, chunk: int) -> int:
     return crc32(f"{name}/c/{chunk}".encode())
-
-
-class DamageError(StreamgcError):
-    pass
-
-
-def damaged(root: Root, name: str, cause: str) -> StreamgcError:
-    if isinstance(root, Place):
-        return spoiled(root / name, cause)
-    return DamageError(f"{root / name}: the store is damaged: {cause}. Ingest or copy it again.")
-
-
-def open_file(root: Root, name: str, start: int = 0, stop: int | None = None) -> BinaryIO:
-    """A file of a store, at `start`. It may end at `stop`."""
-    try:
-        if isinstance(root, Remote):
-            return BytesIO(root.read(name, start, stop))
-        file = FileIO(os.path.join(root, name))
-    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
-        raise damaged(root, name, "this file is missing") from None
-    except PermissionError as error:
-        raise TransientError(
-            f"{root / name}: {error.strerror}. Make the store readable."
-        ) from error
-    file.seek(start)
-    return file
-
-
-def read_file(root: Root, name: str, most: int) -> bytes:
-    """One byte more than `most`, if it is longer."""
-    with open_file(root, name) as file:
-        return file.read(most + 1)
-
-
-def patiently(root: Root, read: Callable[[], R], forget: Callable[[], object] = lambda: None) -> R:
-    for _ in range(_REMOTE_TRIES - 1 if isinstance(root, Remote) else 0):
-        try:
-            return read()
-        except DamageError:
-            forget()
-    return read()
 
 
 class Column:
@@ -93,7 +45,7 @@ class Column:
         self.dtype = np.dtype(dtype)
         self.nbytes = length * self.dtype.itemsize
         self.chunks = -(-self.nbytes // chunk_bytes)
-        self._checksums = functools.lru_cache(_CACHED_CHUNKS)(
+        self._stored_sums = functools.lru_cache(_CACHED_CHUNKS)(
             functools.partial(_read_checksums, root, name, chunk_bytes)
         )
 
@@ -136,48 +88,34 @@ class Column:
 
     def _forget(self, chunk: int) -> None:
         assert isinstance(self.root, Remote)
-        self._checksums.cache_clear()
+        self._stored_sums.cache_clear()
         self.root.forget(f"{self.name}/c/{chunk}")
+
+    def running_crcs(self) -> bytes:
+        """The CRC of its checksums before each part, and after all. Only a store has any."""
+        return b""
+
+    def _sums(self, chunk: int) -> bytes:
+        sums, size = self._stored_sums(chunk), sum_bytes(self.bytes_in(chunk))
+        if len(sums) < size:
+            raise damaged(self.root, f"{CHECKSUMS}/{self.name}/c/{chunk}", "it is cut short")
+        return sums[:size]
 
     def _read_within(self, chunk: int, offset: int, into: memoryview) -> None:
         stop, name = offset + len(into), f"{self.name}/c/{chunk}"
         first_page, end_page = offset // PAGE_BYTES, -(-stop // PAGE_BYTES)
         end = min(end_page * PAGE_BYTES, self.bytes_in(chunk))
-        sums = self._checksums(chunk)
-        if len(sums) < end_page:
-            raise damaged(self.root, f"{CHECKSUMS}/{name}", "it is cut short")
-        crc = sums.item(first_page - 1) if first_page else _seed(self.name, chunk)
+        sums = np.frombuffer(self._sums(chunk), "<u4")
+        crc = sums.item(first_page - 1) if first_page else seed_of(self.name, chunk)
         before, after = bytearray(offset % PAGE_BYTES), bytearray(end - stop)
-        with open_file(self.root, name, first_page * PAGE_BYTES, end) as file:
+        span = range(first_page * PAGE_BYTES, end)
+        with open_file(self.root, name, self.chunk_bytes, span) as file:
             for part in filter(None, (memoryview(before), into, memoryview(after))):
                 if read_fully(file, part) < len(part):
                     raise damaged(self.root, name, "it is cut short")
                 crc = crc32(part, crc)
         if crc != sums.item(end_page - 1):
-            raise _mismatch(self.root, name)
-
-    def checked_files(self, chunk: int) -> dict[str, bytes]:
-        """A chunk and its checksums, each whole and with its padding."""
-        name, size = f"{self.name}/c/{chunk}", min(self.nbytes, self.chunk_bytes)
-        used = self.bytes_in(chunk)
-        sums = _padded_file(self.root, f"{CHECKSUMS}/{name}", sum_bytes(used), sum_bytes(size))
-        data = _padded_file(self.root, name, used, size)
-        crc, view = _seed(self.name, chunk), memoryview(data)[:used]
-        for page, expected in enumerate(np.frombuffer(sums, "<u4", sum_bytes(used) // 4).tolist()):
-            crc = crc32(view[page * PAGE_BYTES :][:PAGE_BYTES], crc)
-            if crc != expected:
-                raise _mismatch(self.root, name)
-        return {name: data, f"{CHECKSUMS}/{name}": sums}
-
-    def checksum(self) -> int:
-        """That of all its checksums, which the manifest has too."""
-        crc = 0
-        for chunk in range(self.chunks):
-            size = sum_bytes(self.bytes_in(chunk))
-            crc = crc32(
-                read_file(self.root, f"{CHECKSUMS}/{self.name}/c/{chunk}", size)[:size], crc
-            )
-        return crc
+            raise mismatch(self.root, name)
 
 
 class _ColumnItems(Items):
@@ -193,22 +131,12 @@ def sum_bytes(data_bytes: int) -> int:
     return 4 * -(-data_bytes // PAGE_BYTES)
 
 
-def _mismatch(root: Root, name: str) -> StreamgcError:
+def mismatch(root: Root, name: str) -> StreamgcError:
     return damaged(root, name, f"it does not match its checksums in {CHECKSUMS}/{name}")
 
 
-def _padded_file(root: Root, name: str, used: int, size: int) -> bytes:
-    data = read_file(root, name, size)
-    if len(data) != size:
-        raise damaged(root, name, "it is cut short" if len(data) < size else "it is too long")
-    if data.count(0, used) < size - used:
-        raise damaged(root, name, "its padding is not zeros")
-    return data
-
-
-def _read_checksums(root: Root, name: str, chunk_bytes: int, chunk: int) -> NDArray[np.uint32]:
-    data = read_file(root, f"{CHECKSUMS}/{name}/c/{chunk}", sum_bytes(chunk_bytes))
-    return np.frombuffer(data, "<u4", len(data) // 4)
+def _read_checksums(root: Root, name: str, chunk_bytes: int, chunk: int) -> bytes:
+    return read_file(root, f"{CHECKSUMS}/{name}/c/{chunk}", sum_bytes(chunk_bytes))
 
 
 class ColumnWriter:
@@ -258,7 +186,7 @@ class ColumnWriter:
         return Column(self._root, self.name, self._dtype, self.length, self.chunk_bytes)
 
     def _add_to_checksums(self, part: memoryview, chunk: int, offset: int) -> None:
-        crc = self._crc if offset else _seed(self.name, chunk)
+        crc = self._crc if offset else seed_of(self.name, chunk)
         start = 0
         for stop in range(PAGE_BYTES - offset % PAGE_BYTES, len(part) + 1, PAGE_BYTES):
             crc = crc32(part[start:stop], crc)

@@ -11,9 +11,9 @@ from streamgc._runtime.outlet import Outlet
 from streamgc._runtime.scratch import Place
 from streamgc._runtime.spread import Reducer, shard_size, spread
 from streamgc._runtime.steps import step
-from streamgc._store.check import chunk_lanes, chunks_of
-from streamgc._store.column import Column, patiently
+from streamgc._store.check import check_belonging, chunk_lanes, chunks_of
 from streamgc._store.graph import Store
+from streamgc._store.stored import StoredColumn
 
 
 class _Copy(Reducer):
@@ -33,6 +33,7 @@ class _Copy(Reducer):
 
 @step
 def downloaded(job: Job, store: Store) -> Store:
+    check_belonging(job, store)
     count = sum(1 for _ in chunks_of(store))
 
     def shards(start: int) -> Iterator[range]:
@@ -45,9 +46,9 @@ def downloaded(job: Job, store: Store) -> Store:
 
 
 def _download(store: Store, job: Job, shard: range, outlet: Outlet) -> None:
-    def work(_: int, task: tuple[Column, int]) -> None:
+    def work(_: int, task: tuple[StoredColumn, int]) -> None:
         column, chunk = task
-        for name, data in patiently(store.root, lambda: column.checked_files(chunk)).items():
+        for name, data in column.files(chunk).items():
             (outlet.state / name).parent.mkdir(parents=True, exist_ok=True)
             write_at(outlet.state / name, 0, memoryview(data))
         outlet.advance(column.bytes_in(chunk))

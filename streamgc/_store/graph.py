@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 from streamgc._errors import StreamgcError, counted
 from streamgc._notebook import facts_table
 from streamgc._runtime.files import StrPath
-from streamgc._store.column import Column, Root
+from streamgc._store.column import Column
+from streamgc._store.copies import require_own_layout
+from streamgc._store.files import Root
 from streamgc._store.idreading import Ids, id_batches, ids_at, node_of
-from streamgc._store.layout import Manifest, read_manifest
+from streamgc._store.layout import Manifest, documents, read_manifest
 from streamgc._store.near import no_such_node
 from streamgc._store.remote import Remote, is_url
 from streamgc._tables.items import Items
@@ -51,32 +53,32 @@ class Store:
     names: Ids | None = None
     aliases: Aliases | None = None
 
-    def __init__(self, root: Root, manifest: Manifest) -> None:
+    def __init__(
+        self, root: Root, manifest: Manifest, running_crcs: dict[str, bytes] | None = None
+    ) -> None:
         self.root, self.manifest = root, manifest
-        self.rows = Rows(
-            manifest.column(root, "indptr"),
-            manifest.column(root, "indices"),
-            manifest.column(root, "data") if manifest.weighted else None,
-        )
-        self.ids = Ids(
-            manifest.column(root, "ids/offsets"),
-            manifest.column(root, "ids/text"),
-            manifest.column(root, "ids/order") if "ids/order" in manifest.arrays else None,
-        )
+        # The columns fill this in as they are first read.
+        self.running_crcs = {} if running_crcs is None else running_crcs
+        self.columns = columns = {
+            name: manifest.column(root, name, self.running_crcs) for name in manifest.arrays
+        }
+        weights = columns["data"] if manifest.weighted else None
+        self.rows = Rows(columns["indptr"], columns["indices"], weights)
+        self.ids = Ids(columns["ids/offsets"], columns["ids/text"], columns.get("ids/order"))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"root": self.root, "manifest": self.manifest}
+        return {"root": self.root, "manifest": self.manifest, "running_crcs": self.running_crcs}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A `Graph` that an earlier release pickled has other types in its other fields."""
-        Store.__init__(self, state["root"], state["manifest"])
+        Store.__init__(self, state["root"], state["manifest"], state.get("running_crcs"))
 
     def id_of(self, node: int) -> str:
         return next(id_batches(self.ids, node, node + 1, 1))[0]
 
     @property
     def nbytes(self) -> int:
-        return sum(column.nbytes for column in self.manifest.columns(self.root))
+        return sum(column.nbytes for column in self.columns.values())
 
 
 class Graph:
@@ -104,13 +106,13 @@ class Graph:
     def __init__(self, path: StrPath) -> None:
         root = Remote(str(path)) if is_url(path) else Path(path)
         self._root = root.absolute() if isinstance(root, Path) else root
-        self._opened = _stamp(root), Store(self._root, read_manifest(root))
+        self._opened = _stamp(root), _open_store(root)
 
     @property
     def _store(self) -> Store:
         """The store as it is now: an ingest with --force may have replaced it."""
         if (now := _stamp(self._root)) != self._opened[0]:
-            self._opened = now, Store(self._root, read_manifest(self._root))
+            self._opened = now, _open_store(self._root)
         return self._opened[1]
 
     @property
@@ -145,7 +147,8 @@ class Graph:
         >>> list(streamgc.ingest([(10, 9)], "pair.zarr").ids())
         ['9', '10']
         """
-        for batch in id_batches(self._store.ids, 0, self.nodes, _IDS_AT_ONCE):
+        ids = self._store.ids
+        for batch in id_batches(ids, 0, ids.length, _IDS_AT_ONCE):
             yield from batch
 
     def __len__(self) -> int:
@@ -196,6 +199,12 @@ class Graph:
     def _repr_html_(self) -> str:
         names = ("nodes", "edges", "directed", "weighted")
         return facts_table(str(self._root), {name: getattr(self, name) for name in names})
+
+
+def _open_store(root: Path | Remote) -> Store:
+    manifest = read_manifest(root)
+    require_own_layout(root, documents(manifest))
+    return Store(root.absolute() if isinstance(root, Path) else root, manifest)
 
 
 def _row_of(store: Store, given: str | int) -> list[int]:

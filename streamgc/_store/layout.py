@@ -1,6 +1,7 @@
 """The store's format: its arrays, its manifest and its zarr metadata. See docs/store.md."""
 
 import contextlib
+import functools
 import json
 import os
 import zlib
@@ -11,17 +12,21 @@ from typing import Any
 import numpy as np
 
 from streamgc._errors import StreamgcError, TransientError
-from streamgc._store.column import (
+from streamgc._runtime.scratch import Place
+from streamgc._store.column import PAGE_BYTES
+from streamgc._store.copies import ADVICE
+from streamgc._store.files import (
     CHECKSUMS,
-    PAGE_BYTES,
-    Column,
+    MISSING,
     DamageError,
     Root,
     damaged,
     patiently,
-    read_file,
+    read_document,
 )
+from streamgc._store.files import METADATA as METADATA
 from streamgc._store.remote import Remote
+from streamgc._store.stored import StoredColumn
 
 FORMAT_VERSION = 2
 MOST_NODES = 2**31 - 1
@@ -40,12 +45,9 @@ DTYPES = {
 ROW_ARRAYS = ("indptr", "indices", "data")
 # A store without these arrays is written as version 1, which more releases open.
 VERSION_2_ARRAYS = {"ids/order", "sizes"}
-METADATA = "zarr.json"
 _KEY = "streamgc"
 # Earlier releases refuse an unknown key in the manifest, but pass over another attribute.
 _RULES_KEY = "streamgc-rules"
-# Our root metadata is a few hundred bytes; a far larger file belongs to someone else.
-_LONGEST_METADATA = 2**20
 
 
 @dataclass(frozen=True)
@@ -76,10 +78,20 @@ class Manifest:
     # None if they are not known.
     rules: Rules | None = None
 
-    def column(self, root: Root, name: str) -> Column:
-        return Column(root, name, DTYPES[name], self.arrays[name]["length"], self.chunk_bytes)
+    def column(self, root: Root, name: str, known: dict[str, bytes] | None = None) -> StoredColumn:
+        array = self.arrays[name]
+        return StoredColumn(
+            root,
+            name,
+            DTYPES[name],
+            array["length"],
+            self.chunk_bytes,
+            array["checksum"],
+            {} if known is None else known,
+            functools.partial(require_same_arrays, root, self.arrays),
+        )
 
-    def columns(self, root: Root) -> list[Column]:
+    def columns(self, root: Root) -> list[StoredColumn]:
         return [self.column(root, name) for name in self.arrays]
 
 
@@ -90,13 +102,6 @@ def as_weight(value: float) -> float:
 
 def _checksum(fields: dict[str, Any]) -> int:
     return zlib.crc32(json.dumps(fields, sort_keys=True, separators=(",", ":")).encode())
-
-
-def read_document(root: Root, name: str) -> Any:
-    try:
-        return json.loads(read_file(root, name, _LONGEST_METADATA))
-    except (ValueError, RecursionError):
-        raise damaged(root, name, "it is not valid JSON") from None
 
 
 def _stored_fields(root: Root) -> dict[str, dict[str, Any]] | None:
@@ -125,6 +130,7 @@ def read_manifest(root: Path | Remote) -> Manifest:
 def _read_manifest(root: Path | Remote) -> Manifest:
     stored = _stored_fields(root)
     if stored is None:
+        _refuse_copy(root)
         if isinstance(root, Remote):
             raise DamageError(
                 f"{root}: there is no streamgc store, or its {METADATA} is damaged. "
@@ -144,6 +150,40 @@ def _read_manifest(root: Path | Remote) -> Manifest:
         if fields.pop("checksum", None) != _checksum(fields):
             raise damaged(root, METADATA, "it does not match its checksum")
     return Manifest(**stored[_KEY], rules=Rules(**own) if (own := stored.get(_RULES_KEY)) else None)
+
+
+def _refuse_copy(root: Path | Remote) -> None:
+    """If zarr has made a copy whose manifest is elsewhere, or was left behind."""
+
+    def read(name: str) -> dict[str, Any]:
+        with contextlib.suppress(DamageError, *MISSING, TypeError, ValueError):
+            return dict(read_document(root, name))
+        return {}
+
+    if _KEY in read(".zattrs"):
+        raise StreamgcError(
+            f"{root}: this copy has zarr's format 2, which streamgc does not read. {ADVICE}"
+        )
+    group = read(METADATA)
+    is_bare = group.get("node_type") == "group" and not group.get("attributes")
+    if is_bare and read(f"{CHECKSUMS}/indptr/{METADATA}"):
+        raise StreamgcError(f"{root / METADATA}: this copy lacks the store's attributes. {ADVICE}")
+
+
+def replaced(root: Root) -> StreamgcError:
+    return StreamgcError(
+        f"{root}: the store was replaced while it was read. Run the command, or open it, again."
+    )
+
+
+def require_same_arrays(root: Root, arrays: dict[str, dict[str, int]]) -> None:
+    """Raise an error if another store has taken its place. Where that cannot be told, do not."""
+    now = arrays
+    if not isinstance(root, Place):
+        with contextlib.suppress(StreamgcError):
+            now = read_manifest(root).arrays
+    if now != arrays:
+        raise replaced(root) from None
 
 
 def write_metadata(root: Path, manifest: Manifest) -> None:

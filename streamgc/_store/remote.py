@@ -1,26 +1,37 @@
-"""A store behind a URL: its files, whole or by range, through fsspec and with retries."""
+"""A store behind a URL: its files, whole or by range, with retries and without telling secrets."""
 
+import contextlib
 import functools
+import io
 import logging
+import math
 import os
 import re
 import threading
 import time
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any, BinaryIO
 
 from streamgc._errors import StreamgcError, TransientError, cause_of, require_installed
+from streamgc._runtime.locking import new_token
 from streamgc._runtime.scratch import LastingPlace, Scratch
+from streamgc._store.link import TOO_MANY_REQUESTS, FetchError, Link, Reply
 
 log = logging.getLogger("streamgc")
 
-_URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+)://")
-_WEB = ("http", "https")
-# The pauses before each further try.
+# fsspec chains URLs, as in simplecache::s3://bucket/graph.zarr.
+_URL = re.compile(r"([a-z]+::)*[A-Za-z][A-Za-z0-9+.-]+://")
+_NEXT_IN_CHAIN = re.compile(r"::(?=[A-Za-z][A-Za-z0-9+.-]+://)")
+# The pauses before each further try, unless the server asks for longer ones.
 PAUSES = (0.2, 0.5, 1.0, 2.0, 4.0, 8.0)
-_SECONDS_OF_SILENCE = 30
-# Of the errors below 500, only these may pass: a timeout, and too many requests.
-_PASSING_STATUS = (408, 429)
-_BEYOND_THE_END = 416
+_QUIET_PAUSE, _LONGEST_PAUSE = 10, 300
+# After one of these, requests take turns for so many seconds.
+_SLOW_DOWN, _SLOW_SECONDS = (TOO_MANY_REQUESTS, 503), 60
+
+
+class RefusedError(TransientError):
+    """S3 also answers so for a missing file, to those who may not list the bucket."""
 
 
 def is_url(path: object) -> bool:
@@ -28,108 +39,215 @@ def is_url(path: object) -> bool:
 
 
 def without_secrets(url: str) -> str:
-    return re.sub(r"(?<=://)[^/]*@", "", url.partition("?")[0])
+    """Without user, password and query. A path stays as it is."""
+    return "::".join(map(_without_secrets, _NEXT_IN_CHAIN.split(url)))
 
 
-def _cause(error: Exception) -> str:
-    text = re.sub(r"\w+://[^\s'\"]+", lambda url: without_secrets(url[0]), str(error))
-    return cause_of(error, text)
+def _without_secrets(url: str) -> str:
+    parts = re.fullmatch(r"(.*?://)([^/?#]*)(.*)", url, re.DOTALL)
+    if parts is None:
+        return url
+    scheme, host, rest = parts.groups()
+    if ":" in host and "@" in rest:
+        # A password with a raw / or ? may reach as far as the last @. So may a query.
+        before, _, after = rest.rpartition("@")
+        return f"{scheme}***" + f"@{after.partition('?')[0]}" * ("?" not in before)
+    return scheme + host.rpartition("@")[2] + re.split("[?#]", rest)[0]
+
+
+class _Session:
+    """What one process has of a server. A forked child can use none of it."""
+
+    def __init__(self, link: Link) -> None:
+        self.link = link
+        self.slow_until = -math.inf
+        self.turn = threading.Lock()
+        self.failures = 0
+        # Whole files, from a server that ignores ranges.
+        self.kept: LastingPlace | Path | None = None
+        self.keeping = threading.Lock()
+        self.has_warned = False
 
 
 class Remote:
     """It prints without its password and query."""
 
     def __init__(self, url: str) -> None:
-        scheme, _, rest = url.partition("://")
-        self.url, self._scheme = url, scheme.lower()
-        rest, mark, query = rest.partition("?") if self._scheme in _WEB else (rest, "", "")
-        self._base, self._query = f"{self._scheme}://{rest.rstrip('/')}", mark + query
-        # Whole files, from a server that ignores ranges.
+        self.url = url
         self.scratch = Scratch(None)
-        self._kept: LastingPlace | None = None
-        self._lock = threading.Lock()
-        self._files = self._file_system()
+        self._sessions: dict[int, _Session] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _remote_at, (self.url,)
 
     def __str__(self) -> str:
-        return without_secrets(self._base)
+        return without_secrets(self.url).rstrip("/")
 
     def __truediv__(self, name: str) -> str:
         return f"{self}/{name}"
 
-    def _file_system(self, **options: Any) -> Any:
-        require_installed("fsspec", "http", f"{self}: a URL")
+    @property
+    def _session(self) -> _Session:
+        if (process := os.getpid()) not in self._sessions:
+            self._sessions.setdefault(process, _Session(self._new_link()))
+        return self._sessions[process]
+
+    def _new_link(self) -> Link:
+        scheme, _, rest = self.url.partition("://")
+        scheme = scheme.lower()
+        require_installed("fsspec", "s3" if scheme == "s3" else "http", f"{self}: a URL")
         import fsspec
 
-        if self._scheme in _WEB:
-            require_installed("aiohttp", "http", f"{self}: this URL")
-            from aiohttp import ClientTimeout
+        from streamgc._store.filesystems import FsspecLink, S3Link
 
-            timeout = ClientTimeout(sock_connect=_SECONDS_OF_SILENCE, sock_read=_SECONDS_OF_SILENCE)
-            options["client_kwargs"] = {"timeout": timeout, "trust_env": True}
-        elif self._scheme == "s3":
-            require_installed("s3fs", "s3", f"{self}: this URL")
         try:
-            return fsspec.core.url_to_fs(self._base, **options)[0]
-        except (ImportError, ValueError) as error:
-            cause = _cause(error)
-            raise StreamgcError(f"{self}: fsspec cannot open this ({cause}). Check it.") from None
+            if scheme in ("http", "https"):
+                require_installed("aiohttp", "http", f"{self}: this URL")
+                from streamgc._store.web import WebLink
 
-    def read(self, name: str, start: int = 0, stop: int | None = None) -> bytes:
-        """Fewer bytes if the file ends first. Raises FileNotFoundError if it is missing."""
-        if stop is None:
-            return self._fetch(name)
-        if self._kept and (path := self._kept / name).exists():
-            with open(path, "rb") as file:
-                file.seek(start)
-                return file.read(stop - start)
-        data = self._fetch(name, start=start, end=stop)
-        if len(data) <= stop - start:
-            return data
-        self._keep(name, data)
-        return data[start:stop]
+                return WebLink(self.url)
+            if scheme == "s3":
+                require_installed("s3fs", "s3", f"{self}: this URL")
+                return S3Link(f"s3://{rest}")
+            for part in _NEXT_IN_CHAIN.split(url := f"{scheme}://{rest}"):
+                fsspec.get_filesystem_class(part.partition(":")[0])
+            return FsspecLink(url)
+        except (ImportError, ValueError) as error:
+            cause = self._cause(error)
+        # Raised out here, so that a traceback does not show the library's error.
+        raise StreamgcError(
+            f"{self}: this URL cannot be opened ({cause}). Check it"
+            + (", and write / in a password as %2F." if "***" in str(self) else ".")
+        )
+
+    def _cause(self, error: Exception) -> str:
+        """A library's words, up to any URL in them, and without those that our own URL hides."""
+        hidden = set(re.findall(r"\w+", self.url.lower()))
+        hidden -= set(re.findall(r"\w+", str(self).lower()))
+        text = re.sub(r"\S*(://|\?\S).*", "...", str(error), flags=re.DOTALL)
+        text = re.sub(r"\w+", lambda word: "***" if word[0].lower() in hidden else word[0], text)
+        return cause_of(error, text)
+
+    def read(self, name: str, most: int) -> bytes:
+        """One byte more than `most`, if it is longer. Raises FileNotFoundError if it is missing."""
+        return self._fetch(name, None, most, lambda reply: _joined(reply.pieces, most + 1))
+
+    def read_span(self, name: str, span: range, most: int) -> bytes:
+        """Of a file of at most so many bytes. Fewer if it ends first."""
+
+        def take(reply: Reply) -> bytes:
+            if not reply.is_whole:
+                return _joined(reply.pieces, len(span))
+            return self._keep(name, span, reply.pieces, most)
+
+        if kept := self._session.kept:
+            with contextlib.suppress(FileNotFoundError), open(kept / _flat(name), "rb") as file:
+                file.seek(span.start)
+                return file.read(len(span))
+        return self._fetch(name, span, most, take)
+
+    @contextlib.contextmanager
+    def keeping_in(self, folder: Path) -> Iterator[None]:
+        """Put whole files in this folder, which someone else removes."""
+        self._session.kept = folder
+        try:
+            yield
+        finally:
+            self._session.kept = None
 
     def forget(self, name: str) -> None:
-        if self._kept:
-            (self._kept / name).unlink(missing_ok=True)
+        if kept := self._session.kept:
+            with contextlib.suppress(OSError):
+                (kept / _flat(name)).unlink()
 
-    def _keep(self, name: str, data: bytes) -> None:
-        with self._lock:
-            if self._kept is None:
-                log.warning(f"{self}: the server ignores ranges, so whole chunks are downloaded.")
-                self._kept = LastingPlace(self.scratch)
-            (self._kept / name).parent.mkdir(parents=True, exist_ok=True)
-            (self._kept / "new").write_bytes(data)
-            os.replace(self._kept / "new", self._kept / name)
+    def _keep(self, name: str, span: range, pieces: Iterable[bytes], most: int) -> bytes:
+        """Write a whole file to scratch, and return its span."""
+        session = self._session
+        with session.keeping:
+            if session.kept is None:
+                session.kept = LastingPlace(self.scratch)
+                session.kept.path.mkdir()
+            folder = session.kept
+        new = folder / new_token()
+        try:
+            with open(new, "w+b") as file:
+                _write(pieces, file, most)
+                if file.tell() > len(span) and not session.has_warned:
+                    session.has_warned = True
+                    log.warning(
+                        f"{self}: the server ignores ranges, so whole chunks are downloaded."
+                    )
+                file.seek(span.start)
+                data = file.read(len(span))
+            # On Windows this fails while another thread reads its own copy, which is as good.
+            with contextlib.suppress(PermissionError):
+                new.replace(folder / _flat(name))
+            return data
+        finally:
+            new.unlink(missing_ok=True)
 
-    def _fetch(self, name: str, **span: int) -> bytes:
-        pauses = iter(PAUSES)
-        while True:
-            try:
-                return self._files.cat_file(f"{self._base}/{name}{self._query}", **span)
-            except FileNotFoundError:
-                raise
-            except Exception as error:
-                status, cause = getattr(error, "status", 500), _cause(error)
-                if status == _BEYOND_THE_END or "InvalidRange" in repr(error.__cause__):
-                    return b""
-                if type(error).__name__ == "NoCredentialsError":
-                    # A public bucket needs none.
-                    self._files = self._file_system(anon=True)
-                elif isinstance(error, PermissionError | ValueError) or (
-                    400 <= status < 500 and status not in _PASSING_STATUS
-                ):
-                    raise TransientError(
-                        f"{self / name}: it was refused ({cause}). Check the URL and your access."
-                    ) from None
-            if (pause := next(pauses, None)) is None:
-                raise TransientError(
-                    f"{self / name}: it could not be read in {len(PAUSES) + 1} tries ({cause}). "
-                    "Check the URL and the network."
-                )
-            time.sleep(pause)
+    def _fetch(
+        self, name: str, span: range | None, most: int, take: Callable[[Reply], bytes]
+    ) -> bytes:
+        session, pauses, pause = self._session, iter(PAUSES), 0.0
+        failures, has_turn = session.failures, False
+        with contextlib.ExitStack() as stack:
+            while True:
+                due = time.monotonic() + pause
+                if not has_turn and time.monotonic() < session.slow_until:
+                    has_turn = stack.enter_context(session.turn)
+                    if session.failures > failures:
+                        # Another thread has gone through all the pauses in vain.
+                        pauses = iter(())
+                if pause:
+                    time.sleep(max(0, due - time.monotonic()))
+                try:
+                    with session.link.open(name, span, most) as reply:
+                        return take(reply)
+                except FetchError as error:
+                    fault = error.with_traceback(None)
+                pause = max(next(pauses, math.inf), fault.wait)
+                if not fault.may_pass or pause > _LONGEST_PAUSE:
+                    session.failures += fault.may_pass
+                    # Raised out here, so that a traceback does not show the library's error.
+                    raise self._explained(name, fault)
+                if fault.status in _SLOW_DOWN:
+                    session.slow_until = time.monotonic() + pause + _SLOW_SECONDS
+                if pause > _QUIET_PAUSE:
+                    log.warning(f"{self}: waiting {pause:.0f} seconds, as the server asks.")
+
+    def _explained(self, name: str, fault: FetchError) -> Exception:
+        place, cause = self / name, self._cause(fault)
+        if fault.is_missing:
+            return FileNotFoundError(place)
+        if not fault.may_pass:
+            return RefusedError(f"{place}: it was refused ({cause}). {fault.advice}")
+        if fault.status == TOO_MANY_REQUESTS or fault.wait > 0:
+            when = f"in {fault.wait:,.0f} seconds" if fault.wait >= 1 else "later"
+            return TransientError(
+                f"{place}: the server takes no more requests for now ({cause}). Try again {when}."
+            )
+        return TransientError(
+            f"{place}: it could not be read in {len(PAUSES) + 1} tries ({cause}). "
+            "Check the URL and the network."
+        )
+
+
+def _flat(name: str) -> str:
+    return name.replace("/", "-")
+
+
+def _write(pieces: Iterable[bytes], file: BinaryIO, most: int) -> None:
+    for piece in pieces:
+        room = most - file.tell()
+        file.write(piece[:room])
+        if len(piece) > room:
+            break
+
+
+def _joined(pieces: Iterable[bytes], most: int) -> bytes:
+    _write(pieces, file := io.BytesIO(), most)
+    return file.getvalue()
 
 
 @functools.lru_cache(1)

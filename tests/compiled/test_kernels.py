@@ -1,4 +1,3 @@
-
 import numpy as np
 from hypothesis import example, given
 from hypothesis import strategies as st
