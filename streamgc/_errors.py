@@ -14,6 +14,10 @@ class TransientError(StreamgcError):
     """A fault of the disk, the network or the cluster. The work so far is good, and is kept."""
 
 
+class ReaderLeftError(BrokenPipeError):
+    """The reader of standard output wants no more, as with `| head`."""
+
+
 def require(condition: bool, message: str) -> None:
     if not condition:
         raise StreamgcError(message)

@@ -11,7 +11,8 @@ from typing import NoReturn
 import click
 
 from streamgc._cli.commands import cli
-from streamgc._errors import StreamgcError
+from streamgc._cli.streams import guard_streams
+from streamgc._errors import ReaderLeftError, StreamgcError
 
 _USER_CAN_MEND, _INTERRUPTED = 2, 130
 _COMPLETION = "_STREAMGC_COMPLETE"
@@ -20,6 +21,7 @@ _COMPLETION = "_STREAMGC_COMPLETE"
 def main() -> NoReturn:
     if os.environ.get(_COMPLETION):
         cli.main(prog_name="streamgc", complete_var=_COMPLETION)
+    guard_streams()
     logging.getLogger("streamgc").addHandler(logging.StreamHandler())
     # Both leave by the same path as Ctrl-C, which cleans up and says where the work lies.
     for name in ("SIGTERM", "SIGHUP"):
@@ -54,16 +56,16 @@ def run(arguments: list[str]) -> int:
     except StreamgcError as error:
         return _fail(str(error))
     except KeyboardInterrupt as interrupt:
-        return _fail(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", ())]), _INTERRUPTED)
-    except BrokenPipeError:
-        # Python flushes standard output once more as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _fail("Interrupted.", interrupt, _INTERRUPTED)
+    except ReaderLeftError:
+        pass
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        return _fail(f"{place}{error.strerror or error}. Mend that, and run again.")
+        return _fail(f"{place}{error.strerror or error}. Mend that, and run again.", error)
     return 0
 
 
-def _fail(message: str, code: int = _USER_CAN_MEND) -> int:
-    click.echo(message, err=True)
+def _fail(message: str, error: BaseException | None = None, code: int = _USER_CAN_MEND) -> int:
+    """An error's notes say where the work so far is."""
+    click.echo(" ".join([message, *getattr(error, "__notes__", ())]), err=True)
     return code

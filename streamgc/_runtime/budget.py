@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from streamgc._compiled.resident import release_heap
-from streamgc._errors import StreamgcError
+from streamgc._errors import TransientError
 from streamgc._runtime.sizes import MIB
 
 # Large pages spare random access its TLB misses, but would bloat a small job's small buffers.
@@ -74,7 +74,7 @@ class Budget:
     def draw(self, size: int) -> None:
         with self._lock:
             if size > self.free:
-                raise StreamgcError(
+                raise TransientError(
                     "--memory is too small for this graph with these options. "
                     "Double it, or ask for fewer or smaller clusters."
                 )

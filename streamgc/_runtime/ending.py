@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextvars import ContextVar
 
-from streamgc._errors import StreamgcError, TransientError
+from streamgc._errors import ReaderLeftError, StreamgcError, TransientError
 from streamgc._runtime.journal import Journal
 from streamgc._runtime.scratch import Scratch
 
@@ -36,10 +36,13 @@ def end(scratch: Scratch, journal: Journal, error: BaseException | None) -> None
 
 def _end_now(scratch: Scratch, journal: Journal, error: BaseException | None) -> None:
     fault = _explained(scratch, error)
-    is_transient = isinstance(fault, KeyboardInterrupt | SystemExit | TransientError)
-    # A refusal before any work, as of a cap, must not cost what an earlier run did.
     note = ""
-    if fault and journal.has_work and (is_transient or not journal.is_begun):
+    # A refusal before any work, as of a cap, must not cost what an earlier run did.
+    if (
+        journal.has_work
+        and not scratch.is_lost()
+        and not _is_useless_after(fault, journal.is_begun)
+    ):
         scratch.keep()
         note = f"The work so far is in {scratch.folder}, and the same command resumes it."
     elif not isinstance(fault, KeyboardInterrupt):
@@ -58,7 +61,24 @@ def _end_now(scratch: Scratch, journal: Journal, error: BaseException | None) ->
         raise fault from error
 
 
+def _is_useless_after(fault: BaseException | None, is_begun: bool) -> bool:
+    """Whether the job is done, or its saved work could only lead to the same fault again."""
+    if fault is None or isinstance(fault, ReaderLeftError):
+        return True
+    if not is_begun or not isinstance(fault, StreamgcError) or isinstance(fault, TransientError):
+        return False
+    # Libraries raise OSError for damaged input too, but without a number.
+    return not getattr(fault.__cause__, "errno", None)
+
+
 def _explained(scratch: Scratch, error: BaseException | None) -> BaseException | None:
+    if isinstance(error, Exception) and scratch.is_lost():
+        return StreamgcError(
+            f"{scratch.folder}: the folder was removed, or the same command took its work over on "
+            "another host, while this one stood still. Use that one's output, or run again."
+        )
+    if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+        return TransientError("The system has no more memory for this job. Pass a lower --memory.")
     if isinstance(error, OSError) and error.errno in DISK_FULL:
         return TransientError(
             f"The disk is full ({error.strerror}). Free some space, or move the output or "

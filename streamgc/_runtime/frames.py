@@ -83,7 +83,7 @@ class ScratchFile:
         with self._lock:
             if start == 0 and len(data) >= self.size and self._saved_pages:
                 self.rewind()
-            if start < self._saved_pages * PAGE:
+            if start < self._saved_pages * PAGE or self._scratch.is_contested(self._place):
                 self._unshare()
             self._extend(start)
             for done in range(0, len(data), _PIECE):
@@ -164,7 +164,7 @@ class ScratchFile:
     def settle(self, size: int, *, writes: bool) -> None:
         """Put at least this many bytes into frames, for a kernel to read or write them."""
         with self._lock:
-            if writes and self._saved_pages:
+            if (writes and self._saved_pages) or self._scratch.is_contested(self._place):
                 self._unshare()
             self._extend(-(-max(size, 1) // PAGE) * PAGE)
 

@@ -23,7 +23,7 @@ from streamgc._runtime.journal import Journal
 from streamgc._runtime.lanes import Lane, Result, StoppedError, Task, each, run_lanes
 from streamgc._runtime.outlet import Delivery
 from streamgc._runtime.progress import Advance, phase
-from streamgc._runtime.scratch import Place, Scratch
+from streamgc._runtime.scratch import Place, Scratch, stamp_of
 from streamgc._runtime.sizes import MIB
 from streamgc._runtime.sources import content_digest
 
@@ -96,14 +96,11 @@ class Job:
         most = min(_MOST_THREADS, (sizes.most_open_files() - _OTHER_FILES) // _FILES_PER_LANE)
         self.threads = self._most_threads = max(1, min(threads or sizes.usable_cores(), most))
         self.memory = memory
-        self._chosen = memory is not None and memory != ""
-        if memory is not None and self._chosen:
-            self._cap = sizes.parse_size(memory)
-        else:
-            self._cap = sizes.default_cap()
         self.owns_process = isinstance(memory, ProcessCap)
         self._is_worker = False
         self._host_bytes = 0 if self.owns_process else resident_memory()
+        self._asked = None if memory is None or memory == "" else sizes.parse_size(memory)
+        self._cap = self._granted_cap()
         self._progress = progress
         self._interrupted = threading.Event()
         self._compilers: list[subprocess.Popen[str]] = []
@@ -113,6 +110,16 @@ class Job:
         self.workers: WorkerPool | None = None
         # The progress of a running loop, and its unit.
         self._loop: tuple[Advance, str] | None = None
+
+    def _granted_cap(self) -> int:
+        if self._asked is None:
+            return sizes.default_cap(held=self._used())
+        if (cap := sizes.cap_within_grant(self._asked, self._used())) < self._asked:
+            log.warning(
+                f"--memory {self.memory} is more than the container or batch system grants, "
+                f"so this job takes {sizes.format_size(cap)}."
+            )
+        return cap
 
     def __enter__(self) -> Self:
         # A folder that the user named is tried at once; the default only if the job needs it.
@@ -132,8 +139,10 @@ class Job:
 
     def make_resumable(self, subject: object, files: Sequence[str], details: object) -> None:
         """Take up what a dead run on this subject left, if its files and details were the same."""
-        if self.scratch.claim(subject, files):
-            self.journal.open(repr((content_digest(), self.scratch.stamps, details)))
+        stamps = {file: stamp_of(file) for file in files}
+        identity = repr((content_digest(), stamps, details))
+        if self.scratch.claim(subject, stamps, identity):
+            self.journal.open(identity)
 
     def work_for_driver(self, folder: Path) -> None:
         self._is_worker = True
@@ -193,10 +202,17 @@ class Job:
         return max(0, resident_memory() - self._host_bytes)
 
     def _too_small(self, cause: str, works: int) -> StreamgcError:
-        cap = self.memory if self._chosen else f"{self._cap // MIB}MiB (the default here)"
         advice = math.ceil((works + _ADVICE_MARGIN) / MIB)
-        fault, where = (TransientError, " for a worker") if self._is_worker else (StreamgcError, "")
-        return fault(f"--memory {cap} is too small{where}: {cause}. Pass {advice}MiB or more.")
+        if self._cap < (self._asked or 0) or sizes.granted_memory() + self._used() < works:
+            return TransientError(
+                f"The container or batch system grants too little memory: {cause}. "
+                f"Have it leave this job {advice}MiB, and pass that as --memory."
+            )
+        cap = f"{self._cap // MIB}MiB (the default here)" if self._asked is None else self.memory
+        where = " for a worker" if self._is_worker else ""
+        return TransientError(
+            f"--memory {cap} is too small{where}: {cause}. Pass {advice}MiB or more."
+        )
 
     def _with_compiled(self, kernels: loader.Kernels, enough: int) -> list[Path]:
         """Folders that hold these kernels."""

@@ -14,6 +14,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
+from streamgc._runtime.disks import exists
 from streamgc._runtime.locking import new_token
 from streamgc._runtime.pickling import Host, PickleFile, pickled, unpickled
 from streamgc._runtime.scratch import JOURNAL
@@ -56,8 +57,10 @@ class Journal:
     def open(self, identity: str) -> None:
         """Take up what lies in the job's folder, if it is of the same input and options."""
         self._identity, scratch = identity, self._job.scratch
-        with contextlib.suppress(FileNotFoundError):
-            self.is_resumed = self.has_work = self._load((scratch.folder / JOURNAL).read_bytes())
+        # If it cannot be read now, it may be later.
+        self.has_work = True
+        path = scratch.folder / JOURNAL
+        self.is_resumed = self.has_work = exists(path) and self._load(path.read_bytes())
         self._on_disk = set(self._records)
         scratch.start_from(self._names() if self.is_resumed else None)
         if self.is_resumed:
@@ -75,7 +78,7 @@ class Journal:
             )
             return False
         for _, names in records.values():
-            if missing := [name for name in names if not (folder / name).exists()]:
+            if missing := [name for name in names if not exists(folder / name)]:
                 log.warning(
                     f"{folder / min(missing)}: this scratch file is missing. Starting afresh."
                 )

@@ -20,7 +20,7 @@ _WITHOUT_TOTAL = "{desc}: {n_fmt}{unit}, {rate_noinv_fmt}"
 @contextlib.contextmanager
 def phase(title: str, total: int | None, unit: str, shown: bool) -> Iterator[Advance]:
     """Yield a function that any thread calls with the amount of work that it just finished."""
-    if not shown:
+    if not shown or sys.stderr is None:
         yield lambda _: None
         return
     from tqdm import tqdm
@@ -44,7 +44,8 @@ def phase(title: str, total: int | None, unit: str, shown: bool) -> Iterator[Adv
                 unit_scale=scaled,
                 bar_format=layout.replace("{bar}", ","),
             )
-            print(line, file=sys.stderr, flush=True)
+            with contextlib.suppress(OSError):
+                print(line, file=sys.stderr, flush=True)
 
     with contextlib.ExitStack() as stack:
         show: Advance = print_line

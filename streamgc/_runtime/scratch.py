@@ -5,63 +5,79 @@ resumed always gets the same folder. Every job sweeps away what dead runs left a
 """
 
 import contextlib
+import functools
 import hashlib
 import itertools
 import json
+import logging
 import os
+import sys
 import tempfile
 import threading
 import time
 import weakref
-from collections.abc import Callable, Iterator, Sequence, Set
+from collections.abc import Callable, Iterator, Set
 from pathlib import Path
+from typing import Any
 
-import platformdirs
-import psutil
-
+from streamgc._compiled.cache import user_folder
 from streamgc._errors import StreamgcError
+from streamgc._runtime import owners
+from streamgc._runtime.disks import exists, is_in_ram, status_of
 from streamgc._runtime.files import StrPath
 from streamgc._runtime.locking import (
+    KEPT_DAYS,
     TOKEN_LETTERS,
     LockedFolder,
     abandoned,
     claim,
+    folders_named,
+    is_long_gone,
+    is_private,
     new_locked,
     new_token,
     remove_path,
 )
 
+log = logging.getLogger("streamgc")
+
 JOURNAL = "journal"
 # In a folder beside an output: the store that is being replaced.
 OLD = "old"
-# What a sweep must know of saved work: its inputs, and its folders beside outputs.
+# What others must know of saved work: its job, its inputs, and its folders beside outputs.
 _ABOUT = "about.json"
 _PREFIX = "streamgc-"
-KEPT_DAYS = 7
+Stamps = dict[str, list[int] | None]
 
 
 def default_scratch() -> Path:
     """A folder on a real disk: the usual temporary folder is often RAM."""
-    usual = Path(tempfile.gettempdir())
-    for folder in (usual, Path("/var/tmp"), platformdirs.user_cache_path().parent):
-        if os.access(folder, os.W_OK) and not _is_in_ram(folder.resolve()):
-            return folder
-    return usual
+    folders = [Path("/var/tmp")] if sys.platform != "win32" else []
+    with contextlib.suppress(FileNotFoundError):
+        folders.insert(0, Path(tempfile.gettempdir()))
+    if cache := user_folder():
+        folders.append(cache.parent)
+    folders = [folder for folder in folders if os.access(folder, os.W_OK)]
+    if not folders:
+        raise StreamgcError("No temporary folder can be written. Pass a folder as --scratch.")
+    if on_disk := next((folder for folder in folders if not is_in_ram(folder)), None):
+        return on_disk
+    _warn_of_ram(folders[0])
+    return folders[0]
 
 
-def _is_in_ram(folder: Path) -> bool:
-    mounts = [m for m in psutil.disk_partitions(all=True) if folder.is_relative_to(m.mountpoint)]
-    nearest = max(reversed(mounts), key=lambda mount: len(mount.mountpoint), default=None)
-    return nearest is not None and nearest.fstype in ("tmpfs", "ramfs")
+@functools.cache
+def _warn_of_ram(folder: Path) -> None:
+    log.warning(
+        f"Scratch files go to {folder}, which lies in RAM, so they take memory on top of --memory. "
+        "Pass a folder on a disk as --scratch."
+    )
 
 
 def stamp_of(path: StrPath) -> list[int] | None:
     """Changes whenever the file does, even if its date is then put back."""
-    try:
-        status = os.stat(path)
-    except OSError:
-        return None
-    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+    status = status_of(path)
+    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns] if status else None
 
 
 class Place:
@@ -88,7 +104,10 @@ class Scratch:
         self._live: weakref.WeakValueDictionary[str, Place] = weakref.WeakValueDictionary()
         self._pinned: Set[str] = frozenset()
         self._is_open = True
-        self._inputs: dict[str, list[int] | None] = {}
+        self._inputs: Stamps = {}
+        self._job = ""
+        # Whether its last owner fell silent, and so may yet wake and write.
+        self._is_contested = False
         self._partials: list[LockedFolder] = []
 
     @property
@@ -106,7 +125,9 @@ class Scratch:
 
     def _hold(self, locked: LockedFolder) -> None:
         self._locked, self._folder = locked, locked.path
-        for dead in abandoned(self.parent, _PREFIX):
+        others = [own for own in folders_named(self.parent, _PREFIX) if own != locked.path]
+        # Saved work is not even locked for a look, since its job may be starting again just now.
+        for dead in abandoned([folder for folder in others if not _may_resume(folder)]):
             if not _may_resume(dead.path):
                 _remove_partials(dead.path)
                 dead.remove()
@@ -131,19 +152,46 @@ class Scratch:
         """Work in a folder that another process holds."""
         self._folder = folder
 
-    def claim(self, subject: object, files: Sequence[str]) -> bool:
-        """Take the folder for this subject, unless a live run has it."""
-        name = repr((subject, getattr(os, "getuid", int)())).encode()
+    def claim(self, subject: object, inputs: Stamps, identity: str) -> bool:
+        """Take the folder for this subject; or, if another job has that, one for just this job."""
+        self._inputs, self._job = inputs, _digest(identity)
+        user = getattr(os, "getuid", int)()
         with self.writable_parent() as parent:
-            locked = claim(parent / (_PREFIX + hashlib.sha256(name).hexdigest()[:TOKEN_LETTERS]))
+            usual, spare = (
+                parent / (_PREFIX + _digest(own)) for own in [(subject, user), (identity, user)]
+            )
+            folders = [spare, usual] if exists(spare) else [usual, spare]
+            locked = next(filter(None, (claim(own, self._may_take) for own in folders)), None)
+            # Saved work is unpickled, so nobody else may have been able to write it.
+            if locked and not is_private(locked.path):
+                locked.remove()
+                log.warning(
+                    f"{parent}: its file system cannot keep a folder private, so an interrupted "
+                    "job would start afresh. To have it resume, pass another --scratch."
+                )
+                return False
         if locked:
-            self._inputs = {file: stamp_of(file) for file in files}
             self._hold(locked)
         return locked is not None
 
-    @property
-    def stamps(self) -> object:
-        return self._inputs
+    def _may_take(self, owner: Path) -> bool:
+        """A job that is only silent gives way to none but the same job, which goes on for it."""
+        if is_long_gone(owner):
+            return True
+        if _about(owner.parent).get("job") == self._job and owners.stays_silent(owner):
+            self._is_contested = True
+            return True
+        return False
+
+    def is_contested(self, place: Place | None) -> bool:
+        """Whether this file must be copied before it is written to."""
+        return self._is_contested and place is not None and self._token not in place.path.name
+
+    def is_lost(self) -> bool:
+        """Whether the folder is known to be this job's no more."""
+        with contextlib.suppress(OSError):
+            return self._locked is not None and self._locked.is_lost()
+        return False
 
     def start_from(self, names: Set[str] | None) -> None:
         """Of what a dead run left, keep only the journal and these files; or nothing."""
@@ -157,8 +205,12 @@ class Scratch:
                 remove_path(entry)
 
     def describe(self) -> None:
-        about = {"inputs": self._inputs, "partials": [str(own.path) for own in self._partials]}
-        (self.folder / _ABOUT).write_text(json.dumps(about))
+        if self.is_lost():
+            raise StreamgcError(f"{self.folder}: it is no longer this job's. Run again.")
+        about = {"job": self._job, "host": owners.this_host(), "inputs": self._inputs}
+        about["partials"] = [str(own.path) for own in self._partials]
+        (fresh := self.folder / f"{_ABOUT}.new").write_text(json.dumps(about))
+        fresh.replace(self.folder / _ABOUT)
 
     def attach(self, partial: LockedFolder) -> None:
         """This folder is kept or removed with the job's own."""
@@ -185,7 +237,7 @@ class Scratch:
         self._pinned = self._pinned | names
 
     def _remove_unpinned(self, name: str) -> None:
-        if self._is_open and self._folder and name not in self._pinned:
+        if self._is_open and self._folder and name not in self._pinned and not self.is_lost():
             remove_path(self._folder / name)
 
     def freeze(self) -> None:
@@ -197,6 +249,9 @@ class Scratch:
             locked.release()
 
     def remove(self) -> None:
+        if self.is_lost():
+            self.keep()
+            return
         if self._locked:
             remove_path(self._locked.path / JOURNAL)
         for locked in filter(None, [*self._partials, self._locked]):
@@ -233,7 +288,11 @@ class LastingPlace(Place):
         self.remove = _when_dropped(self, lambda _: remove_path(path), keeper)
 
 
-def _about(folder: Path) -> dict[str, dict[str, object]]:
+def _digest(facts: object) -> str:
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:TOKEN_LETTERS]
+
+
+def _about(folder: Path) -> dict[str, Any]:
     try:
         return dict(json.loads((folder / _ABOUT).read_text()))
     except (OSError, ValueError, TypeError):
@@ -241,18 +300,26 @@ def _about(folder: Path) -> dict[str, dict[str, object]]:
 
 
 def _may_resume(folder: Path) -> bool:
+    """In doubt, it may."""
     try:
-        age = time.time() - (folder / JOURNAL).stat().st_mtime
+        journal = status_of(folder / JOURNAL) if is_private(folder) else None
+        if journal is None or time.time() - journal.st_mtime > KEPT_DAYS * 86400:
+            return False
+        about = _about(folder)
+        # Another host has other files under the same paths. And a disk may be unplugged.
+        return about.get("host", owners.this_host()) != owners.this_host() or all(
+            stamp_of(path) == stamp or not exists(Path(path).parent)
+            for path, stamp in about.get("inputs", {}).items()
+        )
     except OSError:
-        return False
-    inputs = _about(folder).get("inputs", {})
-    return age < KEPT_DAYS * 86400 and all(stamp_of(own) == inputs[own] for own in inputs)
+        return True
 
 
 def _remove_partials(folder: Path) -> None:
     for path in map(Path, _about(folder).get("partials", ())):
-        prefix, suffix = path.stem[:-TOKEN_LETTERS], path.suffix
-        for dead in abandoned(path.parent, prefix, suffix):
+        is_partial = path in folders_named(path.parent, path.stem[:-TOKEN_LETTERS], ".partial")
+        for dead in abandoned([path] * is_partial):
             # A store that was being replaced waits there for the next run that names it.
-            if dead.path == path and not (path / OLD).exists():
-                dead.remove()
+            with contextlib.suppress(OSError):
+                if not exists(path / OLD):
+                    dead.remove()

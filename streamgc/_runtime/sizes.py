@@ -1,19 +1,17 @@
 """Sizes of memory: as users write them, and as the machine offers them."""
 
-import contextlib
 import math
 import os
 import re
 import sys
-from collections.abc import Iterator
-from pathlib import Path
 
 import psutil
 
 from streamgc._errors import StreamgcError
+from streamgc._runtime.grants import core_limits, memory_limits
 
 KIB, MIB, GIB = 2**10, 2**20, 2**30
-# The default cap never falls below the one that the benchmarks use.
+# The default cap falls below this only if no more is granted.
 _LEAST_DEFAULT = 256 * MIB
 _SIZE = re.compile(r"(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(ib|i|b)?|b)?")
 
@@ -39,13 +37,28 @@ def format_size(size: float) -> str:
 
 
 def available_memory() -> int:
-    """What the machine has free, within any container's limit."""
-    limits = _control_values("memory.max", "memory/memory.limit_in_bytes")
-    return min([psutil.virtual_memory().available, *(limit[0] for limit in limits)])
+    """What the machine has free, and a container or a batch system still grants."""
+    return min(psutil.virtual_memory().available, granted_memory())
 
 
-def default_cap(processes: int = 1) -> int:
-    return max(available_memory() // (4 * processes), _LEAST_DEFAULT)
+def granted_memory() -> int:
+    return min((max(0, own.size - own.used) for own in memory_limits()), default=sys.maxsize)
+
+
+def default_cap(processes: int = 1, held: int = 0) -> int:
+    """`held` is what the process has already, if the cap is to cover that."""
+    return max(available_memory() // (4 * processes), _least_cap(held))
+
+
+def _least_cap(held: int) -> int:
+    return min(_LEAST_DEFAULT, granted_memory() + held)
+
+
+def cap_within_grant(cap: int, held: int) -> int:
+    """A job above its limit is killed. So that cap gives way to one that leaves others room."""
+    if all(cap <= own.size for own in memory_limits()):
+        return cap
+    return min(cap, max(3 * granted_memory() // 4, _least_cap(held)))
 
 
 def most_open_files() -> int:
@@ -59,19 +72,4 @@ def most_open_files() -> int:
 
 def usable_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    quotas = [math.ceil(quota / period) for quota, period in _control_values("cpu.max")]
-    return min([cores or 1, *quotas])
-
-
-def _control_values(*names: str) -> Iterator[list[int]]:
-    """The numbers in these files of our control group and those above it, where one is set."""
-    groups = {Path("/")}
-    with contextlib.suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            group = Path(line.split(":", 2)[2])
-            groups.update([group, *group.parents])
-    for group in groups:
-        for name in map(Path, names):
-            with contextlib.suppress(OSError, ValueError):
-                path = Path("/sys/fs/cgroup", name.parent, group.relative_to("/"), name.name)
-                yield [int(word) for word in path.read_text().split()]
+    return min([cores or 1, *core_limits()])

@@ -6,6 +6,7 @@ one is set aside first, and the next run puts it back if this one dies before th
 
 import contextlib
 import ctypes
+import errno
 import hashlib
 import os
 import sys
@@ -14,9 +15,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 from streamgc._errors import StreamgcError, TransientError
-from streamgc._runtime.files import StrPath, partial_affixes
+from streamgc._runtime.disks import copy_rights, exists, is_mount_point
+from streamgc._runtime.disks import sync as _sync
+from streamgc._runtime.files import PARTIAL_MODE, StrPath, partial_affixes, partials_of
 from streamgc._runtime.job import Job
 from streamgc._runtime.locking import abandoned, claim, new_locked, new_token, remove_path
+from streamgc._runtime.owners import stays_silent
 from streamgc._runtime.scratch import OLD, stamp_of
 from streamgc._runtime.steps import remembered
 from streamgc._store.check import find_faults
@@ -43,12 +47,21 @@ def target_path(path: StrPath) -> Path:
 
 
 def check_target(job: Job, target: Path, force: bool) -> None:
+    if target.is_dir() and is_mount_point(target.resolve()):
+        raise TransientError(_mounted(target))
     if not os.path.lexists(target) or (target.is_dir() and not any(target.iterdir())):
         return
     if not is_store(target):
-        raise StreamgcError(f"{target} exists and is not a streamgc store. Choose another path.")
+        raise TransientError(f"{target} exists and is not a streamgc store. Choose another path.")
     if not force and not _is_own_work(job, target.resolve()):
         raise StreamgcError(f"{target}: this store exists. Pass --force to replace it.")
+
+
+def _mounted(target: Path) -> str:
+    return (
+        f"{target}: it is a mount point, which a store cannot replace. "
+        f"Mount the folder above it, or name a path inside it, such as {target / 'graph.zarr'}."
+    )
 
 
 def _is_own_work(job: Job, final: Path) -> bool:
@@ -59,8 +72,9 @@ def _is_own_work(job: Job, final: Path) -> bool:
 def recover(target: Path) -> None:
     """Put back a store that a dead run had set aside, since it may be an input too."""
     final = target.resolve()
-    if not final.exists():
-        for dead in abandoned(final.parent, *partial_affixes(final)):
+    if not os.path.exists(final):
+        holders = [folder for folder in partials_of(final) if os.path.exists(folder / OLD)]
+        for dead in abandoned(holders, stays_silent):
             with contextlib.suppress(OSError):
                 (dead.path / OLD).rename(final)
 
@@ -89,17 +103,17 @@ class Draft:
         prefix, suffix = partial_affixes(self._final)
         own = self._final.with_name(f"{prefix}{job.journal.token}{suffix}")
         try:
-            for dead in abandoned(self._final.parent, prefix, suffix):
+            for dead in abandoned(partials_of(self._final)):
                 self._put_back(dead.path / OLD)
                 if dead.path != own:
                     dead.remove()
-            locked = claim(own) if job.journal.is_open else None
-            locked = locked or new_locked(self._final.parent, prefix, suffix)
+            # Whoever holds the journal holds the folder that it names.
+            locked = claim(own, lambda _: True, PARTIAL_MODE) if job.journal.is_open else None
+            locked = locked or new_locked(self._final.parent, prefix, suffix, PARTIAL_MODE)
             job.scratch.attach(locked)
             # Saved work goes by this name, so none is taken up if the folder has been lost.
-            self._root = next(
-                locked.path.glob(f"{_STORE}*"), locked.path / f"{_STORE}{new_token()}"
-            )
+            drafts = (path for path in locked.entries() if path.name.startswith(_STORE))
+            self._root = next(drafts, locked.path / f"{_STORE}{new_token()}")
             self._root.mkdir(exist_ok=True)
         except OSError as error:
             raise TransientError(
@@ -120,7 +134,7 @@ class Draft:
         # A machine that lost power may have lost chunks that the journal counts as written.
         if job.journal.is_resumed:
             find_faults(job, Store(root, manifest), _refuse)
-        for parent, _, names in os.walk(root):
+        for parent, _, names in os.walk(root, onerror=_refuse_listing):
             job.on_each([os.path.join(parent, name) for name in [*names, "."]], _sync)
         return manifest
 
@@ -143,6 +157,7 @@ class Draft:
         journal.notes[str(self._final)] = stamp_of(self._root / METADATA)
         if journal.has_work:
             journal.write()
+        copy_rights(self._final, self._root)
         try:
             self._replace(old)
         finally:
@@ -166,15 +181,22 @@ class Draft:
                     self._final.rmdir()
                 self._root.rename(self._final)
                 return
-            except OSError:
+            except OSError as error:
+                # NFS may report a rename as failed that it has carried out.
+                if not exists(self._root) and _is_own_work(self._job, self._final):
+                    return
+                if error.errno == errno.EBUSY and not tries_left:
+                    raise TransientError(
+                        f"{_mounted(self._target)} The finished store is {self._root}."
+                    ) from error
                 if not tries_left:
                     raise
 
     def _put_back(self, old: Path) -> None:
         """Restore a store that was set aside; or remove it, if another has its name."""
-        if old.exists() and not self._final.exists():
+        if exists(old) and not exists(self._final):
             old.rename(self._final)
-        elif old.exists():
+        elif exists(old):
             remove_path(old.with_name(_DISCARDED))
             remove_path(old.rename(old.with_name(_DISCARDED)))
 
@@ -193,12 +215,5 @@ def _refuse(fault: StreamgcError) -> None:
     raise StreamgcError(f"The unfinished store was spoiled between runs. {fault}")
 
 
-def _sync(path: str) -> None:
-    windows = sys.platform == "win32"
-    if windows and os.path.isdir(path):
-        return
-    descriptor = os.open(path, os.O_RDWR if windows else os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+def _refuse_listing(error: OSError) -> None:
+    raise error

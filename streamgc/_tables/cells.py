@@ -23,7 +23,7 @@ SLOTS, FILE, READ, WRITE, SALT, FAILED = range(0, 6 * WORD, WORD)
 HEADER = 64
 # A slot is a frame, and a tag.
 SLOT_BYTES = FRAME + WORD
-FAILED_READ, FAILED_WRITE = 1, 2
+DAMAGED, FAILED_READ, FAILED_WRITE = 1, 2, 3
 
 
 @inline
@@ -56,7 +56,8 @@ def _paged(cells: U8, byte: int, writes: int) -> int:
         count = call(load_word(cells, READ), load_word(cells, FILE), frame, FRAME, page * FRAME)
         expected = page_sum(cells, at, load_word(cells, SALT) + page)
         if count != FRAME or load_word(cells, at + PAGE) != expected:
-            store_word(cells, FAILED, max(FAILED_READ, load_word(cells, FAILED)))
+            failure = FAILED_READ if count < 0 else DAMAGED
+            store_word(cells, FAILED, max(failure, load_word(cells, FAILED)))
             for word in range(at, at + PAGE, WORD):
                 store_word(cells, word, 0)
     store_word(cells, _tag_place(cells, slot), tag | writes)

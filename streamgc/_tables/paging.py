@@ -18,7 +18,15 @@ from streamgc._compiled.machine import CALLBACK, WORD, callback_address, load_wo
 from streamgc._runtime.frames import spoiled
 from streamgc._runtime.job import Job
 from streamgc._runtime.sizes import format_size
-from streamgc._tables.cells import FAILED, FAILED_WRITE, HEADER, SLOT_BYTES, SLOTS, write_back
+from streamgc._tables.cells import (
+    FAILED,
+    FAILED_READ,
+    FAILED_WRITE,
+    HEADER,
+    SLOT_BYTES,
+    SLOTS,
+    write_back,
+)
 from streamgc._tables.table import Table
 
 log = logging.getLogger("streamgc")
@@ -77,6 +85,8 @@ def open_cells(
         failure = load_word(block, FAILED)
         if failure == FAILED_WRITE:
             raise OSError(errno.ENOSPC, "a scratch file could not be written")
+        if failure == FAILED_READ:
+            raise OSError(errno.EIO, "this scratch file could not be read", str(own.path))
         if failure:
             raise spoiled(own.path, "a page is missing or does not match its checksum")
 

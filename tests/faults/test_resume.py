@@ -118,6 +118,8 @@ def test_a_store_is_old_or_new_at_every_last_moment():
     [
         (OSError(errno.ENOSPC, "No space left on device"), 2, "The disk is full"),
         (OSError(errno.EMFILE, "Too many open files"), 2, "Raise the limit"),
+        (OSError(errno.ESTALE, "Stale file handle"), 2, "Stale file handle"),
+        (MemoryError(), 2, "no more memory"),
         (KeyboardInterrupt(), 130, "Interrupted."),
     ],
 )

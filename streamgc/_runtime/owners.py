@@ -1,0 +1,161 @@
+"""Who holds a folder, told without locks, which may be local to each host or missing.
+
+An owner is an empty file in the folder. Its name says which process it is, and its date is renewed
+for as long as that runs. Only on its own machine can a process be proven dead. Elsewhere a date
+that stands still is all the evidence there is.
+"""
+
+import contextlib
+import logging
+import os
+import platform
+import secrets
+import threading
+import time
+import weakref
+import zlib
+from pathlib import Path
+
+import psutil
+
+log = logging.getLogger("streamgc")
+
+PREFIX = "owner."
+SECONDS_BETWEEN_BEATS, SECONDS_TO_WATCH = 3.0, 30.0
+# Two hosts' clocks are taken to agree within this many seconds.
+_SKEW = 900
+_outwaited: set[str] = set()
+
+
+def this_host() -> str:
+    return _digest(platform.node())
+
+
+def _system() -> str:
+    """Equal for processes that share their locks: a host's containers do."""
+    try:
+        return _digest(Path("/proc/sys/kernel/random/boot_id").read_text())
+    except OSError:
+        return this_host()
+
+
+def _process_table() -> str:
+    """Equal for two processes only if each can look the other up by its number."""
+    facts = [this_host(), _system(), getattr(os, "getuid", int)()]
+    with contextlib.suppress(OSError):
+        facts.append(os.readlink("/proc/self/ns/pid"))
+    return _digest(facts)
+
+
+def _digest(facts: object) -> str:
+    return f"{zlib.crc32(repr(facts).encode()):08x}"
+
+
+class Owner:
+    """This process, as an owner of a folder."""
+
+    def __init__(self, folder: Path, has_lock: bool) -> None:
+        system = _system() if has_lock else "unlocked"
+        parts = this_host(), system, _process_table(), str(os.getpid()), secrets.token_hex(2)
+        self.path = folder / (PREFIX + ".".join(parts))
+        self.path.touch(exist_ok=False)
+        self.leave = weakref.finalize(self, _leave, self.path, os.getpid())
+        _Heart.of_this_process().owners.append(weakref.ref(self))
+
+    def is_evicted(self) -> bool:
+        """Whether another run took this one for dead. Opening makes NFS ask its server."""
+        try:
+            open(self.path, "rb").close()
+        except FileNotFoundError:
+            return True
+        return False
+
+
+def _leave(path: Path, process: int) -> None:
+    # A forked child has the object too.
+    if os.getpid() == process:
+        with contextlib.suppress(OSError):
+            path.unlink()
+
+
+class _Heart:
+    """A thread that renews the dates of this process's owners."""
+
+    _known: dict[int, "_Heart"] = {}  # noqa: RUF012
+
+    def __init__(self) -> None:
+        self.owners: list[weakref.ref[Owner]] = []
+        threading.Thread(target=self._beat, name="streamgc heartbeat", daemon=True).start()
+
+    @classmethod
+    def of_this_process(cls) -> "_Heart":
+        if os.getpid() not in cls._known:
+            cls._known[os.getpid()] = cls()
+        return cls._known[os.getpid()]
+
+    def _beat(self) -> None:
+        while True:
+            time.sleep(SECONDS_BETWEEN_BEATS)
+            for reference in list(self.owners):
+                if (owner := reference()) and owner.leave.alive:
+                    with contextlib.suppress(OSError):
+                        os.utime(owner.path)
+                else:
+                    self.owners.remove(reference)
+                del owner
+
+
+def owners_of(folder: Path) -> list[Path]:
+    return [folder / name for name in os.listdir(folder) if name.startswith(PREFIX)]
+
+
+def is_gone(owner: Path, silence: float) -> bool:
+    """Whether it is dead, or has given no sign for this many seconds. Its lock must be free."""
+    host, system, table, process, *_ = owner.name.removeprefix(PREFIX).split(".") + [""] * 3
+    if table == _process_table() and process.isdecimal() and not _runs(int(process)):
+        return True
+    if (beat := _last_beat(owner)) is None:
+        return True
+    if system == _system():
+        # Even a stopped process would still have the lock.
+        silence = min(silence, SECONDS_TO_WATCH)
+    has_restarted = host == this_host() and table != _process_table() and beat < psutil.boot_time()
+    return has_restarted or time.time() - beat > silence
+
+
+def stays_silent(owner: Path) -> bool:
+    """Watch it for a while, unless it has long been silent."""
+    if is_gone(owner, _SKEW) or was_outwaited(owner):
+        _outwaited.add(owner.stem)
+        return True
+    log.info(
+        f"The work in {owner.parent} was begun on another host or in another container. "
+        f"Waiting up to {SECONDS_TO_WATCH:.0f} s to see whether that job still runs."
+    )
+    first, deadline = _last_beat(owner), time.monotonic() + SECONDS_TO_WATCH
+    while (beat := _last_beat(owner)) == first and time.monotonic() < deadline:
+        time.sleep(SECONDS_BETWEEN_BEATS / 10)
+    if beat == first:
+        _outwaited.add(owner.stem)
+    return beat in (first, None)
+
+
+def was_outwaited(owner: Path) -> bool:
+    """Whether this process has taken over other work of that one."""
+    return owner.stem in _outwaited
+
+
+def _runs(process: int) -> bool:
+    try:
+        return psutil.Process(process).status() != psutil.STATUS_ZOMBIE
+    except psutil.Error as error:
+        return not isinstance(error, psutil.NoSuchProcess)
+
+
+def _last_beat(owner: Path) -> float | None:
+    """A plain stat may answer from a cache."""
+    try:
+        with open(owner, "rb") as file:
+            return os.fstat(file.fileno()).st_mtime
+    except FileNotFoundError:
+        return None
