@@ -53,7 +53,7 @@ def workers(bench: Bench) -> None:
         is_met = max(peak, cluster.peak_bytes) <= CAP * MIB
         row("The larger worker", f"{peak / MIB:.0f} MiB", f"{CAP} MiB", is_met)
         [own] = bench.repeat([*top, "--workers", 2])
-        row("With --workers 2, which starts them", f"{own.seconds:.1f} s")
+        row("With --workers 2, which starts them", f"{brief(own)} in all processes")
 
 
 def http(bench: Bench) -> None:

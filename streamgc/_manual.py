@@ -13,11 +13,17 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 EXPLAINED = {
     # The job.
-    "memory": "Cap on peak memory, such as 256MiB. By default, a quarter of what is available.",
+    "memory": (
+        "Cap on peak memory, such as 256MiB; with workers, for each process. By default, a quarter "
+        "of what is available."
+    ),
     "threads": "Most threads. By default, the usable cores.",
     "scratch": "The folder for temporary files. By default, one on a real disk.",
     "progress": "Show progress on standard error.",
-    "workers": "Work on a dask cluster of this many processes, started here.",
+    "workers": (
+        "Work on a dask cluster of this many processes, started here. Each may take as much memory "
+        "as the cap, and their scheduler up to 128 MiB."
+    ),
     "scheduler": "Work on the dask cluster at this address.",
     "force": "Replace an existing store, once the new one is whole.",
     # The graph.

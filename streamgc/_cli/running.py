@@ -11,7 +11,9 @@ from typing import Any
 import psutil
 
 from streamgc._compiled.resident import peak_memory
+from streamgc._errors import counted
 from streamgc._runtime.ending import keeping_work
+from streamgc._runtime.footprint import Footprint, collecting_footprints
 from streamgc._runtime.job import ProcessCap
 from streamgc._runtime.sizes import format_size
 
@@ -30,10 +32,23 @@ def running(options: dict[str, Any], *unused: str) -> Iterator[dict[str, Any]]:
     log.setLevel(logging.WARNING if quiet else logging.INFO)
     given = {k: v for k, v in options.items() if v not in (None, ()) and k not in unused}
     with _WarningsLast() if sys.stdout.isatty() else contextlib.nullcontext():
-        with keeping_work():
+        with keeping_work(), collecting_footprints() as footprints:
             yield given | {"memory": cap, "progress": not quiet}
-        peak = format_size(max(peak_memory(), cap.peak_with_children))
+        peak = _peak(cap, footprints)
         log.info(f"Done in {time.monotonic() - started:.1f} s, with a peak memory of {peak}.")
+
+
+def _peak(cap: ProcessCap, footprints: list[Footprint]) -> str:
+    """Compilers end before workers start, and one job's workers before those of the next."""
+    dask = max(footprints, key=lambda own: sum(own.workers), default=Footprint([]))
+    total = format_size(max(peak_memory() + dask.own, cap.peak_with_children))
+    workers = counted(len(dask.workers), "worker")
+    if dask.own:
+        return f"{total}, of which {workers} and the scheduler took {format_size(dask.own)}"
+    if dask.workers:
+        where = f"the largest of {workers}" if len(dask.workers) > 1 else "the worker"
+        return f"{total} here, and {format_size(max(dask.workers))} in {where}"
+    return total
 
 
 class _WarningsLast(logging.Filter):

@@ -5,20 +5,62 @@ hear the terminal's Ctrl-C, and take seconds to close.
 """
 
 import contextlib
+import logging
 import os
 import pickle
 import subprocess
 import sys
 import threading
+from pathlib import Path
 from typing import Any
 
+import psutil
+
 from streamgc._compiled.children import child_command
-from streamgc._errors import StreamgcError, TransientError
+from streamgc._errors import StreamgcError, TransientError, counted
+from streamgc._runtime import sizes
+from streamgc._runtime.footprint import Footprint
+from streamgc._runtime.job import ProcessCap
 from streamgc._runtime.worker import WorkerSpec, started
+
+log = logging.getLogger("streamgc")
 
 _LOOPBACK = "127.0.0.1"
 # A worker that dies is replaced, up to this many times for each.
 _LIVES = 4
+# More than a scheduler takes, which holds no data. A test measures it.
+SCHEDULER_BYTES = 128 * sizes.MIB
+_SECONDS_TO_START = 120
+
+
+def plan_workers(wanted: int, memory: int | str | None, cap: int) -> tuple[int, ProcessCap]:
+    """How many workers to start beside a driver with this cap, and the cap of each.
+
+    Unless the user chose it, as `memory`, all processes together stay within what is available.
+    """
+    available, count = sizes.available_memory(), wanted
+    room = available - cap - SCHEDULER_BYTES
+    each = cap if memory else sizes.default_cap(count)
+    if not memory and count * each > room:
+        count = max(0, room // each)
+        log.warning(
+            f"--workers {wanted}: the {sizes.format_size(available)} of memory that is available "
+            f"holds {counted(count, 'worker')}, so the job goes on with {count or 'none'}."
+        )
+    if count:
+        total = sizes.format_size(cap + count * each + SCHEDULER_BYTES)
+        plan = (
+            f"With {counted(count, 'worker')} of up to {sizes.format_size(each)} and a scheduler, "
+            f"all processes together may take {total}"
+        )
+        if count * each > room:
+            log.warning(
+                f"{plan}, but only {sizes.format_size(available)} is available. "
+                "Pass fewer workers, or a lower --memory."
+            )
+        else:
+            log.info(f"{plan}.")
+    return count, ProcessCap(memory or f"{each // sizes.MIB}MiB")
 
 
 class OwnDask:
@@ -37,7 +79,12 @@ class OwnDask:
         for _ in range(count):
             self._workers.append(self._new_worker())
         assert self._scheduler.stdout is not None
-        self._address = self._scheduler.stdout.readline().decode().strip()
+        too_late = threading.Timer(_SECONDS_TO_START, self._scheduler.kill)
+        too_late.start()
+        try:
+            self._address = self._scheduler.stdout.readline().decode().strip()
+        finally:
+            too_late.cancel()
         if not self._address:
             raise TransientError(
                 "A dask scheduler could not start here. Try dask scheduler by hand."
@@ -73,8 +120,29 @@ class OwnDask:
                 self._workers[number] = self._new_worker()
                 _tell(self._workers[number], self._address)
 
+    def footprint(self, reported: list[int]) -> Footprint:
+        """`reported` are the peaks that tasks told of: of dead workers too, and on any system."""
+        measured = sorted(map(_peak_of, self._workers), reverse=True)
+        told = sorted(reported, reverse=True) + [0] * self.count
+        scheduler = _peak_of(self._scheduler) if self._scheduler else 0
+        return Footprint(list(map(max, measured, told)), scheduler)
+
     def stop(self) -> None:
         _stop([*self._workers, *filter(None, [self._scheduler])])
+
+
+def _peak_of(child: subprocess.Popen[bytes]) -> int:
+    """On macOS, which keeps no such record for others to read, its present size."""
+    with contextlib.suppress(OSError):
+        for line in Path(f"/proc/{child.pid}/status").read_bytes().splitlines():
+            if line.startswith(b"VmHWM:"):
+                return int(line.split()[1]) * sizes.KIB
+    with contextlib.suppress(psutil.Error):
+        # On Windows, the python of a virtual environment only starts the real one.
+        process = psutil.Process(child.pid)
+        family = [own.memory_info() for own in [process, *process.children()]]
+        return sum(getattr(memory, "peak_wset", memory.rss) for memory in family)
+    return 0
 
 
 def _tell(child: subprocess.Popen[bytes], value: object) -> None:

@@ -1,22 +1,26 @@
 """A dask worker's side: one task, as a job of its own in the driver's scratch folder."""
 
 import contextlib
+import errno
 import threading
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from streamgc._compiled.declare import kernel_named
+from streamgc._compiled.resident import peak_memory, resident_memory
 from streamgc._errors import StreamgcError, TransientError
-from streamgc._runtime import sizes
+from streamgc._runtime import sign, sizes
 from streamgc._runtime.job import Job, ProcessCap
+from streamgc._runtime.lanes import StoppedError
 from streamgc._runtime.outlet import Outlet
 from streamgc._runtime.pickling import PickleFile, pickled, unpickled
 from streamgc._runtime.sources import content_digest
 
-# dask pauses a worker at 0.8 of its limit, and starts to spill at 0.6.
-_FRACTION_OF_LIMIT = 0.6
-_POLL_SECONDS = 0.2
+# A task fills its worker up to this far below the fraction of its limit at which dask pauses it.
+# That is 0.8 as a rule, which gives 0.6 by default, and 0.75 for a cap that the user chose.
+_DEFAULT_SHARE, _LARGEST_SHARE = 3 / 4, 15 / 16
+_POLL_SECONDS = 0.02
 # A task takes the whole budget, so a worker with several threads gives them all to one.
 _one_task = threading.Lock()
 
@@ -31,30 +35,76 @@ class WorkerSpec(NamedTuple):
     memory: int | str | None
 
 
-def run_task(spec: WorkerSpec, work: bytes, borrowed: set[str]) -> bytes | BaseException:
-    """Returns its file of results, pickled; or an error that the driver should tell of."""
+class Receipt(NamedTuple):
+    """What comes back from a task."""
+
+    # Its file of results, pickled.
+    results: bytes
+    worker: str
+    peak: int
+
+
+def run_task(spec: WorkerSpec, work: bytes, borrowed: set[str]) -> Receipt | BaseException:
+    """Returns an error that the driver should tell of, and raises one that is worth another try."""
     from distributed import get_worker
 
     worker = get_worker()
-    if not spec.memory and (limit := worker.memory_manager.memory_limit):
-        size = min(sizes.default_cap(), int(_FRACTION_OF_LIMIT * limit))
-        spec = spec._replace(memory=ProcessCap(size) if spec.memory == "" else size)
     if spec.version != content_digest():
         return TransientError(
             f"{worker.address} has another streamgc. Install the same everywhere."
         )
-    if not spec.sign.exists():
-        return TransientError(
-            f"{worker.address} cannot see {spec.sign.parent}. Pass as --scratch a folder that "
-            "all workers share, under the same path and user."
-        )
-    try:
-        with _one_task, started(spec, worker.state.nthreads) as job, _watching(job, spec.sign):
-            return _run(job, work, borrowed)
-    except (StreamgcError, OSError) as error:
-        # Its frames hold the task's buffers.
-        error.__traceback__ = error.__context__ = error.__cause__ = None
-        return error
+    if not sign.appears(spec.sign):
+        return _cannot_see(worker, spec)
+    sign.refresh(spec.sign.parent)
+    with _one_task:
+        lowered, peak = _lowered_cap(worker, spec.memory), _Peak()
+        spec = spec if lowered is None else spec._replace(memory=lowered)
+        try:
+            with started(spec, worker.state.nthreads) as job, _watching(job, spec.sign, peak):
+                return Receipt(_run(job, work, borrowed), worker.address, peak.size)
+        except StoppedError:
+            return _cannot_see(worker, spec)
+        except (StreamgcError, OSError) as error:
+            # Its frames hold the task's buffers.
+            error.__traceback__ = error.__context__ = error.__cause__ = None
+            fault = error
+    if isinstance(fault, OSError) and fault.errno == errno.ESTALE:
+        raise fault
+    # Advice to raise --memory would not help.
+    return _too_full(worker) if lowered is not None and "--memory" in str(fault) else fault
+
+
+def _lowered_cap(worker: Any, memory: int | str | None) -> int | str | None:
+    """A cap that keeps the whole process clear of dask's limit; or None if `memory` does."""
+    import dask
+
+    manager = worker.memory_manager
+    if not manager.memory_limit:
+        return None
+    ends_at = dask.config.get("distributed.worker.memory.terminate")
+    trouble = manager.memory_limit * min(manager.memory_pause_fraction or 1, ends_at or 1)
+    wanted = sizes.parse_size(memory) if memory else sizes.default_cap()
+    allowed = int(trouble * (_LARGEST_SHARE if memory else _DEFAULT_SHARE))
+    if isinstance(memory, ProcessCap):
+        return ProcessCap(allowed) if allowed < wanted else None
+    # A cap from Python counts only what the job adds.
+    allowed = max(0, allowed - resident_memory())
+    return allowed if allowed < wanted else None
+
+
+def _cannot_see(worker: Any, spec: WorkerSpec) -> TransientError:
+    return TransientError(
+        f"{worker.address} cannot see {spec.sign.parent}. Pass as --scratch a folder that "
+        "all workers share, under the same path and user."
+    )
+
+
+def _too_full(worker: Any) -> TransientError:
+    held, limit = map(sizes.format_size, [resident_memory(), worker.memory_manager.memory_limit])
+    return TransientError(
+        f"{worker.address} has too little room for a task: it holds {held}, and dask limits it "
+        f"to {limit}. Raise its --memory-limit, or free what it holds."
+    )
 
 
 @contextlib.contextmanager
@@ -63,6 +113,21 @@ def started(spec: WorkerSpec, threads: int) -> Iterator[Job]:
         job.work_for_driver(spec.sign.parent)
         job.start(list(map(kernel_named, spec.kernels)), spec.need)
         yield job
+
+
+class _Peak:
+    """The most that the process takes from now on. The system's record may be an earlier job's."""
+
+    def __init__(self) -> None:
+        self._record, self._seen = peak_memory(), 0
+
+    def look(self) -> None:
+        self._seen = max(self._seen, resident_memory())
+
+    @property
+    def size(self) -> int:
+        self.look()
+        return record if (record := peak_memory()) > self._record else self._seen
 
 
 def _run(job: Job, work: bytes, borrowed: set[str]) -> bytes:
@@ -82,13 +147,14 @@ def _run(job: Job, work: bytes, borrowed: set[str]) -> bytes:
 
 
 @contextlib.contextmanager
-def _watching(job: Job, sign: Path) -> Iterator[None]:
-    """Stop the job if the driver ends it."""
+def _watching(job: Job, path: Path, peak: _Peak) -> Iterator[None]:
+    """Note the memory in use, and stop the job if the driver ends it."""
     is_over = threading.Event()
 
     def watch() -> None:
         while not is_over.wait(_POLL_SECONDS):
-            if not sign.exists():
+            peak.look()
+            if sign.is_gone(path):
                 job.interrupt()
 
     threading.Thread(target=watch, daemon=True).start()

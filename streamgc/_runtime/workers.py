@@ -9,7 +9,8 @@ import functools
 import logging
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, wait
 from typing import Any, TypedDict, TypeVar
 
 from streamgc._errors import (
@@ -20,24 +21,29 @@ from streamgc._errors import (
     require_installed,
     require_whole,
 )
-from streamgc._runtime import sizes
+from streamgc._runtime import sign, sizes
+from streamgc._runtime.census import Census, in_background
+from streamgc._runtime.footprint import Footprint, leave_footprint
 from streamgc._runtime.job import Job, ProcessCap
-from streamgc._runtime.launch import OwnDask
+from streamgc._runtime.launch import OwnDask, plan_workers
 from streamgc._runtime.outlet import Delivery, Outlet
+from streamgc._runtime.patience import Patience
 from streamgc._runtime.pickling import pickled, unpickled
 from streamgc._runtime.sources import content_digest
-from streamgc._runtime.worker import WorkerSpec, run_task
+from streamgc._runtime.worker import Receipt, WorkerSpec, run_task
 
 log = logging.getLogger("streamgc")
 
 T = TypeVar("T")
 _SECONDS_TO_CONNECT = 10
-# A cluster may be starting, or replacing a worker. After this long without any, the job stops.
-SECONDS_WITHOUT_WORKERS = 120
 _POLL_SECONDS = 0.2
 # Finished shards wait for their turn in scratch, so only this many a worker may be under way.
 _AHEAD = 3
 _MOST_WORKERS = 256
+# A pass whose shards have waited this long for a free worker asks for more workers.
+_SECONDS_TO_GROW = 1.0
+# How often a task is tried again after a fault, and how often it is moved to another worker.
+_RETRIES = 3
 
 
 class DaskOptions(TypedDict, total=False):
@@ -63,9 +69,44 @@ def join_dask(
 ) -> None:
     """Give the job the workers that the options ask for, if any."""
     count, scheduler = options.get("workers"), options.get("scheduler")
+    memory = job.memory
+    if count:
+        count, memory = plan_workers(int(count), memory, job._cap)
+    elif isinstance(memory, ProcessCap):
+        # A fresh one, without the figures that hold for the driver alone.
+        memory = ProcessCap(memory)
     if count or scheduler is not None:
-        job.workers = workers = Workers(job, kernels, need, job.memory)
-        workers.connect(workers.launch(int(count), threads) if count else scheduler)
+        job.workers = workers = Workers(job, kernels, need, memory)
+        workers.connect(workers.launch(count, threads) if count else scheduler)
+
+
+class _Errand:
+    """One shard's task. Its result is fetched as soon as it is there, in the background."""
+
+    def __init__(self, client: Any, arguments: Sequence[object], wake: Callable[[], None]) -> None:
+        self._client, self._arguments, self._wake = client, arguments, wake
+        self.future: Any = None
+        self.sendings = 0
+
+    def send(self, workers: list[str] | None) -> None:
+        """To one of these workers, or to any. It replaces an earlier sending."""
+
+        async def fetch(future: Any) -> Receipt | BaseException:
+            return await future
+
+        if self.future is not None:
+            self.future.release()
+        self.sendings += 1
+        self.future = self._client.submit(
+            run_task,
+            *self._arguments,
+            pure=False,
+            retries=_RETRIES,
+            workers=workers,
+            allow_other_workers=bool(workers),
+        )
+        self.result = in_background(self._client, fetch(self.future))
+        self.result.add_done_callback(lambda _: self._wake())
 
 
 class Workers:
@@ -76,14 +117,13 @@ class Workers:
         self._sign.path.touch()
         self._spec = WorkerSpec(content_digest(), self._sign.path, list(kernels), need, memory)
         self._own: OwnDask | None = None
-        self._client: Any = None
-        self._pending: set[Any] = set()
-        self._woken = threading.Event()
+        self._errands: set[_Errand] = set()
+        self._woken, self._patience = threading.Event(), Patience()
+        self._peaks: dict[str, int] = {}
+        self._passed_over: set[str] = set()
 
     def launch(self, count: int, threads: int | None) -> str:
         """Start a cluster on this machine, and return its address."""
-        default = ProcessCap(sizes.default_cap(count))
-        self._spec = self._spec._replace(memory=ProcessCap(self._spec.memory or default))
         self._own = OwnDask(self._spec, threads or max(1, sizes.usable_cores() // count))
         self._closing.callback(self._own.stop)
         return self._own.start(count)
@@ -91,98 +131,154 @@ class Workers:
     def connect(self, scheduler: Any) -> None:
         from distributed import Client
 
-        if isinstance(scheduler, Client):
-            self._client = scheduler
-            return
-        if not isinstance(scheduler, str):
-            raise TypeError(f"scheduler is an address or a Client, not {type(scheduler).__name__}")
+        self._client = scheduler if isinstance(scheduler, Client) else self._new_client(scheduler)
+        if self._client.asynchronous:
+            raise TypeError("scheduler is an asynchronous Client: pass its scheduler's address")
+        with _dask_faults():
+            self._census = Census(self._client)
+        self._closing.callback(_quietly, self._census.close)
+        # The first pass is cut into shards by the count of workers.
+        while not (self._own or self._census.is_current):
+            self._wait(_POLL_SECONDS / 20)
+
+    def _new_client(self, address: object) -> Any:
+        if not isinstance(address, str):
+            raise TypeError(f"scheduler is an address or a Client, not {type(address).__name__}")
         if self._job.owns_process:
-            logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
+            # dask gives each of these a level of its own.
+            for name in ("distributed", "distributed.client"):
+                logging.getLogger(name).setLevel(logging.CRITICAL + 1)
         try:
-            self._client = Client(scheduler, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+            client = _connected(address)
         except (OSError, ValueError, RuntimeError, TypeError) as error:
             raise TransientError(
-                f"--scheduler {scheduler}: no dask scheduler answers there ({cause_of(error)}). "
+                f"--scheduler {address}: no dask scheduler answers there ({cause_of(error)}). "
                 "Check the address."
             ) from error
-        self._closing.callback(_quietly, functools.partial(self._client.close, timeout=0.3))
+        self._closing.callback(_quietly, functools.partial(client.close, timeout=0.3))
+        return client
 
-    @functools.cached_property
+    @property
     def count(self) -> int:
-        """As it stood when the work began, or after the last long wait."""
-        return self._own.count if self._own else self._present()
-
-    def _present(self) -> int:
-        deadline, has_told = time.monotonic() + SECONDS_WITHOUT_WORKERS, False
-        while True:
-            with _dask_faults():
-                if count := len(self._client.nthreads()):
-                    return count
-            if self._own:
-                self._own.replace_dead()
-            elif not has_told:
-                log.warning("The cluster has no worker. Waiting for one.")
-                has_told = True
-            if time.monotonic() > deadline:
-                raise TransientError("The cluster has no worker. Start some, and run again.")
-            time.sleep(_POLL_SECONDS)
+        """Never 0: an adaptive cluster starts its first worker only once it has a task."""
+        return self._own.count if self._own else max(1, len(self._census.having("running")))
 
     def deliveries(
         self, task: Any, shards: Iterator[T], state: Any
     ) -> Iterator[tuple[T, Delivery]]:
         """Each worker gets one task at a time: it has the memory for no more."""
-        if not self._own:
-            self.count = self._present()
-        waiting: collections.deque[tuple[T, Any]] = collections.deque()
-        coming, checked_at = next(shards, None), time.monotonic()
+        waiting: collections.deque[tuple[T, _Errand]] = collections.deque()
+        coming, behind = next(shards, None), 0.0
         while waiting or coming is not None:
             self._woken.clear()
-            busy = sum(not future.done() for _, future in waiting)
-            if coming is not None and busy < self.count and len(waiting) < _AHEAD * self.count:
+            count, busy = self.count, sum(not errand.result.done() for _, errand in waiting)
+            if coming is not None and busy < count and len(waiting) < _AHEAD * count:
                 waiting.append((coming, self._submit((task, coming, state))))
                 coming = next(shards, None)
-            elif waiting[0][1].done():
-                shard, future = waiting.popleft()
-                yield shard, functools.partial(self._deliver, future)
+            elif waiting[0][1].result.done():
+                self._patience.renew()
+                shard, errand = waiting.popleft()
+                yield shard, functools.partial(self._deliver, errand)
                 del shard
-            elif not self._woken.wait(_POLL_SECONDS) and time.monotonic() > checked_at + 1:
-                if self._own:
-                    self._own.replace_dead()
-                self.count, checked_at = (
-                    max(self._present(), self._own.count if self._own else 0),
-                    time.monotonic(),
-                )
+            else:
+                seconds = self._wait(_POLL_SECONDS)
+                if coming is not None and busy >= count and not self._own:
+                    behind += seconds
+                    if count == 1 or behind > _SECONDS_TO_GROW:
+                        with _dask_faults():
+                            self._census.ask_for_more(behind)
 
-    def _submit(self, work: object) -> Any:
+    def _wait(self, seconds: float) -> float:
+        """Wait for any result, and look after the cluster. Returns how long that took."""
+        started = time.monotonic()
+        self._woken.wait(seconds)
+        # Time in which this process was suspended is not the cluster's fault.
+        seconds = min(seconds, time.monotonic() - started)
+        if self._own:
+            self._own.replace_dead()
         with _dask_faults():
-            future = self._client.submit(
-                run_task, self._spec, *pickled(self._job, work), pure=False
-            )
-        self._pending.add(future)
-        future.add_done_callback(lambda _: self._woken.set())
-        return future
+            self._census.check()
+            self._move_stranded()
+        self._patience.spend(seconds, self._census)
+        return seconds
 
-    def _deliver(self, future: Any, outlet: Outlet) -> None:
+    def _move_stranded(self) -> None:
+        """dask leaves a task with a paused worker for good, and with a silent one for minutes."""
+        if not self._census.having("running"):
+            return
+        for member in self._census.members:
+            if member.status not in ("paused", "silent"):
+                continue
+            # A paused worker still finishes what it has begun.
+            keys = set(member.given) - set(member.running if member.status == "paused" else ())
+            for errand in self._errands:
+                is_stranded = errand.future.key in keys and not errand.result.done()
+                if is_stranded and errand.sendings <= _RETRIES:
+                    self._pass_over(member.address, member.status)
+                    self._send(errand)
+
+    def _pass_over(self, address: str, status: str) -> None:
+        if address not in self._passed_over:
+            self._passed_over.add(address)
+            log.warning(f"The worker {address} is {status}, so others take over its work.")
+
+    def _submit(self, work: object) -> _Errand:
+        errand = _Errand(self._client, (self._spec, *pickled(self._job, work)), self._woken.set)
         with _dask_faults():
-            result = future.result()
-        self._pending.remove(future)
-        future.release()
-        if isinstance(result, BaseException):
-            raise result
-        pickles, advanced = unpickled(self._job, result)
+            self._send(errand)
+        return errand
+
+    def _send(self, errand: _Errand) -> None:
+        # dask would take a silent worker for an idle one.
+        errand.send(self._census.having("running") if self._census.having("silent") else None)
+        self._errands.add(errand)
+        self._census.keys = [own.future.key for own in self._errands]
+
+    def _deliver(self, errand: _Errand, outlet: Outlet) -> None:
+        with _dask_faults():
+            receipt = errand.result.result()
+        self._errands.remove(errand)
+        errand.future.release()
+        if isinstance(receipt, BaseException):
+            raise receipt
+        self._peaks[receipt.worker] = max(receipt.peak, self._peaks.get(receipt.worker, 0))
+        sign.refresh(self._sign.path.parent)
+        pickles, advanced = unpickled(self._job, receipt.results)
         for items in pickles.values():
             outlet.emit(*items)
         outlet.advance(advanced)
 
     def close(self) -> None:
         with self._closing:
-            self._sign.path.unlink(missing_ok=True)
-            for future in self._pending:
-                _quietly(future.release)
+            peaks = list(self._peaks.values())
+            leave_footprint(self._own.footprint(peaks) if self._own else Footprint(peaks))
+            _quietly(self._sign.path.unlink)
+            for errand in self._errands:
+                _quietly(errand.future.release)
+
+
+def _connected(address: str) -> Any:
+    """dask's own time limit does not cover a scheduler that accepts a call, and then is silent."""
+    from distributed import Client
+
+    client: Future[Any] = Future()
+
+    def connect() -> None:
+        try:
+            client.set_result(Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False))
+        except Exception as error:
+            client.set_exception(error)
+
+    threading.Thread(target=connect, daemon=True).start()
+    # In short steps, since Windows hears no Ctrl-C during one.
+    for _ in range(round(1.5 * _SECONDS_TO_CONNECT / _POLL_SECONDS)):
+        if wait([client], _POLL_SECONDS).done:
+            return client.result()
+    raise TimeoutError("it takes the call, but says nothing")
 
 
 def _quietly(call: Any) -> None:
-    """The cluster may be gone already."""
+    """The cluster, or the way to the scratch folder, may be gone already."""
     with contextlib.suppress(Exception):
         call()
 
@@ -194,7 +290,19 @@ def _dask_faults() -> Iterator[None]:
     except StreamgcError:
         raise
     except Exception as error:
-        raise TransientError(
-            f"The cluster failed ({cause_of(error)}). Check that its scheduler and workers run, "
-            "have streamgc installed, and may use as much as --memory."
-        ) from error
+        raise TransientError(_explained(error)) from error
+
+
+def _explained(error: Exception) -> str:
+    from distributed import KilledWorker
+
+    if isinstance(error, KilledWorker):
+        return (
+            f"Each worker that tried one task died, the last at {error.last_worker.address}. "
+            "See their logs; if they ran out of memory, pass a lower --memory."
+        )
+    is_lost = getattr(error, "reason", None) == "scheduler-connection-lost"
+    return (
+        f"The cluster failed ({'its scheduler is gone' if is_lost else cause_of(error)}). "
+        "Check that its scheduler and workers run, and have the same streamgc installed."
+    )

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import psutil
 import pytest
-from distributed import Client, LocalCluster
 
 import streamgc
 from scripts.measure import own_peak
@@ -18,6 +17,7 @@ from streamgc import StreamgcError
 from streamgc._cli.main import run
 from streamgc._runtime import spread, workers
 from tests.conftest import write
+from tests.distributed.clusters import local_cluster
 from tests.reference import clumpy_edges, files_of
 
 COMMANDS = [
@@ -63,11 +63,7 @@ def delivered(monkeypatch):
 
 @pytest.fixture(scope="module")
 def client():
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(2, 1, scheduler_kwargs={"dashboard": False}, **loopback) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
+    with local_cluster(2) as client:
         yield client
 
 
