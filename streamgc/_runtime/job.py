@@ -100,7 +100,7 @@ class Job:
         self._is_worker = False
         self._host_bytes = 0 if self.owns_process else resident_memory()
         self._asked = None if memory is None or memory == "" else sizes.parse_size(memory)
-        self._cap = self._granted_cap()
+        self.cap = self._granted_cap()
         self._progress = progress
         self._interrupted = threading.Event()
         self._compilers: list[subprocess.Popen[str]] = []
@@ -178,8 +178,8 @@ class Job:
         for name in [*imports, *(["tqdm"] if self._progress else [])]:
             importlib.import_module(name)
         used = self._used()
-        room = self._cap - used - HEADROOM
-        if room < max(need, after) or loading > self._cap:
+        room = self.cap - used - HEADROOM
+        if room < max(need, after) or loading > self.cap:
             cause = f"Python and its libraries take {sizes.format_size(max(used, loading))} here"
             raise self._too_small(cause, max(loading, used + HEADROOM + enough))
         self.threads = min(self.threads, 1 + (room - need + LEAST_WORK // 2) // _LANE_BYTES)
@@ -189,13 +189,13 @@ class Job:
         """Refuse the cap if a need that has only now become known does not fit."""
         if self.budget.free < need - self.threads * MIB:
             cause = f"{purpose} take {sizes.format_size(need)}"
-            raise self._too_small(cause, self._cap - self.budget.free + need)
+            raise self._too_small(cause, self.cap - self.budget.free + need)
 
     def cap_for(self, need: int) -> str:
         """A cap under which this many bytes would be free now, as `--memory` takes it."""
         # A higher cap may start more threads, which each take a MiB.
         threads = self._most_threads - self.threads
-        size = self._cap - self.budget.free + need + _ADVICE_MARGIN
+        size = self.cap - self.budget.free + need + _ADVICE_MARGIN
         return f"{math.ceil(size / MIB) + threads}MiB"
 
     def _used(self) -> int:
@@ -203,12 +203,12 @@ class Job:
 
     def _too_small(self, cause: str, works: int) -> StreamgcError:
         advice = math.ceil((works + _ADVICE_MARGIN) / MIB)
-        if self._cap < (self._asked or 0) or sizes.granted_memory() + self._used() < works:
+        if self.cap < (self._asked or 0) or sizes.granted_memory() + self._used() < works:
             return TransientError(
                 f"The container or batch system grants too little memory: {cause}. "
                 f"Have it leave this job {advice}MiB, and pass that as --memory."
             )
-        cap = f"{self._cap // MIB}MiB (the default here)" if self._asked is None else self.memory
+        cap = f"{self.cap // MIB}MiB (the default here)" if self._asked is None else self.memory
         where = " for a worker" if self._is_worker else ""
         return TransientError(
             f"--memory {cap} is too small{where}: {cause}. Pass {advice}MiB or more."
@@ -238,10 +238,10 @@ class Job:
         is_foreseeable = not self.owns_process or release_code("")
         used = self._used() + _WAITING_BYTES
         least = used + loader.COMPILER_BYTES if is_foreseeable else _FIRST_RUN_BYTES
-        if self._cap < least:
+        if self.cap < least:
             works = max(least, LOADED_BYTES + HEADROOM + enough)
             raise self._too_small("the first run compiles its kernels, which takes more", works)
-        children = max(1, min(self.threads, (self._cap - used) // loader.COMPILER_BYTES))
+        children = max(1, min(self.threads, (self.cap - used) // loader.COMPILER_BYTES))
         peaks = [0] * children
 
         def compile_shard(child: int) -> None:
@@ -253,7 +253,7 @@ class Job:
             shard = kernels[child::children]
             while shard := loader.unbuilt(shard, folder):
                 self.check()
-                room = (self._cap - used) // children
+                room = (self.cap - used) // children
                 loader.compile_in_child(shard, folder, room, done, self._compilers.append)
 
         with self.phase("Compiling", len(kernels), " kernels") as advance:
@@ -261,7 +261,7 @@ class Job:
         peak = self._used() + sum(peaks)
         if isinstance(self.memory, ProcessCap):
             self.memory.peak_with_children = peak
-        if peak > self._cap:
+        if peak > self.cap:
             log.warning(
                 f"Compiling took {sizes.format_size(peak)} on this system, more than --memory. "
                 "The job itself keeps to it. After streamgc compile, no job compiles."

@@ -40,7 +40,7 @@ def plan_workers(wanted: int, memory: int | str | None, cap: int) -> tuple[int, 
     """
     available, count = sizes.available_memory(), wanted
     room = available - cap - SCHEDULER_BYTES
-    each = cap if memory else sizes.default_cap(count)
+    each = cap if memory else max(sizes.default_cap(count), sizes.LEAST_DEFAULT)
     if not memory and count * each > room:
         count = max(0, room // each)
         log.warning(

@@ -12,7 +12,7 @@ from streamgc._runtime.grants import core_limits, memory_limits
 
 KIB, MIB, GIB = 2**10, 2**20, 2**30
 # The default cap falls below this only if no more is granted.
-_LEAST_DEFAULT = 256 * MIB
+LEAST_DEFAULT = 256 * MIB
 _SIZE = re.compile(r"(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(ib|i|b)?|b)?")
 
 
@@ -51,7 +51,7 @@ def default_cap(processes: int = 1, held: int = 0) -> int:
 
 
 def _least_cap(held: int) -> int:
-    return min(_LEAST_DEFAULT, granted_memory() + held)
+    return min(LEAST_DEFAULT, granted_memory() + held)
 
 
 def cap_within_grant(cap: int, held: int) -> int:

@@ -71,7 +71,7 @@ def join_dask(
     count, scheduler = options.get("workers"), options.get("scheduler")
     memory = job.memory
     if count:
-        count, memory = plan_workers(int(count), memory, job._cap)
+        count, memory = plan_workers(int(count), memory, job.cap)
     elif isinstance(memory, ProcessCap):
         # A fresh one, without the figures that hold for the driver alone.
         memory = ProcessCap(memory)
