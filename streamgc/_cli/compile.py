@@ -1,7 +1,7 @@
 """`streamgc compile`."""
 
 import importlib
-import pkgutil
+import re
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +16,7 @@ from streamgc._compiled.declare import KERNELS
 from streamgc._errors import StreamgcError
 from streamgc._runtime.job import Job
 
-# They declare no kernel, and the first would bring numba into this process.
-_NOT_IMPORTED = ("lowering", "__main__")
+_DECLARATION = re.compile(rb"^@(kernel|native)\b", re.MULTILINE)
 
 
 @click.command("compile", cls=Command)
@@ -39,9 +38,13 @@ def compile_(**options: Any) -> None:
 
 
 def all_kernels() -> loader.Kernels:
-    for module in pkgutil.walk_packages(streamgc.__path__, "streamgc."):
-        if not module.name.endswith(_NOT_IMPORTED):
-            importlib.import_module(module.name)
+    """Modules without kernels are left alone, since they may need an extra that is missing."""
+    package = Path(streamgc.__file__).parent
+    for path in sorted(package.rglob("*.py")):
+        if _DECLARATION.search(path.read_bytes()):
+            importlib.import_module(
+                ".".join(path.relative_to(package.parent).with_suffix("").parts)
+            )
     return [KERNELS[name] for name in sorted(KERNELS) if name.startswith("streamgc.")]
 
 

@@ -24,6 +24,7 @@ PREFIX = "owner."
 SECONDS_BETWEEN_BEATS, SECONDS_TO_WATCH = 3.0, 30.0
 # Two hosts' clocks are taken to agree within this many seconds.
 _SKEW = 900
+_MISSED_BEATS = 3
 _outwaited: set[str] = set()
 
 
@@ -112,32 +113,33 @@ def owners_of(folder: Path) -> list[Path]:
 def is_gone(owner: Path, silence: float) -> bool:
     """Whether it is dead, or has given no sign for this many seconds. Its lock must be free."""
     host, system, table, process, *_ = owner.name.removeprefix(PREFIX).split(".") + [""] * 3
-    if table == _process_table() and process.isdecimal() and not _runs(int(process)):
-        return True
     if (beat := _last_beat(owner)) is None:
         return True
-    if system == _system():
-        # Even a stopped process would still have the lock.
-        silence = min(silence, SECONDS_TO_WATCH)
-    has_restarted = host == this_host() and table != _process_table() and beat < psutil.boot_time()
-    return has_restarted or time.time() - beat > silence
+    if table == _process_table():
+        if process.isdecimal() and not _runs(int(process)):
+            return True
+    elif system == _system():
+        # It is in another container. Even if stopped, it would still have the lock.
+        silence = min(silence, _MISSED_BEATS * SECONDS_BETWEEN_BEATS)
+    elif host == this_host() and beat < psutil.boot_time():
+        return True
+    return time.time() - beat > silence
 
 
 def stays_silent(owner: Path) -> bool:
     """Watch it for a while, unless it has long been silent."""
-    if is_gone(owner, _SKEW) or was_outwaited(owner):
-        _outwaited.add(owner.stem)
-        return True
-    log.info(
-        f"The work in {owner.parent} was begun on another host or in another container. "
-        f"Waiting up to {SECONDS_TO_WATCH:.0f} s to see whether that job still runs."
-    )
-    first, deadline = _last_beat(owner), time.monotonic() + SECONDS_TO_WATCH
-    while (beat := _last_beat(owner)) == first and time.monotonic() < deadline:
-        time.sleep(SECONDS_BETWEEN_BEATS / 10)
-    if beat == first:
-        _outwaited.add(owner.stem)
-    return beat in (first, None)
+    if not (was_outwaited(owner) or is_gone(owner, _SKEW)):
+        log.info(
+            f"The work in {owner.parent} was begun on another host or in another container. "
+            f"Waiting up to {SECONDS_TO_WATCH:.0f} s to see whether that job still runs."
+        )
+        first, deadline = _last_beat(owner), time.monotonic() + SECONDS_TO_WATCH
+        while time.monotonic() < deadline and not is_gone(owner, _SKEW):
+            time.sleep(SECONDS_BETWEEN_BEATS / 10)
+            if _last_beat(owner) not in (first, None):
+                return False
+    _outwaited.add(owner.stem)
+    return True
 
 
 def was_outwaited(owner: Path) -> bool:

@@ -1,6 +1,8 @@
 """Kernels are compiled once, and found again wherever they still hold."""
 
+import importlib
 import os
+import pkgutil
 import shutil
 import site
 import stat
@@ -11,7 +13,7 @@ from pathlib import Path, PureWindowsPath
 import pytest
 
 from streamgc._cli.main import run
-from streamgc._compiled import cache, loader, versions
+from streamgc._compiled import cache, declare, loader, versions
 from streamgc._runtime.frames import _frame, _unframe
 from tests.conftest import KERNELS, write
 from tests.processes import ROOT, finished, patched
@@ -70,6 +72,15 @@ def test_compile_fills_the_installation_for_all_its_users(tmp_path, monkeypatch,
     assert all(path.stat().st_mode & stat.S_IROTH for path in (tmp_path / "share").rglob("*"))
     monkeypatch.setattr(cache, "user_folder", lambda: None)
     assert loader.missing(KERNELS, cache.usual_folders()) == []
+
+
+def test_compile_finds_every_kernel_without_any_extra(filled, tmp_path):
+    extras = "aiohttp distributed fsspec h5py networkx pandas polars pyarrow s3fs scipy"
+    env = patched(tmp_path, f"import sys; sys.modules.update(dict.fromkeys({extras.split()}))")
+    for module in pkgutil.walk_packages([str(ROOT / "streamgc")], "streamgc."):
+        importlib.import_module(module.name)
+    count = sum(name.startswith("streamgc.") for name in declare.KERNELS)
+    assert finished("compile", env=env).stdout.startswith(f"All {count} kernels")
 
 
 def test_compile_names_a_folder_that_it_cannot_write(tmp_path, monkeypatch, capsys):

@@ -94,6 +94,7 @@ def test_other_jobs_leave_a_live_job_s_scratch_alone(is_suspended):
             time.sleep(0.4)
         before = {*Path("scratch").rglob("*"), *Path("out").rglob("*")}
         elsewhere("info plain.tsv", "ingest named.tsv -o another")
+        assert forked("info plain.tsv")[0] == 0
         assert before == {*Path("scratch").rglob("*"), *Path("out").rglob("*")}
         lasting.remove()
 
