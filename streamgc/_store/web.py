@@ -37,13 +37,19 @@ def _file_system(_process: int) -> Any:
         "auto_decompress": False,
         # A signature covers the URL as it is spelled.
         "requote_redirect_url": False,
+        "request_class": _Request,
     }
     return fsspec.filesystem("http", client_kwargs=session, skip_instance_cache=True)
 
 
-def _quoted(text: str) -> str:
-    """Only what cannot stand in a URL is changed."""
-    return quote(re.sub(r"%(?![0-9A-Fa-f]{2})", "%25", text), safe="%/?:@[]!$&'()*+,;=")
+class _Request(aiohttp.ClientRequest):  # type: ignore[misc]
+    """It quotes only what cannot stand in a URL, such as a space that a user or a redirect left."""
+
+    def __init__(self, method: str, url: yarl.URL, *others: Any, **options: Any) -> None:
+        target = re.sub(r"%(?![0-9A-Fa-f]{2})", "%25", url.raw_path_qs)
+        target = quote(target, safe="%/?:@[]!$&'()*+,;=", errors="surrogateescape")
+        url = yarl.URL(f"{url.origin()}{target}", encoded=True)
+        super().__init__(method, url, *others, **options)
 
 
 class WebLink:
@@ -52,8 +58,8 @@ class WebLink:
         assert parts is not None
         if not (origin := yarl.URL(parts[1])).host:
             raise ValueError("it has no host")
-        self._folder = str(origin).rstrip("/") + _quoted(parts[2].rstrip("/"))
-        self._query = _quoted(parts[3])
+        self._folder = str(origin).rstrip("/") + parts[2].rstrip("/")
+        self._query = parts[3]
         self._files = _file_system(os.getpid())
 
     @contextlib.contextmanager
@@ -113,9 +119,12 @@ class _Body(io.RawIOBase):
         return True
 
     def readinto(self, into: Any) -> int:
+        # aiohttp logs a warning if it is read again and again at its end.
+        if not self._left:
+            return 0
         data = fsspec.asyn.sync(self._loop, self._content.read, min(len(into), self._left))
         into[: len(data)] = data
-        self._left -= len(data)
+        self._left = self._left - len(data) if data else 0
         return len(data)
 
 
@@ -153,7 +162,10 @@ def _as_fetch_error() -> Iterator[None]:
         raise FetchError("its redirects never end", 400) from None
     except aiohttp.InvalidURL:
         raise FetchError("it is no valid URL, or leads to none", 400) from None
+    except aiohttp.ClientConnectorCertificateError as error:
+        cause = getattr(error.certificate_error, "verify_message", "its certificate")
+        advice = "If you trust the server, name its certificate in SSL_CERT_FILE."
+        raise FetchError(cause, 400, advice=advice) from None
     except Exception as error:
-        # Among these is a certificate that is not trusted.
         status = 400 if isinstance(error, ValueError) else 500
         raise FetchError(str(error) or type(error).__name__, status) from None

@@ -1,5 +1,6 @@
 """Stores behind real web servers on loopback."""
 
+import base64
 import email.utils
 import functools
 import gzip
@@ -97,6 +98,13 @@ def test_a_server_that_compresses(store, server, packs, has_ranges, caplog):
     assert ("ignores ranges" in caplog.text) == (packs == "always" or not has_ranges)
 
 
+def test_a_packed_chunk_of_many_pieces_is_read_quietly(server, monkeypatch, caplog):
+    monkeypatch.setattr(web, "_PIECE_BYTES", 2**12)
+    server.packs = "always"
+    streamgc.verify(server.graph)
+    assert not caplog.records
+
+
 def test_files_that_were_uploaded_in_other_codings(store, server):
     def packed(coding, request):
         data = (store.parent / request.path[1:]).read_bytes()
@@ -137,8 +145,18 @@ def test_a_signature_arrives_as_it_is_spelled(store, server, is_redirected):
 def test_a_url_may_have_raw_letters_and_spaces(tmp_path):
     streamgc.ingest([(1, 2)], tmp_path / "Núñez 100%.zarr")
     with serving(tmp_path) as server:
-        for name in ("Núñez 100%.zarr", "N%C3%BA%C3%B1ez%20100%25.zarr/#top"):
+        server.intercept = lambda request: (
+            request.path.startswith("/moved/")
+            and request.answer(302, {"Location": f"/N%C3%BA%C3%B1ez 100%25.zarr{request.path[6:]}"})
+        )
+        for name in ("Núñez 100%.zarr", "N%C3%BA%C3%B1ez%20100%25.zarr/#top", "moved"):
             assert streamgc.open(f"{server.url}/{name}").neighbors(1) == ["2"]
+
+
+def test_a_password_is_sent(store, server):
+    right = f"Basic {base64.b64encode(b'me:pa/ss').decode()}"
+    server.intercept = lambda own: own.headers["Authorization"] != right and own.answer(401, {})
+    assert_same_answers(server.graph.replace("://", "://me:pa%2Fss@"), store)
 
 
 def test_redirects_without_end(server):
