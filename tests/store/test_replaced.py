@@ -54,7 +54,8 @@ def clique_of(node):
 
 @pytest.mark.parametrize("is_whole", [True, False])
 def test_streamed_searches(twins, store, place, is_whole):
-    starts = range(0, NODES, 500)
+    # Each lies in another chunk, whose checksums have not been read yet.
+    starts = range(0, NODES, 1000)
     results = zip(starts, streamgc.local_clusters(place, starts, threads=1), strict=True)
     assert set(next(results)[1]) == clique_of(0)
     overwrite(store, twins[1], "**/*" if is_whole else "**/c/*")
@@ -63,7 +64,7 @@ def test_streamed_searches(twins, store, place, is_whole):
         for start, cluster in results:
             assert set(cluster) == clique_of(start)
 
-    with pytest.raises(StreamgcError, match=REPLACED if is_whole else "indices.c.0: .*damaged"):
+    with pytest.raises(StreamgcError, match=REPLACED if is_whole else "indices.c.1: .*damaged"):
         check_the_rest()
 
 
