@@ -1,6 +1,7 @@
 """Files through fsspec: on S3, and under any other scheme that it knows."""
 
 import contextlib
+import ftplib
 import logging
 import posixpath
 import re
@@ -35,8 +36,6 @@ class FsspecLink:
     def _read(self, name: str, span: range) -> bytes:
         try:
             return self._cat(name, span)
-        except ImportError:
-            raise
         except Exception as error:
             fault = self._explained(error)
         if fault.status == _BEYOND_THE_END:
@@ -61,16 +60,13 @@ class FsspecLink:
 
     def _explained(self, error: Exception) -> FetchError:
         status = getattr(error, "status", None)
+        # Some file systems, as zip, raise a KeyError for a missing file.
         if isinstance(error, FileNotFoundError | NotADirectoryError | IsADirectoryError | KeyError):
             status = 404
-        elif isinstance(error, PermissionError | ValueError) or _is_ftp_refusal(error):
+        elif isinstance(error, PermissionError | ValueError | ImportError | ftplib.error_perm):
             status = 403
         cause = str(error) or type(error).__name__
         return FetchError(cause, status if isinstance(status, int) else 500)
-
-
-def _is_ftp_refusal(error: Exception) -> bool:
-    return type(error).__name__ == "error_perm"
 
 
 class _Bucket(FsspecLink):

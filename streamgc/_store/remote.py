@@ -60,6 +60,7 @@ class _Session:
 
     def __init__(self, link: Link) -> None:
         self.link = link
+        # Until then, requests take turns. One that gives up is counted.
         self.slow_until = -math.inf
         self.turn = threading.Lock()
         self.failures = 0
@@ -166,8 +167,9 @@ class Remote:
         with session.keeping:
             if session.kept is None:
                 session.kept = LastingPlace(self.scratch)
-                session.kept.path.mkdir()
             folder = session.kept
+        if isinstance(folder, LastingPlace):
+            folder.path.mkdir(parents=True, exist_ok=True)
         new = folder / new_token()
         try:
             with open(new, "w+b") as file:
