@@ -428,6 +428,8 @@ def weights_of(graph, name=str):
 
 @pytest.mark.parametrize("version", ["1.1draft", "1.2draft", "1.3"])
 def test_gexf_from_networkx(ingest, drawn, version):
+    if version not in nx.readwrite.gexf.GEXF.versions:
+        pytest.skip("this networkx does not write it")
     nx.write_gexf(drawn, text := io.BytesIO(), version=version)
     assert stored_edges(ingest(text.getvalue(), directed=True)) == weights_of(drawn)
 
