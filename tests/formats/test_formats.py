@@ -24,6 +24,10 @@ NAMES = ["z z", "é", "a&b", "alone", "m"]
 EDGES = [(0, 1, 0.5), (1, 2, 2.0), (0, 4, 1.0)]
 MATRIX = sparse.coo_array(([0.5, 2, 1], ([0, 1, 0], [1, 2, 4])), shape=(5, 5)).tocsr()
 GRAPH = nx.relabel_nodes(nx.from_scipy_sparse_array(MATRIX), dict(enumerate(NAMES)))
+# An older networkx writes numpy's numbers into GML as their repr, which nothing can read.
+nx.set_edge_attributes(
+    GRAPH, {(a, b): float(w) for a, b, w in GRAPH.edges(data="weight")}, "weight"
+)
 FRAME = pd.DataFrame(EDGES, columns=["source", "target", "weight"])
 
 
