@@ -256,7 +256,7 @@ def _neighbors(graph):
 def test_a_graph_serves_a_forked_pool(store, server):
     _inherited[:] = [graph := streamgc.open(server.graph)]
     with multiprocessing.get_context("fork").Pool(1) as pool:
-        found = pool.map(_neighbors, [None, graph])
+        found = pool.map_async(_neighbors, [None, graph]).get(60)
     assert found == [graph.neighbors(39_000)] * 2 == [streamgc.open(store).neighbors(39_000)] * 2
 
 
