@@ -3,14 +3,13 @@
 import contextlib
 import ftplib
 import logging
-import os
 import posixpath
 import re
 import threading
 from collections.abc import Iterator
 from typing import Any
 
-import fsspec.asyn
+import fsspec
 
 from streamgc._store.link import FetchError, Reply
 
@@ -20,10 +19,6 @@ _BEYOND_THE_END = 416
 # In the names of botocore's errors, and in S3's codes.
 _OF_CREDENTIALS = re.compile("Credential|Token|SSO|Profile|AccessKey|Signature")
 _NO_CREDENTIALS = "NoCredentialsError"
-
-if hasattr(os, "register_at_fork"):
-    # Or a forked child would wait for its parent's event loop. Older fsspec leaves this to us.
-    os.register_at_fork(after_in_child=fsspec.asyn.reset_lock)
 
 
 class FsspecLink:
