@@ -85,6 +85,7 @@ class _Cursor:
         self._file: Any = None
         self._stream: Any = None
         self._position, self.last_read = 0, b""
+        self.header_left = _LONGEST_HEADER
 
     def tell(self) -> int:
         return self._position
@@ -109,15 +110,18 @@ class _Cursor:
         return count
 
     def read(self, size: int) -> bytes:
-        if not 0 <= size <= _LONGEST_HEADER:
+        """For tarfile, which reads only headers. Newer versions read a long one in pieces."""
+        if not 0 <= size <= self.header_left:
             raise ValueError("the header of a file in it is longer than 1 MiB")
+        self.header_left -= size
         into = memoryview(bytearray(size))
         self.last_read = into[: self.readinto(into)].tobytes()
         return self.last_read
 
     def drain(self) -> None:
         """The checksum of packed data comes at its end."""
-        while self._stream is not self._file and self.read(_SKIPPED_AT_ONCE):
+        rest = memoryview(bytearray(_SKIPPED_AT_ONCE))
+        while self._stream is not self._file and self.readinto(rest):
             pass
 
     def close(self) -> None:
@@ -155,6 +159,7 @@ def tar_members(
             archive: Any = tarfile.TarFile(fileobj=cursor)  # type: ignore[arg-type]
             while (own := archive.next()) is not None:
                 archive.members.clear()
+                cursor.header_left = _LONGEST_HEADER
                 is_plain = not (own.issparse() or own.islnk()) and own.size >= 0
                 require(
                     is_plain and len(own.name) <= _LONGEST_NAME and len(members) < MOST_MEMBERS,
