@@ -246,11 +246,10 @@ def test_mudata_and_categorical_names(read, tmp_path):
     cells = anndata.AnnData(obs=pd.DataFrame(index=LABELS), obsp=pairs)
     with h5py.File(path := tmp_path / "cells.h5mu", "w") as file:
         file.create_group("obs")
-        anndata.io.write_elem(file, "mod/rna", cells)
+        anndata.io.write_elem(file.create_group("mod"), "rna", cells)
         del file["mod/rna/obs/_index"]
-        anndata.io.write_elem(
-            file, "mod/rna/obs/_index", pd.Categorical(LABELS, np.roll(LABELS, 2))
-        )
+        names = pd.Categorical(LABELS, np.roll(LABELS, 2))
+        anndata.io.write_elem(file["mod/rna/obs"], "_index", names)
     assert 'Pass as --key one of "mod/rna/obsp/connectivities"' in read(path).said
     for key in ("mod/rna/obsp/connectivities", "rna"):
         assert read(path, key=key)[:3] == (expected("g-{}", "w"), LABELS, "")
