@@ -13,6 +13,7 @@ import pytest
 from streamgc._cli.commands import cli
 from streamgc._cli.config import presets
 from streamgc._cli.main import run
+from tests.conftest import KERNELS
 
 ROOT = Path(__file__).parents[1]
 
@@ -60,6 +61,7 @@ def test_the_example_in_each_help_runs(command, tmp_path, monkeypatch):
         Path(name).write_text(clusters)
     if command.name == "compile":
         monkeypatch.setattr(sys, "prefix", str(tmp_path))
+        monkeypatch.setattr("streamgc._cli.compile.all_kernels", lambda: KERNELS[:1])
     elif command.name != "ingest":
         assert run(["ingest", "edges.tsv.gz", "-o", "graph.zarr"]) == 0
     words = shlex.split(command.help.partition("Example: streamgc")[2])

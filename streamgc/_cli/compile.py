@@ -50,16 +50,17 @@ def all_kernels() -> loader.Kernels:
 
 def _fill(job: Job, kernels: loader.Kernels) -> Path:
     """Returns the folder that then has them all."""
-    folders, target = cache.usual_folders(), versions.targets()[0]
-    if not loader.unbuilt(kernels, folders[0]):
+    folders, targets = cache.usual_folders(), versions.targets_ahead()
+    if not any(loader.unbuilt(kernels, target, folders[0]) for target in targets):
         return folders[0]
     if (folder := cache.first_writable(folders)) is None:
         raise StreamgcError(
             f"{folders[0]}: cannot write kernels there. Name another folder in {cache.VARIABLE}."
         )
-    for kernel in loader.unbuilt(kernels, folder):
-        if code := next(cache.codes(kernel, target, cache.all_folders()), None):
-            cache.write(kernel, target, folder, code)
-    if lacking := loader.unbuilt(kernels, folder):
-        job.compile(lacking, folder)
+    for target in targets:
+        for kernel in loader.unbuilt(kernels, target, folder):
+            if code := next(cache.codes(kernel, target, cache.all_folders()), None):
+                cache.write(kernel, target, folder, code)
+        if lacking := loader.unbuilt(kernels, target, folder):
+            job.compile(lacking, target, folder)
     return folder

@@ -11,6 +11,7 @@ from click.shell_completion import CompletionItem
 
 from streamgc._errors import StreamgcError, require
 from streamgc._formats.text import encoding_of
+from streamgc._runtime.urls import refuse_url
 
 # No config is near this long; a longer file was named by mistake.
 _LONGEST_CONFIG = 2**20
@@ -51,6 +52,7 @@ def _keys(command: click.Command) -> dict[str, tuple[click.Option, bool]]:
 
 
 def _load_toml(path: str) -> dict[str, Any]:
+    refuse_url(path)
     try:
         with open(_file_for(path), "rb") as file:
             data = file.read(_LONGEST_CONFIG + 1)

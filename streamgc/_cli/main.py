@@ -13,6 +13,7 @@ import click
 from streamgc._cli.commands import cli
 from streamgc._cli.streams import guard_streams
 from streamgc._errors import ReaderLeftError, StreamgcError
+from streamgc._runtime.urls import is_url, without_secrets
 
 _USER_CAN_MEND, _INTERRUPTED = 2, 130
 _COMPLETION = "_STREAMGC_COMPLETE"
@@ -52,7 +53,8 @@ def run(arguments: list[str]) -> int:
         return _fail(error.format_message())
     except click.UsageError as error:
         command = error.ctx.command_path if error.ctx else "streamgc"
-        return _fail(f"{' '.join(error.format_message().split())} See {command} --help.")
+        message = _without_secrets(error.format_message(), arguments)
+        return _fail(f"{' '.join(message.split())} See {command} --help.")
     except StreamgcError as error:
         return _fail(str(error))
     except KeyboardInterrupt as interrupt:
@@ -63,6 +65,14 @@ def run(arguments: list[str]) -> int:
         place = f"{error.filename}: " if error.filename else ""
         return _fail(f"{place}{error.strerror or error}. Mend that, and run again.", error)
     return 0
+
+
+def _without_secrets(message: str, arguments: list[str]) -> str:
+    """click repeats the arguments that it refuses."""
+    values = [own.partition("=")[2] if own.startswith("-") else own for own in arguments]
+    for url in filter(is_url, values):
+        message = message.replace(url, without_secrets(url))
+    return message
 
 
 def _fail(message: str, error: BaseException | None = None, code: int = _USER_CAN_MEND) -> int:

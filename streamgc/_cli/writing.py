@@ -20,6 +20,7 @@ from streamgc._opening import observing
 from streamgc._runtime.files import PACKERS, open_output, refuse_overwriting
 from streamgc._runtime.job import Job
 from streamgc._runtime.scratch import Scratch
+from streamgc._runtime.urls import WRITE_HERE, refuse_url
 from streamgc._store.graph import Store
 
 FORMATS = (*output.FORMATS, "table", "nodes", "parquet")
@@ -77,6 +78,7 @@ def clustering(
     The output is opened now, so that a bad path is refused before the work and not after it.
     """
     path, chosen = options.pop("output") or "-", options.pop("output_format")
+    refuse_url(path, WRITE_HERE)
     refuse_overwriting(path, [*inputs, options["nodes"], options["names"]])
     kind, is_terminal = chosen or _format_for(path), path == "-" and sys.stdout.isatty()
     if kind == "parquet":

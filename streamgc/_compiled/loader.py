@@ -38,9 +38,7 @@ def missing(kernels: Kernels, folders: Sequence[Path]) -> Kernels:
     return [kernel for kernel in kernels if cache.read(kernel, folders) is None]
 
 
-def unbuilt(kernels: Kernels, folder: Path) -> Kernels:
-    """Those that this folder lacks for the processors that are compiled for here."""
-    target = versions.targets()[0]
+def unbuilt(kernels: Kernels, target: str, folder: Path) -> Kernels:
     return [kernel for kernel in kernels if not any(cache.codes(kernel, target, [folder]))]
 
 
@@ -65,13 +63,13 @@ def load(kernels: Kernels, folders: Sequence[Path]) -> int:
 
 def compile_in_child(
     kernels: Kernels,
+    target: str,
     folder: Path,
     room: int,
     done: Callable[[int], None],
     started: Callable[[subprocess.Popen[str]], object] = lambda _: None,
 ) -> None:
     """Compile the first few kernels within `room` bytes. `done` hears the peak after each."""
-    target = versions.targets()[0]
     with subprocess.Popen(
         child_command(serve, folder, target, room, *(kernel.name for kernel in kernels)),
         stdin=subprocess.DEVNULL,
@@ -100,7 +98,7 @@ def compile_in_child(
         )
     if child.returncode:
         raise RuntimeError(f"compiling into {folder} failed:\n{''.join(complaints)}")
-    if unbuilt(kernels[:1], folder):
+    if unbuilt(kernels[:1], target, folder):
         raise TransientError(
             f"{folder}: the cache or the installation changed while kernels were compiled. "
             "Run the command again."
@@ -139,8 +137,10 @@ def _settle_numba(folder: str, target: str) -> None:
     for name in [name for name in os.environ if name.startswith("NUMBA_")]:
         if name != versions.BOUNDS_CHECK:
             del os.environ[name]
+    if not target.startswith(versions.HOST):
+        os.environ.update(NUMBA_CPU_NAME=target, NUMBA_CPU_FEATURES="")
     # Intel's library of vector functions may be missing where the kernels are loaded.
-    os.environ.update(NUMBA_CPU_NAME=target, NUMBA_CPU_FEATURES="", NUMBA_DISABLE_INTEL_SVML="1")
+    os.environ["NUMBA_DISABLE_INTEL_SVML"] = "1"
     # numba also reads a file of settings in the current folder.
     os.chdir(folder)
 

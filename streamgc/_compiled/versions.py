@@ -1,8 +1,8 @@
 """The version of a kernel: a digest of all that its machine code depends on.
 
 That is the text of every helper, constant and tuple that it reaches, in any file; the libraries
-that compile it; and a class of processors. Paths and dates are no part of it, so kernels stay
-good in a copy of their installation, and on another host.
+that compile it; and its target, a processor or a class of them. Paths and dates are no part of it,
+so kernels stay good in a copy of their installation, and on another host.
 """
 
 import functools
@@ -21,6 +21,8 @@ from streamgc._compiled.declare import HELPERS, Kernel
 from streamgc._compiled.reach import globals_used_by
 
 ANY_PROCESSOR = "generic"
+# How the name of a target starts that is just this host's processor.
+HOST = "host-"
 # The one setting of numba's that kernels follow, for those who debug them.
 BOUNDS_CHECK = "NUMBA_BOUNDSCHECK"
 # LLVM's classes of processors, best first, by the names that numpy has had for their features.
@@ -32,13 +34,29 @@ _LEVELS = {
 
 @functools.cache
 def targets() -> list[str]:
-    """The classes of processors whose code runs here. The first is the one to compile for."""
+    """Those whose code runs here, best first. A job compiles what it lacks for the first."""
     simd = np.show_config(mode="dicts").get("SIMD Extensions", {})
     features = {*simd.get("baseline", ()), *simd.get("found", ())}
     levels = [level for level, needs in _LEVELS.items() if any(map(features.issuperset, needs))]
     if os.environ.get("NUMBA_CPU_NAME") == ANY_PROCESSOR:
-        return [ANY_PROCESSOR, *levels]
-    return [*levels, ANY_PROCESSOR]
+        return [ANY_PROCESSOR, *_this_processor(), *levels]
+    return [*_this_processor(), *levels, ANY_PROCESSOR]
+
+
+def targets_ahead() -> list[str]:
+    """For an image or a shared installation, which also runs on other processors."""
+    return targets()[: 2 if targets()[0].startswith(HOST) else 1]
+
+
+def _this_processor() -> list[str]:
+    """Code for just one model is a little faster. Only Linux tells models apart cheaply."""
+    try:
+        with open("/proc/cpuinfo") as lines:
+            first = lines.read(8192).split("\n\n")[0].splitlines()
+    except OSError:
+        return []
+    facts = [line for line in first if line.startswith(("model", "flags", "Features", "CPU part"))]
+    return [HOST + _digest(repr(facts).encode())] if facts else []
 
 
 @functools.cache

@@ -20,6 +20,7 @@ from streamgc._passes.fold import Folding
 from streamgc._runtime.job import Job
 from streamgc._runtime.scratch import Scratch, stamp_of
 from streamgc._runtime.steps import remembered
+from streamgc._runtime.urls import is_url
 from streamgc._store.check import check_belonging, require_unreplaced
 from streamgc._store.column import Folder
 from streamgc._store.download import downloaded
@@ -27,7 +28,7 @@ from streamgc._store.graph import Graph, Store
 from streamgc._store.idreading import id_batches
 from streamgc._store.layout import LARGEST_WEIGHT, METADATA, Manifest, as_weight, is_store
 from streamgc._store.publish import Draft, has_mark
-from streamgc._store.remote import Remote, is_url
+from streamgc._store.remote import Remote
 
 log = logging.getLogger("streamgc")
 

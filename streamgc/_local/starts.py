@@ -15,6 +15,7 @@ from streamgc._formats.meaning.nodes import is_node_header, node_column
 from streamgc._formats.meaning.sample import Sample
 from streamgc._formats.text import encoding_of
 from streamgc._runtime.files import StrPath
+from streamgc._runtime.urls import refuse_url
 
 log = logging.getLogger("streamgc")
 
@@ -65,6 +66,7 @@ def sampled(count: int, nodes: int, seed: int) -> Iterator[int]:
 @contextlib.contextmanager
 def opened_starts(path: StrPath) -> Iterator[tuple[str, io.TextIOWrapper]]:
     """The file's name and its text, in UTF-8 or UTF-16."""
+    refuse_url(path)
     name = "standard input" if path == "-" else str(path)
     try:
         file = open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-")  # noqa: SIM115

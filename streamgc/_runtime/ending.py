@@ -37,12 +37,8 @@ def end(scratch: Scratch, journal: Journal, error: BaseException | None) -> None
 def _end_now(scratch: Scratch, journal: Journal, error: BaseException | None) -> None:
     fault = _explained(scratch, error)
     note = ""
-    # A refusal before any work, as of a cap, must not cost what an earlier run did.
-    if (
-        journal.has_work
-        and not scratch.is_lost()
-        and not _is_useless_after(fault, journal.is_begun)
-    ):
+    has_work = journal.has_work and not scratch.is_lost()
+    if has_work and not _is_useless_after(fault, journal.is_begun):
         scratch.keep()
         note = f"The work so far is in {scratch.folder}, and the same command resumes it."
     elif not isinstance(fault, KeyboardInterrupt):
@@ -65,6 +61,7 @@ def _is_useless_after(fault: BaseException | None, is_begun: bool) -> bool:
     """Whether the job is done, or its saved work could only lead to the same fault again."""
     if fault is None or isinstance(fault, ReaderLeftError):
         return True
+    # A refusal before any work must not cost what an earlier run did.
     if not is_begun or not isinstance(fault, StreamgcError) or isinstance(fault, TransientError):
         return False
     # Libraries raise OSError for damaged input too, but without a number.

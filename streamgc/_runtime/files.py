@@ -22,6 +22,7 @@ from streamgc._errors import ReaderLeftError, StreamgcError, require
 from streamgc._runtime.disks import copy_rights, is_mount_point, sync
 from streamgc._runtime.locking import abandoned, folders_named, new_locked
 from streamgc._runtime.owners import was_outwaited
+from streamgc._runtime.urls import WRITE_HERE, refuse_url
 
 StrPath = str | os.PathLike[str]
 # Fast settings, whose memory fits any budget.
@@ -79,6 +80,7 @@ def partials_of(path: Path) -> list[Path]:
 @contextlib.contextmanager
 def open_output(path: StrPath) -> Iterator[BinaryIO]:
     """Standard output for `-`; or else a file, compressed if its extension says so."""
+    refuse_url(path, WRITE_HERE)
     pack = PACKERS.get(os.path.splitext(path)[1].lower(), contextlib.nullcontext)
     with (_whole_file if is_plain_file(path) else _stream)(path) as file, pack(file) as packed:
         yield packed

@@ -11,7 +11,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, Protocol, Self, TypedDict, TypeVar
 
-from streamgc._compiled import cache, loader
+from streamgc._compiled import cache, loader, versions
 from streamgc._compiled.reach import kernels_of
 from streamgc._compiled.resident import peak_memory, release_code, release_heap, resident_memory
 from streamgc._errors import StreamgcError, TransientError, require_whole
@@ -221,7 +221,7 @@ class Job:
             folders.append(cache.folder_for_missing() or self._folder_without_cache())
             if missing := loader.missing(missing, folders[-1:]):
                 log.info("Compiling kernels for this machine. Only the first run waits for this.")
-                self.compile(missing, folders[-1], enough)
+                self.compile(missing, versions.targets()[0], folders[-1], enough)
         return folders
 
     def _folder_without_cache(self) -> Path:
@@ -232,7 +232,7 @@ class Job:
         (folder := self.scratch.folder / "kernels").mkdir(exist_ok=True)
         return folder
 
-    def compile(self, kernels: loader.Kernels, folder: Path, enough: int = 0) -> None:
+    def compile(self, kernels: loader.Kernels, target: str, folder: Path, enough: int = 0) -> None:
         """In child processes, as many at once as the cap has room for."""
         release_heap()
         is_foreseeable = not self.owns_process or release_code("")
@@ -251,16 +251,16 @@ class Job:
                 advance(1)
 
             shard = kernels[child::children]
-            while shard := loader.unbuilt(shard, folder):
+            while shard := loader.unbuilt(shard, target, folder):
                 self.check()
                 room = (self.cap - used) // children
-                loader.compile_in_child(shard, folder, room, done, self._compilers.append)
+                loader.compile_in_child(shard, target, folder, room, done, self._compilers.append)
 
         with self.phase("Compiling", len(kernels), " kernels") as advance:
             self.on_each(range(children), compile_shard)
         peak = self._used() + sum(peaks)
         if isinstance(self.memory, ProcessCap):
-            self.memory.peak_with_children = peak
+            self.memory.peak_with_children = max(self.memory.peak_with_children, peak)
         if peak > self.cap:
             log.warning(
                 f"Compiling took {sizes.format_size(peak)} on this system, more than --memory. "

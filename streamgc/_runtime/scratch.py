@@ -38,6 +38,7 @@ from streamgc._runtime.locking import (
     new_token,
     remove_path,
 )
+from streamgc._runtime.urls import refuse_url
 
 log = logging.getLogger("streamgc")
 
@@ -95,6 +96,7 @@ class Place:
 
 class Scratch:
     def __init__(self, parent: StrPath | None) -> None:
+        refuse_url(parent, "Pass a folder as --scratch.")
         self._parent = parent
         self._locked: LockedFolder | None = None
         self._folder: Path | None = None

@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 from streamgc._errors import StreamgcError, counted
 from streamgc._notebook import facts_table
 from streamgc._runtime.files import StrPath
+from streamgc._runtime.urls import is_url
 from streamgc._store.column import Column
 from streamgc._store.copies import require_own_layout
 from streamgc._store.files import Root
 from streamgc._store.idreading import Ids, id_batches, ids_at, node_of
 from streamgc._store.layout import Manifest, documents, read_manifest
 from streamgc._store.near import no_such_node
-from streamgc._store.remote import Remote, is_url
+from streamgc._store.remote import Remote
 from streamgc._tables.items import Items
 from streamgc._tables.lists import Lists
 

@@ -23,10 +23,10 @@ from streamgc._runtime.locking import abandoned, claim, new_locked, new_token, r
 from streamgc._runtime.owners import stays_silent
 from streamgc._runtime.scratch import OLD, stamp_of
 from streamgc._runtime.steps import remembered
+from streamgc._runtime.urls import is_url, without_secrets
 from streamgc._store.check import find_faults
 from streamgc._store.graph import Store
 from streamgc._store.layout import METADATA, Manifest, is_store, read_manifest, write_metadata
-from streamgc._store.remote import is_url, without_secrets
 
 _STORE, _DISCARDED = "store-", "discarded"
 # Another run may publish between our two renames.

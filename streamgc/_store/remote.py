@@ -16,13 +16,11 @@ from typing import Any, BinaryIO
 from streamgc._errors import StreamgcError, TransientError, cause_of, require_installed
 from streamgc._runtime.locking import new_token
 from streamgc._runtime.scratch import LastingPlace, Scratch
+from streamgc._runtime.urls import NEXT_IN_CHAIN, without_secrets
 from streamgc._store.link import TOO_MANY_REQUESTS, FetchError, Link, Reply
 
 log = logging.getLogger("streamgc")
 
-# fsspec chains URLs, as in simplecache::s3://bucket/graph.zarr.
-_URL = re.compile(r"([a-z]+::)*[A-Za-z][A-Za-z0-9+.-]+://")
-_NEXT_IN_CHAIN = re.compile(r"::(?=[A-Za-z][A-Za-z0-9+.-]+://)")
 # The pauses before each further try, unless the server asks for longer ones.
 PAUSES = (0.2, 0.5, 1.0, 2.0, 4.0, 8.0)
 _QUIET_PAUSE, _LONGEST_PAUSE = 10, 300
@@ -32,27 +30,6 @@ _SLOW_DOWN, _SLOW_SECONDS = (TOO_MANY_REQUESTS, 503), 60
 
 class RefusedError(TransientError):
     """S3 also answers so for a missing file, to those who may not list the bucket."""
-
-
-def is_url(path: object) -> bool:
-    return isinstance(path, str) and _URL.match(path) is not None
-
-
-def without_secrets(url: str) -> str:
-    """Without user, password and query. A path stays as it is."""
-    return "::".join(map(_without_secrets, _NEXT_IN_CHAIN.split(url)))
-
-
-def _without_secrets(url: str) -> str:
-    parts = re.fullmatch(r"(.*?://)([^/?#]*)(.*)", url, re.DOTALL)
-    if parts is None:
-        return url
-    scheme, host, rest = parts.groups()
-    if ":" in host and "@" in rest:
-        # A password with a raw / or ? may reach as far as the last @. So may a query.
-        before, _, after = rest.rpartition("@")
-        return f"{scheme}***" + f"@{after.partition('?')[0]}" * ("?" not in before)
-    return scheme + host.rpartition("@")[2] + re.split("[?#]", rest)[0]
 
 
 class _Session:
@@ -110,7 +87,7 @@ class Remote:
             if scheme == "s3":
                 require_installed("s3fs", "s3", f"{self}: this URL")
                 return S3Link(f"s3://{rest}")
-            for part in _NEXT_IN_CHAIN.split(url := f"{scheme}://{rest}"):
+            for part in NEXT_IN_CHAIN.split(url := f"{scheme}://{rest}"):
                 fsspec.get_filesystem_class(part.partition(":")[0])
             return FsspecLink(url)
         except (ImportError, ValueError) as error:

@@ -189,6 +189,7 @@ def test_the_largest_kernel_compiles_within_its_room(tmp_path):
     peaks = []
     loader.compile_in_child(
         [max(KERNELS, key=lambda own: len(versions.helpers_of(own)))],
+        versions.targets()[0],
         tmp_path,
         0,
         peaks.append,

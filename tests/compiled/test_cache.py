@@ -12,9 +12,12 @@ from pathlib import Path, PureWindowsPath
 
 import pytest
 
+import streamgc
 from streamgc._cli.main import run
 from streamgc._compiled import cache, declare, loader, versions
+from streamgc._compiled.reach import kernels_of
 from streamgc._runtime.frames import _frame, _unframe
+from streamgc._runtime.job import Job
 from tests.conftest import KERNELS, write
 from tests.processes import ROOT, finished, patched
 
@@ -33,15 +36,26 @@ sys.addaudithook(refuse)
 """
 
 
+# The tests have every kernel for one target already, so `streamgc compile` only copies them.
+ONE_TARGET = (
+    "from streamgc._compiled import versions\n"
+    "versions.targets_ahead = lambda: versions.targets()[:1]\n"
+)
+
+
 @pytest.fixture
-def filled(tmp_path, monkeypatch):
-    """The folder of a named cache after `streamgc compile`, which copies what is compiled."""
+def one_target(monkeypatch):
     known = cache.all_folders()
+    monkeypatch.setattr(cache, "all_folders", lambda: known)
+    monkeypatch.setattr(versions, "targets_ahead", lambda: versions.targets()[:1])
+
+
+@pytest.fixture
+def filled(one_target, tmp_path, monkeypatch):
+    """The folder of a named cache after `streamgc compile`."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("STREAMGC_CACHE", str(tmp_path / "cache"))
-    with monkeypatch.context() as patch:
-        patch.setattr(cache, "all_folders", lambda: known)
-        assert run(["compile"]) == 0
+    assert run(["compile"]) == 0
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
     return tmp_path / "cache" / "kernels"
 
@@ -57,9 +71,9 @@ def file_of(kernel, folder):
     return path
 
 
-def test_compile_fills_the_installation_for_all_its_users(tmp_path, monkeypatch, capsys):
-    known = cache.all_folders()
-    monkeypatch.setattr(cache, "all_folders", lambda: known)
+def test_compile_fills_the_installation_for_all_its_users(
+    one_target, tmp_path, monkeypatch, capsys
+):
     monkeypatch.delenv("STREAMGC_CACHE", raising=False)
     monkeypatch.setattr(sys, "prefix", str(tmp_path))
     before = os.umask(0o022)
@@ -76,7 +90,9 @@ def test_compile_fills_the_installation_for_all_its_users(tmp_path, monkeypatch,
 
 def test_compile_finds_every_kernel_without_any_extra(filled, tmp_path):
     extras = "aiohttp distributed fsspec h5py networkx pandas polars pyarrow s3fs scipy"
-    env = patched(tmp_path, f"import sys; sys.modules.update(dict.fromkeys({extras.split()}))")
+    env = patched(
+        tmp_path, f"import sys; sys.modules.update(dict.fromkeys({extras.split()}))\n" + ONE_TARGET
+    )
     for module in pkgutil.walk_packages([str(ROOT / "streamgc")], "streamgc."):
         importlib.import_module(module.name)
     count = sum(name.startswith("streamgc.") for name in declare.KERNELS)
@@ -96,14 +112,24 @@ def test_a_read_only_cache_serves_a_copy_with_other_dates_and_settings(edges, fi
         "import llvmlite.binding as llvm, numba.core.compiler\n"
         "triple = llvm.get_process_triple()\n"
         "llvm.get_process_triple = lambda: triple + '24.1.0'\n"
-        "llvm.get_host_cpu_name = lambda: 'generic'\n"
         "numba.core.compiler.compile_extra = None\n"
     )
-    env = patched(tmp_path, READ_ONLY.format(folder=str(filled.parent)) + other_host)
+    env = patched(tmp_path, READ_ONLY.format(folder=str(filled.parent)) + other_host + ONE_TARGET)
     env |= {"NUMBA_NUM_THREADS": 1, "NUMBA_CACHE_DIR": tmp_path, "NUMBA_DISABLE_JIT": 1}
     done = finished(*GENERATE, env=env)
     assert (done.stdout, "Compiling" in done.stderr) == (edges, False)
     assert finished("compile", env=env).stdout.endswith(f"{filled}.\n")
+
+
+@pytest.mark.slow
+def test_kernels_that_were_compiled_ahead_serve_another_processor(edges, tmp_path, monkeypatch):
+    needed = kernels_of(streamgc.generate, Job)
+    monkeypatch.setattr("streamgc._cli.compile.all_kernels", lambda: needed)
+    monkeypatch.setenv("STREAMGC_CACHE", str(tmp_path))
+    assert run(["compile"]) == 0
+    other = "from streamgc._compiled import versions; versions._this_processor = lambda: ['host-2']"
+    done = finished(*GENERATE, env=patched(tmp_path, other))
+    assert (done.stdout, "Compiling" in done.stderr) == (edges, False)
 
 
 def test_damaged_kernels_are_compiled_again(edges, filled):
@@ -175,7 +201,8 @@ def test_code_is_for_a_class_of_processors(monkeypatch, features, expected):
     monkeypatch.delenv("NUMBA_CPU_NAME", raising=False)
     config = {"SIMD Extensions": {"baseline": features[:1], "found": features[1:]}}
     monkeypatch.setattr("numpy.show_config", lambda mode: config)
-    assert versions.targets.__wrapped__() == expected
+    monkeypatch.setattr(versions, "_this_processor", lambda: ["host-1"])
+    assert versions.targets.__wrapped__() == ["host-1", *expected]
 
 
 def test_code_for_any_processor_serves_a_better_one_and_not_the_reverse(tmp_path, monkeypatch):
