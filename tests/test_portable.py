@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from scripts.measure import measure
+from streamgc._compiled.versions import targets
 from tests.conftest import write
 from tests.processes import ROOT, STREAMGC, finished, patched
 from tests.reference import clumpy_edges
@@ -47,9 +48,9 @@ assert paged
 """
 
 
-def variables(system, folder):
+def variables(system, folder, more=""):
     """Under these, Python and its children are on that system."""
-    env = patched(folder, f"from tests.pretend import pretend; pretend({system!r})")
+    env = patched(folder, f"from tests.pretend import pretend; pretend({system!r}); {more}")
     # Windows gives a pipe the encoding of the user's country.
     encoding = {"PYTHONIOENCODING": "cp1252"} if system == "Windows" else {}
     return env | encoding | {"PRETEND_USES": str(folder / "uses")}
@@ -81,7 +82,9 @@ def on_linux(place):
 )
 def test_commands_give_the_same_bytes_and_leave_nothing(place, on_linux, tmp_path, system, uses):
     assert "東京" in on_linux[0]
-    assert results(place / system, variables(system, tmp_path)) == on_linux
+    # The slow test compiles kernels as these systems do. This one takes those that are there.
+    cached = f"from streamgc._compiled import versions; versions.targets()[:] = {targets()}"
+    assert results(place / system, variables(system, tmp_path, cached)) == on_linux
     assert set((tmp_path / "uses").read_text().splitlines()) == uses
 
 

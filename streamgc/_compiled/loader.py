@@ -22,7 +22,7 @@ from streamgc._errors import TransientError
 Kernels = Sequence[Kernel[..., object]]
 _MIB = 2**20
 # The most that a fresh child takes for any one kernel; a test measures it.
-COMPILER_BYTES = 212 * _MIB
+COMPILER_BYTES = 204 * _MIB
 # How much library code a child maps depends on how the page cache holds it. The next kernel may
 # map this many times as much as any before, up to all there is.
 _MORE_CODE, _CODE_BYTES = 1.3, 120 * _MIB

@@ -15,13 +15,13 @@ def resident_memory() -> int:
 
 
 def peak_memory() -> int:
-    # Linux first, because there ru_maxrss is inherited from the parent.
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset
+    # Not ru_maxrss on Linux, where it is inherited from the parent.
     with contextlib.suppress(OSError), open("/proc/self/status") as lines:
         for line in lines:
             if line.startswith("VmHWM:"):
                 return int(line.split()[1]) * 1024
-    if sys.platform == "win32":
-        return psutil.Process().memory_info().peak_wset
     import resource
 
     unit = 1 if sys.platform == "darwin" else 1024

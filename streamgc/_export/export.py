@@ -29,6 +29,7 @@ from streamgc._runtime.files import (
 )
 from streamgc._runtime.job import LEAST_WORK
 from streamgc._runtime.sizes import MIB
+from streamgc._runtime.urls import WRITE_HERE, refuse_url
 from streamgc._store.check import require_unreplaced
 from streamgc._store.graph import Graph
 from streamgc._store.publish import Draft, target_path
@@ -97,6 +98,7 @@ def export(
     >>> list(streamgc.open("second.zarr"))
     ['d', 'e', 'f']
     """
+    refuse_url(output, WRITE_HERE)
     name = _format_for(os.fspath(output), output_format)
     named = [*split_stores(graph)[1], clusters, options.get("nodes"), options.get("names")]
     require_one_pipe(named)

@@ -15,6 +15,7 @@ from streamgc._formats.unpack import HEAD_BYTES, Peeked, explained, unpacker_for
 from streamgc._runtime.files import StrPath, read_fully
 from streamgc._runtime.job import Job
 from streamgc._runtime.scratch import Place
+from streamgc._runtime.urls import refuse_url
 
 _PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zip")
 
@@ -24,6 +25,7 @@ class Source:
 
     def __init__(self, path: StrPath, member: Member | None = None, name: str = "") -> None:
         """`member` is a file within the archive at `path`. `name` is what messages call it."""
+        refuse_url(path)
         self._path, self._member = path, member
         self._own_name = member.name if member else os.fspath(path)
         self.name = name or ("standard input" if path == "-" else os.fspath(path))

@@ -17,6 +17,7 @@ from streamgc._manual import with_shared_options
 from streamgc._runtime.files import StrPath, is_plain_file, open_output
 from streamgc._runtime.job import Job, JobOptions
 from streamgc._runtime.lanes import each
+from streamgc._runtime.urls import WRITE_HERE, refuse_url
 from streamgc._store.ids import MOST_DIGITS, write_integer
 from streamgc._store.layout import MOST_NODES
 
@@ -105,14 +106,16 @@ def generate(
         parts, groups = caveman(nodes, 10 if cave_size is None else cave_size)
     else:
         parts, groups = planted(nodes, edges, cliques, min_size, max_size, salt)
+    refuse_url(output, WRITE_HERE)
     if truth is None and is_plain_file(output):
         truth = f"{os.fspath(output)}.truth"
     require(truth != output, "--truth and -o name one file. Change one of them.")
     with Job(**options) as job, contextlib.ExitStack() as files:
         job.start(generate)
+        # It is opened first, so that its loss is told if the reader of the edges leaves.
+        file = files.enter_context(open_output(truth)) if groups and truth is not None else None
         _write_edges(job, parts, files.enter_context(open_output(output)))
-        if groups and truth is not None:
-            file = files.enter_context(open_output(truth))
+        if file and groups:
             for members in groups:
                 for start in range(0, len(members), _BATCH):
                     text = "\t".join(map(str, members[start : start + _BATCH].tolist()))

@@ -29,8 +29,8 @@ from streamgc._runtime.files import (
 )
 from streamgc._runtime.job import LEAST_WORK, Job
 from streamgc._runtime.sizes import MIB
+from streamgc._runtime.urls import without_secrets
 from streamgc._store.graph import Graph, Store, describe
-from streamgc._store.remote import without_secrets
 
 log = logging.getLogger("streamgc")
 

@@ -220,7 +220,6 @@ class Job:
         if missing := loader.missing(kernels, folders):
             folders.append(cache.folder_for_missing() or self._folder_without_cache())
             if missing := loader.missing(missing, folders[-1:]):
-                log.info("Compiling kernels for this machine. Only the first run waits for this.")
                 self.compile(missing, versions.targets()[0], folders[-1], enough)
         return folders
 
@@ -241,6 +240,7 @@ class Job:
         if self.cap < least:
             works = max(least, LOADED_BYTES + HEADROOM + enough)
             raise self._too_small("the first run compiles its kernels, which takes more", works)
+        log.info("Compiling kernels for this machine. Only the first run waits for this.")
         children = max(1, min(self.threads, (self.cap - used) // loader.COMPILER_BYTES))
         peaks = [0] * children
 

@@ -190,7 +190,8 @@ def write_metadata(root: Path, manifest: Manifest) -> None:
     """Describe the chunks that lie under `root`, which makes the folder a zarr group."""
     for name, document in documents(manifest).items():
         (root / name).parent.mkdir(parents=True, exist_ok=True)
-        (root / name).write_text(json.dumps(document, indent=2))
+        # As bytes, or Windows would end the lines in its own way.
+        (root / name).write_bytes(json.dumps(document, indent=2).encode())
 
 
 def documents(manifest: Manifest) -> dict[str, dict[str, Any]]:

@@ -74,6 +74,12 @@ def test_an_unbuffered_output_that_is_cut_short_is_an_error():
     assert "disk is full" in shell(line, 2, env={"PYTHONUNBUFFERED": 1}).stderr
 
 
+def test_a_reader_that_leaves_must_not_cost_another_output_unsaid():
+    done = with_closed_pipe("generate caveman --nodes 9000 -o - --truth truth --quiet", ["stdout"])
+    assert (done.returncode, Path("truth").exists()) == (2, False)
+    assert done.stderr.startswith("truth: it was not written")
+
+
 def test_a_named_pipe_that_breaks_is_an_error(capfd):
     reader, writer = os.pipe()
     os.close(reader)

@@ -140,6 +140,7 @@ def test_a_grant_that_is_too_small_is_named(machine, memory):
         streamgc.components([(1, 2)], memory=memory)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="has no tmpfs, and no mount at /")
 @pytest.mark.parametrize("is_on_disk", [False, True])
 def test_scratch_in_ram_is_the_last_resort_and_told(tmp_path, monkeypatch, caplog, is_on_disk):
     mounts = [("/", "tmpfs"), *[(str(tmp_path), "ext4")] * is_on_disk]

@@ -89,3 +89,27 @@ def test_what_a_run_shows_and_writes(server, tmp_path, caplog, capfd):
 )
 def test_how_a_url_is_shown(url, shown):
     assert without_secrets(url) == shown
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        *(f"top edges.tsv {flag} URL" for flag in ("--names", "--nodes", "--config", "--scratch")),
+        "top edges.tsv -o URL",
+        "top edges.tsv --threads=URL",
+        "local edges.tsv --starts URL",
+        "communities edges.tsv --initial URL",
+        "evaluate edges.tsv URL",
+        "export edges.tsv -o URL",
+        "generate caveman -o URL",
+        "verify store URL",
+    ],
+)
+def test_a_url_in_place_of_a_file(command, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "edges.tsv").write_text("1 2\n")
+    url = f"https://me:{SECRET}@example.org/file?sig={SECRET}"
+    assert run([*command.replace("URL", url).split(), "--quiet"]) == 2
+    message = capsys.readouterr().err
+    assert "https://example.org/file" in message
+    assert SECRET not in message
