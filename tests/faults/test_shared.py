@@ -1,6 +1,7 @@
 """Scratch that several hosts share, on file systems whose locks and modes cannot be trusted."""
 
 import errno
+import functools
 import os
 import platform
 import signal
@@ -196,8 +197,8 @@ def test_another_host_keeps_work_whose_input_it_cannot_see(monkeypatch, caplog):
     command = TOP.replace("plain", "own/plain")
     os.mkdir("own")
     os.link("plain.tsv", "own/plain.tsv")
-    code = forked(command, prepare=at_save(5, lambda: os.kill(os.getpid(), signal.SIGINT)))[0]
-    assert code == 130
+    interrupt = functools.partial(signal.default_int_handler, signal.SIGINT, None)
+    assert forked(command, prepare=at_save(5, interrupt))[0] == 130
     os.rename("own", "aside")
     os.mkdir("own")
     elsewhere("info named.tsv")
