@@ -2,11 +2,13 @@
 
 import contextlib
 import functools
+import random
 import shutil
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 import networkit
 import psutil
@@ -20,12 +22,60 @@ CASES = {
     "collins2007": "collins2007.txt",
 }
 FAST_METHODS = ["anneal", "modified-nibble", "nibble", "pagerank"]
+# Smaller ones are hardly communities, and larger ones exceed the default --max-size.
+COMMUNITY_SIZES = range(5, 101)
 Search = Callable[[str], set[str]]
 
 
-def stored(bench: Bench, edges: Path) -> streamgc.Graph:
-    path = bench.work / f"{edges.name}.zarr"
+class Case(NamedTuple):
+    start: str
+    community: frozenset[str]
+
+
+class Score(NamedTuple):
+    f1: float
+    # For all the starts together, on one thread.
+    seconds: float
+
+
+def stored(work: Path, edges: Path) -> streamgc.Graph:
+    path = work / f"{edges.name}.zarr"
     return streamgc.open(path) if path.exists() else streamgc.ingest(edges, path)
+
+
+def f1_of(found: Iterable[str], community: frozenset[str]) -> float:
+    members = set(found)
+    return 2 * len(members & community) / (len(members) + len(community))
+
+
+def draw_cases(graph: streamgc.Graph, truth_path: Path, starts: int, seed: int) -> list[Case]:
+    """Each is a random member of a random community. Nodes that the graph lacks do not count."""
+    known = {frozenset(node for node in line if node in graph) for line in edges_in(truth_path)}
+    communities = sorted(sorted(own) for own in known if len(own) in COMMUNITY_SIZES)
+    draw = random.Random(seed)
+    return [Case(draw.choice(own), frozenset(own)) for own in draw.choices(communities, k=starts)]
+
+
+def score(graph: streamgc.Graph, cases: list[Case], **options: object) -> Score:
+    # Not timed, since it loads the kernels.
+    streamgc.local_cluster(graph, cases[0].start, **options)
+    started = time.perf_counter()
+    found = [streamgc.local_cluster(graph, case.start, **options) for case in cases]
+    seconds = time.perf_counter() - started
+    pairs = zip(found, cases, strict=True)
+    return Score(statistics.mean(f1_of(own, case.community) for own, case in pairs), seconds)
+
+
+def methods_f1(
+    graph_path: Path, truth_path: Path, work: Path, starts: int, seed: int
+) -> dict[str, Score]:
+    """Mean F1 and seconds by method, from so many starts that are drawn from the truth.
+
+    The truth has a community on each line. The graph's store is kept in `work`.
+    """
+    graph = stored(Path(work), Path(graph_path))
+    cases = draw_cases(graph, Path(truth_path), starts, seed)
+    return {method: score(graph, cases, method=method) for method in FAST_METHODS}
 
 
 @functools.cache
@@ -52,7 +102,7 @@ def f1(bench: Bench) -> None:
             for start, *truth in cases:
                 with contextlib.suppress(streamgc.StreamgcError):
                     found = search(start)
-                    scores.append(2 * len(found & set(truth)) / (len(found) + len(set(truth))))
+                    scores.append(f1_of(found, frozenset(truth)))
             refused += len(cases) - len(scores)
             means.append(sum(scores) / len(cases))
         mean, each = statistics.mean(means), ", ".join(f"{value:.3f}" for value in means)
@@ -61,7 +111,7 @@ def f1(bench: Bench) -> None:
 
     def ours(**options: object) -> Callable[[Path], Search]:
         def searcher(edges: Path) -> Search:
-            graph = stored(bench, edges)
+            graph = stored(bench.work, edges)
             return lambda start: set(streamgc.local_cluster(graph, start, **options).members)
 
         return searcher
@@ -89,7 +139,7 @@ def f1(bench: Bench) -> None:
 
 def query_time(bench: Bench) -> None:
     edges, starts = bench.real(CASES["com-dblp"]), [c[0] for c in cases_of(bench, "com-dblp")]
-    path, (loaded, numbers) = stored(bench, edges).path, in_networkit(edges)
+    path, (loaded, numbers) = stored(bench.work, edges).path, in_networkit(edges)
     networkit.setNumberOfThreads(1)
     nibble = networkit.scd.PageRankNibble(loaded, 0.1, 1e-4)
     equal = {"method": "pagerank", "alpha": 0.1, "epsilon": 1e-4, "rise": 0, "max_size": 65536}
@@ -118,7 +168,7 @@ def query_time(bench: Bench) -> None:
 
 def large(bench: Bench) -> None:
     edges = bench.planted("large")
-    local = [*STREAMGC, "local", stored(bench, edges).path, "--memory", f"{CAP}MiB"]
+    local = [*STREAMGC, "local", stored(bench.work, edges).path, "--memory", f"{CAP}MiB"]
     start = Path(f"{edges}.truth").read_text().split()[0]
     run([*local, start])
     [first] = bench.repeat([*local, start])
