@@ -12,7 +12,16 @@ import numpy as np
 
 from streamgc._compiled.declare import U8, I64Matrix, kernel
 from streamgc._errors import require, require_whole
-from streamgc._generate.models import Part, caveman, embedded, planted, powerlaw, rmat
+from streamgc._generate.models import (
+    Part,
+    caveman,
+    embedded,
+    planted,
+    powerlaw,
+    rmat,
+    roads,
+    social,
+)
 from streamgc._manual import with_shared_options
 from streamgc._runtime.files import StrPath, is_plain_file, open_output
 from streamgc._runtime.job import Job, JobOptions
@@ -21,7 +30,7 @@ from streamgc._runtime.urls import WRITE_HERE, refuse_url
 from streamgc._store.ids import MOST_DIGITS, write_integer
 from streamgc._store.layout import MOST_NODES
 
-Model = Literal["rmat", "caveman", "planted", "powerlaw", "embedded"]
+Model = Literal["rmat", "caveman", "planted", "powerlaw", "embedded", "social", "roads"]
 MODELS = get_args(Model)
 _BATCH = 2**15
 _TAB, _NEWLINE = b"\t\n"
@@ -50,19 +59,22 @@ def generate(
     """Write a seeded test graph as an edge list, in constant memory.
 
     Args:
-        model: "planted" (cliques among random edges), "embedded" (loose communities), "caveman"
-            (a ring of cliques), "powerlaw" or "rmat".
+        model: "planted" (cliques among random edges), "social" (groups, hubs and hidden cliques),
+            "roads" (a grid with gaps), "embedded" (loose communities), "caveman" (a ring of
+            cliques), "powerlaw" or "rmat".
         output: The path of the edge list. `-` is standard output.
         nodes: How many nodes.
-        edges: For "rmat" and "planted": how many random edges. By default, 10 for each node.
+        edges: For "rmat", "planted" and "social": how many random edges, which may repeat. By
+            default, 10 for each node.
         cave_size: For "caveman": the nodes of a clique. By default, 10.
-        cliques: For "planted": how many cliques. By default, 50.
-        min_size: For "planted": the smallest clique. By default, 12.
-        max_size: For "planted": the largest clique. By default, 20.
+        cliques: For "planted" and "social": how many cliques. By default, 50.
+        min_size: For "planted" and "social": the smallest clique. By default, 12.
+        max_size: For "planted" and "social": the largest clique. By default, 20.
         min_degree: For "powerlaw": the least degree. By default, 8.
-        exponent: For "powerlaw": that of the distribution of degrees. By default, 2.5.
+        exponent: For "powerlaw" and "social": that of the degrees' power law. By default, 2.5.
         p_in: For "embedded": a community's density. By default, 0.5.
-        ratio: For "embedded": the share of a community's edges that lie inside. By default, 0.5.
+        ratio: For "embedded": the share of a community's edges that lie inside. For "social": the
+            share of the random edges that lie inside groups. By default, 0.5.
         truth: Where the known clusters go, one a line. By default, `output` with `.truth` added.
         seed: The random seed. The same seed gives the same result.
 
@@ -78,32 +90,37 @@ def generate(
     require_whole("--nodes", nodes, 2, MOST_NODES)
     require_whole("--seed", seed, 0)
     for flag, value, models in [
-        ("--edges", edges, ("rmat", "planted")),
+        ("--edges", edges, ("rmat", "planted", "social")),
         ("--cave-size", cave_size, ("caveman",)),
-        ("--cliques", cliques, ("planted",)),
-        ("--min-size", min_size, ("planted",)),
-        ("--max-size", max_size, ("planted",)),
+        ("--cliques", cliques, ("planted", "social")),
+        ("--min-size", min_size, ("planted", "social")),
+        ("--max-size", max_size, ("planted", "social")),
         ("--min-degree", min_degree, ("powerlaw",)),
-        ("--exponent", exponent, ("powerlaw",)),
+        ("--exponent", exponent, ("powerlaw", "social")),
         ("--p-in", p_in, ("embedded",)),
-        ("--ratio", ratio, ("embedded",)),
-        ("--truth", truth, ("caveman", "planted", "embedded")),
+        ("--ratio", ratio, ("embedded", "social")),
+        ("--truth", truth, ("caveman", "planted", "embedded", "social")),
     ]:
         require(value is None or model in models, f"{model} has no {flag}. Leave it out.")
     nodes, edges = int(nodes), _EDGES_PER_NODE * nodes if edges is None else edges
     require_whole("--edges", edges, 1)
     salt = int(np.random.SeedSequence(int(seed)).generate_state(1, np.uint64)[0] >> 1)
+    exponent = 2.5 if exponent is None else exponent
+    p_in, ratio = (0.5 if value is None else value for value in (p_in, ratio))
     groups = None
     if model == "rmat":
         parts = rmat(nodes, edges, salt)
     elif model == "powerlaw":
         least = 8 if min_degree is None else min_degree
-        parts = powerlaw(nodes, least, 2.5 if exponent is None else exponent, salt)
+        parts = powerlaw(nodes, least, exponent, salt)
     elif model == "embedded":
-        p_in, ratio = (0.5 if value is None else value for value in (p_in, ratio))
         parts, groups = embedded(nodes, p_in, ratio, salt)
     elif model == "caveman":
         parts, groups = caveman(nodes, 10 if cave_size is None else cave_size)
+    elif model == "roads":
+        parts = roads(nodes, salt)
+    elif model == "social":
+        parts, groups = social(nodes, edges, ratio, exponent, cliques, min_size, max_size, salt)
     else:
         parts, groups = planted(nodes, edges, cliques, min_size, max_size, salt)
     refuse_url(output, WRITE_HERE)

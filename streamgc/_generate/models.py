@@ -21,6 +21,12 @@ _ROUNDS = 4
 _TOP_LEFT, _TOP_RIGHT, _BOTTOM_LEFT = 57, 76, 95
 # Pairs within a clique are found with floating point, which is exact far beyond this size.
 _LARGEST_CLIQUE = 2**20
+# The nodes of a group in the social model.
+_GROUP = 32
+# The share of its edges that the grid of roads keeps. Above a half, most nodes stay connected.
+_KEPT_ROADS = 0.7
+# Odd, so that multiplying is a permutation; and below 2^31, so that no product overflows.
+_MULTIPLIERS = (0x2C1B3C6D, 0x297A2D39, 0x45D9F3B5)
 
 
 class Part(NamedTuple):
@@ -54,21 +60,76 @@ def caveman(nodes: int, size: int) -> tuple[list[Part], Iterator[I64]]:
 def planted(
     nodes: int, edges: int, count: int | None, least: int | None, most: int | None, salt: int
 ) -> tuple[list[Part], Iterator[I64]]:
-    """Disjoint cliques among random edges. Each has a stretch of `most` ids, scattered."""
+    """Disjoint cliques among random edges."""
+
+    def fill(first: int, pairs: I64Matrix) -> None:
+        _draw_for(np.arange(first, first + len(pairs)), salt ^ 2**62, pairs)
+        pairs %= (nodes, nodes - 1)
+        pairs[:, 1] += pairs[:, 1] >= pairs[:, 0]
+
+    cliques, truth = _cliques(nodes, count, least, most, salt, _scattering(nodes, salt))
+    return [Part(edges, fill), cliques], truth
+
+
+def social(
+    nodes: int,
+    edges: int,
+    ratio: float,
+    exponent: float,
+    count: int | None,
+    least: int | None,
+    most: int | None,
+    salt: int,
+) -> tuple[list[Part], Iterator[I64]]:
+    """Edges from random nodes: this ratio to their own group, and the rest to hubs.
+
+    Each clique starts where a group does, so its members have many other neighbours in common.
+    """
+    _require_share("--ratio", ratio)
+    power = _rank_power(exponent)
+
+    def scatter(places: I64) -> I64:
+        ids = places.copy()
+        _scramble_all(nodes, salt, ids.reshape(-1))
+        return ids
+
+    cliques, truth = _cliques(nodes, count, least, most, salt, scatter, _GROUP)
+    links = Part(edges, lambda first, pairs: _social(first, nodes, ratio, power, salt, pairs))
+    return [links, cliques], truth
+
+
+def roads(nodes: int, salt: int) -> list[Part]:
+    """A square grid that has lost some edges. A node that lost all leaves a gap among the ids."""
+    require_whole("--nodes", nodes, 4)
+    side = math.isqrt(nodes)
+    return [Part(2 * side**2, lambda first, pairs: _roads(first, side, salt, pairs))]
+
+
+def _cliques(
+    nodes: int,
+    count: int | None,
+    least: int | None,
+    most: int | None,
+    salt: int,
+    scatter: Callable[[I64], I64],
+    group: int = 1,
+) -> tuple[Part, Iterator[I64]]:
+    """Disjoint cliques. Each has a stretch of whole groups, whose ids are then scattered."""
     if most is None:
         most = max(20, least or 0)
     if least is None:
         least = min(12, most)
     require_whole("--max-size", most, 2, _LARGEST_CLIQUE)
     require_whole("--min-size", least, 2, most)
+    stretch = math.ceil(most / group) * group
     if count is None:
-        count = max(1, min(50, nodes // most))
+        count = max(1, min(50, nodes // stretch))
     require_whole("--cliques", count, 1)
     require(
-        count * most <= nodes,
+        (count - 1) * stretch + most <= nodes,
         f"{count} cliques of up to {most} do not fit in {nodes} nodes. Raise --nodes.",
     )
-    scatter, per_clique = _scattering(nodes, salt), most * (most - 1) // 2
+    per_clique = most * (most - 1) // 2
 
     def sizes(cliques: I64) -> I64:
         drawn = np.empty((len(cliques), 2), np.int64)
@@ -78,29 +139,20 @@ def planted(
     def fill_cliques(first: int, pairs: I64Matrix) -> None:
         clique, number = np.divmod(np.arange(first, first + len(pairs)), per_clique)
         pair = _pair(number)
-        pairs[:] = scatter(pair + most * clique[:, None])
+        pairs[:] = scatter(pair + stretch * clique[:, None])
         pairs[pair[:, 1] >= sizes(clique)] = -1
 
-    def fill_background(first: int, pairs: I64Matrix) -> None:
-        _draw_for(np.arange(first, first + len(pairs)), salt ^ 2**62, pairs)
-        pairs %= (nodes, nodes - 1)
-        pairs[:, 1] += pairs[:, 1] >= pairs[:, 0]
-
     truth = (
-        np.sort(scatter(most * clique + np.arange(sizes(np.array([clique])).item())))
+        np.sort(scatter(stretch * clique + np.arange(sizes(np.array([clique])).item())))
         for clique in range(count)
     )
-    return [Part(edges, fill_background), Part(count * per_clique, fill_cliques)], truth
+    return Part(count * per_clique, fill_cliques), truth
 
 
 def powerlaw(nodes: int, least: int, exponent: float, salt: int) -> list[Part]:
     """The node of rank k has least (k / n)^(-1 / (exponent - 1)) stubs, paired at random."""
     require_whole("--min-degree", least, 1, nodes - 1)
-    require(
-        2.1 <= exponent <= 100,
-        f"--exponent {exponent} is not valid. Pass a number from 2.1 to 100.",
-    )
-    power, scatter = (exponent - 1) / (exponent - 2), _scattering(nodes, salt)
+    power, scatter = _rank_power(exponent), _scattering(nodes, salt)
     edges = math.ceil(nodes * least * power / 2)
 
     def fill(first: int, pairs: I64Matrix) -> None:
@@ -113,8 +165,8 @@ def powerlaw(nodes: int, least: int, exponent: float, salt: int) -> list[Part]:
 
 def embedded(nodes: int, p_in: float, ratio: float, salt: int) -> tuple[list[Part], Iterator[I64]]:
     """Communities of density `p_in`, each with this ratio of its edges inside."""
-    for flag, value in [("--p-in", p_in), ("--ratio", ratio)]:
-        require(0.01 <= value <= 1, f"{flag} {value} is not valid. Pass a number from 0.01 to 1.")
+    _require_share("--p-in", p_in)
+    _require_share("--ratio", ratio)
     width = int(_UNIT.sum())
     require_whole("--nodes", nodes, width)
     units, starts = nodes // width, _UNIT.cumsum() - _UNIT
@@ -150,6 +202,19 @@ def embedded(nodes: int, p_in: float, ratio: float, salt: int) -> tuple[list[Par
         for at, size in zip(starts, _UNIT, strict=True)
     )
     return [Part(units * len(inner), fill_inside), Part(between, fill_between)], truth
+
+
+def _require_share(flag: str, value: float) -> None:
+    require(0.01 <= value <= 1, f"{flag} {value} is not valid. Pass a number from 0.01 to 1.")
+
+
+def _rank_power(exponent: float) -> float:
+    """Ranks drawn as a uniform number to this power give degrees with that exponent."""
+    require(
+        2.1 <= exponent <= 100,
+        f"--exponent {exponent} is not valid. Pass a number from 2.1 to 100.",
+    )
+    return (exponent - 1) / (exponent - 2)
 
 
 def _scattering(nodes: int, salt: int) -> Callable[[I64], I64]:
@@ -189,6 +254,63 @@ def _rmat(first: int, nodes: int, salt: int, pairs: I64Matrix) -> None:
                 source, target = 2 * source + is_lower, 2 * target + is_right
                 side, turn = 2 * side, turn + 1
         pairs[i, 0], pairs[i, 1] = source, target
+
+
+@inline
+def _scramble(number: int, count: int, salt: int) -> int:
+    """A permutation of the numbers below `count`, which is at most 2^31.
+
+    It is far quicker than `_shuffle`, and unlike `_scattering` leaves no fixed step between ids.
+    """
+    bits = bit_length(count - 1)
+    mask, half = (1 << bits) - 1, (bits + 1) // 2
+    while True:
+        for turn, multiplier in enumerate(_MULTIPLIERS):
+            number = (number * multiplier + (salt >> 16 * turn & mask)) & mask
+            number ^= number >> half
+        if number < count:
+            return number
+
+
+@kernel
+def _scramble_all(count: int, salt: int, numbers: I64) -> None:
+    for i in range(len(numbers)):
+        numbers[i] = _scramble(numbers[i], count, salt)
+
+
+@kernel
+def _social(
+    first: int, nodes: int, ratio: float, power: float, salt: int, pairs: I64Matrix
+) -> None:
+    # Hubs are ranked in an order of their own, or the largest would share a group.
+    edge_salt, hub_salt = salt ^ 2**62, mix(salt)
+    for i in range(len(pairs)):
+        place, drawn = _draw(edge_salt, first + i, 0) % nodes, _draw(edge_salt, first + i, 1)
+        source, start = _scramble(place, nodes, salt), place - place % _GROUP
+        others = min(_GROUP, nodes - start) - 1
+        if others and _draw(edge_salt, first + i, 2) / 2.0**63 < ratio:
+            other = start + drawn % others
+            target = _scramble(other + (other >= place), nodes, salt)
+        else:
+            rank = min(int(nodes * (drawn / 2.0**63) ** power), nodes - 1)
+            target = _scramble(rank, nodes, hub_salt)
+            if target == source:
+                target = (target + 1) % nodes
+        pairs[i, 0], pairs[i, 1] = source, target
+
+
+@kernel
+def _roads(first: int, side: int, salt: int, pairs: I64Matrix) -> None:
+    """Edge 2p leads right from place p, and edge 2p + 1 down."""
+    places = side * side
+    for i in range(len(pairs)):
+        place, is_down = divmod(first + i, 2)
+        other = place + (side if is_down else 1)
+        is_on_grid = other < places if is_down else other % side > 0
+        pairs[i, 0] = -1
+        if is_on_grid and _draw(salt, first + i, 0) / 2.0**63 < _KEPT_ROADS:
+            pairs[i, 0] = _scramble(place, places, salt)
+            pairs[i, 1] = _scramble(other, places, salt)
 
 
 @kernel

@@ -41,6 +41,7 @@ COMMANDS = [
     "verify store",
     "generate powerlaw --nodes 100 -o -",
     "generate planted --nodes 2000 -o -",
+    "generate social --nodes 2000 -o -",
     "top store",
     "top store --prune minhash --no-refine",
     *(
