@@ -11,7 +11,6 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-import numpy as np
 from measure import Run, measure
 
 MIB = 2**20
@@ -28,10 +27,11 @@ SIZES = {
     "large": (4_800_000, 69_000_000),
     "huge": (48_000_000, 690_000_000),
 }
-ROADS_SIDE = 4000
 
 
 class Bench:
+    roads_nodes = 16_000_000
+
     def __init__(self, options: argparse.Namespace, work: Path) -> None:
         self.options, self.work = options, work
 
@@ -44,7 +44,7 @@ class Bench:
         """The edge list, made on first use. Its cliques are in the same name plus .truth."""
         path = self.work / f"{size}.tsv"
         if not path.exists():
-            own = [*STREAMGC, "generate", "planted", "-o"]
+            own = [*STREAMGC, "generate", "social", "-o"]
             command = [sys.executable, self.options.generator] if self.options.generator else own
             nodes, edges = SIZES[size]
             run([*command, path, "--nodes", nodes, "--edges", edges])
@@ -53,14 +53,11 @@ class Bench:
         return path
 
     def roads(self) -> Path:
-        """A grid that keeps 70% of its edges, with shuffled ids. It is made on first use."""
+        """A grid that keeps 70% of its edges, with scrambled ids. It is made on first use."""
         path = self.work / "roads.tsv"
         if not path.exists():
-            random = np.random.default_rng(0)
-            ids = random.permutation(ROADS_SIDE**2).reshape(ROADS_SIDE, -1)
-            sides = [(ids[1:], ids[:-1]), (ids[:, 1:], ids[:, :-1])]
-            edges = np.concatenate([np.stack(ends, 2).reshape(-1, 2) for ends in sides])
-            np.savetxt(path, edges[random.random(len(edges)) < 0.7], "%d", "\t")
+            run([*STREAMGC, "generate", "roads", "-o", path, "--nodes", self.roads_nodes])
+            os.sync()
         return path
 
     def edges(self, name: str) -> Path:
@@ -149,7 +146,7 @@ def main(
     parser.add_argument("--data", type=Path, help="the folder of public graphs")
     parser.add_argument(
         "--generator",
-        help="a script to call as SCRIPT OUT --nodes N --edges M, in place of streamgc generate",
+        help="a script to call as SCRIPT OUT --nodes N --edges M, in place of generate social",
     )
     parser.add_argument("--work", type=Path, help="keep generated graphs here, and reuse them")
     parser.add_argument("--earlier", type=Path, help="a checkout of streamgc to compare with")
