@@ -20,7 +20,8 @@ class Cluster:
         members: The ids of its nodes.
         names: With the option `names`, the name of each member, or its id if it has none.
         size: How many members it has.
-        density: The mean weight over all pairs of members, so 1 for a clique without weights.
+        density: The mean weight over all pairs of members, so 1 for a clique without weights. It is
+            divided by the graph's largest weight if that is above 1, but not by `local_cluster`.
         conductance: The share of its edges' weight that leads out. Lower is better.
         score: From `top_clusters`: the density times the root of the size.
         fitness: From `local_cluster`: the density times the share of weight that stays inside.
