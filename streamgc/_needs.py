@@ -1,4 +1,4 @@
-"""What each command needs for a graph, from the cost model in docs/distributed.md."""
+"""What each command needs for a graph, in memory and in scratch. See docs/memory.md."""
 
 import logging
 import os
