@@ -1,4 +1,5 @@
 import contextlib
+import os
 from pathlib import Path
 
 import pytest
@@ -22,7 +23,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+SHARED_DATA = Path(os.environ.get("STREAMGC_TEST_DATA", Path(__file__).parents[2] / "shared/data"))
 KERNELS = all_kernels()
 
 
