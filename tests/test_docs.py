@@ -18,6 +18,7 @@ import networkx as nx
 import pandas as pd
 import pytest
 
+import streamgc
 from streamgc._cli.main import run
 from tests.conftest import real_data, write
 from tests.reference import clique
@@ -89,6 +90,36 @@ def test_links_lead_somewhere():
             titles = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8")) if anchor else [""]
             slugs = [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
             assert anchor in slugs, (page.name, name, anchor)
+
+
+def test_the_readme_lists_every_page():
+    manual = (DOCS.parent / "README.md").read_text("utf-8").partition("## Manual")[2]
+    assert set(re.findall(r"\(docs/(\w+\.md)\)", manual)) == {own.name for own in DOCS.glob("*.md")}
+
+
+def test_density_is_scaled_everywhere_but_in_local():
+    edges = [*clique("abcd", 4), ("d", "w", 1), *clique("wxyz", 8)]
+    for found in streamgc.communities(edges), streamgc.clique_communities(edges):
+        assert [own.density for own in found if "a" in own] == [0.5]
+    assert streamgc.top_clusters(edges, k=1, min_size=4)[0].density == 1
+    assert streamgc.evaluate(edges, [list("abcd")])["mean_density"] == 0.5
+    assert streamgc.local_cluster(edges, "a").density == 4
+
+
+def test_what_a_pair_weighs_in_a_directed_graph(ingest):
+    graph = ingest([("a", "b", 0.5), ("b", "a", 0.25)], directed=True, duplicates="sum")
+    means = [
+        *streamgc.top_clusters(graph, k=1, min_size=2),
+        *streamgc.components(graph),
+        streamgc.local_cluster(graph, "a"),
+    ]
+    larger = [
+        *streamgc.communities(graph),
+        *streamgc.partition(graph, 2),
+        *streamgc.clique_communities(graph, 2),
+    ]
+    assert [own.density for own in means + larger] == pytest.approx([0.375] * 3 + [0.5] * 3)
+    assert streamgc.evaluate(graph, [["a", "b"]])["mean_density"] == 0.375
 
 
 def run_commands(block):
