@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from measure import Run, measure
+from public_graphs import Skipped, find
 
 MIB = 2**20
 CAP = 256
@@ -36,9 +37,7 @@ class Bench:
         self.options, self.work = options, work
 
     def real(self, name: str) -> Path:
-        if not self.options.data:
-            sys.exit("This part reads public graphs. Pass their folder as --data.")
-        return self.options.data / name
+        return find(name, self.options.data, self.work)
 
     def planted(self, size: str) -> Path:
         """The edge list, made on first use. Its cliques are in the same name plus .truth."""
@@ -161,4 +160,7 @@ def main(
         bench = Bench(options, options.work or Path(temporary))
         bench.work.mkdir(parents=True, exist_ok=True)
         for name in options.parts or by_name:
-            by_name[name](bench)
+            try:
+                by_name[name](bench)
+            except Skipped as reason:
+                print(f"Skipped the rest of {name}: {reason}.", file=sys.stderr)

@@ -1,16 +1,129 @@
-"""Measure every figure of docs/benchmarks.md again, and draw the pictures in docs/. It takes hours.
-
-Options go to each benchmark: see bench_top.py --help.
+"""Measure the figures of docs/benchmarks.md, and rewrite its tables, its plots and the README's
+headline. Each section is written as soon as it is finished. Linux only.
 """
 
-import subprocess
+import argparse
+import datetime
+import importlib
+import importlib.metadata
+import os
+import platform
+import re
+import shutil
 import sys
+import tempfile
+import time
+import traceback
 from pathlib import Path
 
+import page
+import psutil
+import public_graphs
+from bench import CAP
+from sections.lab import Lab
+
+ROOT = Path(__file__).resolve().parents[1]
+QUICK_OUTPUT = ROOT / "build" / "figures"
+README, PAGE = Path("README.md"), Path("docs/benchmarks.md")
+METHODS = ["communities", "components", "top", "partition", "local", "cliques"]
+# Each is a module in sections/, and a heading of the page.
+SECTIONS = [*METHODS, "ingest", "size", "cap", "overheads"]
+PACKAGES = "streamgc numba duckdb igraph kaminpar networkit networkx pyarrow pymetis scipy"
+CORES = len(os.sched_getaffinity(0))
+
+
+def parse(arguments: list[str] | None) -> argparse.Namespace:
+    sources = "".join(f"\n  {own.names[-1]:30}{own.url}" for own in public_graphs.ALL)
+    parser = argparse.ArgumentParser(
+        description=__doc__,
+        epilog=f"public graphs (unpack zip and tar archives):{sources}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; default: all")
+    parser.add_argument("--data", type=Path, help="the folder of public graphs")
+    parser.add_argument(
+        "--quick", action="store_true", help="small graphs, and pages in build/figures"
+    )
+    parser.add_argument(
+        "--output", type=Path, help="write README.md and docs/ here; . is the published pages"
+    )
+    parser.add_argument(
+        "--scratch", type=Path, default="/var/tmp", help="where graphs lie meanwhile (%(default)s)"
+    )
+    options = parser.parse_args(arguments)
+    if unknown := set(options.sections) - set(SECTIONS):
+        parser.error(f"there is no section {min(unknown)}. Pass any of {', '.join(SECTIONS)}.")
+    for folder in options.data, options.scratch:
+        if folder and not folder.is_dir():
+            parser.error(f"{folder} is not a folder.")
+    options.output = options.output or (QUICK_OUTPUT if options.quick else ROOT)
+    return options
+
+
+def processor() -> str:
+    named = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    return f"{CORES} cores of {named[1] if named else platform.machine()}"
+
+
+def machine() -> str:
+    installed = {own.name.lower(): own.version for own in importlib.metadata.distributions()}
+    versions = [f"{name} {installed[name]}" for name in PACKAGES.split() if name in installed]
+    return (
+        f"Linux, {processor()} and {psutil.virtual_memory().total / 2**30:.0f} GiB of RAM. "
+        f"Python {platform.python_version()}, {', '.join(versions)}."
+    )
+
+
+def downloads() -> str:
+    rows = [(own.title, f"[{own.names[-1]}]({own.url})", own.credit) for own in public_graphs.ALL]
+    return page.markdown(["Data", "File", "Credit"], rows)
+
+
+def measure(section: str, lab: Lab, output: Path) -> None:
+    blocks, headlines = {}, []
+    for fill in importlib.import_module(f"sections.{section}").TABLES:
+        table = page.Table()
+        with table.skipping():
+            fill(lab, table)
+        print(f"\n{table}", flush=True)
+        blocks[f"{section}.{fill.__name__}"] = str(table)
+        headlines += table.headlines
+    mode = " with `--quick`" * lab.is_quick
+    blocks[section] = f"Measured{mode} on {datetime.date.today()}, on {processor()}."
+    page.rewrite(output / PAGE, {**blocks, "machine": machine(), "downloads": downloads()})
+    for plot in lab.work.glob("*.svg"):
+        shutil.move(plot, output / PAGE.parent / plot.name)
+    readme = (output / README).read_text("utf-8")
+    text = page.headline(readme, section, headlines, SECTIONS, cores=CORES, cap=CAP)
+    page.rewrite(output / README, {"headline": text})
+
+
+def main(arguments: list[str] | None = None) -> None:
+    options = parse(arguments)
+    for name in README, PAGE:
+        if not (copy := options.output / name).exists():
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, copy)
+    left = list(dict.fromkeys(options.sections or SECTIONS))
+    with tempfile.TemporaryDirectory(prefix="figures-", dir=options.scratch) as work:
+        lab = Lab(options.data, Path(work), options.quick)
+        for section in left.copy():
+            print(f"\n## {section}", flush=True)
+            started = time.perf_counter()
+            try:
+                measure(section, lab, options.output)
+            except KeyboardInterrupt:
+                break
+            # The benchmarks exit when a command fails. That must not cost the other sections.
+            except (Exception, SystemExit):
+                traceback.print_exc()
+                continue
+            left.remove(section)
+            seconds = time.perf_counter() - started
+            print(f"\n{section} took {seconds:.0f} s, and is in {options.output / PAGE}.")
+    if left:
+        sys.exit(f"These sections did not finish, and keep their old figures: {' '.join(left)}")
+
+
 if __name__ == "__main__":
-    failed = []
-    for script in sorted(Path(__file__).parent.glob("bench_*.py")):
-        print(f"\n## {script.stem.removeprefix('bench_')}\n", flush=True)
-        if subprocess.run([sys.executable, script, *sys.argv[1:]]).returncode:
-            failed.append(script.name)
-    sys.exit(f"These did not finish: {', '.join(failed)}" if failed else 0)
+    main()

@@ -18,14 +18,6 @@ def networkit_load(edges: str, then: str = "") -> dict:
     return {"load": loaded - started, "cluster": time.perf_counter() - loaded}
 
 
-def igraph_leiden(edges: str) -> dict:
-    import igraph
-
-    return {
-        "clusters": len(igraph.Graph.Read_Edgelist(edges, False).community_leiden("modularity"))
-    }
-
-
 def _edges_of(store: str) -> tuple:
     """The count of nodes; and each edge's lower end, higher end and weight."""
     import numpy as np
@@ -137,12 +129,13 @@ def scipy_components(edges: str, output: str = "") -> dict:
     ends = table["u"].to_numpy(), table["v"].to_numpy()
     size = max(own.max() for own in ends) + 1
     matrix = sparse.csr_array((np.ones(len(table), np.bool_), ends), (size, size))
-    count, labels = sparse.csgraph.connected_components(matrix, directed=False)
+    _, labels = sparse.csgraph.connected_components(matrix, directed=False)
     if output:
         is_id = np.zeros(size, np.bool_)
         is_id[ends[0]] = is_id[ends[1]] = True
         np.save(output, np.where(is_id, labels, -1))
-    return {"components": count}
+    # scipy takes each gap among the ids for a node without edges.
+    return {"components": int(np.count_nonzero(np.bincount(labels) > 1))}
 
 
 if __name__ == "__main__":

@@ -1,0 +1,89 @@
+"""Markdown tables, and how they replace what stands between the markers of a page."""
+
+import contextlib
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from public_graphs import Skipped
+
+_HEADLINE = ["Job", "streamgc", "In-memory peer"]
+_CAPTION = (
+    "On {cores} cores, with `--memory {cap}MiB`. "
+    "The [benchmarks](docs/benchmarks.md) give the method, and the losses."
+)
+
+
+class Table:
+    """What one measurement found, what it had to skip, and its rows for the README."""
+
+    def __init__(self) -> None:
+        self.columns: Sequence[str] = ()
+        self.rows: list[Sequence[object]] = []
+        self.notes: list[str] = []
+        self.headlines: list[tuple[str, str, str]] = []
+
+    def row(self, *cells: object) -> None:
+        self.rows.append([*cells, *[""] * (len(self.columns) - len(cells))])
+
+    def headline(self, job: str, ours: str, peer: str = "") -> None:
+        self.headlines.append((job, ours, peer))
+
+    @contextlib.contextmanager
+    def skipping(self) -> Iterator[None]:
+        """If a graph or a peer is missing, leave the block, and note why under the table."""
+        try:
+            yield
+        except Skipped as reason:
+            if (note := f"Skipped: {reason}.") not in self.notes:
+                self.notes.append(note)
+                print(note, file=sys.stderr)
+
+    def __str__(self) -> str:
+        table = [markdown(self.columns, self.rows)] if self.rows else []
+        return "\n\n".join([*table, *self.notes])
+
+
+def markdown(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    return "\n".join([_line(columns), "|---" * len(columns) + "|", *map(_line, rows)])
+
+
+def _line(cells: Sequence[object]) -> str:
+    return "|" + "".join(f" {cell} |" if cell != "" else " |" for cell in cells)
+
+
+def _block(text: str, name: str) -> re.Match[str]:
+    found = re.search(rf"(?s)<!-- figures: {re.escape(name)} -->\n(.*?)<!-- /figures -->", text)
+    if not found or "<!-- figures:" in found[1]:
+        sys.exit(f"The page lacks <!-- figures: {name} -->, or the <!-- /figures --> after it.")
+    return found
+
+
+def replaced(text: str, blocks: dict[str, str]) -> str:
+    for name, content in blocks.items():
+        start, end = _block(text, name).span(1)
+        # Without the empty line, some renderers take the closing marker for a row.
+        text = f"{text[:start]}{content}\n\n{text[end:]}"
+    return text
+
+
+def rewrite(path: Path, blocks: dict[str, str]) -> None:
+    """In one step, so that an interruption cannot leave half a page."""
+    draft = path.with_suffix(".draft")
+    draft.write_text(replaced(path.read_text("utf-8"), blocks), "utf-8")
+    draft.replace(path)
+
+
+def headline(
+    readme: str, section: str, rows: Sequence[Sequence[str]], order: Sequence[str], **facts: int
+) -> str:
+    """The README's table with one section's rows renewed. A row's link tells its section."""
+    old, lines = _block(readme, "headline")[1].splitlines(), []
+    for name in order:
+        link = f"(docs/benchmarks.md#{name})"
+        if name == section:
+            lines += [_line([f"[{job}]{link}", *others]) for job, *others in rows]
+        else:
+            lines += [line for line in old if link in line]
+    return "\n".join([_CAPTION.format(**facts), "", markdown(_HEADLINE, []), *lines])

@@ -1,0 +1,39 @@
+"""Peak memory and time side by side, on logarithmic axes."""
+
+from pathlib import Path
+
+from bench import MIB
+from measure import Run
+from page import Table
+
+from sections.lab import need
+
+Curves = dict[str, dict[int, Run]]
+
+
+def draw(table: Table, path: Path, curves: Curves, label: str, caps: dict[int, int]) -> None:
+    """`caps` has the cap in MiB at each point of the horizontal axis."""
+    need("matplotlib")
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 3.6), layout="constrained")
+    memory, time = figure.subplots(1, 2)
+    for name, runs in curves.items():
+        style = "o-" if name.startswith("streamgc") else "s--"
+        peaks = [own.peak_bytes / MIB for own in runs.values()]
+        memory.loglog(list(runs), peaks, style, label=name)
+        time.loglog(list(runs), [own.seconds for own in runs.values()], style)
+    memory.loglog(list(caps), list(caps.values()), ":", color="gray", label="--memory")
+    memory.legend(frameon=False, fontsize="small")
+    for axes, title in (memory, "Peak memory (MiB)"), (time, "Time (s)"):
+        axes.set(xlabel=label, ylabel=title)
+        axes.set_xticks(list(caps), [f"{own:,}" for own in caps], fontsize="small")
+        axes.yaxis.get_major_locator().set_params(subs=(1, 2, 5))
+        axes.yaxis.set_major_formatter("{x:,g}")
+        axes.minorticks_off()
+        axes.grid(alpha=0.3)
+    # The same figures give the same file.
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "streamgc"}):
+        figure.savefig(path, metadata={"Date": None, "Creator": None})
+    table.notes.append(f"![Peak memory and time. The horizontal axis: {label}]({path.name})")
