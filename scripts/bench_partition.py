@@ -1,21 +1,25 @@
-"""Benchmark `partition` against METIS: compression, time, memory, and cache misses of searches."""
+"""Benchmark `partition` against METIS and KaMinPar: cut, time, memory, and cache misses."""
 
 import itertools
+import json
 import re
 import statistics
+import sys
 from collections import OrderedDict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 import scipy.sparse
 import zarr
-from bench import STREAMGC, Bench, brief, edges_in, main, memory_row, peer, row, run
+from bench import MIB, STREAMGC, Bench, brief, edges_in, main, memory_row, peer, row, run
 from measure import Run
 
-CAP, MAX_SIZE = 384, 400
+CAP, PARTS_CAP, MAX_SIZE = 384, 256, 400
+KAMINPAR = [sys.executable, Path(__file__).with_name("peer_kaminpar.py")]
 DBLP = "com-dblp.ungraph.txt.gz"
 GRAPHS = [DBLP, "cnr-2000.tsv.xz", "soc-Slashdot0902.txt.gz", "ca-GrQc.txt", "medium"]
+REAL_GRAPHS = [*GRAPHS[:-1], "email-Eu-core.txt.gz", "collins2007.txt", "cora_adj.npz"]
 METHODS = {
     "multilevel": [],
     "nibble": ["--method", "nibble"],
@@ -54,17 +58,51 @@ def quality(bench: Bench) -> None:
         row(f"{name}, and over METIS", measured, *targets.get(name, ()))
 
 
+def against_kaminpar(bench: Bench, store: Path, parts: int, seeds: int | Iterable[int]) -> dict:
+    """Mean cuts and times, and peaks, of ours and of KaMinPar's, whose time leaves out loading."""
+    graph, labels = bench.work / f"{store.stem}.parhip", bench.work / "parts.labels"
+    if not graph.exists():
+        run([*KAMINPAR, "convert", store, graph])
+    ours, theirs = [], []
+    for seed in range(seeds) if isinstance(seeds, int) else seeds:
+        options = ["--parts", parts, "--seed", seed, "--memory", f"{PARTS_CAP}MiB", "-o", labels]
+        done = run([*STREAMGC, "partition", store, *options])
+        ours.append((done, json.loads(run([*KAMINPAR, "judge", store, labels, parts]).out)["cut"]))
+        done = run([*KAMINPAR, "partition", store, graph, parts, seed])
+        theirs.append((done, json.loads(done.out)))
+    return {
+        "cut": statistics.mean(cut for _, cut in ours),
+        "peer_cut": statistics.mean(found["cut"] for _, found in theirs),
+        "seconds": statistics.mean(done.seconds for done, _ in ours),
+        "peer_seconds": statistics.mean(found["seconds"] for _, found in theirs),
+        "peak_bytes": max(done.peak_bytes for done, _ in ours),
+        "peer_peak_bytes": max(found["peak_bytes"] for _, found in theirs),
+    }
+
+
 def parts(bench: Bench) -> None:
-    for name, counts in [(DBLP, (2, 16, 317)), ("ca-GrQc.txt", (2, 8))]:
-        store = bench.store(name)
-        for count in counts:
-            done = run(
-                [*STREAMGC, "partition", store, "--parts", count, "-o", bench.work / "parts"]
-            )
-            ratio = peer("metis", store, 0, "", count)[0]["compression"] / compression_of(
-                store, done
-            )
-            row(f"Cut of {name} in {count} parts, over METIS's", f"{ratio:.2f}")
+    ratios = []
+    for name in REAL_GRAPHS:
+        found = [against_kaminpar(bench, bench.store(name), count, 3) for count in (2, 8, 64)]
+        own = [one["cut"] / one["peer_cut"] for one in found]
+        times = ", ".join(f"{one['seconds']:.1f} s ({one['peer_seconds']:.1f})" for one in found)
+        shown = ", ".join(f"{ratio:.3f}" for ratio in own)
+        row(f"Cut of {name} in 2, 8 and 64 parts, over KaMinPar's", f"{shown}, in {times}")
+        ratios += own
+    mean, worst = statistics.geometric_mean(ratios), max(ratios)
+    measured, is_met = f"{mean:.3f}; {worst:.3f}", mean <= 1 and worst <= 1.15
+    row("Their geometric mean; the worst", measured, "1; 1.15", is_met)
+
+
+def large_parts(bench: Bench) -> None:
+    found = against_kaminpar(bench, bench.store("large"), 64, bench.options.repeats)
+    ratio, time = found["cut"] / found["peer_cut"], found["seconds"] / found["peer_seconds"]
+    row("Cut of large in 64 parts, over KaMinPar's", f"{ratio:.4f}", "1.01", ratio <= 1.01)
+    measured = f"{found['seconds']:.1f} s against {found['peer_seconds']:.1f}: {time:.2f}"
+    row("Its time, over KaMinPar's without loading", measured, "1", time <= 1)
+    peak, other = found["peak_bytes"] / MIB, found["peer_peak_bytes"] / MIB
+    measured = f"{peak:,.0f} MiB against {other:,.0f}"
+    row("Its peak memory", measured, f"{PARTS_CAP} MiB", peak <= PARTS_CAP)
 
 
 def speed(bench: Bench) -> None:
@@ -157,4 +195,4 @@ def cache(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, [quality, parts, speed, cache, huge])
+    main(__doc__, [quality, parts, large_parts, speed, cache, huge])
