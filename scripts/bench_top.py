@@ -5,6 +5,7 @@ import math
 import os
 import re
 import shutil
+import statistics
 import sys
 import tempfile
 from pathlib import Path
@@ -25,6 +26,7 @@ from bench import (
     run,
 )
 from measure import Run, measure
+from public_graphs import Skipped
 
 import streamgc
 
@@ -37,6 +39,8 @@ GREEDY = [
     (SLASHDOT, True, 2.77),
     ("com-dblp.ungraph.txt.gz", False, 4.47),
 ]
+INFLATIONS = (1.4, 1.8, 2, 2.5, 3, 4, 5, 6)
+LEAST_COMPLEX = 3
 
 
 def top(*arguments: object) -> list[object]:
@@ -192,10 +196,71 @@ def quality(bench: Bench) -> None:
             f"98% of {greedy}",
             ours >= 0.98 * greedy,
         )
-    complexes = sets_in(bench.real("CYC_complexes.txt").read_text())
+    truth = sets_in(bench.real("CYC_complexes.txt").read_text())
     clusters = sets_in(run(top(bench.real("collins2007.txt"))).out)
-    pure = sum(any(10 * len(c & known) >= 9 * len(c) for known in complexes) for c in clusters)
+    pure = sum(any(10 * len(c & known) >= 9 * len(c) for known in truth) for c in clusters)
     row("Clusters of collins2007 that are 90% one complex", f"{pure} of 50", "28", pure >= 28)
+
+
+def two_way_f1(found: list[set[str]], known: list[set[str]]) -> float:
+    """Each set's F1 with its best match on the other side: the mean of both sides' means."""
+    found, known = ([own for own in side if len(own) >= LEAST_COMPLEX] for side in (found, known))
+    if not found or not known:
+        return 0.0
+    table = [[2 * len(a & b) / (len(a) + len(b)) for b in known] for a in found]
+    sides = table, zip(*table, strict=True)
+    return statistics.fmean(statistics.fmean(map(max, side)) for side in sides)
+
+
+def complexes_f1(graph_path: Path, truth_path: Path, work: Path) -> dict[str, float]:
+    """The two-way F1 of the preset ("ours"), and of "mcl" at its best "inflation".
+
+    The graph is an edge list without a header. Known complexes are cut down to its proteins.
+    """
+    if not shutil.which("mcl"):
+        raise Skipped("mcl is not on the PATH")
+    edges = list(filter(None, edges_in(graph_path)))
+    proteins = {protein for edge in edges for protein in edge[:2]}
+    known = [own & proteins for own in sets_in(truth_path.read_text())]
+    plain = work / "proteins.abc"
+    plain.write_text("".join("\t".join(edge) + "\n" for edge in edges))
+    mcl = ["mcl", plain, "--abc", "-te", os.cpu_count(), "-o", "-", "-I"]
+    theirs = {own: two_way_f1(sets_in(run([*mcl, own]).out), known) for own in INFLATIONS}
+    plain.unlink()
+    best = max(theirs, key=theirs.get)
+    found = sets_in(run(top(graph_path, "--config", "complexes")).out)
+    ours = two_way_f1(found, known)
+    return {"ours": ours, "clusters": len(found), "mcl": theirs[best], "inflation": best}
+
+
+def complexes(bench: Bench) -> None:
+    truth = bench.real("CYC_complexes.txt")
+    for path in bench.options.yeast or [bench.real("collins2007.txt")]:
+        f1 = complexes_f1(path, truth, bench.work)
+        row(
+            f"Two-way F1 of --config complexes, {path.stem}",
+            f"{f1['ours']:.3f} with {f1['clusters']} clusters",
+            f"above {f1['mcl']:.3f}, mcl's at inflation {f1['inflation']}",
+            f1["ours"] > f1["mcl"],
+        )
+
+
+def earlier(bench: Bench) -> None:
+    if not bench.options.earlier:
+        raise Skipped("pass --earlier to compare with another checkout")
+    before = ["env", f"PYTHONPATH={bench.options.earlier}"]
+    # With -P, a checkout in the working folder does not come before the earlier one.
+    tiny, large = (
+        [sys.executable, "-P", *top(bench.planted(own))[1:]] for own in ("tiny", "large")
+    )
+    # The first run of each may compile.
+    run(tiny)
+    run([*before, *tiny])
+    now, then = bench.repeat(large, [*before, *large])
+    ratio = then.seconds / now.seconds
+    measured = f"{ratio:.2f} times as fast: {brief(now)} against {brief(then)}"
+    row('Text to clusters, "large", against the earlier', measured, "1.25", ratio >= 1.25)
+    row("Their outputs", "same" if now.out == then.out else "differ", "same", now.out == then.out)
 
 
 def slashdot(bench: Bench) -> None:
@@ -223,6 +288,15 @@ if __name__ == "__main__":
             hard_shapes,
             huge,
             quality,
+            complexes,
+            earlier,
             slashdot,
         ],
+        {
+            "--yeast": {
+                "type": Path,
+                "action": "append",
+                "help": "a graph of yeast proteins, in place of collins2007; there may be several",
+            }
+        },
     )

@@ -77,7 +77,11 @@ def test_help_explains_every_option_in_a_section(name, capsys):
 
 @pytest.mark.parametrize(
     ("arguments", "expected"),
-    [([], set(presets())), (["top"], {"topgc-paper", "cluster"}), (["generate"], set())],
+    [
+        ([], set(presets())),
+        (["top"], {"topgc-paper", "complexes", "cluster"}),
+        (["generate"], set()),
+    ],
 )
 def test_help_lists_the_presets(capsys, arguments, expected):
     assert run([*arguments, "--help"]) == 0

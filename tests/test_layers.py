@@ -35,7 +35,7 @@ CRAWLERS = {
     "_cliques": ["faces", "messages", "tree"],
     "_partition": ["bfs", "nibble", "remaining"],
     "_report": ["drawing", "nodes", "preview", "report"],
-    "_topgc": ["frontier", "overlap", "refine", "select", "top"],
+    "_topgc": ["frontier", "overlap", "quality", "refine", "select", "top"],
 }
 
 

@@ -202,7 +202,13 @@ def _fact_lines(facts: dict[str, Any], prefix: str = "") -> Iterator[str]:
 
 
 @cli.command()
-@_top_option("-k", "How many clusters.")
+@_top_option("-k", "How many clusters.  [default: 50, or all of --min-quality]", int)
+@_top_option(
+    "--min-quality",
+    "Print the clusters that are this dense and apart, at any scale of weights. "
+    "--config complexes sets it to 1.35.",
+    float,
+)
 @_top_option("--min-size", "Fewest members.  [default: 5]", int)
 @_top_option("--max-size", "Most members.")
 @_top_option("--overlap", "Share of the smaller cluster that two may have in common.")

@@ -31,6 +31,8 @@ class Frontier(NamedTuple):
 
     # Turns a weight into its integer.
     scale: float
+    # A heavier edge counts as this much.
+    full_weight: float
     counts: I64
     table: I32
     slots: I32
@@ -44,11 +46,12 @@ class Frontier(NamedTuple):
     live: I32
 
 
-def new_frontier(budget: Budget, most_members: int, scale: float) -> Frontier:
+def new_frontier(budget: Budget, most_members: int, unit: int, full_weight: float) -> Frontier:
     places = _ADMITTED + 2 * most_members
     slots, nodes, moved, live = budget.array((4, places), np.int32)
     return Frontier(
-        scale,
+        unit / full_weight,
+        full_weight,
         budget.array(6, np.int64),
         budget.array(1 << (2 * places).bit_length(), np.int32),
         slots,
@@ -63,7 +66,7 @@ def new_frontier(budget: Budget, most_members: int, scale: float) -> Frontier:
 
 @inline
 def _integer(frontier: Frontier, weight: float) -> int:
-    return max(1, int(weight * frontier.scale + 0.5)) if weight else 0
+    return max(1, int(min(weight, frontier.full_weight) * frontier.scale + 0.5)) if weight else 0
 
 
 @inline
@@ -170,7 +173,7 @@ def _narrow(pulls: I64, moved: I32, live: I32, counts: I64, wanted: int) -> None
 
 @helper
 def is_connected(frontier: Frontier, pages: Pages, unit: int) -> bool:
-    """This reorders the members. `unit` is the integer of the largest weight."""
+    """This reorders the members. `unit` is the integer of the full weight."""
     members = frontier.members[: frontier.counts[SIZE]]
     # Members that each reach half of the others cannot fall apart.
     weakest = frontier.pulls[members[0]]

@@ -37,7 +37,7 @@ _BEST_SIZE, _BEST_INSIDE = range(2)
 
 
 class Found(NamedTuple):
-    """`score` takes the graph's largest weight as 1. `digest` tells equal clusters."""
+    """`score` takes the full weight as 1. `digest` tells equal clusters."""
 
     score: float
     conductance: float
@@ -48,7 +48,7 @@ class Found(NamedTuple):
 class _Best(NamedTuple):
     min_size: int
     max_size: int
-    # The integer of the largest weight.
+    # The integer of the full weight.
     unit: int
     counts: I64
     score: F64
@@ -58,13 +58,13 @@ class _Best(NamedTuple):
 class Refiner:
     """One lane's search state."""
 
-    def __init__(self, job: Job, settings: Settings, max_weight: float, volume: float) -> None:
+    def __init__(self, job: Job, settings: Settings, full_weight: float, volume: float) -> None:
         most = settings.max_size + _SWING
         unit = min(2**50, 2**62 // most**2)
         self._volume = volume
         # The entries read so far, or their like.
         self.work = 0
-        self._frontier = new_frontier(job.budget, most, unit / max_weight)
+        self._frontier = new_frontier(job.budget, most, unit, full_weight)
         self._best = _Best(
             settings.min_size,
             settings.max_size,
@@ -90,8 +90,12 @@ class Refiner:
         cut = volume - 2 * best.counts.item(_BEST_INSIDE) / frontier.scale
         # Less than this is what rounding leaves of no cut at all.
         has_cut = cut > volume * 1e-12 + size**2 / frontier.scale
-        conductance = cut / max(cut, min(volume, self._volume - volume)) if has_cut else 0.0
+        conductance = conductance_of(cut, volume, self._volume) if has_cut else 0.0
         return Found(best.score.item(0), conductance, digest, self._members[:size].copy())
+
+
+def conductance_of(cut: float, volume: float, whole_volume: float) -> float:
+    return cut / max(cut, min(volume, whole_volume - volume))
 
 
 @kernel

@@ -76,7 +76,7 @@ def select(
     job: Job,
     rows: Rows,
     settings: Settings,
-    max_weight: float,
+    full_weight: float,
     volume: float,
     buckets: Ranked,
     kept: Ranked,
@@ -86,16 +86,16 @@ def select(
 
     def next_step(progress: _Progress, loop: Loop) -> bool:
         nonlocal selection
-        selection = selection or _Selection(job, progress, rows, settings, max_weight, volume)
+        selection = selection or _Selection(job, progress, rows, settings, full_weight, volume)
         goes_on = selection.step(buckets, kept)
-        done = len(progress.chosen) if settings.refine else min(progress.buckets, total)
+        done = len(progress.chosen) if settings.refine else min(progress.buckets, len(buckets.keys))
         loop.advance(done - loop.done)
         return goes_on
 
     def begin() -> _Progress:
         return _Progress(job.scratch_file("candidates"))
 
-    title, total, unit = "Refining", settings.k, " clusters"
+    title, total, unit = "Refining", None if settings.min_quality else settings.k, " clusters"
     if not settings.refine:
         title, total, unit = "Scoring buckets", len(buckets.keys), " buckets"
     return iterate(job, title, begin, next_step, total, unit).chosen
@@ -108,12 +108,12 @@ class _Selection:
         progress: _Progress,
         rows: Rows,
         settings: Settings,
-        max_weight: float,
+        full_weight: float,
         volume: float,
     ) -> None:
         self._job, self._progress, self._settings = job, progress, settings
         lanes = range(job.threads)
-        self._refiners = [Refiner(job, settings, max_weight, volume) for _ in lanes]
+        self._refiners = [Refiner(job, settings, full_weight, volume) for _ in lanes]
         self._taken = TakenClusters(job.budget, job.threads, settings.overlap)
         # Clusters seldom all reach a large size limit, so the caches do not yield all to that.
         free = job.budget.free
@@ -123,7 +123,9 @@ class _Selection:
         room = job.budget.grant(0.9 / job.threads, most=spare // job.threads)
         self._fetchers = [Fetcher(job, rows, room) for _ in lanes]
         self._file, self._queue = self._progress.file, self._progress.queue
-        self.chosen = self._progress.chosen
+        self.chosen, self._members = self._progress.chosen, 0
+        # A cluster's quality is at most its score, so no lower score is of use.
+        self._floor = settings.min_quality or 0.0
         # The digests of waiting and taken clusters.
         self._known = {own.digest for own in self._queue} | {own.digest for own in self.chosen}
         job.budget.draw(_CANDIDATE_BYTES * len(self._queue))
@@ -136,7 +138,7 @@ class _Selection:
         if progress.buckets < len(buckets.keys):
             self._start(buckets, progress.buckets)
             progress.buckets += _AT_ONCE
-        elif len(self.chosen) == self._settings.k:
+        elif self._has_enough():
             return False
         elif refines and self._is_worth_starting(kept):
             best = self._best_waiting()
@@ -151,11 +153,16 @@ class _Selection:
             self._take_or_set_aside([])
         return True
 
+    def _has_enough(self) -> bool:
+        if self._floor:
+            return self._members >= self._settings.most_members
+        return len(self.chosen) == self._settings.k
+
     def _is_worth_starting(self, kept: Ranked) -> bool:
         settings, progress, started = self._settings, self._progress, self._progress.started
         if started >= len(kept.keys):
             return False
-        if not started or not self._queue:
+        if not started or not (self._queue or self._floor):
             return True
         has_time, has_estimates = not self._is_overdrawn(), settings.prune == "sketch"
         if not has_estimates or (has_time and started < _STARTS_PER_CLUSTER * settings.k):
@@ -165,7 +172,7 @@ class _Selection:
         return hope > self._best_waiting()
 
     def _best_waiting(self) -> float:
-        return -self._queue[0].negative_score if self._queue else 0
+        return -self._queue[0].negative_score if self._queue else self._floor
 
     def _is_overdrawn(self) -> bool:
         allowed = _WORK_PER_CLUSTER * (len(self.chosen) + _CLUSTERS_IN_ADVANCE)
@@ -205,6 +212,7 @@ class _Selection:
     def _take(self, members: I32) -> None:
         self._job.budget.draw(_CLUSTER_BYTES + _MEMBER_BYTES * len(members))
         self._taken.add(members)
+        self._members += len(members)
 
     def _search(self, starts: Sequence[I32]) -> None:
         results: list[Found | None] = [None] * len(starts)
@@ -221,7 +229,7 @@ class _Selection:
         for refiner in self._refiners:
             self._progress.work, refiner.work = self._progress.work + refiner.work, 0
         for score, conductance, digest, members in filter(None, results):
-            if digest not in self._known:
+            if score >= self._floor and digest not in self._known:
                 self._job.budget.draw(_CANDIDATE_BYTES)
                 self._known.add(digest)
                 at = self._file.append(members)
@@ -233,4 +241,8 @@ def held_bytes(settings: Settings, size: int = _USUAL_SIZE) -> int:
     clusters, members = min(settings.k, settings.keep), min(settings.max_size, size)
     buckets = _STARTS_PER_CLUSTER * clusters if settings.refine else 2**16
     each_cluster = _CLUSTER_BYTES + members * (_MEMBER_BYTES + _LINK_BYTES)
-    return (settings.keep + buckets) * _CANDIDATE_BYTES + clusters * each_cluster
+    taken = clusters * each_cluster
+    if settings.min_quality:
+        each_member = _CLUSTER_BYTES // settings.min_size + _MEMBER_BYTES + _LINK_BYTES
+        taken = (settings.most_members + settings.max_size) * each_member
+    return (settings.keep + buckets) * _CANDIDATE_BYTES + taken

@@ -11,7 +11,7 @@ MOST_MINHASHES = 62
 MOST_SIGNATURES = 4096
 # Weights are summed as integers, and the sum over all pairs of a cluster must stay exact.
 LARGEST_CLUSTER = 2**15
-DEFAULT_MIN_SIZE = 5
+DEFAULT_K, DEFAULT_MIN_SIZE, DEFAULT_KEEP = 50, 5, 50_000
 
 
 @dataclass(frozen=True)
@@ -29,9 +29,15 @@ class Settings:
     signature_length: int | None
     trials: int
     seed: int
+    # With this the search goes on for as long as clusters may reach it, and k only sizes its start.
+    min_quality: float | None = None
+
+    @property
+    def most_members(self) -> int:
+        """Of all clusters together, in a search that no k ends. This bounds its memory."""
+        return max(self.keep, DEFAULT_KEEP)
 
     def check(self) -> None:
-        require_whole("-k", self.k, 1)
         require_whole("--max-size", self.max_size, 1)
         require_whole("--min-size", self.min_size, 1)
         require(
@@ -41,6 +47,10 @@ class Settings:
         require(
             0 <= self.overlap <= 1,
             f"--overlap {self.overlap} is not valid. Pass a share from 0 to 1.",
+        )
+        require(
+            self.min_quality is None or 0 < self.min_quality < math.inf,
+            f"--min-quality {self.min_quality} is not valid. Pass a number above 0, such as 1.35.",
         )
         require_whole("--keep", self.keep, 1)
         require(

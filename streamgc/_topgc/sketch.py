@@ -70,7 +70,7 @@ class _Rule(NamedTuple):
     max_size: int
     # The best score that each number of links among the neighbours allows, at full weight.
     ceilings: F64
-    max_weight: float
+    full_weight: float
 
 
 class _Crowds(NamedTuple):
@@ -108,7 +108,7 @@ def seed_width(settings: Settings) -> int:
 
 
 @step
-def prune_by_sketch(job: Job, rows: Rows, settings: Settings, max_weight: float) -> Ranked:
+def prune_by_sketch(job: Job, rows: Rows, settings: Settings, full_weight: float) -> Ranked:
     """The best nodes of an undirected graph, each with the members of its estimated cluster."""
     salt = salt_of(settings.seed)
     classes, summary = (
@@ -116,7 +116,7 @@ def prune_by_sketch(job: Job, rows: Rows, settings: Settings, max_weight: float)
         Summary(functools.partial(_summarise, salt), _WORDS),
     )
     lists, sketches = shortlists(job, rows, LIST_LENGTH, classes, summary)
-    rule = _Rule(salt, settings.min_size, settings.max_size, _ceilings(settings), max_weight)
+    rule = _Rule(salt, settings.min_size, settings.max_size, _ceilings(settings), full_weight)
     space = _Workspace(
         *(buffer(np.int64, LIST_LENGTH) for _ in range(4)),
         *(buffer(np.float64, LIST_LENGTH) for _ in range(2)),
@@ -228,7 +228,7 @@ def _estimate(
             one, two, three = _bits(lists.indices[start + i], rule.salt)
             space.first_bits[i], space.second_bits[i], space.third_bits[i] = one, two, three
             weight = lists.weights[start + i] if len(lists.weights) else 1.0
-            space.weights[i] = weight / rule.max_weight
+            space.weights[i] = min(weight / rule.full_weight, 1.0)
             heaviest = max(heaviest, space.weights[i])
         links = _find_links(far, start, count, space)
         if count and heaviest * rule.ceilings[links] >= floor:

@@ -15,7 +15,7 @@ from dataclasses import replace
 from typing import Literal, Unpack
 
 from streamgc._cluster import Cluster, ClusterList
-from streamgc._errors import counted
+from streamgc._errors import counted, require_whole
 from streamgc._manual import with_shared_options
 from streamgc._opening import Command, Inputs, run
 from streamgc._options import GraphOptions
@@ -27,32 +27,36 @@ from streamgc._store.graph import Graph, Rows, Store
 from streamgc._store.layout import MOST_NODES
 from streamgc._topgc.buckets import POOL_MEMBERS, best_buckets
 from streamgc._topgc.hashprune import prune_by_minhash
-from streamgc._topgc.heap import Ranked
+from streamgc._topgc.heap import Ranked, estimate_in
 from streamgc._topgc.minhash import Scheme, draw_scheme
+from streamgc._topgc.quality import Judge, full_weight_of
 from streamgc._topgc.refine import Found
 from streamgc._topgc.select import held_bytes, select
-from streamgc._topgc.settings import DEFAULT_MIN_SIZE, Settings
+from streamgc._topgc.settings import DEFAULT_K, DEFAULT_KEEP, DEFAULT_MIN_SIZE, Settings
 from streamgc._topgc.sketch import prune_by_sketch, seed_width
 
 log = logging.getLogger("streamgc")
 
-_DEFAULT_KEEP, _DEFAULT_TRIALS = 50_000, 4
+_DEFAULT_TRIALS = 4
+# A search that stops by quality begins as one for this many clusters does.
+_OPEN_ENDED_K = 1000
 # Beside its heaps and candidates, the last phase needs this much for frontiers and pages.
 _SEARCH_BYTES = 10 * MIB
 # A string and its place in a tuple, beside its letters. Those of ids are counted with the clusters.
 _NAME_BYTES = 64
-_Prune = Callable[[Job, Store, Rows, Settings, Scheme], Ranked]
+_Prune = Callable[[Job, Store, Rows, Settings, Scheme, float], Ranked]
 
 
 @with_shared_options()
 def top_clusters(
     graph: Graph | Inputs,
-    k: int = 50,
+    k: int | None = None,
     *,
+    min_quality: float | None = None,
     min_size: int | None = None,
     max_size: int = 20,
     overlap: float = 0.2,
-    keep: int = _DEFAULT_KEEP,
+    keep: int = DEFAULT_KEEP,
     keep_share: float = 1.0,
     prune: Literal["sketch", "minhash"] = "sketch",
     refine: bool = True,
@@ -67,7 +71,9 @@ def top_clusters(
 
     Args:
         graph: A `Graph`, the path of a store, or any input that `ingest` takes.
-        k: How many clusters.
+        k: How many clusters. By default 50, or with `min_quality` all that reach it.
+        min_quality: Give the clusters that are this dense and apart, at any scale of weights. For
+            protein complexes, pass `min_quality=1.35, min_size=3, max_size=100, overlap=0`.
         min_size: Fewest members. By default 5, or `max_size` if that is less.
         max_size: Most members.
         overlap: The share of the smaller cluster that two may have in common.
@@ -92,8 +98,12 @@ def top_clusters(
     >>> best.members, best.score
     (('a', 'b', 'c', 'd'), 2.0)
     """
+    if k is not None:
+        require_whole("-k", k, 1)
+    elif min_quality is None:
+        k = DEFAULT_K
     asked = Settings(
-        k=k,
+        k=_OPEN_ENDED_K if k is None or min_quality is not None else k,
         min_size=min(DEFAULT_MIN_SIZE, max_size) if min_size is None else min_size,
         max_size=max_size,
         overlap=overlap,
@@ -106,30 +116,35 @@ def top_clusters(
         signature_length=signature_length,
         trials=trials,
         seed=seed,
+        min_quality=min_quality,
     )
     asked.check()
     # Options far above the usual may yet fit, if the graph turns out to be small.
-    usual = replace(asked, k=min(k, 1000), keep=min(keep, _DEFAULT_KEEP))
+    usual = replace(asked, k=min(asked.k, 1000), keep=min(keep, DEFAULT_KEEP))
     need, enough = (_need(settings.fitted(MOST_NODES)) for settings in (usual, asked))
-    work = functools.partial(_top, asked, _by_sketch if prune == "sketch" else _by_minhash)
+    work = functools.partial(_top, asked, k, _by_sketch if prune == "sketch" else _by_minhash)
     return run(work, graph, options, need=need, enough=enough, resumes=Command("top", asked))
 
 
-def _top(asked: Settings, prune: _Prune, job: Job, store: Store) -> list[Cluster]:
+def _top(asked: Settings, k: int | None, prune: _Prune, job: Job, store: Store) -> list[Cluster]:
     settings = asked.fitted(store.manifest.nodes)
     job.require(_need(settings), "these values of -k and --keep")
     if settings.trials != _DEFAULT_TRIALS and not store.manifest.weighted:
         log.warning("--trials has no effect on a graph without weights.")
-    clusters = _named(job, store, _find(job, store, settings, prune))
-    _tell_limits(clusters, settings, store.manifest.nodes)
+    clusters = _named(job, store, _find(job, store, settings, prune)[:k])
+    _tell_limits(clusters, k, settings, store.manifest.nodes)
     return clusters
 
 
-def _by_sketch(job: Job, store: Store, undirected: Rows, settings: Settings, _: Scheme) -> Ranked:
-    return prune_by_sketch(job, undirected, settings, store.manifest.max_weight)
+def _by_sketch(
+    job: Job, store: Store, undirected: Rows, settings: Settings, _: Scheme, full_weight: float
+) -> Ranked:
+    return prune_by_sketch(job, undirected, settings, full_weight)
 
 
-def _by_minhash(job: Job, store: Store, _: Rows, settings: Settings, scheme: Scheme) -> Ranked:
+def _by_minhash(
+    job: Job, store: Store, _: Rows, settings: Settings, scheme: Scheme, full_weight: float
+) -> Ranked:
     return prune_by_minhash(job, store.rows, settings, scheme)
 
 
@@ -147,10 +162,32 @@ def _find(job: Job, store: Store, settings: Settings, prune: _Prune) -> list[Fou
     undirected = undirected_rows(job, rows) if manifest.directed else rows
     volume = manifest.total_weight * (1 if manifest.directed else 2)
     scheme = draw_scheme(rows, settings, manifest.max_weight)
-    kept = prune(job, store, undirected, settings, scheme)
+    full_weight = manifest.max_weight
+    if settings.min_quality:
+        full_weight = full_weight_of(job, undirected)
+        scheme = scheme._replace(full_weight=full_weight)
+    kept = prune(job, store, undirected, settings, scheme, full_weight)
     buckets = best_buckets(job, rows, kept, settings, scheme)
-    chosen = select(job, undirected, settings, manifest.max_weight, volume, buckets, kept)
+    chosen = select(job, undirected, settings, full_weight, volume, buckets, kept)
+    if settings.min_quality:
+        if _may_hold_more(chosen, kept, settings, manifest.nodes):
+            log.warning(
+                "The graph may hold more clusters of this quality. Raise --keep to look for them."
+            )
+        judge = Judge(job, undirected, full_weight, manifest.max_weight, volume)
+        good = (found for found in chosen if judge.quality(found) >= settings.min_quality)
+        chosen = list(map(judge.with_true_figures, good))
     return sorted(chosen, key=lambda found: (-found.score, found.conductance, found.members[0]))
+
+
+def _may_hold_more(chosen: list[Found], kept: Ranked, settings: Settings, nodes: int) -> bool:
+    if sum(len(found.members) for found in chosen) >= settings.most_members:
+        return True
+    if not len(kept.keys) == settings.keep < nodes:
+        return False
+    return settings.prune != "sketch" or estimate_in(kept.keys.item(-1)) >= (
+        settings.min_quality or 0
+    )
 
 
 def _named(job: Job, store: Store, chosen: list[Found]) -> list[Cluster]:
@@ -179,17 +216,20 @@ def _named(job: Job, store: Store, chosen: list[Found]) -> list[Cluster]:
     return clusters
 
 
-def _tell_limits(clusters: list[Cluster], settings: Settings, nodes: int) -> None:
+def _tell_limits(clusters: list[Cluster], k: int | None, settings: Settings, nodes: int) -> None:
     full = sum(cluster.size == settings.max_size < nodes for cluster in clusters)
     if full:
         log.warning(
             f"{counted(full, 'cluster')} reached the size limit of {settings.max_size}. "
             "Raise --max-size to let them grow."
         )
-    if len(clusters) < settings.k:
+    if len(clusters) < (k or 1):
         advice = "A lower --min-size or a higher --overlap may give more."
         if settings.max_size < 2:
             advice = "A cluster needs at least two nodes."
+        elif settings.min_quality:
+            advice = "A lower --min-quality or --min-size may give more."
         elif settings.keep < nodes:
             advice = "A lower --min-size, or a higher --overlap or --keep, may give more."
-        log.warning(f"Found {counted(len(clusters), 'cluster')}, not {settings.k:,}. {advice}")
+        wanted = f", not {k:,}" if k else ""
+        log.warning(f"Found {counted(len(clusters), 'cluster')}{wanted}. {advice}")

@@ -71,6 +71,13 @@ def test_the_paper_s_preset(tmp_path):
     assert len(run_at_least_cap(path, "--config", PRESET)[1].splitlines()) == 50
 
 
+def test_more_complexes_than_the_search_holds(tmp_path):
+    edges = [edge for first in range(0, 60_000, 20) for edge in clique(range(first, first + 20))]
+    cap, output = run_at_least_cap(write(tmp_path / "edges", edges), "--config", "complexes")
+    assert cap <= 256
+    assert len(output.split()) == 50_000
+
+
 def test_many_clusters(tmp_path):
     streamgc.generate("caveman", tmp_path / "caves", nodes=60_000)
     _, output = run_at_least_cap(tmp_path / "caves", "-k", 6000, "--keep", 60_000)
