@@ -21,7 +21,7 @@ CASES = {
     "amazon-1.90": "amazon-1.90.ungraph.txt",
     "collins2007": "collins2007.txt",
 }
-FAST_METHODS = ["anneal", "modified-nibble", "nibble", "pagerank"]
+FAST_METHODS = ["anneal", "consensus", "modified-nibble", "nibble", "pagerank"]
 # Smaller ones are hardly communities, and larger ones exceed the default --max-size.
 COMMUNITY_SIZES = range(5, 101)
 Search = Callable[[str], set[str]]

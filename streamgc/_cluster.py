@@ -28,6 +28,8 @@ class Cluster:
         starts: The nodes that its search began at; `start` is the first.
         rows_read: How many nodes' neighbours its search read.
         stopped_because: Why its search ended, such as "finished" or "row_limit".
+        support: From the method "consensus": for each member, how sure it is, from above 0.5 to 1.
+        unclear: From the method "consensus": True if its start belongs to no clear cluster.
         k: From `clique_communities`: the size of its cliques.
         representative: Of a component, its first member in the store's order; of a community, the
             member with most weight inside.
@@ -59,6 +61,9 @@ class Cluster:
     resolution: float | None = None
     number: int | None = None
     names: Sequence[str] | None = field(default=None, repr=False)
+    # New fields come last, since a pickle holds them in order.
+    support: tuple[float, ...] | None = field(default=None, repr=False)
+    unclear: bool | None = None
 
     def __len__(self) -> int:
         return len(self.members)

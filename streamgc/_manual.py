@@ -58,21 +58,22 @@ EXPLAINED = {
     # Crawlers.
     "method": (
         "How to search: anneal for a dense cluster, or exact for the densest; pagerank, nibble or "
-        "modified-nibble, which walk, for one with few edges out."
+        "modified-nibble, which walk, for one with few edges out; or consensus, a vote among "
+        "several, which says how sure it is."
     ),
     "max_size": "Most members.",
     "max_rows": "Most nodes whose neighbours one search reads.",
     "max_nodes": "Most nodes that one search keeps in view. By default, 131,072.",
     "seed": "The random seed. The same seed gives the same result.",
-    "restarts": "anneal: how hard to try. It starts this often, with ten times as many steps.",
-    "epsilon": "nibble, pagerank: how far the walk reaches. Smaller goes further.",
-    "alpha": "pagerank: the chance to return to the start. Smaller gives larger clusters.",
-    "target_conductance": "nibble: stop once only this share of the cluster's edges lead out.",
+    "restarts": "anneal, consensus: how often annealing starts, with ten times as many steps.",
+    "epsilon": "nibble, pagerank, consensus: how far the walk reaches. Smaller goes further.",
+    "alpha": "pagerank, consensus: the chance to return to the start. Smaller goes further.",
+    "target_conductance": "nibble, consensus: stop a walk once only this share of edges lead out.",
     "weighted": "For a function as the graph: it gives (neighbour, weight) pairs.",
     "batch_size": "For a function as the graph: it takes a list of up to this many nodes.",
     # Their walks.
     "rise": "Stop growing a cluster once it is this many times worse than at its best; 0 goes on.",
-    "max_steps": "Most steps of a walk. By default, the size limit.",
+    "max_steps": "Most steps of a walk. By default, the size limit; in a consensus, 10.",
     "spread": "Who passes probability on in a step: all nodes, or the single one that has most.",
     "single_spreads": "How many single spreads make a batch, as a multiple of the size limit.",
     "spread_probability": "The share of its probability that a node passes on.",

@@ -8,7 +8,17 @@ from typing import Any
 from streamgc._errors import counted
 
 _MOST_ROWS, _MOST_MEMBERS, _LONGEST_ID = 10, 8, 40
-_FIGURES = ("k", "threshold", "resolution", "size", "score", "fitness", "density", "conductance")
+_FIGURES = (
+    "k",
+    "threshold",
+    "resolution",
+    "size",
+    "score",
+    "fitness",
+    "density",
+    "conductance",
+    "unclear",
+)
 
 
 def facts_table(caption: str, facts: Mapping[str, object]) -> str:

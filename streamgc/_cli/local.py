@@ -67,7 +67,8 @@ def local(
     require(ways == 1, "Say where to start in one way: name NODEs, or pass --starts or --sample.")
     require_one_pipe([graph, starts, options["nodes"], options["names"]])
     searches: Any = [list(members)] if members else None if starts is None else StartsFile(starts)
-    with clustering(options, [graph, starts], _FIGURES) as (given, write):
+    figures = _FIGURES + ("unclear", "support") * (options["method"] == "consensus")
+    with clustering(options, [graph, starts], figures) as (given, write):
         clusters: Any = streamgc.local_clusters(graph, searches, sample=sample, **given)
         with contextlib.closing(clusters):
             write(list(clusters) if members else clusters)

@@ -18,6 +18,8 @@ from streamgc._formats.texts import Texts, side_by_side
 from streamgc._store.idreading import decode_ids
 
 ID_FIELDS = ("start", "starts", "representative")
+# The fields that are no single figure, and so have no column in a table for people.
+NO_COLUMN = (*ID_FIELDS, "support")
 _BREAKS = re.compile("[\t\n\r]")
 
 # A format gives the text of a cluster, bit by bit, from its place and the names of its fields.
@@ -92,6 +94,8 @@ def _id_cell(parts: Iterable[str]) -> Iterator[str]:
 
 
 def _cell(name: str, value: Any) -> str:
+    if name == "support":
+        return '"' + " ".join(map(str, value)) + '"'
     if name not in ID_FIELDS:
         return str(value)
     return "".join(_id_cell([value if isinstance(value, str) else _record(value)]))

@@ -29,7 +29,7 @@ def table_lines(
         texts = (f"{own:.3f}" if isinstance(own, float) else str(own) for own in values)
         start = "".join(f"{text:>{len(own)}}  " for text, own in zip(texts, titles, strict=True))
         left = len(cluster)
-        for number, line in enumerate(_wrapped(cluster.names or cluster.members, width), 1):
+        for number, line in enumerate(_wrapped(_words(cluster), width), 1):
             is_last = number == most and left > len(line)
             yield f"{start}{' '.join(_with_count(line, left, width) if is_last else line)}\n"
             start, left, is_cut = " " * len(header), left - len(line), is_cut or is_last
@@ -42,9 +42,14 @@ def table_lines(
         yield "Pass -o FILE for all members.\n"
 
 
+def _words(cluster: Cluster) -> Iterator[str]:
+    words = map(_harmless, cluster.names or cluster.members)
+    return map("{}({:.2f})".format, words, cluster.support) if cluster.support else words
+
+
 def _wrapped(members: Iterable[str], width: int) -> Iterator[list[str]]:
     line: list[str] = []
-    for member in map(_harmless, members):
+    for member in members:
         if line and len(" ".join([*line, member])) > width:
             yield line
             line = []

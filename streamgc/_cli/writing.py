@@ -94,7 +94,7 @@ def clustering(
 
         def write(clusters: Iterable[Cluster]) -> None:
             if kind == "table":
-                names = [own for own in ("size", *figures) if own not in output.ID_FIELDS]
+                names = [own for own in ("size", *figures) if own not in output.NO_COLUMN]
                 texts: Iterable[Any] = map(str.encode, table_lines(clusters, names, is_terminal))
             else:
                 texts = output.texts_of(clusters, kind, ["size", *figures])

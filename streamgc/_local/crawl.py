@@ -75,7 +75,8 @@ def local_cluster(graph: Any, start: Any, **options: Unpack[LocalOptions]) -> Cl
         start: An id, or with `names` a name; or a list or set of them, which share one cluster.
 
     Returns:
-        A `Cluster`, with its `fitness`, `starts`, `rows_read` and `stopped_because`.
+        A `Cluster`, with its `fitness`, `starts`, `rows_read` and `stopped_because`. The method
+        "consensus" adds each member's `support`, and `unclear` if the start has no clear cluster.
 
     >>> import streamgc
     >>> edges = [tuple(pair) for pair in "ab bc ca cd de ef fd".split()]
@@ -161,7 +162,7 @@ def _split(options: Any) -> tuple[Settings, Any]:
 
 def _warning_of(results: Iterable[Found], settings: Settings) -> Iterator[Cluster]:
     """The clusters; and after the last, a warning for each kind of trouble."""
-    full, split, starts = 0, 0, ""
+    full, split, unclear, starts, first_unclear = 0, 0, 0, "", ""
     with contextlib.ExitStack() as stack:
         if isinstance(results, Generator):
             stack.callback(results.close)
@@ -169,6 +170,8 @@ def _warning_of(results: Iterable[Found], settings: Settings) -> Iterator[Cluste
             full += cluster.size >= settings.max_size > 1
             split += is_split
             starts = starts or (_starts_in_words(cluster) if is_split else "")
+            if cluster.unclear:
+                unclear, first_unclear = unclear + 1, first_unclear or _starts_in_words(cluster)
             yield cluster
     if full:
         log.warning(
@@ -179,6 +182,12 @@ def _warning_of(results: Iterable[Found], settings: Settings) -> Iterator[Cluste
             f"The starts {starts} are not connected within their cluster"
             + f", nor are those of {counted(split - 1, 'other')}" * (split > 1)
             + ". Search from each alone, or raise --max-size."
+        )
+    if unclear:
+        log.warning(
+            f"There is no clear cluster around {first_unclear}"
+            + f", nor around {counted(unclear - 1, 'other start')}" * (unclear > 1)
+            + '. Such a result is a guess, and is marked "unclear" in jsonl, csv and table output.'
         )
 
 

@@ -1,14 +1,15 @@
 """One lane's searches: a view, and the kernels of the chosen method."""
 
+import functools
 from collections.abc import Callable, Hashable, Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from streamgc._cluster import Cluster
 from streamgc._compiled.declare import I32
 from streamgc._errors import StreamgcError, require
-from streamgc._local import members
+from streamgc._local import consensus, members
 from streamgc._local.anneal import anneal
 from streamgc._local.descent import descend, take_neighbours
 from streamgc._local.exact import exact
@@ -34,6 +35,8 @@ class Plan(NamedTuple):
 
     settings: Settings
     method: Callable[["Searcher"], int]
+    # The figures of a finished search that only this method gives.
+    own_figures: Callable[[View], dict[str, Any]] | None = None
 
 
 class Found(NamedTuple):
@@ -73,7 +76,7 @@ def search_bytes(settings: Settings, extent: Extent) -> int:
 
 class Searcher:
     def __init__(self, budget: Budget, plan: Plan, source: Source, extent: Extent) -> None:
-        settings, self._method = plan
+        settings, self._method, self._own_figures = plan
         self.settings, self.source = settings, source
         self.view = new_view(budget, *_view_size(settings, extent), source.pages)
         state, limit = self.view.state, settings.node_limit
@@ -116,6 +119,7 @@ class Searcher:
             starts=ids[: len(nodes)],
             rows_read=rows,
             stopped_because=STOPS[limit or stop],
+            **(self._own_figures(view) if self._own_figures else {}),
         )
         return Found(cluster, len(nodes) > 1 and members.count_pieces(view) > 1)
 
@@ -125,8 +129,9 @@ def _pagerank(searcher: Searcher) -> int:
     return pagerank(searcher.view, settings.alpha, settings.epsilon, settings.rise)
 
 
-def _nibble(searcher: Searcher) -> int:
-    settings, steps = searcher.settings, searcher.heuristics.max_steps
+def _nibble(searcher: Searcher, default_steps: int | None = None) -> int:
+    settings = searcher.settings
+    steps = int(settings.max_steps or default_steps or searcher.heuristics.max_steps)
     return nibble(
         searcher.view, settings.target_conductance, settings.epsilon, steps, settings.rise
     )
@@ -149,7 +154,31 @@ def _exact(searcher: Searcher) -> int:
     return exact(searcher.view, searcher.source.max_weight())
 
 
+def _consensus(searcher: Searcher) -> int:
+    view, state = searcher.view, searcher.view.state[0]
+    # It goes first, since it takes all nodes in view for the starts' neighbours.
+    _anneal(searcher)
+    consensus.vote_for_best(view)
+    consensus.vote_for_neighbours(view)
+    voters = 2
+    for walk in (_pagerank, functools.partial(_nibble, default_steps=consensus.NIBBLE_STEPS)):
+        walk(searcher)
+        # A walk abstains if it never left the starts, as where they have very many neighbours.
+        voters += int(state["best_size"] > state["starts"])
+        consensus.vote_for_best(view)
+    consensus.elect(view, voters)
+    return FINISHED
+
+
+def _consensus_figures(view: View) -> dict[str, Any]:
+    starts, size = view.state["starts"].item(), view.state["size"].item()
+    support = view.places["rank"][view.members[starts:size]].tolist()
+    return {"support": (*[1.0] * starts, *support), "unclear": not consensus.is_clear(view)}
+
+
 def plan_of(settings: Settings) -> Plan:
+    if settings.method == "consensus":
+        return Plan(settings, _consensus, _consensus_figures)
     methods = {
         "anneal": _anneal,
         "exact": _exact,

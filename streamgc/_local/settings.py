@@ -9,25 +9,24 @@ from streamgc._errors import require, require_choice, require_whole
 
 log = logging.getLogger("streamgc")
 
-Method = Literal["anneal", "exact", "modified-nibble", "nibble", "pagerank"]
+Method = Literal["anneal", "consensus", "exact", "modified-nibble", "nibble", "pagerank"]
 Spread = Literal["all", "single"]
 OnBound = Literal["stop", "continue"]
 Abandoned = Literal["ignore", "add", "aware"]
 
 # Room for the default walks and a large hub, in about 20 MiB.
 _DEFAULT_MAX_NODES = 2**17
-# A large size limit raises that default this far, enough for Catherine's Modified Nibble.
+# A large size limit raises that default this far, enough for modified-nibble-paper.
 _LARGEST_DEFAULT = 2**19
 _MOST_NODES = 2**27
 ENTRIES_PER_NODE = 8
-_WALKS = ("modified-nibble", "nibble", "pagerank")
 _METHODS_OF = {
-    "restarts": ("anneal",),
-    "rise": _WALKS,
-    "epsilon": ("nibble", "pagerank"),
-    "alpha": ("pagerank",),
-    "target_conductance": ("nibble",),
-    "max_steps": ("modified-nibble", "nibble"),
+    "restarts": ("anneal", "consensus"),
+    "rise": ("consensus", "modified-nibble", "nibble", "pagerank"),
+    "epsilon": ("consensus", "nibble", "pagerank"),
+    "alpha": ("consensus", "pagerank"),
+    "target_conductance": ("consensus", "nibble"),
+    "max_steps": ("consensus", "modified-nibble", "nibble"),
     **dict.fromkeys(
         [
             "spread",

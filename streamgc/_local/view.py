@@ -35,7 +35,9 @@ PLACE = np.dtype(
         ("mass", "f8"),
         ("pending", "f8"),
         ("rank", "f8"),
-        ("is_listed", "i8"),
+        ("is_listed", "i4"),
+        # How many voters of a consensus chose it.
+        ("votes", "i4"),
     ]
 )
 STATE = np.dtype(
@@ -150,7 +152,8 @@ def place_of(view: View, node: int) -> int:
     if state.places == len(view.places):
         return UNKNOWN
     new = view.places[state.places]
-    new.node, new.slot, new.links, new.mark, new.is_listed = node, slot, 0, 0, 0
+    new.node, new.slot = node, slot
+    new.links = new.mark = new.is_listed = new.votes = 0
     new.degree = new.first = new.stop = new.position = UNKNOWN
     new.pull = new.strength = new.mass = new.pending = 0.0
     state.places += 1

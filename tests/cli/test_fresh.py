@@ -46,7 +46,7 @@ COMMANDS = [
     "top store --prune minhash --no-refine",
     *(
         f"local store n1 --method {own} --max-size 4"
-        for own in ("anneal", "exact", "nibble", "pagerank", "modified-nibble")
+        for own in ("anneal", "consensus", "exact", "nibble", "pagerank", "modified-nibble")
     ),
     "components store --thresholds 0.5,0.9 --output-format labels",
     "communities store --min-size 3 --max-size 20 --supernodes c.zarr --reordered d.zarr",

@@ -5,6 +5,7 @@ import subprocess
 
 import pytest
 
+import streamgc
 from streamgc._cli.main import run
 from tests.cli.test_commands import COMMAND
 from tests.conftest import write
@@ -37,6 +38,33 @@ def test_nodes_share_one_cluster(output_of):
     }
     [row] = csv.DictReader(io.StringIO(output_of("local", "g", "=A1", "--output-format", "csv")))
     assert (row["start"], row["members"][:5]) == ("'=A1", "'=A1 ")
+
+
+def test_a_consensus_shows_its_support_and_its_doubt(output_of, tmp_path):
+    write(tmp_path / "g", [*clique("abcd"), ("d", "e"), ("c", "e"), ("x", "y")])
+    write(tmp_path / "starts", "a\nx\n")
+    write(tmp_path / "vote.toml", 'method = "consensus"\n')
+    command = ["local", "g", "--starts", "starts", "--config", "vote.toml", "--output-format"]
+    clear, pair = map(json.loads, output_of(*command, "jsonl").splitlines())
+    assert (clear["members"], clear["unclear"], pair["unclear"]) == (list("abcde"), False, True)
+    # All four voters chose b, and its 3 edges inside compare with a mean of 16 / 5.
+    assert clear["support"][:4] == [1, round((1 + 3 / 3.2) / 2, 3), 1, 1]
+    assert 0.5 < (loose := clear["support"][4]) < 0.9
+    rows = csv.DictReader(io.StringIO(output_of(*command, "csv")))
+    assert [(row["unclear"], row["support"]) for row in rows] == [
+        ("False", f"1.0 0.969 1.0 1.0 {loose}"),
+        ("True", "1.0 1.0"),
+    ]
+    table = output_of(*command, "table").split()
+    assert {"unclear", "False", "True", "a(1.00)", f"e({loose:.2f})"} <= set(table)
+    assert output_of(*command, "clusters") == "a\tb\tc\td\te\nx\ty\n"
+
+
+@pytest.mark.parametrize("name", ["out.jsonl", "out.csv", "out.nodes.csv"])
+def test_a_consensus_can_be_read_back(tmp_path, name):
+    assert run(["local", "g", "3", "--method", "consensus", "-o", name]) == 0
+    labels = streamgc.to_node_table("g", name)
+    assert sorted(labels.dropna()["node"]) == list("123456")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -1,1 +1,1 @@
-METHODS = ["anneal", "exact", "modified-nibble", "nibble", "pagerank"]
+METHODS = ["anneal", "consensus", "exact", "modified-nibble", "nibble", "pagerank"]
