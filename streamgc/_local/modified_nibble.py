@@ -1,8 +1,8 @@
 """Modified Nibble: batches of walk steps, each followed by a sweep, while conductance falls.
 
-The heuristics that belong to one walk are options: which nodes spread (H2), how much (H3), the
-steps of each batch (H4), their limit (H5), the bound on active nodes (H6), what happens there
-(H7), and abandoned nodes (H10). H10(a) stops at the size limit here.
+The heuristics that belong to one walk are options: which nodes spread and how much, the steps of
+each batch and their limit, the bound on active nodes and what happens there, and abandoned nodes.
+Unlike in the source, adding abandoned nodes at the end stops at the size limit.
 
 Rose Catherine K., "Graph Clustering for Keyword Search", IIT Bombay.
 """

@@ -5,7 +5,8 @@ and Teng ask. With several, little may have escaped it, as Andersen and Lang ask
 passes, the best that was seen is the answer.
 
 Spielman and Teng, "Nearly-linear time algorithms for graph partitioning", STOC 2004.
-Andersen and Lang, "Communities from seed sets", WWW 2006. Both as Rose Catherine K. gives them.
+Andersen and Lang, "Communities from seed sets", WWW 2006.
+Both follow the account in Rose Catherine K., "Graph Clustering for Keyword Search".
 """
 
 import math

@@ -92,7 +92,7 @@ def test_a_hub_whose_row_exceeds_the_buffers(tmp_path):
     store = tmp_path / "store"
     assert run_at_least_cap(path, "-k", 1, "--store", store)[1] == "0\t1\t2\t3\t4\t5\t6\t7\n"
     starts = write(tmp_path / "starts", "0\n1\n99\n")
-    for method in ("anneal", "modified-nibble"):
+    for method in ("anneal", "consensus", "modified-nibble"):
         _, output = run_at_least_cap(store, "--starts", starts, "--method", method, name="local")
         assert output.splitlines()[1] == "1\t2\t3\t4\t5\t6\t7"
 
