@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import logging
 import random
 import shutil
 import statistics
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import networkit
+import numpy as np
 import psutil
 from bench import CAP, STREAMGC, Bench, brief, edges_in, main, memory_row, peer, row, run
 
@@ -24,7 +26,40 @@ CASES = {
 FAST_METHODS = ["anneal", "consensus", "modified-nibble", "nibble", "pagerank"]
 # Smaller ones are hardly communities, and larger ones exceed the default --max-size.
 COMMUNITY_SIZES = range(5, 101)
+STRING = "4932.protein.physical.links.v12.0.txt.gz"
 Search = Callable[[str], set[str]]
+
+# Or each search that is unclear, or fills --max-size, would print a warning.
+logging.getLogger("streamgc").setLevel(logging.ERROR)
+
+
+class Planted(NamedTuple):
+    """Groups with this chance of an edge inside, and so many random edges for each node."""
+
+    sizes: tuple[int, int]
+    chance: float
+    noise: float
+    # The range of the weights inside, and of the random edges.
+    inner: tuple[float, float] = (1, 1)
+    outer: tuple[float, float] = (1, 1)
+
+
+NOISY = {
+    "light noise": Planted((8, 25), 0.7, 20, (0.6, 1), (0.01, 0.3)),
+    "a flood of light noise": Planted((6, 15), 0.9, 60, (0.5, 1), (0.01, 0.4)),
+    "overlapping weights": Planted((8, 25), 0.6, 15, (0.3, 1), (0.05, 0.6)),
+    "sparse groups": Planted((15, 40), 0.3, 10, (0.5, 1), (0.05, 0.4)),
+    "weights that tell nothing": Planted((8, 25), 0.7, 6, (0.05, 1), (0.05, 1)),
+}
+RANDOM = {f"random, degree {degree}": Planted((10, 10), 0, degree) for degree in (3, 10, 40)} | {
+    "random, weighted": Planted((10, 10), 0, 12, outer=(0.01, 1))
+}
+CLEAR = {
+    "cliques in noise": Planted((8, 20), 1, 8),
+    "dense groups": Planted((10, 30), 0.7, 3),
+    "sparse groups, little noise": Planted((30, 50), 0.3, 1),
+}
+PLANTED_NODES, STARTS = 3000, 200
 
 
 class Case(NamedTuple):
@@ -56,14 +91,22 @@ def draw_cases(graph: streamgc.Graph, truth_path: Path, starts: int, seed: int) 
     return [Case(draw.choice(own), frozenset(own)) for own in draw.choices(communities, k=starts)]
 
 
-def score(graph: streamgc.Graph, cases: list[Case], **options: object) -> Score:
+def searched(
+    graph: streamgc.Graph, cases: list[Case], **options: object
+) -> tuple[list[streamgc.Cluster], list[float], float]:
+    """The clusters, the F1 of each, and the seconds for all."""
     # Not timed, since it loads the kernels.
     streamgc.local_cluster(graph, cases[0].start, **options)
     started = time.perf_counter()
     found = [streamgc.local_cluster(graph, case.start, **options) for case in cases]
     seconds = time.perf_counter() - started
     pairs = zip(found, cases, strict=True)
-    return Score(statistics.mean(f1_of(own, case.community) for own, case in pairs), seconds)
+    return found, [f1_of(own, case.community) for own, case in pairs], seconds
+
+
+def score(graph: streamgc.Graph, cases: list[Case], **options: object) -> Score:
+    _, scores, seconds = searched(graph, cases, **options)
+    return Score(statistics.mean(scores), seconds)
 
 
 def methods_f1(
@@ -129,12 +172,68 @@ def f1(bench: Bench) -> None:
         report(f"anneal, --seed {seed}", ours(seed=seed))
     report("anneal, --restarts 25", ours(restarts=25))
     for method in FAST_METHODS[1:]:
-        report(method, ours(method=method))
+        report(method, ours(method=method), 0.79 if method == "consensus" else 0)
     report("exact, --max-size 6", ours(method="exact", max_size=6))
     report("NetworKit's LocalTightnessExpansion", theirs(networkit.scd.LocalTightnessExpansion))
     report(
         "NetworKit's PageRankNibble (0.1, 1e-3)", theirs(networkit.scd.PageRankNibble, 0.1, 1e-3)
     )
+
+
+def planted(bench: Bench, name: str, kind: Planted) -> tuple[streamgc.Graph, list[Case]]:
+    draw, edges, groups, nodes = np.random.default_rng(bench.options.seed), [], [], 0
+    while nodes < PLANTED_NODES:
+        size = draw.integers(*kind.sizes, endpoint=True)
+        pairs = nodes + np.transpose(np.triu_indices(size, 1))
+        pairs = pairs[draw.random(len(pairs)) < kind.chance]
+        edges.append(np.c_[pairs, draw.uniform(*kind.inner, len(pairs))])
+        groups.append(" ".join(map(str, range(nodes, nodes + size))))
+        nodes += size
+    pairs = draw.integers(nodes, size=(int(nodes * kind.noise / 2), 2))
+    edges.append(np.c_[pairs, draw.uniform(*kind.outer, len(pairs))])
+    path = bench.work / f"{name} {bench.options.seed}.tsv"
+    np.savetxt(path, np.concatenate(edges), "%d\t%d\t%.4f")
+    (truth := path.with_suffix(".truth")).write_text("\n".join(groups))
+    graph = stored(bench.work, path)
+    return graph, draw_cases(graph, truth, STARTS, bench.options.seed)
+
+
+def consensus_rows(name: str, graph: streamgc.Graph, cases: list[Case]) -> None:
+    base = score(graph, cases, method="anneal")
+    found, scores, seconds = searched(graph, cases, method="consensus")
+    mean, ratio = statistics.mean(scores), seconds / base.seconds
+    row(f"{name}: F1 of consensus", f"{mean:.3f}", f"anneal's {base.f1:.3f}", mean >= base.f1)
+    row(f"{name}: its time over anneal's", f"{ratio:.1f}", "4", ratio <= 4)
+    is_unclear = np.array([own.unclear for own in found])
+    if 0 < is_unclear.sum() < len(found):
+        low, high = (np.mean(scores, where=own) for own in (is_unclear, ~is_unclear))
+        what = f"{name}: F1 of the {is_unclear.mean():.0%} unclear starts"
+        row(what, f"{low:.3f}", f"below the others' {high:.3f}", bool(low < high))
+
+
+def consensus(bench: Bench) -> None:
+    for name, file in CASES.items():
+        cases = [Case(start, frozenset(truth)) for start, *truth in cases_of(bench, name)]
+        consensus_rows(name, stored(bench.work, bench.real(file)), cases)
+
+
+def noisy(bench: Bench) -> None:
+    for name, kind in NOISY.items():
+        consensus_rows(name, *planted(bench, name, kind))
+    # STRING puts the number of the species before each protein.
+    lines = edges_in(bench.real("CYC_complexes.txt"))
+    truth = bench.work / "string.truth"
+    truth.write_text("\n".join(" ".join(f"4932.{own}" for own in line) for line in lines))
+    graph = stored(bench.work, bench.real(STRING))
+    consensus_rows("STRING", graph, draw_cases(graph, truth, STARTS, bench.options.seed))
+
+
+def unclear(bench: Bench) -> None:
+    for name, kind in (RANDOM | CLEAR).items():
+        found, *_ = searched(*planted(bench, name, kind), method="consensus")
+        share = statistics.mean(own.unclear for own in found)
+        target = ("95% or more", share >= 0.95) if name in RANDOM else ("5%", share <= 0.05)
+        row(f"Unclear starts: {name}", f"{share:.1%}", *target)
 
 
 def query_time(bench: Bench) -> None:
@@ -204,4 +303,5 @@ def bytes_read(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, [f1, query_time, large, bytes_read])
+    seed = {"type": int, "default": 0, "help": "for the planted graphs, and the drawn starts"}
+    main(__doc__, [f1, consensus, noisy, unclear, query_time, large, bytes_read], {"--seed": seed})
