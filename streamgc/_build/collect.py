@@ -86,7 +86,7 @@ class Collector:
             with self._watching:
                 _widen(batch.ends, self._harvest.ranges)
         with self._locks[lane]:
-            if self._marks and self._marks.mark(batch.ends):
+            if self._marks and self._marks.mark(lane, batch.ends):
                 if lane not in self._spilling:
                     self._spilling[lane] = self._harvest.spill.writer(self._room)
                 self._packers[lane].add(batch.ends, batch.weights, self._spilling[lane])

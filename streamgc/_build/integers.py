@@ -19,6 +19,8 @@ from streamgc._tables.table import Table
 
 # The bitmap and its running counts may take this much of the budget.
 _FRACTION = 0.2
+# Lanes that write one bitmap slow each other down, so each has its own for batches of low ids.
+_OWN_FRACTION, _MOST_OWN_WORDS = 0.05, 2**18
 
 
 class IdMarks:
@@ -28,16 +30,22 @@ class IdMarks:
         # One past the largest id must still fit a key.
         words = job.budget.grant(_FRACTION, 12, most=2**31 // 64 - 1)
         self._job, self._present = job, job.budget.array(words, np.int64)
+        own_words = job.budget.grant(
+            _OWN_FRACTION / job.threads, 8, most=min(words, _MOST_OWN_WORDS)
+        )
+        self._own = job.budget.array((job.threads, own_words), np.int64, sparse=True)
         self._words, self._lock = 0, threading.Lock()
 
-    def mark(self, ends: I64) -> bool:
-        """Note these ids, from any lane; or return False if one is text or too large."""
-        words = _mark(ends, self._present)
+    def mark(self, lane: int, ends: I64) -> bool:
+        """Note these ids; or return False if one is text or too large."""
+        words = _mark(ends, self._own[lane], self._present)
         with self._lock:
             self._words = max(self._words, words)
         return words >= 0
 
     def stored(self) -> Table:
+        for own in self._own[:, : self._words]:
+            self._present[: len(own)] |= own
         return Table.of(self._job, [self._present[: self._words]], np.int64)
 
 
@@ -79,16 +87,22 @@ def renumbering(bitmap: Table, job: Job) -> Consumer:
 
 
 @kernel
-def _mark(ends: I64, present: I64) -> int:
+def _mark(ends: I64, own: I64, present: I64) -> int:
     """Returns how many words these ids reach into, or -1."""
-    words = 0
+    least, greatest = 0, -1
     for end in ends:
-        if not 0 <= end < 64 * len(present):
-            return -1
-        if not present[end >> 6] >> (end & 63) & 1:
-            atomic_or(present, end >> 6, 1 << (end & 63))
-        words = max(words, (end >> 6) + 1)
-    return words
+        least, greatest = min(least, end), max(greatest, end)
+    if least < 0 or greatest >= 64 * len(present):
+        return -1
+    if greatest < 64 * len(own):
+        for end in ends:
+            own[np.uint64(end >> 6)] |= 1 << (end & 63)
+    else:
+        for end in ends:
+            word = np.uint64(end >> 6)
+            if not present[word] >> (end & 63) & 1:
+                atomic_or(present, end >> 6, 1 << (end & 63))
+    return (greatest >> 6) + 1
 
 
 @kernel

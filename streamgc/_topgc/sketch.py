@@ -62,6 +62,8 @@ _WORDS = 3
 _WIDTH = _WORDS * WORD
 _CROWDS = 2**15
 _SEEDS_AT_ONCE = 2**12
+# A count for each neighbour on a list: bit i of word j is bit j of the i-th count.
+_Counts = tuple[int, int, int, int, int]
 
 
 class _Rule(NamedTuple):
@@ -99,6 +101,7 @@ class _Workspace(NamedTuple):
     second_bits: I64
     third_bits: I64
     links: I64
+    earlier_links: I64
     weights: F64
     strengths: F64
 
@@ -118,7 +121,7 @@ def prune_by_sketch(job: Job, rows: Rows, settings: Settings, full_weight: float
     lists, sketches = shortlists(job, rows, LIST_LENGTH, classes, summary)
     rule = _Rule(salt, settings.min_size, settings.max_size, _ceilings(settings), full_weight)
     space = _Workspace(
-        *(buffer(np.int64, LIST_LENGTH) for _ in range(4)),
+        *(buffer(np.int64, LIST_LENGTH) for _ in range(5)),
         *(buffer(np.float64, LIST_LENGTH) for _ in range(2)),
     )
     seeds = _Seeds(
@@ -223,16 +226,20 @@ def _estimate(
         keys[row] = -1
         start = lists.indptr[row]
         count = lists.indptr[row + 1] - start
-        heaviest = 0.0
+        nodes, weights = lists.indices[start:], lists.weights[start : start + count]
         for i in range(count):
-            one, two, three = _bits(lists.indices[start + i], rule.salt)
+            one, two, three = _bits(nodes[i], rule.salt)
             space.first_bits[i], space.second_bits[i], space.third_bits[i] = one, two, three
-            weight = lists.weights[start + i] if len(lists.weights) else 1.0
-            space.weights[i] = min(weight / rule.full_weight, 1.0)
+        heaviest = 0.0 if len(weights) else 1.0
+        for i in range(len(weights)):
+            space.weights[i] = min(weights[i] / rule.full_weight, 1.0)
             heaviest = max(heaviest, space.weights[i])
         links = _find_links(far, start, count, space)
         if count and heaviest * rule.ceilings[links] >= floor:
-            estimate, masks[row] = _peel(count, rule, space)
+            if len(lists.weights):
+                estimate, masks[row] = _peel(count, rule, space)
+            else:
+                estimate, masks[row] = _peel_unweighted(count, rule, space)
             # Of equal estimates, a node of low degree is likelier to be in a separate cluster.
             keys[row] = node_key(estimate, 255 - classes[row], lists.first + row)
 
@@ -262,6 +269,14 @@ def _find_links(far: NeighbourValues, start: int, count: int, space: _Workspace)
     return total
 
 
+@inline
+def _score(inner: float, spokes: float, others: int, rule: _Rule) -> float:
+    """A set that is too small counts as filled up, each newcomer with one average edge."""
+    size = max(others + 1, rule.min_size)
+    total = inner + spokes * (size - 1) / others
+    return 2 * total / (math.sqrt(size) * (size - 1))
+
+
 @helper
 def _peel(count: int, rule: _Rule, space: _Workspace) -> tuple[float, int]:
     links, weights, strengths = space.links, space.weights, space.strengths
@@ -282,10 +297,7 @@ def _peel(count: int, rule: _Rule, space: _Workspace) -> tuple[float, int]:
     best, best_mask, alive = 0.0, 1, (1 << count) - 1
     for others in range(count, 0, -1):
         if others < rule.max_size:
-            # A set that is too small counts as filled up, each newcomer with one average edge.
-            size = max(others + 1, rule.min_size)
-            total = inner + spokes * (size - 1) / others
-            score = 2 * total / (math.sqrt(size) * (size - 1))
+            score = _score(inner, spokes, others, rule)
             if score > best:
                 best, best_mask = score, alive
             if others < rule.min_size:
@@ -305,6 +317,60 @@ def _peel(count: int, rule: _Rule, space: _Workspace) -> tuple[float, int]:
             strengths[j] -= weight
             inner -= weight
     return best, best_mask
+
+
+@inline
+def _peel_unweighted(count: int, rule: _Rule, space: _Workspace) -> tuple[float, int]:
+    """As `_peel`, but with no loop over links, whose ends the processor cannot predict."""
+    links, earlier = space.links, space.earlier_links
+    for i in range(LIST_LENGTH):
+        earlier[i] = links[i] if i < count else 0
+    _transpose(earlier)
+    degrees, inner = (0, 0, 0, 0, 0), 0
+    for i in range(count):
+        inner += count_ones(links[i])
+        links[i] |= earlier[i]
+        degrees = _counted(degrees, links[i], 0)
+    best, best_mask, alive = 0.0, 1, (1 << count) - 1
+    for others in range(count, 0, -1):
+        if others < rule.max_size:
+            score = _score(inner, others, others, rule)
+            best, best_mask = max(best, score), alive if score > best else best_mask
+            if others < rule.min_size:
+                break
+        least = alive
+        for bits in degrees[::-1]:
+            least = least & ~bits or least
+        weakest = bit_length(least) - 1
+        alive ^= 1 << weakest
+        inner -= count_ones(links[weakest] & alive)
+        degrees = _counted(degrees, links[weakest] & alive, -1)
+    return best, best_mask
+
+
+@inline
+def _counted(counts: _Counts, mask: int, down: int) -> _Counts:
+    """Add one to each count in the mask; or take one away, if `down` is -1 and not 0."""
+    ones, twos, fours, eights, sixteens = counts
+    to_twos = mask & (ones ^ down)
+    to_fours = to_twos & (twos ^ down)
+    to_eights = to_fours & (fours ^ down)
+    to_sixteens = to_eights & (eights ^ down)
+    return ones ^ mask, twos ^ to_twos, fours ^ to_fours, eights ^ to_eights, sixteens ^ to_sixteens
+
+
+@inline
+def _transpose(rows: I64) -> None:
+    """Of 32 by 32 bits: swap the two corners of ever smaller squares."""
+    mask = 0xFFFF
+    for level in range(5):
+        side = 16 >> level
+        for pair in range(16):
+            upper = pair + (pair & -side)
+            differ = (rows[upper] >> side ^ rows[upper + side]) & mask
+            rows[upper] ^= differ << side
+            rows[upper + side] ^= differ
+        mask ^= mask << (side >> 1)
 
 
 @kernel

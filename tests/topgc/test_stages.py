@@ -4,6 +4,7 @@ import collections
 import dataclasses
 import itertools
 import math
+import random
 
 import numpy as np
 import pytest
@@ -116,3 +117,19 @@ def test_sketches_estimate_the_score_of_a_clique_s_upper_part(job, ingest):
     assert seeds == [[7, 8, 9, 10, 11], [8, 9, 10, 11], [9, 10, 11], list(range(7))]
     expected = [math.sqrt(5), 2, math.sqrt(3), math.sqrt(7) / 2]
     assert [estimate_in(key) for key in kept.keys.tolist()] == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("share", [0.1, 0.5, 0.95])
+@pytest.mark.parametrize("sizes", [(2, 4), (5, 20), (3, 100)])
+def test_lists_without_weights_peel_as_those_with_equal_weights(job, ingest, share, sizes):
+    rng = random.Random(0)
+    pairs = [pair for pair in clique(range(90)) if rng.random() < share]
+    settings = dataclasses.replace(SETTINGS, min_size=sizes[0], max_size=sizes[1])
+
+    def seeds(edges, weight):
+        kept = prune_by_sketch(job, ingest(edges)._store.rows, settings, weight)
+        return [(key, kept.set_at(rank).tolist()) for rank, key in enumerate(kept.keys.tolist())]
+
+    plain = seeds(pairs, 1.0)
+    assert len(plain) > 30
+    assert plain == seeds([(*pair, 0.5) for pair in pairs], 0.5)
