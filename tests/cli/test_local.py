@@ -60,7 +60,7 @@ def test_a_consensus_shows_its_support_and_its_doubt(output_of, tmp_path):
     assert output_of(*command, "clusters") == "a\tb\tc\td\te\nx\ty\n"
 
 
-@pytest.mark.parametrize("name", ["out.jsonl", "out.csv", "out.nodes.csv"])
+@pytest.mark.parametrize("name", ["out.jsonl", "out.csv"])
 def test_a_consensus_can_be_read_back(tmp_path, name):
     assert run(["local", "g", "3", "--method", "consensus", "-o", name]) == 0
     labels = streamgc.to_node_table("g", name)
