@@ -46,8 +46,8 @@ def networkit_leiden(store: str) -> dict:
     return {"seconds": seconds, "modularity": quality}
 
 
-def igraph_quality(store: str, objective: str, resolution: str) -> dict:
-    """The objective's mean value over three seeds, after two iterations of Leiden."""
+def igraph_quality(store: str, objective: str, resolution: str, seeds: str = "3") -> dict:
+    """The objective's mean value over the seeds, after two iterations of Leiden."""
     import random
 
     import igraph
@@ -55,7 +55,7 @@ def igraph_quality(store: str, objective: str, resolution: str) -> dict:
 
     nodes, low, high, weights = _edges_of(store)
     graph, price, values = igraph.Graph(nodes, np.stack([low, high], 1)), float(resolution), []
-    for seed in range(3):
+    for seed in range(int(seeds)):
         random.seed(seed)
         found = graph.community_leiden(objective, weights, price, n_iterations=2)
         labels, sizes = np.array(found.membership), np.array(found.sizes())

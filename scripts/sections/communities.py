@@ -35,7 +35,7 @@ def quality(lab: Lab, table: Table) -> None:
         with table.skipping():
             store, values, shares = lab.public_store(graph), [], []
             for objective, resolution in ("modularity", 1), ("cpm", 0.01):
-                other = peer("igraph", "igraph_quality", store, objective, resolution)[0]
+                other = peer("igraph", "igraph_quality", store, objective, resolution, 1)[0]
                 found = streamgc.communities(store, objective=objective, resolution=resolution)
                 with found:
                     values.append(found.quality)
