@@ -8,7 +8,7 @@ from sections.plot import Curves, draw
 
 CAPS = [160, 320, 2048]
 # `communities` takes long, so it has only the two ends.
-_COMMANDS = {"communities": CAPS[::2], "components": CAPS, "top": CAPS}
+_COMMANDS = {"communities": CAPS[::2], "components": CAPS}
 
 
 def slowdown(lab: Lab, table: Table) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 from bench import brief, edges_in
 from bench_communities import adjusted_rand, modularity_of
 from page import Table
-from public_graphs import DBLP, GRAPHS
+from public_graphs import DBLP, GRAPHS, GRQC
 
 import streamgc
 from sections.lab import RACE, Lab, ours, peer, seconds, theirs
@@ -13,7 +13,7 @@ from sections.lab import RACE, Lab, ours, peer, seconds, theirs
 def speed(lab: Lab, table: Table) -> None:
     table.columns = [*RACE, "Modularity"]
     large, random = lab.store(lab.large), lab.work / "random.zarr"
-    streamgc.ingest(lab.generate("planted", 20_000 if lab.is_quick else 200_000), random)
+    streamgc.ingest(lab.generate("planted", 10_000 if lab.is_quick else 100_000), random)
     for job, store in ('"large"', large), ('"random"', random):
         done = lab.time("communities", store, "-o", lab.work / "found")
         ours(table, job, done, f"{modularity_of(done):.4f}")
@@ -29,33 +29,30 @@ def speed(lab: Lab, table: Table) -> None:
 
 
 def quality(lab: Lab, table: Table) -> None:
-    table.columns = ["Graph", "Modularity", "Over igraph's", "CPM at 0.01, over igraph's"]
+    table.columns = ["Graph", "streamgc", "igraph", "Ratio"]
     ratios = []
     for graph in GRAPHS[:2] if lab.is_quick else GRAPHS:
         with table.skipping():
-            store, values, shares = lab.public_store(graph), [], []
-            for objective, resolution in ("modularity", 1), ("cpm", 0.01):
-                other = peer("igraph", "igraph_quality", store, objective, resolution, 1)[0]
-                found = streamgc.communities(store, objective=objective, resolution=resolution)
-                with found:
-                    values.append(found.quality)
-                shares.append(values[-1] / other["quality"])
-            table.row(graph.title, f"{values[0]:.4f}", *(f"{own:.3f}" for own in shares))
-            ratios.append(shares)
+            store = lab.public_store(graph)
+            other = peer("igraph", "igraph_quality", store, "modularity", 1, 1)[0]["quality"]
+            with streamgc.communities(store) as found:
+                ratios.append(found.quality / other)
+                table.row(graph.title, f"{found.quality:.4f}", f"{other:.4f}", f"{ratios[-1]:.3f}")
     if ratios:
-        means = [f"{statistics.geometric_mean(own):.3f}" for own in zip(*ratios, strict=True)]
-        table.row("Geometric mean", "", *means)
+        mean = f"{statistics.geometric_mean(ratios):.3f}"
+        table.row("Geometric mean", "", "", mean)
         job = f"Modularity on {len(ratios)} real graphs, over the peer's"
-        table.headline(job, f"{means[0]} times", "igraph's Leiden")
+        table.headline(job, f"{mean} times", "igraph's Leiden")
 
 
 def warm(lab: Lab, table: Table) -> None:
     table.columns = ["Start", "Time", "Modularity", "Adjusted Rand index with the earlier result"]
-    edges = np.array(list(edges_in(lab.public(DBLP))), np.int64)
+    graph = GRQC if lab.is_quick else DBLP
+    edges = np.array(list(edges_in(lab.public(graph))), np.int64)
     more = np.random.default_rng(0).choice(np.unique(edges), (len(edges) // 100, 2))
     grown, earlier, found = (lab.work / own for own in ("grown.zarr", "old.labels", "new.labels"))
     streamgc.ingest(np.concatenate([edges, more]), grown)
-    lab.time("communities", lab.public_store(DBLP), "-o", earlier, once=True)
+    lab.time("communities", lab.public_store(graph), "-o", earlier, once=True)
     for start, flags in ("Fresh", []), ("`--initial`", ["--initial", earlier]):
         done = lab.time("communities", grown, *flags, "-o", found)
         agreement = adjusted_rand(earlier, found)

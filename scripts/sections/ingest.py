@@ -38,7 +38,7 @@ def formats(lab: Lab, table: Table) -> None:
     for name, (file, write, edges) in samples.GRAPHS.items():
         with table.skipping(), tempfile.TemporaryDirectory(dir=lab.work) as folder:
             need(*_WRITERS.get(name, "").split())
-            edges = edges // 100 if lab.is_quick else 2 * edges
+            edges = edges // 100 if lab.is_quick else edges
             write(path := Path(folder) / file, edges)
             done = _ingest(lab, path, once=True)
             table.row(name, f"{edges:,}", seconds(done.seconds), size(done.peak_bytes))

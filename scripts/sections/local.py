@@ -9,7 +9,7 @@ from sections.lab import Lab, need, seconds, size
 
 _TRUTHS = {AMAZON: AMAZON_TRUTH, COLLINS: COMPLEXES, DBLP: DBLP_TRUTH}
 _SEED = 0
-_METHODS = ["anneal", "pagerank"]
+_METHODS = ["anneal", "consensus", "pagerank"]
 _PEERS = {"LocalTightnessExpansion": (), "PageRankNibble": (0.1, 1e-3)}
 
 
@@ -62,7 +62,7 @@ def speed(lab: Lab, table: Table) -> None:
     table.columns = ["Method", "Starts", "Time", "Peak memory"]
     store = lab.store(lab.large)
     for method in _METHODS:
-        for starts in 1, 20 if lab.is_quick else 1000:
+        for starts in 1, 20 if lab.is_quick else 500:
             done = lab.time("local", store, "--sample", starts, "--method", method, once=starts > 1)
             table.row(f"`{method}`", f"{starts:,}", seconds(done.seconds), size(done.peak_bytes))
 

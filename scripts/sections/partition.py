@@ -11,11 +11,11 @@ from sections.lab import Lab, edges_of, need, peer, seconds, size
 _GRAPHS = [GRQC, DBLP, SLASHDOT, CNR]
 _PARTS = [2, 8, 64]
 _MAX_SIZE = 400
-_METHODS = ["multilevel", "nibble", "bfs"]
+_METHODS = ["multilevel", "nibble"]
 
 
 def _against_kaminpar(lab: Lab, store: Path, parts: int) -> dict:
-    need("kaminpar")
+    need("kaminpar", "scipy")
     from bench_partition import against_kaminpar
 
     # In case the kernels have yet to be compiled.

@@ -6,7 +6,7 @@ from page import Table
 from sections.lab import Lab, millions, peer
 from sections.plot import Curves, draw
 
-LINES = [4**power * 10**6 for power in range(5)]
+LINES = [count * 10**6 for count in (1, 3, 10, 30, 200)]
 # As in "large".
 _LINES_A_NODE = 69 / 4.8
 _PEER = "NetworKit's PLM"

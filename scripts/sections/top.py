@@ -1,10 +1,10 @@
 from pathlib import Path
 
-from bench_top import mean_score, sets_in
+from bench_top import complexes_f1, mean_score, sets_in
 from page import Table
-from public_graphs import COLLINS, DBLP, GRQC, SLASHDOT
+from public_graphs import COLLINS, COMPLEXES, DBLP, GRQC, SLASHDOT
 
-from sections.lab import Lab, seconds, size
+from sections.lab import Lab, need, seconds, size
 
 _PRESET = ["--config", "topgc-paper"]
 _SETTINGS = {
@@ -36,4 +36,14 @@ def scores(lab: Lab, table: Table) -> None:
             table.row(graph.title + ", directed" * directed, *(f"{own:.2f}" for own in means))
 
 
-TABLES = [speed, scores]
+def complexes(lab: Lab, table: Table) -> None:
+    table.columns = ["Tool", "Two-way F1"]
+    need("mcl")
+    f1 = complexes_f1(lab.public(COLLINS), lab.public(COMPLEXES), lab.work)
+    table.row("`--config complexes`", f"{f1['ours']:.3f}")
+    table.row(f"mcl at its best inflation, {f1['inflation']}", f"{f1['mcl']:.3f}")
+    job = f"Protein complexes of {COLLINS.title}: the F1 against {COMPLEXES.title}"
+    table.headline(job, f"{f1['ours']:.2f}", f"mcl at its best inflation: {f1['mcl']:.2f}")
+
+
+TABLES = [speed, scores, complexes]
