@@ -15,7 +15,7 @@ from streamgc._cli.options import (
     walk_options,
 )
 from streamgc._cli.writing import clustering
-from streamgc._partition.settings import DEFAULT_WALK, Compaction, Method, Objective, Start
+from streamgc._partition.settings import DEFAULT_WALK, Balance, Compaction, Method, Objective, Start
 
 _option = defaults_of(streamgc.partition)
 _TUNING = "Tuning --method nibble"
@@ -24,6 +24,8 @@ _TUNING = "Tuning --method nibble"
 @click.command(cls=Command)
 @_option("--max-size", "Most members.", int)
 @_option("--parts", "Exactly this many clusters, of nearly equal size.", int)
+@_option("--min-size", "Fewest members. Smaller clusters are merged, even if not connected.")
+@_option("--balance", "What all sizes count: nodes, or the edges that end at them.", Balance)
 @_option(
     "--method",
     "multilevel cuts fewest edges; nibble walks from each start; bfs fills clusters breadth first.",

@@ -19,6 +19,7 @@ from streamgc._method import (
     map_items,
     reduce_by,
     step,
+    total,
 )
 
 
@@ -28,7 +29,7 @@ class Level(NamedTuple):
     scale: float
     # Of all edges together, scaled.
     weight: float
-    # The members of each node, and its weight over ordered pairs of them. None on the finest level.
+    # Each node's size, or None if all have 1; and its weight over ordered pairs of its members.
     sizes: Table | None = None
     inside: Table | None = None
     # If the method needs them: each node's scaled volume, and whether it must stay where it is.
@@ -49,13 +50,17 @@ def node_sizes(job: Job, level: Level) -> Items:
     return level.sizes or full(job, level.nodes, 1)
 
 
+def total_size(level: Level) -> int:
+    return total(level.sizes) if level.sizes else level.nodes
+
+
 def node_insides(job: Job, level: Level) -> Items:
     return level.inside or full(job, level.nodes, 0, np.float64)
 
 
 @step
 def cluster_sizes(job: Job, level: Level, labels: Items, count: int) -> Table:
-    """The members of each cluster, in nodes of the finest level."""
+    """The sum of the sizes of each cluster's nodes."""
     if not level.sizes:
         return count_by(job, labels, count)
     sums = reduce_by(job, np.add, labels, level.sizes, count)

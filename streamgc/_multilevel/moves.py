@@ -259,11 +259,16 @@ def _allowed(job: Job, moves: Moves, sizes: Items, rules: Rules, nodes: int) -> 
     if rules.strays_only:
         # A node that others are about to join is no stray.
         targets = _unless_among(job, targets, moves.sources, targets, sizes.length)
-    if rules.keeps_clusters:
+    if rules.min_size:
         sources = map_items(lambda to, own: np.where(to == NONE, NONE, own), targets, moves.sources)
-        may_go = update(job, copy(sizes), _leave_one_behind, sources, moves.sizes, answer=np.uint8)
-        targets = where(may_go, targets, NONE)
+        targets = where(may_go(job, sizes, sources, moves.sizes, rules.min_size), targets, NONE)
     return moves._replace(targets=targets)
+
+
+def may_go(job: Job, filled: Items, sources: Items, sizes: Items, least: int) -> Items:
+    """Whether each node in turn can leave its cluster, and `least` still stay behind."""
+    visit = functools.partial(_leave_enough_behind, least)
+    return update(job, copy(filled), visit, sources, sizes, answer=np.uint8)
 
 
 def _unless_among(job: Job, targets: Items, keys: Items, others: Items, count: int) -> Items:
@@ -273,7 +278,7 @@ def _unless_among(job: Job, targets: Items, keys: Items, others: Items, count: i
 
 
 @kernel
-def _leave_one_behind(left: I32, sources: I32, sizes: I32, may_go: U8) -> None:
+def _leave_enough_behind(least: int, left: I32, sources: I32, sizes: I32, goes: U8) -> None:
     for i in range(len(sources)):
-        may_go[i] = sources[i] == NONE or left[sources[i]] > sizes[i]
-        left[sources[i]] -= sizes[i] * may_go[i]
+        goes[i] = sources[i] == NONE or left[sources[i]] - sizes[i] >= least
+        left[sources[i]] -= sizes[i] * goes[i]

@@ -4,6 +4,8 @@ The largest clusters become the parts. The nodes of the others are strays: they 
 to them, or else any that has room. One too large for that waits for a finer level.
 """
 
+import math
+
 import numpy as np
 
 from streamgc._compiled.declare import I32, kernel
@@ -32,6 +34,7 @@ _PASSES = 4
 _TRIES = 16
 # Strays are placed in this many parts at a time.
 _WINDOW = 2**16
+_LOOSENING = 1.25
 
 
 @step
@@ -58,6 +61,17 @@ def place_strays(
     )
     homes = _homes(job, sizes, filled, rules.max_size)
     return put(job, placed, strays, homes), total(map_items(lambda run: run == NONE, homes)) > 0
+
+
+def place_all_strays(
+    job: Job, level: Level, labels: Items, groups: Items, parts: int, rules: Rules
+) -> Table:
+    """On the finest level. If nodes differ in size, the bound may have to give way."""
+    while True:
+        placed, has_strays = place_strays(job, level, labels, groups, parts, rules)
+        if not has_strays:
+            return placed
+        labels, rules = placed, rules._replace(max_size=math.ceil(_LOOSENING * rules.max_size))
 
 
 def _homes(job: Job, sizes: Items, filled: Table, max_size: int) -> Table:

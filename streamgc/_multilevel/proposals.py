@@ -55,8 +55,8 @@ class Rules(NamedTuple):
     """Which moves are allowed, whatever the objective."""
 
     max_size: int
-    # No cluster may lose its last node.
-    keeps_clusters: bool = False
+    # No move takes a cluster below this size.
+    min_size: int = 0
     # Only nodes move that are alone, or in no cluster.
     strays_only: bool = False
     salt: int = 0
@@ -87,7 +87,7 @@ def new_choices(nodes: int, new_array: Callable[..., Any] = buffer) -> Choices:
 @inline
 def may_leave(rules: Rules, label: int, others: int) -> bool:
     """`others` is the size of the node's cluster without it."""
-    return label == NONE or not (rules.strays_only if others else rules.keeps_clusters)
+    return label == NONE or (others >= rules.min_size and not (rules.strays_only and others > 0))
 
 
 @inline

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from streamgc._method import Items, Job, Table, arange, renumber, salt_of, step, take
 from streamgc._multilevel.cut import EdgeCut
-from streamgc._multilevel.level import Level, contract
+from streamgc._multilevel.level import Level, contract, total_size
 from streamgc._multilevel.moves import TOLERANCE, Objective, move_nodes
-from streamgc._multilevel.parts import choose_parts, place_strays
+from streamgc._multilevel.parts import choose_parts, place_all_strays, place_strays
 from streamgc._multilevel.proposals import Rules
 
 # In mean edge weights. Groups sparser than this wait for a later stage.
@@ -36,20 +36,23 @@ class Goal(NamedTuple):
     parts: int = 0
     refines: bool = True
     seed: int = 0
+    # No move takes one of the parts below this size.
+    min_size: int = 1
 
 
 @step
 def refine_clusters(job: Job, finest: Level, given: Items | None, goal: Goal) -> Items:
     """Better labels than those given, or than one for each node. All are below the nodes' count."""
+    size = total_size(finest)
     # Clusters no larger than the mean part are at least as many as the parts.
-    bound = finest.nodes // goal.parts if goal.parts else goal.max_size
+    bound = size // goal.parts if goal.parts else goal.max_size
     # Stages and passes count in its low bits.
     salt, level = salt_of(goal.seed, 16), finest
     finer: list[tuple[Level, Items]] = []
     labels, count = arange(job, level.nodes), level.nodes
     if given:
         labels, count = renumber(job, given, level.nodes)
-    for stage, price in enumerate(_prices(bound), 1):
+    for stage, price in enumerate(prices(bound, size / finest.nodes), 1):
         rules, were_single = Rules(bound, salt=salt + (stage << 8)), count == level.nodes
         labels, count, gain = _coarsen(job, level, labels, count, price, rules)
         if not price and were_single and gain <= _WORTHWHILE * level.weight:
@@ -63,11 +66,13 @@ def refine_clusters(job: Job, finest: Level, given: Items | None, goal: Goal) ->
         labels, groups = choose_parts(job, level, labels, count, goal.parts)
         count = goal.parts
     keeps = goal.objective.keeps_clusters or goal.parts > 0
-    rules, is_settled = Rules(goal.max_size, keeps, salt=salt), not keeps
+    rules, is_settled = Rules(goal.max_size, goal.min_size * keeps, salt=salt), not keeps
     while True:
         has_strays = False
-        if groups:
+        if groups and finer:
             labels, has_strays = place_strays(job, level, labels, groups, goal.parts, rules)
+        elif groups:
+            labels = place_all_strays(job, level, labels, groups, goal.parts, rules)
         if goal.refines and not is_settled:
             labels, _ = move_nodes(
                 job, "Refining", level, labels, count, goal.objective, rules, _PASSES_DOWN
@@ -90,9 +95,10 @@ def _coarsen(
     return *renumber(job, labels, count), gain
 
 
-def _prices(bound: int) -> Iterator[float]:
+def prices(bound: int, mean_size: float) -> Iterator[float]:
+    """That of each stage, for a pair of members of size 1."""
     price = _FIRST_PRICE
-    while price * bound >= _LEAST_COST:
-        yield price
+    while price * bound >= _LEAST_COST * mean_size:
+        yield price / mean_size**2
         price /= 10
     yield from [0.0] * _MOST_FREE_STAGES

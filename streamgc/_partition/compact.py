@@ -1,4 +1,4 @@
-"""Compaction (H8): bundle small clusters, within the size bound.
+"""Compaction: bundle small clusters, within the size bound.
 
 CP1 packs by size alone: the largest cluster left takes in the smallest ones. CP3 does the same
 with the tiny clusters that have no cut edges. CP2 merges neighbours, the heaviest link first.

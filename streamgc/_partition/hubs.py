@@ -1,4 +1,4 @@
-"""Nodes by degree: the order of starts (H1), and the hubs that are set aside (H9)."""
+"""Nodes by degree: the order of starts, and the hubs that are set aside."""
 
 import numpy as np
 

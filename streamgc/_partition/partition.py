@@ -48,16 +48,21 @@ from streamgc._multilevel.pieces import pieces_of
 from streamgc._multilevel.refine import Goal, refine_clusters
 from streamgc._partition import hubs
 from streamgc._partition.bfs import breadth_first
+from streamgc._partition.bounds import Bounds
 from streamgc._partition.compact import compact
+from streamgc._partition.kway import MOST_PARTS, few_parts
 from streamgc._partition.nibble import nibble_bytes, nibble_clusters
 from streamgc._partition.settings import (
     DEFAULT_WALK,
+    Balance,
     Compaction,
     Method,
     Objective,
     Settings,
     Start,
 )
+from streamgc._partition.sizes import sized, warn_of_misfits
+from streamgc._partition.small import fill_small, merge_small
 
 log = logging.getLogger("streamgc")
 
@@ -99,6 +104,8 @@ def partition(
     max_size: int | None = None,
     *,
     parts: int | None = None,
+    min_size: int = 1,
+    balance: Balance = "nodes",
     method: Method = "multilevel",
     objective: Objective = "cut",
     refine: bool = True,
@@ -118,6 +125,9 @@ def partition(
             Weights count, and directions are ignored.
         max_size: Most members. Pass this, or `parts`.
         parts: Exactly this many clusters, each at most 3% above the mean size.
+        min_size: Fewest members. Smaller clusters join a neighbour that has room, or else each
+            other, and are then not connected.
+        balance: What all sizes count: "nodes", or the "edges" that end at them.
         method: "multilevel" cuts fewest edges. "nibble" walks from each start, as the options from
             `rise` on steer it. "bfs" fills clusters breadth first.
         objective: What to lower: the weight between clusters ("cut"), or the sum of each one's
@@ -145,6 +155,8 @@ def partition(
     settings = Settings(
         max_size=max_size,
         parts=parts,
+        min_size=min_size,
+        balance=balance,
         method=method,
         objective=objective,
         refine=bool(refine),
@@ -157,10 +169,13 @@ def partition(
     )
     settings.check()
     stores = DerivedStores(supernodes, reordered, options.get("store"), options.get("force", False))
+    is_few = 1 < (parts or 0) <= MOST_PARTS and objective == "cut" and refine
     stages = _Stages(
+        few_parts if is_few else None,
         {"nibble": nibble_clusters, "bfs": breadth_first}.get(method),
         NormalisedCut() if objective == "ncut" else EdgeCut(),
         None if compaction == "none" else compact,
+        merge_small if min_size > 1 and not parts else None,
     )
     return run(
         functools.partial(_partition, settings, stages, stores),
@@ -175,20 +190,24 @@ def partition(
 class _Stages(NamedTuple):
     """The parts of the work that the options choose. Only their kernels are loaded."""
 
+    few_parts: Callable[[Job, Level, Bounds, int], Items] | None
     first_clusters: Callable[[Job, Level, Settings, int], Items] | None
     objective: moves.Objective
     bundle: Callable[..., tuple[Table, int]] | None
+    merge_small: Callable[..., tuple[Table, int]] | None
 
 
 def _partition(
     settings: Settings, stages: _Stages, stores: DerivedStores, job: Job, store: Store
 ) -> Partition:
     stores.begin(job)
-    max_size, parts = settings.bounds(store.manifest.nodes)
     level = finest_level(*without_directions(job, store, "partition"))
-    labels, count = _labels(job, level, settings, stages, max_size, parts)
+    weighed, bounds = sized(job, level, settings)
+    labels, count = _labels(job, weighed, settings, stages, bounds)
+    if weighed.sizes:
+        warn_of_misfits(job, weighed, labels, count, bounds)
     groups = groups_of(job, labels, count)
-    may_bundle = parts or settings.hub_clusters or stages.bundle
+    may_bundle = bounds.parts or settings.hub_clusters or stages.bundle or stages.merge_small
     bundled = _count_bundles(job, level, labels, count) if may_bundle else 0
     stores.write(job, store, level.rows, labels, groups)
     result = _result(job, store, level, labels, groups)
@@ -200,20 +219,35 @@ def _partition(
 
 @step
 def _labels(
-    job: Job, whole: Level, settings: Settings, stages: _Stages, max_size: int, parts: int
+    job: Job, whole: Level, settings: Settings, stages: _Stages, bounds: Bounds
 ) -> tuple[Table, int]:
     """Labels by first appearance, and how many there are."""
-    level, set_aside = whole, None
+    goal = Goal(
+        bounds.most, stages.objective, bounds.parts, settings.refine, settings.seed, bounds.least
+    )
+    if not bounds.parts:
+        labels, count = _clusters(job, whole, settings, stages, goal._replace(min_size=1))
+        if stages.merge_small:
+            return stages.merge_small(job, whole, labels, count, bounds, settings.seed)
+        return labels, count
+    if stages.few_parts and bounds.parts > 1:
+        found = stages.few_parts(job, whole, bounds, settings.seed)
+    else:
+        found = refine_clusters(job, whole, None, goal)
+    return renumber(job, fill_small(job, whole, found, goal), bounds.parts)
+
+
+def _clusters(
+    job: Job, whole: Level, settings: Settings, stages: _Stages, goal: Goal
+) -> tuple[Table, int]:
+    level, set_aside, max_size = whole, None, goal.max_size
     if settings.hub_clusters:
         set_aside = hubs.hub_clusters(job, whole.rows, settings.hub_clusters, max_size)
         level = hubs.without_hubs(job, whole, set_aside)
     found = stages.first_clusters(job, level, settings, max_size) if stages.first_clusters else None
     if found is None or settings.refine:
-        goal = Goal(max_size, stages.objective, parts, settings.refine, settings.seed)
-        found = refine_clusters(job, level, found, goal)
-    # Moves may have split a cluster, and only parts need not be connected.
-    if not parts and (settings.refine or settings.method == "multilevel"):
-        labels, count = pieces_of(job, level.rows, found)
+        # Moves may have split a cluster.
+        labels, count = pieces_of(job, level.rows, refine_clusters(job, level, found, goal))
     else:
         labels, count = renumber(job, found, level.nodes)
     if set_aside:

@@ -5,14 +5,16 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
-from streamgc._errors import require, require_choice, require_whole
+from streamgc._errors import counted, require, require_choice, require_whole
 from streamgc._local.settings import Settings as WalkSettings
+from streamgc._partition.bounds import Bounds
 
 log = logging.getLogger("streamgc")
 
 Method = Literal["multilevel", "nibble", "bfs"]
 Objective = Literal["cut", "ncut"]
 Start = Literal["max-degree", "min-degree"]
+Balance = Literal["nodes", "edges"]
 Compaction = Literal["none", "cp1", "cp2", "cp3"]
 
 # A part may exceed the mean by this factor, as in METIS.
@@ -26,6 +28,8 @@ DEFAULT_WALK = WalkSettings(method="modified-nibble", rise=0)
 class Settings:
     max_size: int | None
     parts: int | None
+    min_size: int
+    balance: Balance
     method: Method
     objective: Objective
     refine: bool
@@ -38,7 +42,7 @@ class Settings:
 
     def check(self) -> None:
         kinds = {"method": Method, "objective": Objective, "start": Start, "compaction": Compaction}
-        for name, kind in kinds.items():
+        for name, kind in (kinds | {"balance": Balance}).items():
             require_choice(f"--{name}", getattr(self, name), get_args(kind))
         require(
             self.max_size is not None or self.parts is not None,
@@ -47,17 +51,24 @@ class Settings:
         for flag, number in [("--max-size", self.max_size), ("--parts", self.parts)]:
             if number is not None:
                 require_whole(flag, number, 1)
+        require_whole("--min-size", self.min_size, 1)
+        require(
+            self.max_size is None or self.min_size <= self.max_size,
+            f"--min-size {self.min_size} is above --max-size {self.max_size}. Lower it.",
+        )
         require_whole("--hub-clusters", self.hub_clusters, 0)
         require_whole("--seed", self.seed, 0)
         require(
             self.epsilon is None or 0 <= self.epsilon < 1,
             f"--epsilon {self.epsilon} is not valid. Pass a number from 0 to below 1.",
         )
-        if self.parts is not None:
-            require(self.method == "multilevel", "--parts needs --method multilevel. Pass that.")
+        for flag in ["--parts"] * bool(self.parts) + ["--balance edges"] * (
+            self.balance == "edges"
+        ):
+            require(self.method == "multilevel", f"{flag} needs --method multilevel. Pass that.")
             require(
                 self.compaction == "none" and not self.hub_clusters,
-                "--compaction and --hub-clusters do not go with --parts. Leave them out.",
+                f"--compaction and --hub-clusters do not go with {flag}. Leave them out.",
             )
         self.walk(1).check()
         self._warn_of_idle_options()
@@ -80,17 +91,30 @@ class Settings:
     def truncation(self, max_size: int) -> float:
         return 1 / (_VISITS_PER_MEMBER * max_size) if self.epsilon is None else self.epsilon
 
-    def bounds(self, nodes: int) -> tuple[int, int]:
-        """The size bound and the number of parts, or 0, for a graph of this size."""
-        parts = min(int(self.parts or 0), nodes)
+    @property
+    def unit(self) -> str:
+        """What sizes count."""
+        return "edge end" if self.balance == "edges" else "node"
+
+    def bounds(self, nodes: int, size: int) -> Bounds:
+        """For a graph whose nodes' sizes add up to `size`."""
+        parts, least = min(int(self.parts or 0), nodes), int(self.min_size)
         if parts < (self.parts or 0):
             log.warning(
                 f"The graph has only {nodes:,} nodes, so there are no more parts than that."
             )
-        max_size = int(self.max_size or math.ceil(IMBALANCE * nodes / parts))
-        require(
-            not parts or parts * max_size >= nodes,
-            f"{parts:,} parts of {max_size:,} cannot hold {nodes:,} nodes. "
-            "Raise --parts or --max-size.",
+        most, whole = (
+            int(self.max_size or math.ceil(IMBALANCE * size / parts)),
+            counted(size, self.unit),
         )
-        return min(max_size, nodes), parts
+        require(
+            not parts or parts * most >= size,
+            f"{parts:,} parts of {most:,} cannot hold {whole}. Raise --parts or --max-size.",
+        )
+        count = parts or -(-size // most)
+        require(
+            count * least <= size,
+            f"{whole} cannot fill {counted(count, 'cluster')} of {least:,} or more. "
+            f"Lower --min-size to {size // count:,}.",
+        )
+        return Bounds(parts, least, min(most, size))

@@ -43,15 +43,17 @@ def map_rows(
     rows: Rows,
     *arguments: Any,
     dtype: DTypeLike,
+    only: Items | None = None,
 ) -> Table:
     """A table with an item for each row.
 
     `kernel(block, *arguments, items)` writes them. Between the parts of a hub's row, `items[0]`
-    keeps what the kernel left there.
+    keeps what the kernel left there. The rows that `only` does not mark seem empty.
     """
     visit, items = functools.partial(_item_for_each_row, kernel), buffer(dtype, per_row=1)
     new_reducer = functools.partial(Tables, job, [dtype])
-    return reduce_rows(job, title, visit, rows, *arguments, items, reducer=new_reducer).tables[0]
+    done = reduce_rows(job, title, visit, rows, *arguments, items, reducer=new_reducer, only=only)
+    return done.tables[0]
 
 
 def map_edges(

@@ -1,0 +1,1 @@
+"""A partitioner for a graph so small that it fits into the least budget."""
