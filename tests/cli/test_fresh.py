@@ -53,6 +53,8 @@ COMMANDS = [
     "communities store --objective cpm --resolution 0.1 --initial parts.labels --fixed",
     "partition store --max-size 9 --supernodes a.zarr --reordered b.zarr",
     "partition store --parts 3 --objective ncut",
+    "partition store --parts 3 --balance edges",
+    "partition store --max-size 9 --min-size 5",
     "partition store --max-size 9 --method nibble --no-refine --compaction cp2 --hub-clusters 1",
     "partition store --max-size 9 --method bfs --compaction cp3",
     "cliques store -k 3..4 --min-weight 0.3",

@@ -109,6 +109,14 @@ def test_a_partition_with_its_stores(tmp_path, options):
     assert output.count("\t") + output.count("\n") == nodes
 
 
+def test_parts_of_the_largest_graph_that_is_searched_in_memory(tmp_path):
+    streamgc.generate("planted", tmp_path / "edges", nodes=39_000, edges=330_000)
+    command = [tmp_path / "edges", "--parts", 2, "--balance", "edges"]
+    cap, output = run_at_least_cap(*command, "--threads", 8, name="partition")
+    assert cap <= 256
+    assert output == measure([*STREAMGC, "partition", *command, "--memory", "1GiB"]).out
+
+
 def test_a_giant_community_and_its_evaluation(tmp_path):
     """A strip of triangles is one community, whose ids would not fit as strings."""
     nodes, path, found = 800_000, tmp_path / "strip", tmp_path / "found.jsonl"

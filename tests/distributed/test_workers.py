@@ -18,6 +18,7 @@ from streamgc._cli.main import run
 from streamgc._runtime import spread, workers
 from tests.conftest import write
 from tests.distributed.clusters import local_cluster
+from tests.partition.conftest import lower_limits
 from tests.reference import clumpy_edges, files_of
 
 COMMANDS = [
@@ -27,6 +28,7 @@ COMMANDS = [
     "top plain.tsv -k 5 --prune minhash -o {}/top.jsonl",
     "local plain.tsv --starts starts -o {}/local.jsonl",
     "partition named.tsv --max-size 30 --supernodes {0}/a --reordered {0}/b -o {0}/parts.jsonl",
+    "partition plain.tsv --parts 3 -o {}/few.jsonl",
     "cliques plain.tsv -k 3..4 -o {}/cliques.jsonl",
     "cliques named.tsv --no-stitch --part-size 400 -o {}/cliques.jsonl",
     "components named.tsv --thresholds 0.5,0.9 -o {}/components.jsonl",
@@ -42,6 +44,7 @@ def _small_shards(tmp_path, monkeypatch):
     monkeypatch.setattr("streamgc._formats.edgelist.BLOCK_BYTES", 4096)
     monkeypatch.setattr("streamgc._tables.spill._RECORDS_PER_SEARCH", 1)
     monkeypatch.setattr("streamgc._multilevel.turns._MOST_BYTES", 30_000)
+    lower_limits(monkeypatch, 300, 2000)
     edges = clumpy_edges(1, nodes=700, weighted=True)
     write(tmp_path / "plain.tsv", [edge[:2] for edge in edges])
     write(tmp_path / "named.tsv", [(f"n{a}", f"n{b}", weight) for a, b, weight in edges])

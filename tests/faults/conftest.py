@@ -14,6 +14,7 @@ from streamgc._runtime import journal
 from streamgc._runtime.sources import content_digest
 from streamgc._store import publish
 from tests.conftest import tiny_buffers, write
+from tests.partition.conftest import lower_limits
 from tests.reference import clumpy_edges
 
 KILL = "kill"
@@ -35,6 +36,7 @@ def workplace(tmp_path, monkeypatch):
     write(tmp_path / "earlier", [range(first, first + 40) for first in range(100, 500, 40)])
     # The nodes of the finer levels move in waves.
     monkeypatch.setattr(turns, "_MOST_BYTES", 15_000)
+    lower_limits(monkeypatch, 200, 1000)
     os.mkdir("out")
     # Or only the first runs would count the files that this reads.
     content_digest()

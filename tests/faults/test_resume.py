@@ -36,6 +36,8 @@ COMMANDS = [
     "communities named.tsv --min-size 9 --supernodes out/a -o out/found.jsonl",
     "communities plain.tsv --resolution 1,2 --initial earlier --fixed -o out/found.jsonl",
     "communities plain.tsv --initial earlier -o out/found.csv",
+    "partition named.tsv --parts 3 --balance edges -o out/parts.jsonl",
+    "partition plain.tsv --max-size 9 --min-size 8 --method bfs --no-refine -o out/parts.jsonl",
     "ingest named.tsv --bipartite --missing n3 -o out/store",
     "ingest named.xlsx --nodes earlier -o out/store",
     "ingest named.gml -o out/store",

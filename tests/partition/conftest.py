@@ -1,6 +1,8 @@
 import pytest
 
 import streamgc
+from streamgc._partition import jet, kway
+from streamgc._partition.coarsest import load
 from tests.conftest import write
 
 
@@ -14,3 +16,11 @@ def partition(tmp_path):
 
 def sets_of(clusters):
     return [set(cluster.members) for cluster in clusters]
+
+
+def lower_limits(monkeypatch, nodes, entries, rounds=3):
+    """Send small graphs through the coarsening, the sampling and Jet."""
+    monkeypatch.setattr(kway, "MOST_NODES", nodes)
+    for module in (kway, load):
+        monkeypatch.setattr(module, "MOST_ENTRIES", entries)
+    monkeypatch.setattr(jet, "_MOST_ROUNDS", rounds)

@@ -214,7 +214,9 @@ def test_compression_on_a_real_graph():
 @pytest.mark.parametrize("module", [compact, parts])
 def test_windows_over_clusters_change_nothing(partition, monkeypatch, module):
     edges = clumpy_edges(5, 150) + [(node, node) for node in range(150, 400)]
-    options = {"parts": 40} if module is parts else {"max_size": 9, "compaction": "cp1"}
+    options = (
+        {"parts": 40, "refine": False} if module is parts else {"max_size": 9, "compaction": "cp1"}
+    )
     whole = list(partition(edges, **options))
     monkeypatch.setattr(module, "_WINDOW", 3)
     assert list(partition(edges, **options)) == whole
