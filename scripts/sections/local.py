@@ -15,16 +15,17 @@ _PEERS = {"LocalTightnessExpansion": (), "PageRankNibble": (0.1, 1e-3)}
 
 def quality(lab: Lab, table: Table) -> None:
     need("networkit")
-    from bench_local import methods_f1
+    from bench_local import FAST_METHODS, draw_cases, score, stored
 
     starts, titles, scores = 20 if lab.is_quick else 300, [], {}
     for graph, truth in list(_TRUTHS.items())[: 2 if lab.is_quick else None]:
         with table.skipping():
-            paths = lab.public(graph), lab.public(truth)
-            own = methods_f1(*paths, lab.work, starts, _SEED)
-            found = {f"`{method}`": score for method, score in own.items()}
-            for name, score in (found | _networkit_f1(*paths, lab.work, starts)).items():
-                scores.setdefault(name, []).append(score)
+            store = stored(lab.work, edges := lab.public(graph))
+            # A set, since looking up every member of the truth in the store takes minutes.
+            cases = draw_cases(set(store), lab.public(truth), starts, _SEED)
+            found = {f"`{own}`": score(store, cases, method=own) for own in FAST_METHODS}
+            for name, own in (found | _networkit_scores(edges, cases)).items():
+                scores.setdefault(name, []).append(own)
             titles.append(graph.title)
     table.columns = ["Method", *titles, "Mean", "Time of a query"]
     means = {name: statistics.mean(own.f1 for own in each) for name, each in scores.items()}
@@ -40,12 +41,10 @@ def quality(lab: Lab, table: Table) -> None:
         table.headline(job, f"{ours}: {means[ours]:.2f}", f"{theirs}: {means[theirs]:.2f}")
 
 
-def _networkit_f1(edges: Path, truth: Path, work: Path, starts: int) -> dict:
-    """As `methods_f1`, from the same starts."""
+def _networkit_scores(edges: Path, cases: list) -> dict:
     import networkit
-    from bench_local import Score, draw_cases, f1_of, in_networkit, stored
+    from bench_local import Score, f1_of, in_networkit
 
-    cases = draw_cases(stored(work, edges), truth, starts, _SEED)
     graph, numbers = in_networkit(edges)
     names, scores = list(numbers), {}
     for name, settings in _PEERS.items():

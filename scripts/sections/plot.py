@@ -8,10 +8,10 @@ from page import Table
 
 from sections.lab import need
 
-Curves = dict[str, dict[int, Run]]
+Curves = dict[str, dict[float, Run]]
 
 
-def draw(table: Table, path: Path, curves: Curves, label: str, caps: dict[int, int]) -> None:
+def draw(table: Table, path: Path, curves: Curves, label: str, caps: dict[float, int]) -> None:
     """`caps` has the cap in MiB at each point of the horizontal axis."""
     need("matplotlib")
     from matplotlib import rc_context
@@ -28,7 +28,7 @@ def draw(table: Table, path: Path, curves: Curves, label: str, caps: dict[int, i
     memory.legend(frameon=False, fontsize="small")
     for axes, title in (memory, "Peak memory (MiB)"), (time, "Time (s)"):
         axes.set(xlabel=label, ylabel=title)
-        axes.set_xticks(list(caps), [f"{own:,}" for own in caps], fontsize="small")
+        axes.set_xticks(list(caps), [f"{own:,g}" for own in caps])
         axes.yaxis.get_major_locator().set_params(subs=(1, 2, 5))
         axes.yaxis.set_major_formatter("{x:,g}")
         axes.minorticks_off()

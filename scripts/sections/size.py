@@ -28,13 +28,14 @@ def growth(lab: Lab, table: Table) -> None:
                     runs[name] = peer("networkit", "networkit_load", edges, "plm")[1]
                 else:
                     runs[name] = lab.time(name.split()[1], edges, "-o", lab.work / "found")
-                curves.setdefault(name, {})[lines] = runs[name]
+                curves.setdefault(name, {})[lines / 1e6] = runs[name]
         cells = (brief(runs[name]) if name in runs else "" for name in _POINTS)
         table.row(f"{lines:,}", f"{edges.stat().st_size / 1e6:,.0f} MB", *cells)
         edges.unlink()
     job = f"{millions(sizes[-1])} million edge lines, text to the 50 densest clusters"
     table.headline(job, brief(runs["streamgc top"]), "not tried")
-    draw(table, lab.work / "scale.svg", curves, "Edge lines", dict.fromkeys(sizes, CAP))
+    caps = {lines / 1e6: CAP for lines in sizes}
+    draw(table, lab.work / "scale.svg", curves, "Millions of edge lines", caps)
 
 
 TABLES = [growth]
