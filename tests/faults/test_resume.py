@@ -41,6 +41,7 @@ COMMANDS = [
     "ingest named.tsv --bipartite --missing n3 -o out/store",
     "ingest named.xlsx --nodes earlier -o out/store",
     "ingest named.gml -o out/store",
+    "top named.tsv --config complexes --min-quality 1 -o out/top.jsonl",
 ]
 # Set it higher for a longer search.
 KILLS = int(os.environ.get("STREAMGC_TEST_KILLS", 3))
