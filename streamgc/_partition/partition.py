@@ -52,6 +52,7 @@ from streamgc._partition.bounds import Bounds
 from streamgc._partition.compact import compact
 from streamgc._partition.kway import MOST_PARTS, few_parts
 from streamgc._partition.nibble import nibble_bytes, nibble_clusters
+from streamgc._partition.normalised import few_normalised_parts
 from streamgc._partition.settings import (
     DEFAULT_WALK,
     Balance,
@@ -169,9 +170,9 @@ def partition(
     )
     settings.check()
     stores = DerivedStores(supernodes, reordered, options.get("store"), options.get("force", False))
-    is_few = 1 < (parts or 0) <= MOST_PARTS and objective == "cut" and refine
+    is_few = 1 < (parts or 0) <= MOST_PARTS and refine
     stages = _Stages(
-        few_parts if is_few else None,
+        {"cut": few_parts, "ncut": few_normalised_parts}[objective] if is_few else None,
         {"nibble": nibble_clusters, "bfs": breadth_first}.get(method),
         NormalisedCut() if objective == "ncut" else EdgeCut(),
         None if compaction == "none" else compact,

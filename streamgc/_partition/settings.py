@@ -62,9 +62,8 @@ class Settings:
             self.epsilon is None or 0 <= self.epsilon < 1,
             f"--epsilon {self.epsilon} is not valid. Pass a number from 0 to below 1.",
         )
-        for flag in ["--parts"] * bool(self.parts) + ["--balance edges"] * (
-            self.balance == "edges"
-        ):
+        if self.parts or self.balance == "edges":
+            flag = "--parts" if self.parts else "--balance edges"
             require(self.method == "multilevel", f"{flag} needs --method multilevel. Pass that.")
             require(
                 self.compaction == "none" and not self.hub_clusters,
@@ -103,10 +102,8 @@ class Settings:
             log.warning(
                 f"The graph has only {nodes:,} nodes, so there are no more parts than that."
             )
-        most, whole = (
-            int(self.max_size or math.ceil(IMBALANCE * size / parts)),
-            counted(size, self.unit),
-        )
+        most = int(self.max_size or math.ceil(IMBALANCE * size / parts))
+        whole = counted(size, self.unit)
         require(
             not parts or parts * most >= size,
             f"{parts:,} parts of {most:,} cannot hold {whole}. Raise --parts or --max-size.",

@@ -156,15 +156,24 @@ def test_parts_follow_the_structure(partition):
     assert partition(caves(4, 25)[0], parts=4).cut_edges == 4
 
 
+def test_ncut_is_no_worse_than_the_plain_cut_on_a_mesh(partition):
+    graph = nx.convert_node_labels_to_integers(nx.triangular_lattice_graph(30, 60))
+    by_cut, by_ncut = (
+        partition(list(graph.edges), parts=6, objective=name) for name in ("cut", "ncut")
+    )
+    graph = nx.relabel_nodes(graph, str)
+    assert normalised_cut(graph, by_ncut) <= normalised_cut(graph, by_cut)
+
+
+def normalised_cut(graph, clusters):
+    return sum(nx.cut_size(graph, own) / nx.volume(graph, own) for own in sets_of(clusters))
+
+
 def test_each_objective_wins_on_its_own_measure(partition):
     edges = clumpy_edges(2, 1500)
     graph = graph_of(edges)
     by_cut, by_ncut = (partition(edges, 400, parts=6, objective=name) for name in ("cut", "ncut"))
-
-    def ncut(clusters):
-        return sum(nx.cut_size(graph, own) / nx.volume(graph, own) for own in sets_of(clusters))
-
-    assert ncut(by_ncut) < ncut(by_cut)
+    assert normalised_cut(graph, by_ncut) < normalised_cut(graph, by_cut)
     assert by_cut.cut_edges < by_ncut.cut_edges
 
 

@@ -90,7 +90,10 @@ def test_a_grid_is_cut_nearly_straight(partition, monkeypatch, is_coarsened):
         lower_limits(monkeypatch, 400, 2000, rounds=48)
     grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(30, 60))
     name = random.Random(0).sample(range(1800), 1800)
-    assert 30 <= partition([(name[a], name[b]) for a, b in grid.edges], parts=2).cut_edges <= 36
+    edges = [(name[a], name[b]) for a, b in grid.edges]
+    cuts = [partition(edges, parts=2, seed=seed).cut_edges for seed in range(3)]
+    # A straight cut has 30 edges, and a diagonal one 60.
+    assert 30 <= sum(cuts) / len(cuts) <= 36
 
 
 def test_jet_leaves_a_local_optimum(job, ingest):
