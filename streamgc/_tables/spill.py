@@ -19,6 +19,7 @@ from streamgc._runtime.frames import ScratchFile
 from streamgc._runtime.job import Job
 from streamgc._runtime.progress import Advance
 from streamgc._runtime.spread import K, Reducer, Task, shard_size, spread
+from streamgc._tables.packed import PackedKeys, write_packed
 from streamgc._tables.sort import sort_records, spare_for
 
 # Longer runs sort more slowly than they save in merging.
@@ -37,21 +38,21 @@ Consumer = Callable[[I64, I32], object]
 
 
 class _Run(NamedTuple):
-    """Where its keys start, and its values, in bytes."""
+    """It begins after `skipped` of the keys, and at the byte `values_at` of the values."""
 
-    keys: ScratchFile
-    keys_at: int
+    keys: PackedKeys
+    skipped: int
     values: ScratchFile
     values_at: int
     length: int
 
     def read(self, first: int, keys: I64, values: I32) -> None:
-        self.keys.read(self.keys_at + 8 * first, keys)
+        self.keys.read(self.skipped + first, keys)
         if len(values):
             self.values.read(self.values_at + 4 * first, values)
 
     def keys_from(self, first: int, count: int) -> I64:
-        self.keys.read(self.keys_at + 8 * first, keys := np.empty(count, np.int64))
+        self.keys.read(self.skipped + first, keys := np.empty(count, np.int64))
         return keys
 
     def count_below(self, key: int) -> int:
@@ -63,7 +64,7 @@ class _Run(NamedTuple):
 
     def without(self, count: int) -> "_Run":
         return self._replace(
-            keys_at=self.keys_at + 8 * count,
+            skipped=self.skipped + count,
             values_at=self.values_at + 4 * count,
             length=self.length - count,
         )
@@ -113,7 +114,7 @@ class Spill(Reducer):
         return SpillWriter(self, max(1, min(room // self.buffer_bytes, _LONGEST_RUN)))
 
     def write_run(self, file: ScratchFile, keys: I64, values: I32) -> None:
-        self._runs.append(_Run(file, file.append(keys), file, file.append(values), len(keys)))
+        self._runs.append(_Run(write_packed(file, keys), 0, file, file.append(values), len(keys)))
 
     def _with(self, runs: list[_Run]) -> "Spill":
         spill = Spill(self.job, self.with_values)
@@ -178,7 +179,8 @@ class Spill(Reducer):
             files[1].append(values)
 
         self._merge(group, records, append, lambda _: None, None)
-        self._runs.append(_Run(files[0], 0, files[1], 0, sum(run.length for run in group)))
+        length = sum(run.length for run in group)
+        self._runs.append(_Run(PackedKeys(files[0], 0), 0, files[1], 0, length))
 
     def _merge(
         self,
