@@ -85,10 +85,13 @@ def _fold_shard(how: Folding, job: Job, shard: RowShard, outlet: Outlet) -> None
         job.budget.array(entries * how.weighted, np.float32),
     )
 
+    needs_weights = shard.spill.with_values or how.weighted or how.min_weight > 1
+    fold_some = _fold if needs_weights else _fold_bare
+
     def fold(keys: I64, values: I32) -> None:
         weights = values.view(np.float32)
         while len(keys):
-            used, rows, count, light = _fold(keys, weights, state)
+            used, rows, count, light = fold_some(keys, weights, state)
             outlet.emit(state.stops[:rows], state.indices[:count], state.weights[:count], light)
             keys, weights = keys[used:], weights[used:]
 
@@ -198,3 +201,23 @@ def _fold(keys: I64, weights: F32, state: _State) -> tuple[int, int, int, int]:
     state.counts[_OPEN_KEY], state.counts[_NEXT_ROW] = open_key, next_row
     state.open_weight[0] = open_weight
     return used, rows, entries, light
+
+
+@kernel
+def _fold_bare(keys: I64, _: F32, state: _State) -> tuple[int, int, int, int]:
+    """As `_fold` where weights play no part, without a branch on repeats."""
+    open_key, next_row = state.counts[_OPEN_KEY], state.counts[_NEXT_ROW]
+    stops, indices = state.stops, state.indices
+    used = rows = entries = 0
+    for key in keys[: len(indices)]:
+        indices[np.uint64(entries)] = open_key & LOW_HALF
+        entries += (key != open_key) & (open_key >= 0)
+        while next_row <= key >> 32 and rows < len(stops):
+            stops[rows] = entries
+            rows, next_row = rows + 1, next_row + 1
+        if next_row <= key >> 32:
+            open_key = -1
+            break
+        open_key, used = key, used + 1
+    state.counts[_OPEN_KEY], state.counts[_NEXT_ROW] = open_key, next_row
+    return used, rows, entries, 0

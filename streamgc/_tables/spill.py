@@ -19,6 +19,7 @@ from streamgc._runtime.frames import ScratchFile
 from streamgc._runtime.job import Job
 from streamgc._runtime.progress import Advance
 from streamgc._runtime.spread import K, Reducer, Task, shard_size, spread
+from streamgc._tables.narrow import sort_keys
 from streamgc._tables.packed import PackedKeys, write_packed
 from streamgc._tables.sort import sort_records, spare_for
 
@@ -28,6 +29,8 @@ _LONGEST_RUN = 2**23
 _WIDEST_WINDOW = 2**14
 # With windows narrower than this, merging in two rounds beats the many small reads of one.
 _NARROWEST_WINDOW = 2048
+# A bare key in a merge, and its short form.
+_MERGING_BYTES = 12
 _NO_LIMIT = 2**63 - 1
 _SEARCHED_AT_ONCE = 2**12
 # Shards are cut by a sample of this many keys for each. Cutting searches every run, so a shard has
@@ -79,17 +82,21 @@ class RowShard(NamedTuple):
 
 
 class _Buffer:
-    def __init__(self, job: Job, records: int, with_values: bool) -> None:
+    def __init__(self, job: Job, records: int, with_values: bool, merges: bool = False) -> None:
         self.keys = job.budget.array(records, np.int64)
         self.values = job.budget.array(records * with_values, np.int32)
         self._spare = spare_for(job.budget, records) if with_values else None
+        # Only in a merge do the keys lie close together.
+        self._short = job.budget.array(records * (merges and not with_values), np.int32)
 
     def sort(self, count: int) -> tuple[I64, I32]:
         keys, values = self.keys[:count], self.values[:count]
-        if self._spare is None:
-            keys.sort()
-        else:
+        if self._spare is not None:
             sort_records(keys, values, self._spare)
+        elif len(self._short):
+            sort_keys(keys, self._short)
+        else:
+            keys.sort()
         return keys, values
 
 
@@ -151,7 +158,7 @@ class Spill(Reducer):
 
     def pour(self, consume: Consumer, advance: Advance, prepare: Consumer | None = None) -> None:
         """As `drain`. `prepare` sees each batch first, on any lane, and may change it."""
-        unit = self._record_bytes + self.job.threads * self.buffer_bytes
+        unit = self._record_bytes + self.job.threads * max(self.buffer_bytes, _MERGING_BYTES)
         records = self.job.budget.grant(0.9, unit, least=4)
         most_runs = max(2, records // _NARROWEST_WINDOW)
         while len(self._runs) > most_runs:
@@ -195,7 +202,8 @@ class Spill(Reducer):
         job = self.job
         width = min(records // len(runs), _WIDEST_WINDOW)
         merger = _Merger(job, runs, width, self.with_values)
-        lanes = [_Buffer(job, len(runs) * width, self.with_values) for _ in range(job.threads)]
+        size = len(runs) * width
+        lanes = [_Buffer(job, size, self.with_values, merges=True) for _ in range(job.threads)]
 
         def work(lane: _Buffer, count: int) -> tuple[I64, I32]:
             batch = lane.sort(count)

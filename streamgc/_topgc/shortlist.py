@@ -36,6 +36,8 @@ from streamgc._method import (
 _NO_CLASSES = NeighbourValues(np.zeros(0, np.uint8), np.zeros(0, np.int32))
 # Each degree below this is a class of its own. Above, each doubling has four.
 _EXACT_DEGREES = 128
+# Lists are padded to a multiple of this, so that their loops are vector instructions alone.
+_VECTOR, _LAST_RANK = 16, 2**62
 
 
 @inline
@@ -134,6 +136,14 @@ def _list_block(
 
 
 @inline
+def _rank(block: Block, classes: NeighbourValues, entry: int) -> int:
+    values, places = classes
+    prefetch(values, places[np.uint64(min(entry + AHEAD, len(places) - 1))])
+    at = np.uint64(entry)
+    return wide(values[np.uint64(places[at])]) << 32 | wide(block.indices[at])
+
+
+@inline
 def _merit(rank: int, weight: float) -> int:
     return float_bits(weight) << 8 | 255 - (rank >> 32)
 
@@ -142,20 +152,25 @@ def _merit(rank: int, weight: float) -> int:
 def _shorten(block: Block, classes: NeighbourValues, picks: _Picks, lists: Block) -> None:
     ranks, weights, length = picks.ranks, picks.weights, len(picks.ranks) // 2
     is_oriented, is_weighted, size = len(classes.values) > 0, len(block.weights) > 0, 0
-    lists.indptr[0], last = 0, len(block.indices) - 1
+    lists.indptr[0] = 0
+    if not is_weighted:
+        weights[:] = 1.0
     for row in range(len(block.indptr) - 1):
         count, floor = (0, -1) if row_opens(block, row) else (picks.state[0], picks.state[1])
         degree = block.indptr[row + 1] - block.indptr[row]
         own = degree_class(degree) << 32 | block.first + row if is_oriented else -1
         start, stop = row_within(block, row)
+        if is_oriented and not is_weighted and floor < 0 and count + stop - start < len(ranks):
+            # The usual row: all of it fits, so no merits are needed yet.
+            for entry in range(start, stop):
+                ranks[np.uint64(count)] = rank = _rank(block, classes, entry)
+                count += rank > own
+            start = stop
         for entry in range(start, stop):
-            rank = wide(block.indices[entry])
-            if is_oriented:
-                prefetch(classes.values, classes.places[min(entry + AHEAD, last)])
-                rank |= wide(classes.values[classes.places[entry]]) << 32
-            weight = block.weights[entry] if is_weighted else 1.0
+            rank = _rank(block, classes, entry) if is_oriented else wide(block.indices[entry])
+            weight = block.weights[np.uint64(entry)] if is_weighted else 1.0
             # Half of all neighbours pass, so a branch here would be mispredicted all the time.
-            ranks[count], weights[count] = rank, weight
+            ranks[np.uint64(count)], weights[np.uint64(count)] = rank, weight
             count += (rank > own) & (_merit(rank, weight) > floor)
             if count == len(ranks):
                 count, floor = length, _keep_best(picks, count, length)
@@ -164,13 +179,15 @@ def _shorten(block: Block, classes: NeighbourValues, picks: _Picks, lists: Block
             if count > length:
                 _keep_best(picks, count, length)
                 count = length
+            padded = min(count + _VECTOR - 1 & -_VECTOR, len(ranks))
+            ranks[count:padded] = _LAST_RANK
             for i in range(count):
-                place = size
-                for j in range(count):
-                    place += ranks[j] < ranks[i]
-                lists.indices[place] = ranks[i] & LOW_HALF
+                place, rank = size, ranks[i]
+                for j in range(padded):
+                    place += ranks[j] < rank
+                lists.indices[np.uint64(place)] = rank & LOW_HALF
                 if is_weighted:
-                    lists.weights[place] = weights[i]
+                    lists.weights[np.uint64(place)] = weights[i]
             size += count
         lists.indptr[row + 1] = size
 
