@@ -81,7 +81,9 @@ def test_only_stitching_finds_the_cliques_that_cross_parts(communities, part_siz
     assert all(len(own) <= part_size for own in pooled)
 
 
-def test_without_stitching_each_part_percolates_alone(communities, tmp_path):
+def test_without_stitching_each_part_percolates_alone(communities, tmp_path, monkeypatch):
+    # The first stage stays as published, without partition's search for few parts.
+    monkeypatch.setattr("streamgc._partition.partition.MOST_PARTS", 0)
     edges = clumpy_edges(3, 200)
     pooled, graph = communities(edges, 3, stitch=False, parts=4), graph_of(edges)
     parts = streamgc.partition(tmp_path / "edges.tsv", 65, parts=4, objective="ncut")

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from streamgc import local_cluster, local_clusters
-from tests.conftest import real_data
 from tests.reference import clique, random_graph
 
 SIZE = 15
@@ -183,17 +182,3 @@ def test_only_a_consensus_has_support_and_a_pickle_keeps_it(ingest):
     assert (voted.support, voted.unclear) == ((1, 1, 1), False)
     assert "unclear" in voted._repr_html_()
     assert "unclear" not in plain._repr_html_()
-
-
-def test_it_finds_real_communities():
-    means = []
-    for name, file in [
-        ("com-dblp", "com-dblp.ungraph.txt.gz"),
-        ("amazon-1.90", "amazon-1.90.ungraph.txt"),
-        ("collins2007", "collins2007.txt"),
-    ]:
-        cases = [c.split() for c in real_data(f"graphs/{name}.cases.tsv").read_text().splitlines()]
-        starts = [case[0] for case in cases]
-        found = local_clusters(real_data(f"graphs/{file}"), starts, method="consensus")
-        means.append(np.mean([f1(own, case[1:]) for own, case in zip(found, cases, strict=True)]))
-    assert np.mean(means) >= 0.79

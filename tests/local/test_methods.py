@@ -304,7 +304,8 @@ def test_an_option_of_another_method_is_pointed_out(ingest, caplog):
     assert "--alpha has no effect on --method anneal" in caplog.text
 
 
-def test_the_default_finds_real_communities():
+@pytest.mark.parametrize(("options", "least"), [({}, 0.76), ({"method": "consensus"}, 0.79)])
+def test_real_communities_are_found(options, least):
     means = []
     for name, file in [
         ("com-dblp", "com-dblp.ungraph.txt.gz"),
@@ -312,7 +313,7 @@ def test_the_default_finds_real_communities():
         ("collins2007", "collins2007.txt"),
     ]:
         cases = [c.split() for c in real_data(f"graphs/{name}.cases.tsv").read_text().splitlines()]
-        found = local_clusters(real_data(f"graphs/{file}"), [case[0] for case in cases])
+        found = local_clusters(real_data(f"graphs/{file}"), [case[0] for case in cases], **options)
         pairs = [(set(c.members), set(case[1:])) for c, case in zip(found, cases, strict=True)]
         means.append(np.mean([2 * len(a & b) / (len(a) + len(b)) for a, b in pairs]))
-    assert np.mean(means) >= 0.76
+    assert np.mean(means) >= least

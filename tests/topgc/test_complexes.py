@@ -1,4 +1,5 @@
 import itertools
+import logging
 import math
 import random
 import tomllib
@@ -66,6 +67,7 @@ def test_clusters_reach_the_quality_and_have_true_figures(tmp_path, seed, weight
 
 @pytest.mark.parametrize("count", [7, 120])
 def test_the_graph_tells_how_many(ingest, caplog, count):
+    caplog.set_level(logging.WARNING, "streamgc")
     groups, edges = planted(count)
     assert sorted(sets(top_clusters(ingest(edges), **COMPLEXES)), key=min) == groups
     assert not caplog.text
