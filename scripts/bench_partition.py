@@ -15,6 +15,8 @@ import zarr
 from bench import MIB, STREAMGC, Bench, brief, edges_in, main, memory_row, peer, row, run
 from measure import Run
 
+import streamgc
+
 CAP, PARTS_CAP, MAX_SIZE = 384, 256, 400
 KAMINPAR = [sys.executable, Path(__file__).with_name("peer_kaminpar.py")]
 DBLP = "com-dblp.ungraph.txt.gz"
@@ -63,6 +65,8 @@ def against_kaminpar(bench: Bench, store: Path, parts: int, seeds: int | Iterabl
     graph, labels = bench.work / f"{store.stem}.parhip", bench.work / "parts.labels"
     if not graph.exists():
         run([*KAMINPAR, "convert", store, graph])
+    # In case the kernels have yet to be compiled.
+    streamgc.partition([(0, 1), (1, 2), (2, 3)], parts=2).close()
     ours, theirs = [], []
     for seed in range(seeds) if isinstance(seeds, int) else seeds:
         options = ["--parts", parts, "--seed", seed, "--memory", f"{PARTS_CAP}MiB", "-o", labels]

@@ -5,7 +5,6 @@ from pathlib import Path
 from page import Table
 from public_graphs import CNR, DBLP, GRQC, SLASHDOT
 
-import streamgc
 from sections.lab import Lab, edges_of, need, peer, seconds, size
 
 _GRAPHS = [GRQC, DBLP, SLASHDOT, CNR]
@@ -18,8 +17,6 @@ def _against_kaminpar(lab: Lab, store: Path, parts: int) -> dict:
     need("kaminpar", "scipy")
     from bench_partition import against_kaminpar
 
-    # In case the kernels have yet to be compiled.
-    streamgc.partition([(0, 1), (1, 2), (2, 3)], parts=2).close()
     return against_kaminpar(lab, store, parts, [0])
 
 

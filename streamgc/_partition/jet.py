@@ -101,6 +101,10 @@ def jet(job: Job, level: Level, given: Items, bounds: Bounds, salt: int) -> Tabl
         state.rounds, state.idle = state.rounds + 1, 0 if is_gain else state.idle + 1
         if state.rounds > rounds or state.idle >= patience or not cut:
             return False
+        # Spare a round that would be the last, if it promises next to nothing.
+        is_last = state.idle + 1 == patience and not state.score[0]
+        if is_last and total(map_items(_hopes, wishes)) < _TOLERANCE * cut:
+            return False
         _grant(job, level, state, wishes, salt + state.rounds)
         return True
 
@@ -118,6 +122,12 @@ def _wishes(job: Job, level: Level, state: _State, loss: float, salt: int) -> tu
         job, "Proposing", _visit, level.rows, arguments, outputs, reducer=reducer
     ).tables
     return wishes, total(outside) / 2
+
+
+def _hopes(wishes: Array) -> Array:
+    """What each wish would gain if it alone came true, or else 0."""
+    gains = wishes.view(np.float32)[:, 1]
+    return np.where(wishes[:, _SOURCE] == wishes[:, _TARGET], 0, gains.clip(0))
 
 
 def _visit(
