@@ -39,6 +39,8 @@ _SHRINK = 0.35
 _BY_HUB, _ANYHOW = 0.5, 0.9
 # A level with more than this share of the next one's entries leaves the refinement to that.
 _ALIKE = 0.6
+# In a sample of less than one edge in this many, a thorough search would only fit the noise.
+_THIN = 16
 
 # Each level, and the node of the next coarser one that each of its nodes is in.
 _Levels = list[tuple[Level, Items]]
@@ -97,4 +99,5 @@ def _clusters(
 
 @step
 def _coarsest_parts(job: Job, level: Level, bounds: Bounds, salt: int) -> Table:
-    return best_parts(job, small_graph(job, level, salt), bounds, salt)
+    is_rough = level.rows.entries > _THIN * MOST_ENTRIES
+    return best_parts(job, small_graph(job, level, salt), bounds, salt, is_rough)

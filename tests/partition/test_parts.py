@@ -141,7 +141,9 @@ def test_coarsened_parts_are_even_and_the_same_on_disk(partition, monkeypatch, s
         assert list(partition(SHAPES[shape], parts=3, threads=3)) == list(resident)
 
 
-def test_coarsened_caves_stay_whole(partition, monkeypatch):
+@pytest.mark.parametrize("thin", [0, 1000], ids=["rough search", "thorough search"])
+def test_coarsened_caves_stay_whole(partition, monkeypatch, thin):
+    monkeypatch.setattr("streamgc._partition.kway._THIN", thin)
     lower_limits(monkeypatch, 100, 300)
     edges, _ = caves(48, 8)
     assert partition(edges, parts=4).cut_edges == 4

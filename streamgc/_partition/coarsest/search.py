@@ -36,15 +36,18 @@ _NODE_BYTES, _PART_BYTES, _PAGES = 64, 40, 2**17
 Score = tuple[int, float]
 
 
-def best_parts(job: Job, graph: SmallGraph, bounds: Bounds, salt: int) -> Table:
-    """A part for each node. Where nodes are large, a part may miss the bounds."""
+def best_parts(job: Job, graph: SmallGraph, bounds: Bounds, salt: int, is_rough: bool) -> Table:
+    """A part for each node. Where nodes are large, a part may miss the bounds.
+
+    A rough search halves only once each time, and has no V-cycles.
+    """
     nodes = len(graph.sizes)
     work = (len(graph.indices) + 4 * nodes) * math.log2(bounds.parts)
     tries = int(max(_LEAST_TRIES, min(_MOST_TRIES, _EFFORT / work, nodes / 8)))
     best, scores = new_items(job, nodes, np.int32), list[Score]()
     need = Arena.bytes_for(graph) + _NODE_BYTES * nodes + _PART_BYTES * bounds.parts + _PAGES
     lanes = [
-        _Searcher(job, graph, bounds)
+        _Searcher(job, graph, bounds, is_rough)
         for _ in range(job.budget.grant(0.9, need, most=min(job.threads, tries)))
     ]
     numbers = iter(range(tries))
@@ -63,11 +66,12 @@ def best_parts(job: Job, graph: SmallGraph, bounds: Bounds, salt: int) -> Table:
 class _Searcher:
     """One thread's room for tries."""
 
-    def __init__(self, job: Job, graph: SmallGraph, bounds: Bounds) -> None:
+    def __init__(self, job: Job, graph: SmallGraph, bounds: Bounds, is_rough: bool) -> None:
         def arrays(length: int, *dtypes: type) -> list[Array]:
             return [new_items(job, length + 1, dtype) for dtype in dtypes]
 
         self._job, self._graph, self._bounds = job, graph, bounds
+        self._halvings, self._cycles = (1, 0) if is_rough else (_HALVINGS, _CYCLES)
         self._arena, self._random = Arena(job, graph), random.Random()
         nodes, whole, real = len(graph.sizes), np.int32, np.float64
         self.labels = new_items(job, nodes, whole)
@@ -85,7 +89,7 @@ class _Searcher:
         score = self._refine(self._graph, self.labels, parts)
         with self._arena.frame():
             trial = self._arena.words(len(self.labels))
-            for _ in range(_CYCLES if score > (0, 0) else 0):
+            for _ in range(self._cycles if score > (0, 0) else 0):
                 trial[:] = self.labels
                 if (new := self._cycle(self._graph, trial, parts, False)) < score:
                     score, self.labels[:] = new, trial
@@ -106,7 +110,7 @@ class _Searcher:
             assert graph, "the arena has room for the whole graph"
             halves = self._halves(int(graph.sizes.sum()), count - upper, upper)
             sides, trial, best = self._arena.words(nodes), self._arena.words(nodes), None
-            for _ in range(_HALVINGS if nodes > 4 * _COARSEST_NODES else 1):
+            for _ in range(self._halvings if nodes > 4 * _COARSEST_NODES else 1):
                 trial[:] = 0
                 score = self._cycle(graph, trial, halves, True)
                 if best is None or score < best:
