@@ -64,7 +64,7 @@ def test_fm_knows_its_cut_and_never_ends_worse(job, seed, count, weighted):
     rng, (_, matrix) = np.random.default_rng(seed), random_graph(seed, 40, 0.15, weighted)
     graph, labels = small_graph_of(matrix, [1] * 40), rng.integers(0, count, 40, np.int32)
     most = math.ceil(40 / count)
-    room = search._Searcher(job, graph, Bounds(count, 1, most))._search
+    room = search._Searcher(job, graph, Bounds(count, 1, most), False)._search
     parts = fm.Parts(np.zeros(count, np.int64), np.full(count, most, np.int64), 1)
     fm.balance(graph, labels, parts, room, True)
     assert np.bincount(labels).max() <= most
