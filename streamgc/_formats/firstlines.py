@@ -34,7 +34,9 @@ def without_bom(text: bytes) -> bytes:
 def first_lines(text: bytes, first_line: int, marks: bytes) -> tuple[list[Line], bool]:
     """Without comments and empty rows; and whether these are all that the text has."""
     lines: list[Line] = []
-    for number, match in enumerate(_LINE.finditer(text), first_line):
+    # In a last line without an end, the pattern would try again from every byte.
+    end = max(text.rfind(b"\n"), text.rfind(b"\r")) + 1
+    for number, match in enumerate(_LINE.finditer(text, 0, end), first_line):
         content = without_bom(match[1]).lstrip(b" \t")
         if content.strip(b" \t,;|") and content[0] not in marks:
             lines.append(Line(number, match.start(), match[1]))
