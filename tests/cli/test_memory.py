@@ -235,6 +235,7 @@ def test_the_components_of_a_long_path_and_their_evaluation(path_store, tmp_path
     assert json.loads(output).items() >= {"clusters": 1, "max_size": 8_000_000}.items()
 
 
+@pytest.mark.slow
 def test_communities_around_a_hub_whose_row_exceeds_the_budget(tmp_path):
     """Its row alone takes 32 MB, and the least cap leaves less than that for the work."""
     leaves = np.arange(1, 8_000_001)
@@ -245,6 +246,7 @@ def test_communities_around_a_hub_whose_row_exceeds_the_budget(tmp_path):
         assert sum(line.count("\t") + 1 for line in lines) == 8_000_001
 
 
+@pytest.mark.slow
 def test_communities_are_the_same_at_the_least_cap(planted):
     _, output = run_at_least_cap(planted, "--threads", 8, name="communities")
     roomy = measure([*STREAMGC, "communities", planted, "--memory", "2GiB", "--threads", 1])

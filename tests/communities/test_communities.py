@@ -64,6 +64,7 @@ def test_cpm_is_the_reference_s_and_no_two_communities_should_merge(ingest, weig
     assert max(gains) < 0.005 * found.quality
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("waves")
 @settings(max_examples=8)
 @given(

@@ -4,6 +4,7 @@ import logging
 import random
 
 import networkx as nx
+import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
@@ -81,6 +82,7 @@ def edge_list(seed):
     return text, {frozenset(row[:2]): row[2] if weight else 1 for row in rows}
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.integers(0, 2**32))
 @example(29300)
