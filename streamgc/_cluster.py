@@ -85,6 +85,11 @@ class Cluster:
         """The first of the starts."""
         return self.starts[0] if self.starts else None
 
+    @property
+    def _value(self) -> float | None:
+        """In a sweep, its threshold or resolution."""
+        return self.resolution if self.threshold is None else self.threshold
+
     def _number_at(self, place: int) -> int:
         """A cluster without a number of its own goes by its place in the result."""
         return place if self.number is None else self.number

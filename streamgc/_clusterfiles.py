@@ -10,6 +10,7 @@ import numpy as np
 from streamgc._cluster import Cluster
 from streamgc._compiled.declare import I64
 from streamgc._errors import counted, require
+from streamgc._formats.sweeps import SWEPT
 from streamgc._formats.texts import Texts
 from streamgc._passes.idcopy import copy_ids, id_lists
 from streamgc._runtime.job import Job
@@ -30,8 +31,6 @@ from streamgc._tables.views import arange
 _MOST_IDS = 2**16
 _CLUSTERS_AT_ONCE = 2048
 _COPIED_BYTES = 4 * MIB
-# The fields that tell the results of a sweep apart.
-SWEPT = ("threshold", "resolution")
 
 
 class IdRun(NamedTuple):
@@ -46,6 +45,12 @@ class IdRun(NamedTuple):
     is_last: Array
     numbers: I64
     first: int
+    # In a sweep, their threshold or resolution.
+    value: float | None
+
+    @property
+    def labels(self) -> I64:
+        return self.numbers
 
 
 class ClusterFiles:
@@ -204,7 +209,9 @@ class ClusterFiles:
             passed = stops.searchsorted(places, "right")
             is_last = stops[passed] == places + 1
             numbers = self.numbers(cluster, cluster + passed.item(-1) + 1, first)
-            yield IdRun(Texts(np.diff(offsets), text), passed, is_last, numbers, first + cluster)
+            yield IdRun(
+                Texts(np.diff(offsets), text), passed, is_last, numbers, first + cluster, self.value
+            )
             cluster += passed.item(-1) + is_last.item(-1)
 
     def _members(self, kind: str, bounds: list[int]) -> Iterator[Sequence[str]]:

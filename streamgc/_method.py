@@ -10,6 +10,7 @@ from streamgc._clusterfiles import ClusterFiles
 from streamgc._clustering import Clustering, figures_of, singles_in_words
 from streamgc._compiled.declare import I32, I32Matrix, kernel
 from streamgc._errors import counted, require, require_whole
+from streamgc._formats.clusterlabels import FIRST_WORD, Labels, key_of
 from streamgc._formats.clusterlayout import ClustersFormat
 from streamgc._formats.clustersource import ClusterSource, GivenClusters
 from streamgc._formats.inputs import paths_in

@@ -45,7 +45,8 @@ class Initial(NamedTuple):
 
 @step
 def read_initial(job: Job, store: Store, source: ClusterSource) -> Initial:
-    groups, numbers, next_number = source.read_numbered(job, store)
+    groups, given, next_number = source.read_initial(job, store)
+    numbers = map_items(lambda run: np.where(run < 10**9, run, NONE), given.keys)
     firsts = reduce_by(job, np.minimum, groups.members, groups.owners, store.rows.nodes, _NOWHERE)
     labels = where(is_named := map_items(lambda run: run != _NOWHERE, firsts), firsts, NONE)
     if total(is_named) < groups.members.length:

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamgc._compiled.declare import I64
+from streamgc._compiled.declare import F64, I64
 from streamgc._errors import StreamgcError, require
 from streamgc._formats import lines as text_lines
 from streamgc._formats.blocks import blocks_of, fields_in, lines_in
+from streamgc._formats.clusterlabels import numbers_in
 from streamgc._formats.clusterlayout import JSON_MEMBERS, PART, ClustersFormat, Head, layout_of
 from streamgc._formats.lines import (
     GAP,
@@ -24,10 +25,12 @@ from streamgc._formats.lines import (
     unquoted,
     with_gaps,
 )
-from streamgc._formats.meaning.clusters import NO_CLUSTER
+from streamgc._formats.meaning.clusters import NO_CLUSTER, Choice
+from streamgc._formats.sweeps import SWEPT, Sections, values_of
 from streamgc._formats.text import Text, decoded
-from streamgc._formats.texts import Texts
+from streamgc._formats.texts import ERRORS, Texts
 from streamgc._passes.lookup import IdReader
+from streamgc._tables.items import Array
 
 log = logging.getLogger("streamgc")
 
@@ -36,23 +39,48 @@ _PAST_ALL = 2**63 - 1
 # Short clusters go on together, up to about this many ids or this many characters of them.
 _MOST_IDS, _MOST_TEXT = 2**13, 2**18
 _JSON_ITEM = re.compile(r'"(?:[^"\\]++|\\.)*+(?:"|\\?$)|[^\s,"\]]+|\]')
-# A spreadsheet or pandas may have added a point.
-_NUMBER_CELL = re.compile(r'([0-9]{1,18})(?:\.0+)?"? *(?:[,;\t]|$)')
-# This bit sets a label that is no number apart from those that are.
-TEXT_LABEL = 2**62
+_JSON_FIELD = r'"(?:{})"\s*:\s*("(?:[^"\\]++|\\.)*+"|[-+.0-9eE]+)'
+_JSON_LABEL, _JSON_VALUE = (
+    re.compile(_JSON_FIELD.format("|".join(keys))) for keys in (["cluster"], SWEPT)
+)
 
 
 class Memberships(NamedTuple):
-    """Some members, and for each its cluster's label and its line."""
+    """Some members, each with its line; and the labels of their clusters."""
 
     # None stands for the next nodes, in the store's order.
     names: Texts | None
     labels: Texts | I64
+    # What comes from no file has none: 0, or for a listed cluster, -1 less its place.
     lines: I64
+    # Where clusters are listed one by one, how many members each label has. Else each has one.
+    counts: I64 | None = None
+    # The resolution or threshold that goes with each label, or NaN.
+    values: F64 | None = None
+
+    def chosen(self, marks: Array) -> "Memberships":
+        """Those whose labels are marked."""
+        counts = None if self.counts is None else self.counts[marks]
+        is_kept = marks if self.counts is None else marks.repeat(self.counts)
+        labels = self.labels.chosen(marks) if isinstance(self.labels, Texts) else self.labels[marks]
+        names = self.names and self.names.chosen(is_kept)
+        return Memberships(names, labels, self.lines[is_kept], counts)
+
+
+class Listed(NamedTuple):
+    """Some or all of the members of one cluster."""
+
+    ids: list[str]
+    line: int
+    label: str
+    # Its resolution or threshold, if any.
+    value: str = ""
 
 
 class ClusterFile:
-    def __init__(self, text: Text, ids: IdReader, kind: ClustersFormat | None, flag: str) -> None:
+    def __init__(
+        self, text: Text, ids: IdReader, kind: ClustersFormat | None, flag: str, choice: Choice
+    ) -> None:
         name = self._name = text.name
         self._ids, self._flag = ids, flag
         comments = list(
@@ -67,39 +95,38 @@ class ClusterFile:
         heads = list(itertools.islice((own for own in lines_in(first) if own.opens), _SAMPLE_LINES))
         require(bool(heads), f"{name}: it holds no cluster. Check the file.")
         is_whole = size < text_lines.PIECE and len(heads) < _SAMPLE_LINES
-        head = Head(name, flag, [own.text for own in heads], "".join(comments[-1:]), is_whole)
+        comment = "".join(comments[-1:])
+        self._sections = Sections.in_comment(comment)
+        if self._sections:
+            choice = Choice()
+        head = Head(name, flag, [own.text for own in heads], comment, is_whole, choice)
         layout = self._layout = layout_of(head, ids, kind)
-        self._kind, self._separator, titles, self._columns, *_ = layout
+        self._kind, self._separator, titles, self.columns, *_ = layout
         last_title = heads[titles - 1].line if titles else 0
         self._blocks = _below(last_title, itertools.chain(first, blocks))
         how = f", split at {SEPARATORS[self._separator]}" * (self._kind in ("clusters", "labels"))
         above = f", below line {last_title}" * bool(titles)
-        if self._kind == "labels" and self._columns != (0, 1, 2):
-            how += ", with nodes in column {} and labels in column {}".format(
-                *(at + 1 for at in self._columns)
-            )
+        node, label, *_ = self.columns
+        if self._kind == "labels" and label is not None and (node, layout.width) != (0, 2):
+            how += f", with nodes in column {node + 1} and labels in column {label + 1}"
         how += ", each after its name" * bool(layout.leading)
         tool = f"{layout.tool}'s " if layout.tool else ""
         log.info(f"{name}: read as {tool}{self._kind}{how}{above}")
-        self._has_numbers = self._kind == "csv" and len(self._columns) > 1
 
-    @property
-    def has_labels(self) -> bool:
-        """Whether it names its clusters. If not, they only have an order."""
-        return self._kind in ("labels", "parts") or self._has_numbers
-
-    def memberships(self, nodes: int, by_number: bool = False) -> Iterator[Memberships]:
-        """A cluster's label is its line, unless nodes have labels or it has a number to go by."""
+    def memberships(self, nodes: int) -> Iterator[Memberships]:
+        """A cluster that has no label goes by its place in the file."""
         if self._kind == "parts":
             return self._parts(nodes)
-        if by_number and self._has_numbers:
-            return joined_up(self._csv(by_number), are_lines=False)
         if self._kind in ("jsonl", "csv"):
-            return joined_up(
-                self._jsonl() if self._kind == "jsonl" else self._csv(), are_lines=True
-            )
+            return joined_up(self._jsonl() if self._kind == "jsonl" else self._csv())
         fields = fields_in(self._changed(), self._separator, self._ids.find_all)
-        return self._labels(fields) if self._kind == "labels" else self._clusters(fields)
+        batches = self._labels(fields) if self._kind == "labels" else self._clusters(fields)
+        if sections := self._sections:
+            return (
+                batch._replace(values=sections.values_at(numbers_in(batch.labels)))
+                for batch in batches
+            )
+        return batches
 
     def _changed(self) -> Iterator[Piece]:
         layout, separator = self._layout, self._separator
@@ -118,21 +145,29 @@ class ClusterFile:
                 return
 
     def _clusters(self, blocks: Iterator[tuple[Texts, I64]]) -> Iterator[Memberships]:
-        # A long line goes on in the next block.
-        last_line = earlier = 0
+        leading = self._layout.leading
+        # A long line goes on in the next block, so these tell of the last: its number, its place
+        # among the clusters, its fields so far, and its name.
+        last_line, last_place, earlier, last_name = 0, -1, 0, Texts.of([])
         for names, lines in blocks:
-            if self._layout.leading and len(lines):
-                places = (
-                    np.arange(len(lines))
-                    - lines.searchsorted(lines)
-                    + earlier * (lines == last_line)
-                )
-                last_line, earlier = lines[-1], places[-1] + 1
-                names, lines = (
-                    names.chosen(is_member := places >= self._layout.leading),
-                    lines[is_member],
-                )
-            yield Memberships(names, lines, lines)
+            if not len(lines):
+                continue
+            goes_on = lines[0] == last_line
+            starts = np.flatnonzero(np.diff(lines, prepend=0))
+            counts = np.diff(starts, append=len(lines))
+            places = np.arange(len(starts)) + last_place + (not goes_on)
+            fields = np.arange(len(lines)) - starts.repeat(counts) + earlier * (lines == last_line)
+            last_line, last_place, earlier = lines[-1], places[-1], fields[-1] + 1
+            if not leading:
+                yield Memberships(names, places, lines, counts)
+                continue
+            labels = names.chosen(fields == 0)
+            labels = last_name.plus(labels) if goes_on else labels
+            last_name, is_member = labels.chosen(slice(-1, None)), fields >= leading
+            counts = np.add.reduceat(is_member, starts, dtype=np.int64)
+            yield Memberships(
+                names.chosen(is_member), _without_colons(labels), lines[is_member], counts
+            )
 
     def _fault(self, number: int, cause: str) -> StreamgcError:
         return StreamgcError(
@@ -140,7 +175,8 @@ class ClusterFile:
         )
 
     def _labels(self, blocks: Iterator[tuple[Texts, I64]]) -> Iterator[Memberships]:
-        node, label, width = self._columns
+        (node, label, value, _), width = self.columns, self._layout.width
+        assert label is not None
         # The fields of a line that may go on in the next block.
         fields, lines = Texts.of([]), np.zeros(0, np.int64)
         for more, more_lines in itertools.chain(blocks, [(Texts.of([""]), np.array([_PAST_ALL]))]):
@@ -158,7 +194,14 @@ class ClusterFile:
             # A row with neither a node nor a label says nothing.
             firsts = firsts[~(is_gap[firsts + node] & is_gap[firsts + label])]
             names, labels = (fields.chosen(firsts + own) for own in (node, label))
-            yield Memberships(names, labels, lines[firsts])
+            values = (
+                None
+                if value is None
+                else values_of(
+                    cell.decode(errors=ERRORS) for cell in fields.chosen(firsts + value).encoded()
+                )
+            )
+            yield Memberships(names, labels, lines[firsts], None, values)
             fields, lines = fields.chosen(slice(end, None)), lines[end:]
 
     def _parts(self, nodes: int) -> Iterator[Memberships]:
@@ -185,15 +228,18 @@ class ClusterFile:
             f"Check the graph, or pass {self._flag}.",
         )
 
-    def _jsonl(self) -> Iterator[tuple[list[str], int]]:
-        for number, pieces in lines_of(lines_in(self._blocks)):
+    def _jsonl(self) -> Iterator[Listed]:
+        for place, (number, pieces) in enumerate(lines_of(lines_in(self._blocks))):
             first = next(pieces)
             if not (key := JSON_MEMBERS.search(first)):
                 raise self._fault(number, "it has no list of members")
+            label, value = _JSON_LABEL.search(first), _JSON_VALUE.search(first)
             for items in token_lists(itertools.chain([first[key.end() :]], pieces), _JSON_ITEM):
                 is_closed = "]" in items
                 try:
-                    yield _json_ids(items[: items.index("]")] if is_closed else items), number
+                    ids = _json_ids(items[: items.index("]")] if is_closed else items)
+                    name = _json_ids([label[1]])[0] if label else str(place)
+                    yield Listed(ids, number, name, value[1] if value else "")
                 except ValueError:
                     raise self._fault(number, "this is not valid JSON") from None
                 if is_closed:
@@ -201,26 +247,33 @@ class ClusterFile:
             else:
                 raise self._fault(number, "its list of members is cut short")
 
-    def _csv(self, by_number: bool = False) -> Iterator[tuple[list[str], int]]:
-        cell = rf'(?: *+"(?:[^"]++|"")*+" *+|[^{self._separator}]*+){self._separator}'
-        before, *before_number = (
-            re.compile(rf'(?:{cell}){{{column}}} *+("?)') for column in self._columns
+    def _csv(self) -> Iterator[Listed]:
+        cell = rf'(?: *+"(?:[^"]++|"")*+" *+|[^{self._separator}]*+)'
+        before = re.compile(rf'(?:{cell}{self._separator}){{{self.columns.node}}} *+("?)')
+        label_cell, value_cell = (
+            None
+            if column is None
+            else re.compile(rf"(?:{cell}{self._separator}){{{column}}}({cell})")
+            for column in (self.columns.label, self.columns.value)
         )
-        for number, pieces in lines_of(lines_in(self._blocks)):
+        for place, (number, pieces) in enumerate(lines_of(lines_in(self._blocks))):
             first = next(pieces)
             if not (match := before.match(first)):
                 raise self._fault(number, "it has too few cells")
-            label = number
-            if by_number:
-                start = before_number[0].match(first)
-                digits = start and _NUMBER_CELL.match(first, start.end())
-                label = int(digits[1]) if digits else TEXT_LABEL | number
+            label = self._cell(number, first, label_cell) if label_cell else str(place)
+            value = self._cell(number, first, value_cell) if value_cell else ""
             rest = itertools.chain([first[match.end() :].removeprefix("'")], pieces)
             for fields in token_lists(
                 self._cell_text(number, rest, bool(match[1])), field_pattern(" ")
             ):
                 ids = map(str.lstrip, fields, itertools.repeat(" "))
-                yield list(map(unquoted, ids) if '"' in "".join(fields) else ids), label
+                members = list(map(unquoted, ids) if '"' in "".join(fields) else ids)
+                yield Listed(members, number, label, value)
+
+    def _cell(self, number: int, text: str, pattern: re.Pattern[str]) -> str:
+        if not (match := pattern.match(text)):
+            raise self._fault(number, "it has too few cells, or a long list of members before them")
+        return unquoted(match[1].strip(" ")).removeprefix("'")
 
     def _cell_text(self, number: int, pieces: Iterator[str], is_quoted: bool) -> Iterator[str]:
         inside = re.compile('(?:[^"]++|"")*+' if is_quoted else f"[^{self._separator}]*+")
@@ -233,19 +286,33 @@ class ClusterFile:
             raise self._fault(number, "its list of members is cut short")
 
 
-def joined_up(clusters: Iterable[tuple[list[str], int]], are_lines: bool) -> Iterator[Memberships]:
-    """From lists of ids, each with the number of its cluster, which may be that of its line."""
-    names: list[str] = []
-    numbers, counts, size = [], [], 0
-    for more, number in itertools.chain(clusters, [([], _PAST_ALL)]):
-        names += more
-        numbers.append(number)
-        counts.append(len(more))
-        size += sum(map(len, more))
-        if max(len(names), len(numbers)) >= _MOST_IDS or size >= _MOST_TEXT or number == _PAST_ALL:
-            labels = np.repeat(numbers, counts)
-            yield Memberships(Texts.of(names), labels, labels * are_lines)
-            names, numbers, counts, size = [], [], [], 0
+def joined_up(clusters: Iterable[Listed]) -> Iterator[Memberships]:
+    waiting: list[Listed] = []
+    count = size = 0
+    for cluster in clusters:
+        waiting.append(cluster)
+        count += len(cluster.ids) or 1
+        size += sum(map(len, cluster.ids)) + len(cluster.label)
+        if count >= _MOST_IDS or size >= _MOST_TEXT:
+            yield _joined(waiting)
+            waiting, count, size = [], 0, 0
+    if waiting:
+        yield _joined(waiting)
+
+
+def _joined(clusters: list[Listed]) -> Memberships:
+    ids, lines, labels, values = zip(*clusters, strict=True)
+    names, counts = list(itertools.chain(*ids)), np.fromiter(map(len, ids), np.int64)
+    return Memberships(
+        Texts.of(names), Texts.of(labels), np.repeat(lines, counts), counts, values_of(values)
+    )
+
+
+def _without_colons(names: Texts) -> Texts:
+    """`OG7: a b c` is the cluster OG7."""
+    lasts = names.lengths.cumsum() - 1
+    has_colon = names.data[lasts] == ord(":")
+    return Texts(names.lengths - has_colon, np.delete(names.data, lasts[has_colon]))
 
 
 def _below(line: int, blocks: Iterable[Piece]) -> Iterator[Piece]:

@@ -13,8 +13,15 @@ from typing import Literal, NamedTuple
 
 from streamgc._errors import StreamgcError, require
 from streamgc._formats.lines import GAP, SEPARATORS, fields_of, unquoted, with_gaps
-from streamgc._formats.meaning.clusters import NO_CLUSTER, cluster_columns, names_clusters
-from streamgc._formats.meaning.sample import SAMPLE_ROWS, Sample
+from streamgc._formats.meaning.clusters import (
+    NO_CLUSTER,
+    Choice,
+    Columns,
+    cluster_columns,
+    names_clusters,
+    value_column,
+)
+from streamgc._formats.meaning.sample import NUMBER, SAMPLE_ROWS, Sample
 from streamgc._passes.lookup import IdReader
 
 log = logging.getLogger("streamgc")
@@ -39,8 +46,8 @@ _NAMED_LINES = [(" ", False), ("\t", False), (",", False), ("\t", True), (" ", T
 # As Python prints lists, sets and pairs.
 _BRACKETED = re.compile(r"[\[{(][^\[{(]*[\]})]")
 _BRACKETS = r"(?m)^[\[{(]'?|'?[\]})]$|'(?=,)|(?<=, )'", ""
-# In our tables of nodes, an apostrophe keeps a spreadsheet from running an id.
-_FORMULA_GUARDS = r"""(?m)^("?)'(?=[-=+@'\t])""", r"\1"
+# In our tables of nodes, an apostrophe keeps a spreadsheet from running an id or a label.
+_FORMULA_GUARDS = r"""(?m)(^"?|,")'(?=[-=+@'\t])""", r"\1"
 # The names of its groups; or of its hierarchical ones, with two more columns before the genes.
 _ORTHOFINDER = re.compile(r'(?i)[ "]*(?:(orthogroup)|hog(?=\W+og\W))[ "]*([\t,;])')
 
@@ -50,9 +57,10 @@ class Layout(NamedTuple):
     separator: str = "\t"
     # Lines above the clusters.
     titles: int = 0
-    # In csv, that of the members, and of their number if it has one. In labels, those of the node
-    # and its label, and their count.
-    columns: tuple[int, ...] = (0, 1, 2)
+    # In csv and labels.
+    columns: Columns = Columns()
+    # In labels, how many there are.
+    width: int = 2
     # Whether an empty cell is a column.
     has_gaps: bool = False
     # In clusters, the fields that come before the members: a name, and perhaps more.
@@ -73,6 +81,7 @@ class Head(NamedTuple):
     # The last comment above them.
     comment: str = ""
     is_whole: bool = True
+    choice: Choice = Choice()
 
 
 def count_known(ids: IdReader, names: Collection[str]) -> int:
@@ -85,10 +94,12 @@ def layout_of(head: Head, ids: IdReader, kind: ClustersFormat | None) -> Layout:
     is_json = re.match(r'\s*\{\s*"', head.lines[0]) or any(map(JSON_MEMBERS.search, head.lines))
     if kind == "jsonl" or (not kind and is_json):
         return Layout("jsonl")
-    if kind in (None, "csv") and (layout := _csv_layout(head.lines, ids)):
+    if kind in (None, "csv") and (layout := _csv_layout(head, ids)):
         return layout
     require(kind != "csv", f"{head.name}: it has no column named members. Check {head.flag}.")
-    if (layout := _known_layout(head, ids)) and kind in (None, layout.kind):
+    # Only a table has columns to choose from.
+    is_chosen = kind in (None, "labels") and (head.choice.node, head.choice.cluster) != (None, None)
+    if not is_chosen and (layout := _known_layout(head, ids)) and kind in (None, layout.kind):
         return layout
     if (
         all(map(_BRACKETED.fullmatch, head.lines))
@@ -104,6 +115,8 @@ def layout_of(head: Head, ids: IdReader, kind: ClustersFormat | None) -> Layout:
     rows = ways[separator]
     above = itertools.takewhile(lambda row: _is_title(row, ids), rows[:-1][:_MOST_TITLES])
     titles = len(list(above))
+    if is_chosen and (layout := _table_layout(head, separator, titles, ids, is_sure=True)):
+        return layout
     is_table = any(map(names_clusters, rows[:titles])) or names_clusters(head.comment.split())
     if (
         kind in (None, "clusters")
@@ -119,7 +132,7 @@ def layout_of(head: Head, ids: IdReader, kind: ClustersFormat | None) -> Layout:
         # Among ids that are text, a line of unknown words may be a cluster of another graph.
         titles = 0
     if kind == "labels-first":
-        return Layout("labels", separator, titles, (1, 0, 2))
+        return Layout("labels", separator, titles, Columns(1, 0))
     return Layout(kind, separator, titles)
 
 
@@ -144,7 +157,14 @@ def _known_layout(head: Head, ids: IdReader) -> Layout | None:
         )
         top_module = ((r"(?m)^(\d+):[\d:]+ ", r"\1 "),)
         return Layout(
-            "labels", " ", 0, (node, 0, width), changes=top_module, stops_at="*", tool="Infomap"
+            "labels",
+            " ",
+            0,
+            Columns(node, 0),
+            width,
+            changes=top_module,
+            stops_at="*",
+            tool="Infomap",
         )
     require(
         not re.match(r">Cluster \d+$", first),
@@ -153,14 +173,20 @@ def _known_layout(head: Head, ids: IdReader) -> Layout | None:
     return None
 
 
-def _csv_layout(lines: list[str], ids: IdReader) -> Layout | None:
-    for number, line in enumerate(lines[:_MOST_TITLES], 1):
+def _csv_layout(head: Head, ids: IdReader) -> Layout | None:
+    node, cluster = ((title or "").lower() for title in (head.choice.node, head.choice.cluster))
+    if node not in ("", "members"):
+        return None
+    for number, line in enumerate(head.lines[:_MOST_TITLES], 1):
         for mark in ",;\t":
             titles = [unquoted(title.strip()).lower() for title in line.split(mark)]
             has_members = "members" in titles[1:] or {"members", "size"} <= set(titles)
             if has_members and (titles[0] == "cluster" or not ids.has("members")):
-                columns = (titles.index(own) for own in ("members", "cluster") if own in titles)
-                return Layout("csv", mark, number, tuple(columns))
+                is_chosen = bool(cluster) and cluster in titles
+                title = cluster if is_chosen else "cluster"
+                label = titles.index(title) if title in titles else None
+                columns = Columns(titles.index("members"), label, value_column(titles), is_chosen)
+                return Layout("csv", mark, number, columns)
     return None
 
 
@@ -189,31 +215,43 @@ def _is_part(label: str) -> bool:
     return PART.fullmatch(label) is not None or label.lower() in NO_CLUSTER
 
 
-def _table_layout(head: Head, separator: str, titles: int, ids: IdReader) -> Layout | None:
-    """A table of nodes may have other columns too, in any order."""
+def _table_layout(
+    head: Head, separator: str, titles: int, ids: IdReader, is_sure: bool = False
+) -> Layout | None:
+    """A table of nodes may have other columns too, in any order. `is_sure` that it is one."""
     rows = [_cells(line, separator, ids) for line in head.lines[:SAMPLE_ROWS]]
     commented = _cells(head.comment.strip("#%: "), separator, ids)
     # A row index has no name, and pandas calls the column beside it 0.
     titles = titles or int(
         len(rows) > 1 and rows[0][:1] == [""] and all(any(own[:1]) for own in rows[1:])
     )
-    titles = next((at for at, row in enumerate(rows[:titles], 1) if names_clusters(row)), titles)
+    chosen = {
+        title
+        for title in (head.choice.node, head.choice.cluster)
+        if title and not NUMBER.fullmatch(title)
+    }
+
+    def is_header(row: Row) -> bool:
+        return names_clusters(row) or not chosen.isdisjoint(row)
+
+    above = rows[: max(titles, bool(chosen))]
+    titles = next((at for at, row in enumerate(above, 1) if is_header(row)), titles)
     header, rows = (
-        rows[titles - 1] if titles else commented * names_clusters(commented),
+        rows[titles - 1] if titles else commented * is_header(commented),
         rows[titles:],
     )
     widths = [len(row) for row in rows]
     width = max(set(widths), key=widths.count, default=0)
     header = [""] * (len(header) == width - 1 and len(header) > 1) + header
-    is_named = len(header) == width and (names_clusters(header) or header[0] == "")
+    is_named = is_sure or (len(header) == width and (is_header(header) or header[0] == ""))
     if width < 2 or not (is_named or _has_other_cells(rows, width, len(header) == width, ids)):
         return None
     names = header if len(header) == width else []
     sample = Sample(head.name, names, [row for row in rows if len(row) == width], width)
-    columns = cluster_columns(sample, functools.partial(count_known, ids))
+    columns = cluster_columns(sample, functools.partial(count_known, ids), head.choice)
     is_ours = names[:1] == ["node"] and names[1].startswith("cluster")
     changes = (_FORMULA_GUARDS,) * is_ours
-    return columns and Layout("labels", separator, titles, (*columns, width), True, 0, changes)
+    return columns and Layout("labels", separator, titles, columns, width, True, 0, changes)
 
 
 def _has_other_cells(rows: list[Row], width: int, has_header: bool, ids: IdReader) -> bool:

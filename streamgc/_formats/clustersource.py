@@ -1,9 +1,7 @@
 """Clusters as users give them, in a file or as Python objects, turned into groups of nodes."""
 
 import contextlib
-import hashlib
 import importlib
-import itertools
 import logging
 import os
 import re
@@ -14,7 +12,7 @@ from typing import Any, Self, get_args
 import numpy as np
 
 from streamgc._cluster import Cluster
-from streamgc._compiled.declare import I64, U8, kernel
+from streamgc._compiled.declare import I64
 from streamgc._errors import (
     StreamgcError,
     counted,
@@ -25,15 +23,18 @@ from streamgc._errors import (
 )
 from streamgc._formats import arrow, clustertables, frames, listing, xlsx
 from streamgc._formats.classic import mcl
-from streamgc._formats.clusterfile import TEXT_LABEL, ClusterFile, Memberships, joined_up
+from streamgc._formats.clusterfile import ClusterFile, Memberships
+from streamgc._formats.clusterlabels import FIRST_WORD, Labels, LabelWriter
 from streamgc._formats.clusterlayout import ClustersFormat
+from streamgc._formats.clusterobjects import from_object
 from streamgc._formats.detect import binary_format
 from streamgc._formats.folders import one_file
 from streamgc._formats.lines import GAP
-from streamgc._formats.meaning.clusters import NO_CLUSTER
+from streamgc._formats.meaning.clusters import Choice
 from streamgc._formats.nameindex import NameIndex, NameReader
 from streamgc._formats.readers import READERS
 from streamgc._formats.source import Source
+from streamgc._formats.sweeps import ValueFilter
 from streamgc._formats.text import Text
 from streamgc._formats.texts import ERRORS, Texts
 from streamgc._passes.idjoin import find_nodes
@@ -44,9 +45,10 @@ from streamgc._runtime.sizes import MIB
 from streamgc._store.graph import Store
 from streamgc._tables.groups import Groups, group_by
 from streamgc._tables.items import NONE, Array, Items
+from streamgc._tables.joins import count_by, invert, take
 from streamgc._tables.lists import Lists, ListWriter
-from streamgc._tables.order import sort
-from streamgc._tables.scans import compress, largest, number_marked, total
+from streamgc._tables.order import argsort, sort_pairs
+from streamgc._tables.scans import compress, largest, total
 from streamgc._tables.table import Table
 from streamgc._tables.views import arange, changes, map_items, where
 
@@ -55,26 +57,35 @@ log = logging.getLogger("streamgc")
 GivenClusters = StrPath | Iterable[Cluster] | Iterable[Iterable[Any]] | Mapping[Any, Any]
 # What a block of text and its fields take as Python objects.
 _OBJECT_BYTES = 14 * MIB
-# Objects are turned into text this many at a time.
-_IDS_AT_ONCE, _PAIRS_AT_ONCE = 2**7, 2**10
 # The first ids are searched for at once, so that a wrong file is refused before it is all read.
 _FIRST_IDS = 100
-_MOST_DIGITS = 18
-# Larger labels are names rather than numbers to count on from.
-_NUMBERS = 10**9
 
 
 class ClusterSource:
-    """`role` is clusters, truth or initial. The last two may name nodes that the graph lacks."""
+    """`role` is clusters, truth or initial. The last two may name nodes that the graph lacks.
 
-    def __init__(self, given: GivenClusters, layout: ClustersFormat | None, role: str) -> None:
+    `cluster_column` names a table's column of labels, or picks one value of a sweep.
+    """
+
+    def __init__(
+        self,
+        given: GivenClusters,
+        layout: ClustersFormat | None,
+        role: str,
+        node_column: str | int | None = None,
+        cluster_column: str | float | None = None,
+    ) -> None:
         if layout is not None:
             require_choice(f"--{role}-format", layout, get_args(ClustersFormat))
         self._given, self._layout, self._role = given, layout, role
         self._source, self.name, self._stack = None, role, contextlib.ExitStack()
         self._kind = "object"
-        # Whether the keys of clusters are only their lines.
-        self._has_lines = False
+        node, cluster = (
+            None if column is None else str(column) for column in (node_column, cluster_column)
+        )
+        self.choice = Choice(node, cluster, f"--{'truth' if role == 'truth' else 'cluster'}-column")
+        # Whether clusters come one by one, rather than as a label for each node.
+        self._is_listed = False
         self._names: NameIndex | None = None
         if isinstance(given, str | os.PathLike):
             with contextlib.ExitStack() as stack:
@@ -100,24 +111,44 @@ class ClusterSource:
         return [os.path.realpath(given)] if is_file else []
 
     def read(self, job: Job, store: Store) -> Groups:
-        return group_by(job, *self._known(job, store, *self._parse(job, store)))
+        return self.read_initial(job, store)[0]
 
-    def read_numbered(self, job: Job, store: Store) -> tuple[Groups, Items, int]:
-        """Also each group's number, or NONE; and a number above those of all clusters given.
+    def read_labelled(self, job: Job, store: Store) -> tuple[Groups, Labels]:
+        return self.read_initial(job, store)[:2]
 
-        Where clusters have no labels, their places are their numbers.
+    def read_initial(self, job: Job, store: Store) -> tuple[Groups, Labels, int]:
+        """Also a number above those of all clusters given, even of those that the graph lacks.
+
+        Groups are in the order given, but nodes that are labelled with numbers go by those.
         """
-        names, keys, lines = self._parse(job, store)
-        if self._has_lines:
-            keys, _ = number_marked(job, changes(keys))
-        known, nodes = self._known(job, store, names, keys, lines)
-        ordered = sort(job, "Ordering", known)
-        [labels] = compress(job, changes(ordered), ordered)
-        numbers, given = (
-            map_items(lambda run: np.where(run < _NUMBERS, run, NONE), own)
-            for own in (labels, keys)
-        )
-        return group_by(job, known, nodes), numbers, largest(given) + 1
+        groups, keys, given = self._grouped(job, store)
+        places = arange(job, keys.length)
+        keys, places = sort_pairs(job, "Ordering", *compress(job, changes(keys), keys, places))
+        [firsts] = compress(job, changes(keys), places)
+        if self._is_listed or largest(keys) >= FIRST_WORD:
+            firsts = take(job, firsts, order := argsort(job, "Ordering", firsts))
+            if total(map_items(np.not_equal, order, arange(job, order.length))):
+                groups = group_by(job, take(job, invert(job, order), groups.owners), groups.members)
+        numbers = map_items(lambda run: np.where(run < FIRST_WORD, run, NONE), given.keys)
+        return groups, given.labels_of(firsts), largest(numbers, NONE) + 1
+
+    def _grouped(self, job: Job, store: Store) -> tuple[Groups, Items, LabelWriter]:
+        """Also the key of each member given, which is NONE if the graph lacks it, and its label."""
+        sweep = ValueFilter(self.name, self.choice.flag, self.choice.cluster)
+        names, labels, lines = self._parse(job, store, sweep)
+        sweep.require_found()
+        keys, nodes = self._known(job, store, names, labels.keys, lines)
+        # Clusters of several values are one clustering if no node is in two of them.
+        if sweep.is_mixed and largest(count_by(job, nodes, store.rows.nodes)) > 1:
+            raise sweep.refusal()
+        groups = group_by(job, keys, nodes)
+        if self._is_listed:
+            [kept] = compress(job, map_items(lambda run: run != NONE, keys), lines)
+            require(
+                total(changes(kept)) == groups.length,
+                f"{self.name}: some of its clusters share a label. Give each another, or none.",
+            )
+        return groups, keys, labels
 
     def _known(
         self, job: Job, store: Store, names: Lists, keys: Items, lines: Items
@@ -154,14 +185,12 @@ class ClusterSource:
 
         return map_items(either, nodes, named)
 
-    def _parse(self, job: Job, store: Store) -> tuple[Lists, Table, Table]:
-        """Each member's id, the key of its cluster, and its line. METIS's parts have no ids."""
+    def _parse(
+        self, job: Job, store: Store, sweep: ValueFilter
+    ) -> tuple[Lists, LabelWriter, Table]:
+        """Each member's id, its cluster's label, and its line. METIS's parts have no ids."""
         self._names = NameIndex(job, store) if store.names else None
-        names, keys, lines = (
-            ListWriter(job, np.uint8),
-            Table(job, 0, np.int64),
-            Table(job, 0, np.int64),
-        )
+        names, labels, lines = ListWriter(job, np.uint8), LabelWriter(job), Table(job, 0, np.int64)
         with (
             job.budget.hold(self._memory + _OBJECT_BYTES),
             self._as_text(job) as source,
@@ -169,16 +198,19 @@ class ClusterSource:
         ):
             index, room = self._names, max(MIB, job.budget.grant(0.9))
             ids = NameReader(job, store, index, room) if index else IdReader(job, store.ids, room)
-            for batch in self._memberships(job, source, ids, store.rows.nodes):
+            for given in self._memberships(job, source, ids, store.rows.nodes, sweep):
                 job.check()
+                marks = sweep.keeps(given.values)
+                batch = given if marks is None else given.chosen(marks)
+                self._is_listed = batch.counts is not None
                 if batch.names:
-                    if not keys.length and self._role == "clusters":
+                    if not lines.length and self._role == "clusters":
                         self._require_first_known(ids, batch.names, batch.lines)
                     names.append(*batch.names)
-                keys.append(_keys_of(batch.labels))
+                labels.append(batch.labels, 1 if batch.counts is None else batch.counts)
                 lines.append(batch.lines)
                 advance(len(batch.lines))
-        return names.lists, keys, lines
+        return names.lists, labels, lines
 
     def _require_first_known(self, ids: IdReader, names: Texts, lines: I64) -> None:
         first = names.chosen(slice(_FIRST_IDS))
@@ -191,41 +223,37 @@ class ClusterSource:
         return contextlib.nullcontext(self._source)
 
     def _memberships(
-        self, job: Job, source: Source | None, ids: IdReader, nodes: int
+        self, job: Job, source: Source | None, ids: IdReader, nodes: int, sweep: ValueFilter
     ) -> Iterator[Memberships]:
-        given: Any = self._given
-        by_number = self._role == "initial"
+        def from_frame(frame: frames.Frame) -> Iterator[Memberships]:
+            columns = clustertables.columns_of(self.name, frame, ids, self.choice)
+            if columns.is_chosen:
+                sweep.keep_all()
+            return clustertables.from_frame(frame, columns)
+
         if source and self._kind == "parquet":
-            return _from_parquet(job, source, ids)
-        if source and self._kind == "mcl":
-            return _from_mcl(source)
-        if source:
-            file = ClusterFile(Text(source), ids, self._layout, f"--{self._role}-format")
-            self._has_lines = not file.has_labels
-            return file.memberships(nodes, by_number)
-        if hasattr(given, "_id_runs"):
-            return (_from_run(run, by_number) for run in given._id_runs())
-        if frame := frames.frame_of(given):
-            return clustertables.from_frame(self.name, frame, ids)
-        if hasattr(given, "items"):
-            return map(_labelled, _in_parts(given.items(), _PAIRS_AT_ONCE))
-        parts = (
-            (
-                list(map(str, part)),
-                cluster._number_at(place) if by_number and isinstance(cluster, Cluster) else place,
-            )
-            for place, cluster in enumerate(given)
-            for part in _in_parts(_members_of(cluster), _IDS_AT_ONCE)
-        )
-        return joined_up(parts, are_lines=False)
+            with arrow.opened_parquet(source, job) as table:
+                yield from from_frame(frames.of_arrow(table))
+        elif source and self._kind == "mcl":
+            yield from _from_mcl(source)
+        elif source:
+            flag = f"--{self._role}-format"
+            file = ClusterFile(Text(source), ids, self._layout, flag, self.choice)
+            if file.columns.is_chosen:
+                sweep.keep_all()
+            yield from file.memberships(nodes)
+        elif frame := frames.frame_of(self._given):
+            yield from from_frame(frame)
+        else:
+            yield from from_object(self._given)
 
     def _place(self, line: int) -> str:
-        return f"{self.name}, line {line}" if line else self.name
+        return f"{self.name}, line {line}" if line > 0 else self.name
 
     def _no_such_node(self, name: bytes, line: int) -> StreamgcError:
         place = self._place(line)
         advice, text = (
-            f", or pass --{self._role}-format" * bool(line),
+            f", or pass --{self._role}-format" * bool(line > 0),
             name.decode(errors=ERRORS).replace(GAP, ""),
         )
         return StreamgcError(
@@ -246,38 +274,10 @@ def _kind_of(source: Source) -> str:
     return "mcl" if re.match(r"(\s*+#.*+)*+\s*+\(mclheader", Text(source).head()) else kind
 
 
-def _from_parquet(job: Job, source: Source, ids: IdReader) -> Iterator[Memberships]:
-    with arrow.opened_parquet(source, job) as table:
-        yield from clustertables.from_frame(source.name, frames.of_arrow(table), ids)
-
-
 def _from_mcl(source: Source) -> Iterator[Memberships]:
     """A column of its matrix is a cluster."""
     for columns, rows, lines in mcl.columns_of(source):
         yield Memberships(Texts.of(rows.astype(str).tolist()), columns, lines)
-
-
-def _from_run(run: Any, by_number: bool) -> Memberships:
-    """Of a result on disk, without an object for each member."""
-    keys = run.numbers[run.clusters] if by_number else run.first + run.clusters
-    return Memberships(run.ids, keys, np.zeros(len(keys), np.int64))
-
-
-def _members_of(cluster: Any) -> Iterable[Any]:
-    members = getattr(cluster, "members", cluster)
-    if isinstance(members, str | bytes) or not isinstance(members, Iterable):
-        raise TypeError(f"a cluster is a collection of ids, not {members!r}; pass labels as a dict")
-    return members
-
-
-def _in_parts(items: Iterable[Any], size: int) -> Iterator[list[Any]]:
-    iterator = iter(items)
-    return iter(lambda: list(itertools.islice(iterator, size)), [])
-
-
-def _labelled(pairs: list[tuple[Any, Any]]) -> Memberships:
-    names, labels = (Texts.of(list(map(str, side))) for side in zip(*pairs, strict=True))
-    return Memberships(names, labels, np.zeros(len(pairs), np.int64))
 
 
 def _text_at(texts: Lists, place: int) -> bytes:
@@ -291,41 +291,3 @@ def _first_false(marks: Items) -> int:
             return place + int(run.argmin())
         place += len(run)
     return place
-
-
-def _keys_of(labels: Texts | I64) -> I64:
-    """A plain number is its own key. Any other label has a hash of 62 bits, and needs no table."""
-    if not isinstance(labels, Texts):
-        return labels
-    _read_numbers(labels.lengths, labels.data, keys := np.empty_like(labels.lengths))
-    if (is_text := keys == NONE).any():
-        texts = labels.chosen(is_text).encoded()
-        known = {own: _key_of(own) for own in set(texts)}
-        keys[is_text] = np.fromiter(map(known.__getitem__, texts), np.int64, len(texts))
-    return keys
-
-
-def _key_of(label: bytes) -> int:
-    """NONE for a node in no cluster. With gaps in a column, pandas writes 7 as 7.0."""
-    text = label.decode(errors=ERRORS).lower().replace(GAP, "")
-    if text in NO_CLUSTER:
-        return NONE
-    if (
-        re.fullmatch(r"(0|[1-9][0-9]{0,14})\.0|-?[0-9]\.[0-9]{6,}e\+0[0-9]", text)
-        and float(text).is_integer()
-    ):
-        return max(NONE, int(float(text)))
-    return int.from_bytes(hashlib.blake2b(label, digest_size=8).digest()) >> 2 | TEXT_LABEL
-
-
-@kernel
-def _read_numbers(lengths: I64, text: U8, numbers: I64) -> None:
-    """NONE for a text that is not a number, written plainly."""
-    stop = 0
-    for i in range(len(lengths)):
-        start, stop = stop, stop + lengths[i]
-        is_short = 0 < lengths[i] <= _MOST_DIGITS and (lengths[i] == 1 or text[start] != ord("0"))
-        numbers[i] = 0 if is_short else NONE
-        while start < stop and numbers[i] != NONE:
-            digit, start = text[start] - ord("0"), start + 1
-            numbers[i] = 10 * numbers[i] + digit if 0 <= digit <= 9 else NONE

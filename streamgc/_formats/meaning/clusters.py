@@ -2,12 +2,16 @@
 
 import logging
 import re
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from streamgc._errors import StreamgcError
+from streamgc._errors import StreamgcError, require
 from streamgc._formats.meaning import words
+from streamgc._formats.meaning.edges import chosen_column
 from streamgc._formats.meaning.nodes import CountKnown, node_column, node_rank
-from streamgc._formats.meaning.sample import NO_VALUE, Sample
+from streamgc._formats.meaning.sample import NO_VALUE, NUMBER, Sample
 from streamgc._formats.meaning.words import is_index, words_of
+from streamgc._formats.sweeps import SWEPT, several_results, value_in
 
 log = logging.getLogger("streamgc")
 
@@ -16,7 +20,26 @@ NO_CLUSTER = NO_VALUE | {"-1", "-1.0", "\N{MINUS SIGN}1"}
 _BEGINS_LIKE = re.compile(r"(?i)(cluster|commun|part|group|class|modul|membership)\w*( \w+)?")
 _OF_LABELS = words.IDS | {"label", "labels", "name", "number", "no", "modularity"}
 _MOST_COLUMNS = 24
-_RENAME = 'Name the columns that you mean "node" and "cluster"'
+
+
+class Choice(NamedTuple):
+    """The columns that the user named. `cluster` may also be one value of a sweep."""
+
+    node: str | None = None
+    cluster: str | None = None
+    # The option that gives `cluster`.
+    flag: str = "--cluster-column"
+
+
+class Columns(NamedTuple):
+    """Where a table or a CSV of clusters has what. `node` may hold a list of members."""
+
+    node: int = 0
+    label: int | None = 1
+    # That of the resolution or threshold.
+    value: int | None = None
+    # Whether the choice of a cluster column named `label`, and so is no value of a sweep.
+    is_chosen: bool = False
 
 
 def cluster_rank(title: str) -> int:
@@ -39,29 +62,67 @@ def names_clusters(titles: list[str]) -> bool:
     return any(node > 1 for node, _ in ranks) and any(label > 1 for _, label in ranks)
 
 
-def cluster_columns(sample: Sample, count_known: CountKnown) -> tuple[int, int] | None:
-    """Those of the node and its label. None for two columns whose names do not tell."""
-    ranks = {at: cluster_rank(sample.title(at)) for at in range(sample.width)}
+def value_column(titles: Sequence[str]) -> int | None:
+    return next((at for at, title in enumerate(titles) if title.lower() in SWEPT), None)
+
+
+def cluster_columns(sample: Sample, count_known: CountKnown, choice: Choice) -> Columns | None:
+    """None for two columns whose names do not tell."""
+    value = value_column(sample.titles)
+    node = None if choice.node is None else chosen_column(sample, "--node-column", choice.node)
+    ranks = {at: cluster_rank(sample.title(at)) for at in range(sample.width) if at != node}
     # Gephi's column "clustering" holds coefficients.
     ranks = {at: rank for at, rank in ranks.items() if rank and not sample.values(at).not_ids}
     best = [at for at, rank in ranks.items() if rank == max(ranks.values())]
+    label = _chosen_label(sample, choice, list(ranks), has_values=value is not None)
+    if label is not None:
+        node = node_column(sample, count_known, [label]) if node is None else node
+        require(node != label, f"{sample.place}: nodes and clusters need a column each. Name two.")
+        return Columns(node, label, value, is_chosen=True)
     if not best and sample.width == 2:
         ranked = [
             at for at in (0, 1) if node_rank(sample.title(at)) > 1 or is_index(sample.title(at))
         ]
-        return (ranked[0], 1 - ranked[0]) if sample.titles and len(ranked) == 1 else None
-    node = node_column(sample, count_known, best if len(best) < sample.width else best[1:])
+        if node is None and sample.titles and len(ranked) == 1:
+            node = ranked[0]
+        return None if node is None else Columns(node, 1 - node)
+    if node is None:
+        node = node_column(sample, count_known, best if len(best) < sample.width else best[1:])
     others = [at for at in best if at != node] or _unnamed_labels(sample, node)
+    if len(swept := _swept(sample, others)) > 1:
+        raise several_results(sample.place, choice.flag, list(swept))
     if not others or (len(others) > 1 and not best):
         raise StreamgcError(
-            f"{sample.place}: no one column holds clusters. {sample.listing()} {_RENAME}."
+            f"{sample.place}: no one column holds clusters. {sample.listing()} "
+            f"Pass the one that you mean as {choice.flag}."
         )
     if len(others) > 1 or (sample.titles and (not best or _may_be_names(sample, others[0]))):
         log.warning(
             f"{sample.place}: the clusters are taken from {sample.described(others[0])}. "
-            'For another column, name it "cluster".'
+            f'For another column, name it "cluster", or pass {choice.flag}.'
         )
-    return node, others[0]
+    return Columns(node, others[0], value)
+
+
+def _swept(sample: Sample, columns: list[int]) -> dict[float, int]:
+    """Those of the columns whose titles end in a number, as `cluster_0.5` does, by that number."""
+    values = {at: value_in(sample.title(at)) for at in columns}
+    return {value: at for at, value in values.items() if value is not None}
+
+
+def _chosen_label(
+    sample: Sample, choice: Choice, candidates: list[int], has_values: bool
+) -> int | None:
+    """A number is first a resolution or threshold, and only then the number of a column."""
+    if choice.cluster is None:
+        return None
+    value = value_in(choice.cluster)
+    if value is not None and choice.cluster not in sample.titles:
+        if has_values:
+            return None
+        if NUMBER.fullmatch(choice.cluster) and value in (swept := _swept(sample, candidates)):
+            return swept[value]
+    return chosen_column(sample, choice.flag, choice.cluster)
 
 
 def _may_be_names(sample: Sample, column: int) -> bool:

@@ -1,0 +1,65 @@
+"""Clusters as Python objects: results, collections of ids, and dicts."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from streamgc._cluster import Cluster
+from streamgc._formats.clusterfile import Listed, Memberships, joined_up
+from streamgc._formats.clustertables import labelled
+from streamgc._formats.values import as_text
+
+# Objects are turned into text this many at a time.
+_IDS_AT_ONCE, _PAIRS_AT_ONCE = 2**7, 2**10
+
+
+def from_object(given: Any) -> Iterator[Memberships]:
+    """A dict gives each node its label, or each label its members."""
+    if hasattr(given, "_id_runs"):
+        return map(_from_run, given._id_runs())
+    if not hasattr(given, "items"):
+        return joined_up(_listed(zip(itertools.repeat(None), given)))
+    if any(_is_collection(first) for _, first in itertools.islice(given.items(), 1)):
+        return joined_up(_listed((as_text(key), members) for key, members in given.items()))
+    return map(_from_pairs, _in_parts(given.items(), _PAIRS_AT_ONCE))
+
+
+def _from_run(run: Any) -> Memberships:
+    """Of a result on disk, without an object for each member."""
+    counts = np.bincount(run.clusters)
+    values = np.full(len(counts), run.value, np.float64)
+    return Memberships(run.ids, run.labels, -1 - run.first - run.clusters, counts, values)
+
+
+def _from_pairs(pairs: list[tuple[Any, Any]]) -> Memberships:
+    nodes, labels = zip(*pairs, strict=True)
+    for label in filter(_is_collection, dict(zip(map(type, labels), labels, strict=True)).values()):
+        raise TypeError(f"a dict holds labels or lists of ids, not both; it has {label!r}")
+    return labelled(map(str, nodes), labels)
+
+
+def _listed(clusters: Iterable[tuple[str | None, Any]]) -> Iterator[Listed]:
+    """From each cluster's label, if it was given one, and the cluster."""
+    for place, (label, cluster) in enumerate(clusters):
+        members = getattr(cluster, "members", cluster)
+        if not _is_collection(members):
+            raise TypeError(
+                f"a cluster is a collection of ids, not {members!r}; pass labels as a dict"
+            )
+        is_result = isinstance(cluster, Cluster)
+        if label is None:
+            label = str(cluster._number_at(place) if is_result else place)
+        value = as_text(cluster._value) if is_result else ""
+        for part in _in_parts(members, _IDS_AT_ONCE):
+            yield Listed(list(map(str, part)), -1 - place, label, value)
+
+
+def _is_collection(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes)
+
+
+def _in_parts(items: Iterable[Any], size: int) -> Iterator[list[Any]]:
+    iterator = iter(items)
+    return iter(lambda: list(itertools.islice(iterator, size)), [])
