@@ -11,6 +11,7 @@ from click.shell_completion import CompletionItem
 
 from streamgc._errors import StreamgcError, require
 from streamgc._formats.text import encoding_of
+from streamgc._runtime.overwriting import note_input
 from streamgc._runtime.urls import refuse_url
 
 # No config is near this long; a longer file was named by mistake.
@@ -55,6 +56,7 @@ def _load_toml(path: str) -> dict[str, Any]:
     refuse_url(path)
     try:
         with open(_file_for(path), "rb") as file:
+            note_input(file.fileno())
             data = file.read(_LONGEST_CONFIG + 1)
         require(len(data) <= _LONGEST_CONFIG, f"{path}: too long for a config. Check the path.")
         return tomllib.loads("\n".join(data.decode(encoding_of(data)).splitlines()))

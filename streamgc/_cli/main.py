@@ -13,6 +13,7 @@ import click
 from streamgc._cli.commands import cli
 from streamgc._cli.streams import guard_streams
 from streamgc._errors import ReaderLeftError, StreamgcError
+from streamgc._runtime.overwriting import guarding_inputs
 from streamgc._runtime.urls import is_url, without_secrets
 
 _USER_CAN_MEND, _INTERRUPTED = 2, 130
@@ -45,7 +46,7 @@ def _interrupt_again(lost: "sys.UnraisableHookArgs") -> None:
 
 def run(arguments: list[str]) -> int:
     try:
-        with cli.make_context("streamgc", arguments) as context:
+        with guarding_inputs(), cli.make_context("streamgc", arguments) as context:
             cli.invoke(context)
     except click.exceptions.Exit as leaving:
         return leaving.exit_code

@@ -14,6 +14,7 @@ from streamgc._formats.failures import system_calls
 from streamgc._formats.unpack import HEAD_BYTES, Peeked, explained, unpacker_for
 from streamgc._runtime.files import StrPath, read_fully
 from streamgc._runtime.job import Job
+from streamgc._runtime.overwriting import note_input
 from streamgc._runtime.scratch import Place
 from streamgc._runtime.urls import refuse_url
 
@@ -102,6 +103,7 @@ class Source:
                 )
             except IsADirectoryError:
                 raise StreamgcError(f"{self.name} is a folder. Name a file.") from None
+        note_input(self._file.fileno())
         status = os.fstat(self._file.fileno())
         self.size = status.st_size if stat.S_ISREG(status.st_mode) and not is_input else None
 

@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 from streamgc._errors import ReaderLeftError, StreamgcError, require
 from streamgc._runtime.disks import copy_rights, is_mount_point, sync
 from streamgc._runtime.locking import abandoned, folders_named, new_locked
+from streamgc._runtime.overwriting import replacing
 from streamgc._runtime.owners import was_outwaited
 from streamgc._runtime.urls import WRITE_HERE, refuse_url
 
@@ -129,6 +130,7 @@ def _stream(target: StrPath) -> Iterator[BinaryIO]:
 def _whole_file(target: StrPath) -> Iterator[BinaryIO]:
     """Write a file that appears under its name only when it is complete."""
     with contextlib.ExitStack() as stack:
+        stack.enter_context(replacing(target))
         with _explained(target):
             path = Path(target).resolve()
             written = _partial_folder(stack, path) / "unfinished"

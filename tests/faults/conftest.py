@@ -1,3 +1,4 @@
+import contextvars
 import multiprocessing
 import os
 import signal
@@ -72,7 +73,8 @@ def forked(command, moment=0, fault=None, prepare=None):
         sys.addaudithook(count)
         if prepare:
             prepare()
-        os._exit(streamgc(command))
+        # A fork within a command would count that command's files as its own.
+        os._exit(contextvars.Context().run(streamgc, command))
 
     with warnings.catch_warnings(category=DeprecationWarning, action="ignore"):
         (child := context.Process(target=main)).start()
