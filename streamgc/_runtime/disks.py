@@ -9,10 +9,11 @@ from pathlib import Path
 
 import psutil
 
+_UNSUPPORTED = (errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS)
 # What a file system answers if it has no such thing as syncing this file or folder.
-_CANNOT_SYNC = (errno.EINVAL, errno.EROFS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS)
-# Where Linux keeps a file's access control list.
-_ACCESS_LISTS = ("system.posix_acl_access", "system.nfs4_acl")
+_CANNOT_SYNC = (errno.EINVAL, errno.EROFS, *_UNSUPPORTED)
+# Where Linux keeps a file's access control list, and the one that a folder hands to new files.
+_ACCESS_LISTS = {"system.posix_acl_access", "system.posix_acl_default", "system.nfs4_acl"}
 
 
 def status_of(path: str | os.PathLike[str]) -> os.stat_result | None:
@@ -59,20 +60,37 @@ def sync(path: str | Path) -> None:
 
 
 def copy_rights(old: Path, new: Path) -> None:
-    """What replaces a file or folder must not be open to more people than that was."""
+    """What replaces a file or folder is open to those that the old one was, and to no others."""
     if sys.platform == "win32" or (status := status_of(old)) is None:
         return
-    mode = stat.S_IMODE(status.st_mode)
+    # Moving a folder writes to it.
+    mode = stat.S_IMODE(status.st_mode) | stat.S_IRWXU * stat.S_ISDIR(status.st_mode)
     # Only root may give a file away, and others only to their own groups.
     for owner in (status.st_uid, -1):
         with contextlib.suppress(OSError):
             os.chown(new, owner, status.st_gid)
             break
-    if os.stat(new).st_gid != status.st_gid:
-        mode &= ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3
     with contextlib.suppress(OSError):
-        # Moving a folder writes to it.
-        os.chmod(new, mode | stat.S_IRWXU * stat.S_ISDIR(status.st_mode))
-    for name in _ACCESS_LISTS if hasattr(os, "getxattr") else ():
+        os.chmod(new, mode)
+    if not _copy_access_lists(old, new) or os.stat(new).st_gid != status.st_gid:
+        # The group's bits, which also bound an access list, now apply to other people.
+        common = mode >> 3 & mode & stat.S_IRWXO
         with contextlib.suppress(OSError):
+            os.chmod(new, mode & ~(stat.S_IRWXG | stat.S_IRWXO) | common << 3 | common)
+
+
+def _copy_access_lists(old: Path, new: Path) -> bool:
+    """Also their absence, since a new file inherits lists from its folder. False if it fails."""
+    try:
+        wanted = _access_lists(old)
+        for name in _access_lists(new) - wanted:
+            os.removexattr(new, name)
+        for name in wanted:
             os.setxattr(new, name, os.getxattr(old, name))
+    except OSError as error:
+        return error.errno in _UNSUPPORTED
+    return True
+
+
+def _access_lists(path: Path) -> set[str]:
+    return _ACCESS_LISTS.intersection(os.listxattr(path) if hasattr(os, "listxattr") else ())

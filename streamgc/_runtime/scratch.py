@@ -257,7 +257,8 @@ class Scratch:
         if self._locked:
             remove_path(self._locked.path / JOURNAL)
         for locked in filter(None, [*self._partials, self._locked]):
-            locked.remove()
+            # A store that could not be put back waits for the next run that names it.
+            (locked.release if os.path.exists(locked.path / OLD) else locked.remove)()
 
 
 def _when_dropped(

@@ -15,18 +15,27 @@ from collections.abc import Callable
 from pathlib import Path
 
 from streamgc._errors import StreamgcError, TransientError
-from streamgc._runtime.disks import copy_rights, exists, is_mount_point
+from streamgc._runtime.disks import exists, is_mount_point
 from streamgc._runtime.disks import sync as _sync
 from streamgc._runtime.files import PARTIAL_MODE, StrPath, partial_affixes, partials_of
 from streamgc._runtime.job import Job
 from streamgc._runtime.locking import abandoned, claim, new_locked, new_token, remove_path
+from streamgc._runtime.overwriting import check_output
 from streamgc._runtime.owners import stays_silent
 from streamgc._runtime.scratch import OLD, stamp_of
 from streamgc._runtime.steps import remembered
 from streamgc._runtime.urls import is_url, without_secrets
 from streamgc._store.check import find_faults
+from streamgc._store.contents import copy_store_rights, link_others
 from streamgc._store.graph import Store
-from streamgc._store.layout import METADATA, Manifest, is_store, read_manifest, write_metadata
+from streamgc._store.layout import (
+    METADATA,
+    Manifest,
+    documents,
+    is_store,
+    read_manifest,
+    write_metadata,
+)
 
 _STORE, _DISCARDED = "store-", "discarded"
 # Another run may publish between our two renames.
@@ -95,9 +104,14 @@ def _marked_date(second: int, mark: str) -> int:
 
 
 class Draft:
-    """A store in the making. Its folder is kept or removed with the job's scratch."""
+    """A store in the making. Its folder is kept or removed with the job's scratch.
 
-    def __init__(self, job: Job, target: Path, force: bool) -> None:
+    Only one that `is_update`, and so holds the graph that was read, may replace an input.
+    """
+
+    def __init__(self, job: Job, target: Path, force: bool, *, is_update: bool = False) -> None:
+        if not is_update:
+            check_output(target)
         self._job, self._target, self._force = job, target, force
         self._final = target.resolve()
         prefix, suffix = partial_affixes(self._final)
@@ -130,6 +144,9 @@ class Draft:
         with job.journal.point(root.name):
             manifest = remembered(job, "arrays", lambda: build(root))
         self._manifest = manifest
+        # A run that died while publishing may have left these read-only, as the old store's were.
+        for name in documents(manifest):
+            (root / name).unlink(missing_ok=True)
         write_metadata(root, manifest)
         # A machine that lost power may have lost chunks that the journal counts as written.
         if job.journal.is_resumed:
@@ -154,10 +171,15 @@ class Draft:
         if self._is_published:
             return store
         journal, old = self._job.journal, self._root.with_name(OLD)
+        copy_store_rights(self._final, self._root)
         journal.notes[str(self._final)] = stamp_of(self._root / METADATA)
         if journal.has_work:
             journal.write()
-        copy_rights(self._final, self._root)
+        if is_store(self._final) and (taken := link_others(self._final, self._root)):
+            raise TransientError(
+                f"{self._target / taken[0]}: it is no part of the store, and the new store needs "
+                "its name. Move it out of the store's folder."
+            )
         try:
             self._replace(old)
         finally:
@@ -174,7 +196,7 @@ class Draft:
                     if _exchange(self._root, self._final):
                         # Or a resumed job could take the old store for its draft.
                         with contextlib.suppress(OSError):
-                            self._root.rename(old.with_name(_DISCARDED + new_token()))
+                            self._root.rename(old)
                         return
                     self._final.rename(old)
                 elif self._final.is_dir():
@@ -194,9 +216,11 @@ class Draft:
 
     def _put_back(self, old: Path) -> None:
         """Restore a store that was set aside; or remove it, if another has its name."""
-        if exists(old) and not exists(self._final):
+        if exists(old) and not is_store(self._final):
             old.rename(self._final)
         elif exists(old):
+            # These are not all there, if they came late or the other store is not ours.
+            link_others(old, self._final)
             remove_path(old.with_name(_DISCARDED))
             remove_path(old.rename(old.with_name(_DISCARDED)))
 
