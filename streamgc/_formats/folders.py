@@ -60,7 +60,7 @@ def parts_of(
     require_one_pipe(paths)
     files = [file for path in paths for file in _files_of(path)]
     if len(files) > 1:
-        _doubt_folders({os.path.dirname(file) for file, _ in files})
+        _refuse_parts_of_marked({os.path.dirname(file) for file, _ in files})
     for file, lists_nodes in files:
         source = stack.enter_context(contextlib.closing(Source(file)))
         members = _members_of(file, source, stack)
@@ -180,12 +180,16 @@ def _refuse_marked(name: str, folders: Collection[str], files: Iterable[str]) ->
             raise StreamgcError(f"{name}: this is {what}.")
 
 
-def _doubt_folders(folders: set[str]) -> None:
+def _refuse_parts_of_marked(folders: set[str]) -> None:
     """For files that were named one by one, or by a glob."""
-    for folder in sorted(folders)[:10]:
-        for mark in ("_delta_log", "_temporary"):
-            if listing.is_folder(os.path.join(folder, mark)):
-                log.warning(f"{folder or '.'}: this is {_MARKS[mark]}.")
+    for folder in map(Path, sorted(folders)):
+        table = next(top for top in (folder, *folder.parents) if not _PARTITION.fullmatch(top.name))
+        for mark in ("_delta_log", ".hoodie", "_temporary"):
+            require(
+                not listing.is_folder(table / mark),
+                f"{table}: this is {_MARKS[mark]}. "
+                "To read these files all the same, link them into another folder.",
+            )
 
 
 def _check_partitions(name: str, folders: Sequence[str]) -> None:
