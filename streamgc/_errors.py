@@ -14,8 +14,24 @@ class TransientError(StreamgcError):
     """A fault of the disk, the network or the cluster. The work so far is good, and is kept."""
 
 
+class UnreadableError(StreamgcError):
+    """A file of a store or of scratch is missing or damaged, as far as this process can see."""
+
+    def __init__(self, message: str, path: object = "") -> None:
+        super().__init__(message)
+        self.path = str(path)
+
+
 class ReaderLeftError(BrokenPipeError):
     """The reader of standard output wants no more, as with `| head`."""
+
+
+def add_remark(error: BaseException, remark: str) -> None:
+    """To the message of one of our errors; to any other error, as a note."""
+    if isinstance(error, StreamgcError):
+        error.args = (f"{error} {remark}",)
+    else:
+        error.add_note(remark)
 
 
 def require(condition: bool, message: str) -> None:

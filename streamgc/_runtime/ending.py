@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextvars import ContextVar
 
-from streamgc._errors import ReaderLeftError, StreamgcError, TransientError
+from streamgc._errors import ReaderLeftError, StreamgcError, TransientError, add_remark
 from streamgc._runtime.journal import Journal
 from streamgc._runtime.scratch import Scratch
 
@@ -49,10 +49,8 @@ def _end_now(scratch: Scratch, journal: Journal, error: BaseException | None) ->
         removing.join(_SECONDS_TO_REMOVE)
         if removing.is_alive():
             note = f"Scratch is left in {scratch.folder}, and the next run removes it."
-    if isinstance(fault, StreamgcError) and note:
-        fault.args = (f"{fault} {note}",)
-    elif fault and note:
-        fault.add_note(note)
+    if fault and note:
+        add_remark(fault, note)
     if fault and fault is not error:
         raise fault from error
 

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from streamgc._compiled.declare import U8, helper, kernel
 from streamgc._compiled.machine import WORD, load_word, move_bytes, store_word, wide
-from streamgc._errors import StreamgcError
+from streamgc._errors import StreamgcError, UnreadableError
 from streamgc._runtime.files import bytes_of, read_fully, write_fully
 from streamgc._runtime.scratch import Place, Scratch
 
@@ -32,7 +32,8 @@ _buffers = threading.local()
 
 
 def spoiled(path: str | Path, cause: str) -> StreamgcError:
-    return StreamgcError(f"{path}: this scratch file is damaged: {cause}. Run the command again.")
+    message = f"{path}: this scratch file is damaged: {cause}. Run the command again."
+    return UnreadableError(message, path)
 
 
 class ScratchFile:

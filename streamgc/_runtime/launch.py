@@ -1,4 +1,7 @@
-"""A dask cluster on this machine: on loopback, without a dashboard, and gone when the driver is.
+"""A dask cluster on this machine: closed to all but the job, and gone when the driver is.
+
+dask runs any client's code, and every user of a machine can reach its loopback. So each connection
+needs a TLS key that is made for this job and passed through pipes, and no port serves HTTP.
 
 Its processes are plain children, and not LocalCluster's. Those import the user's script again,
 hear the terminal's Ctrl-C, and take seconds to close.
@@ -12,7 +15,7 @@ import subprocess
 import sys
 import threading
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import psutil
 
@@ -63,18 +66,27 @@ def plan_workers(wanted: int, memory: int | str | None, cap: int) -> tuple[int, 
     return count, ProcessCap(memory or f"{each // sizes.MIB}MiB")
 
 
+class Contact(NamedTuple):
+    """What it takes to connect to the scheduler."""
+
+    address: str
+    # A distributed.Security, with the job's key.
+    security: Any
+
+
 class OwnDask:
     def __init__(self, spec: WorkerSpec, threads: int) -> None:
         self._spec, self._threads = spec, threads
         self._scheduler: subprocess.Popen[bytes] | None = None
         self._workers: list[subprocess.Popen[bytes]] = []
-        self._address, self._deaths = "", 0
+        self._contact: Contact | None = None
+        self._deaths = 0
 
     @property
     def count(self) -> int:
         return len(self._workers)
 
-    def start(self, count: int) -> str:
+    def start(self, count: int) -> Contact:
         self._scheduler = self._child(serve_as_scheduler)
         for _ in range(count):
             self._workers.append(self._new_worker())
@@ -82,22 +94,21 @@ class OwnDask:
         too_late = threading.Timer(_SECONDS_TO_START, self._scheduler.kill)
         too_late.start()
         try:
-            self._address = self._scheduler.stdout.readline().decode().strip()
-        finally:
-            too_late.cancel()
-        if not self._address:
+            contact = self._contact = Contact(*pickle.load(self._scheduler.stdout))
+        except (EOFError, pickle.UnpicklingError):
             raise TransientError(
                 "A dask scheduler could not start here. Try dask scheduler by hand."
-            )
+            ) from None
+        finally:
+            too_late.cancel()
         for worker in self._workers:
-            _tell(worker, self._address)
-        return self._address
+            _tell(worker, contact)
+        return contact
 
     def _child(self, role: Any) -> subprocess.Popen[bytes]:
         folder = str(self._spec.sign.parent / "dask")
         return subprocess.Popen(
             child_command(role),
-            bufsize=0,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE if role is serve_as_scheduler else subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
@@ -118,7 +129,7 @@ class OwnDask:
                 if self._deaths > _LIVES * self.count:
                     raise TransientError("The workers keep dying. Pass fewer, or a lower --memory.")
                 self._workers[number] = self._new_worker()
-                _tell(self._workers[number], self._address)
+                _tell(self._workers[number], self._contact)
 
     def footprint(self, reported: list[int]) -> Footprint:
         """`reported` are the peaks that tasks told of: of dead workers too, and on any system."""
@@ -149,6 +160,7 @@ def _tell(child: subprocess.Popen[bytes], value: object) -> None:
     assert child.stdin is not None
     with contextlib.suppress(BrokenPipeError):
         pickle.dump(value, child.stdin)
+        child.stdin.flush()
 
 
 def _stop(children: list[subprocess.Popen[bytes]]) -> None:
@@ -158,19 +170,23 @@ def _stop(children: list[subprocess.Popen[bytes]]) -> None:
         child.communicate()
 
 
-def _serve(new_node: Any) -> None:
+def _serve(role: Any, *arguments: object, **options: object) -> None:
     """Run until the driver's end of standard input closes, as it does even after SIGKILL."""
     import asyncio
+
+    class Node(role):  # type: ignore[misc]
+        def start_http_server(self, *_: object, **__: object) -> None:
+            """Even without a dashboard, dask would serve pages to anyone, and has no switch."""
 
     def wait_for_driver() -> None:
         os.read(sys.stdin.fileno(), 1)
         os._exit(0)
 
     async def run() -> None:
-        # Even without a dashboard, dask would serve its health pages on every interface.
-        options = {"host": _LOOPBACK, "dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"}
-        async with new_node(port=0, **options) as node:
-            print(node.address, flush=True)
+        place = {"protocol": "tls", "host": _LOOPBACK, "port": 0}
+        async with Node(*arguments, dashboard=False, **place, **options) as node:
+            pickle.dump((node.address, node.security), sys.stdout.buffer)
+            sys.stdout.buffer.flush()
             await node.finished()
 
     threading.Thread(target=wait_for_driver, daemon=True).start()
@@ -178,9 +194,9 @@ def _serve(new_node: Any) -> None:
 
 
 def serve_as_scheduler() -> None:
-    from distributed import Scheduler
+    from distributed import Scheduler, Security
 
-    _serve(Scheduler)
+    _serve(Scheduler, security=Security.temporary())
 
 
 def serve_as_worker() -> None:
@@ -190,5 +206,5 @@ def serve_as_worker() -> None:
         pass
     from distributed import Worker
 
-    address = pickle.load(sys.stdin.buffer)
-    _serve(lambda **options: Worker(address, nthreads=threads, memory_limit=0, **options))
+    address, security = pickle.load(sys.stdin.buffer)
+    _serve(Worker, address, security=security, nthreads=threads, memory_limit=0)

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 from streamgc._compiled.declare import kernel_named
 from streamgc._compiled.resident import peak_memory, resident_memory
-from streamgc._errors import StreamgcError, TransientError
+from streamgc._errors import StreamgcError, TransientError, UnreadableError, add_remark
 from streamgc._runtime import sign, sizes
+from streamgc._runtime.disks import exists
 from streamgc._runtime.job import Job, ProcessCap
 from streamgc._runtime.lanes import StoppedError
 from streamgc._runtime.outlet import Outlet
@@ -21,6 +22,7 @@ from streamgc._runtime.sources import content_digest
 # That is 0.8 as a rule, which gives 0.6 by default, and 0.75 for a cap that the user chose.
 _DEFAULT_SHARE, _LARGEST_SHARE = 3 / 4, 15 / 16
 _POLL_SECONDS = 0.02
+SHARE_SCRATCH = "Pass as --scratch a folder that all workers share, under the same path and user."
 # A task takes the whole budget, so a worker with several threads gives them all to one.
 _one_task = threading.Lock()
 
@@ -40,11 +42,22 @@ class Receipt(NamedTuple):
 
     # Its file of results, pickled.
     results: bytes
+    # The files that it has added to scratch.
+    files: list[Path]
     worker: str
     peak: int
 
 
-def run_task(spec: WorkerSpec, work: bytes, borrowed: set[str]) -> Receipt | BaseException:
+class Failure(NamedTuple):
+    """A file that a worker could not read. Only the driver can tell whether it is damaged."""
+
+    worker: str
+    path: str
+
+
+def run_task(
+    spec: WorkerSpec, work: bytes, borrowed: set[str]
+) -> Receipt | Failure | BaseException:
     """Returns an error that the driver should tell of, and raises one that is worth another try."""
     from distributed import get_worker
 
@@ -61,17 +74,25 @@ def run_task(spec: WorkerSpec, work: bytes, borrowed: set[str]) -> Receipt | Bas
         spec = spec if lowered is None else spec._replace(memory=lowered)
         try:
             with started(spec, worker.state.nthreads) as job, _watching(job, spec.sign, peak):
-                return Receipt(_run(job, work, borrowed), worker.address, peak.size)
+                return Receipt(*_run(job, work, borrowed), worker.address, peak.size)
         except StoppedError:
             return _cannot_see(worker, spec)
         except (StreamgcError, OSError) as error:
+            # A store that seems to have been replaced first looked damaged.
+            for cause in (error, error.__context__):
+                if isinstance(cause, UnreadableError):
+                    return Failure(worker.address, cause.path)
             # Its frames hold the task's buffers.
             error.__traceback__ = error.__context__ = error.__cause__ = None
             fault = error
     if isinstance(fault, OSError) and fault.errno == errno.ESTALE:
         raise fault
     # Advice to raise --memory would not help.
-    return _too_full(worker) if lowered is not None and "--memory" in str(fault) else fault
+    if lowered is not None and "--memory" in str(fault):
+        return _too_full(worker)
+    if isinstance(fault, TransientError | OSError):
+        add_remark(fault, f"This was on the worker {worker.address}.")
+    return fault
 
 
 def _lowered_cap(worker: Any, memory: int | str | None) -> int | str | None:
@@ -94,8 +115,7 @@ def _lowered_cap(worker: Any, memory: int | str | None) -> int | str | None:
 
 def _cannot_see(worker: Any, spec: WorkerSpec) -> TransientError:
     return TransientError(
-        f"{worker.address} cannot see {spec.sign.parent}. Pass as --scratch a folder that "
-        "all workers share, under the same path and user."
+        f"The worker {worker.address} cannot see {spec.sign.parent}. {SHARE_SCRATCH}"
     )
 
 
@@ -130,7 +150,7 @@ class _Peak:
         return record if (record := peak_memory()) > self._record else self._seen
 
 
-def _run(job: Job, work: bytes, borrowed: set[str]) -> bytes:
+def _run(job: Job, work: bytes, borrowed: set[str]) -> tuple[bytes, list[Path]]:
     job.scratch.pin(borrowed)
     task, shard, state = unpickled(job, work)
     pickles = PickleFile(job, "results")
@@ -143,7 +163,8 @@ def _run(job: Job, work: bytes, borrowed: set[str]) -> bytes:
     job.check()
     result, names = pickled(job, (pickles, outlet.advanced))
     job.scratch.also_pin(names)
-    return result
+    added = (job.scratch.folder / name for name in sorted((names | pickles.names) - borrowed))
+    return result, list(filter(exists, added))
 
 
 @contextlib.contextmanager

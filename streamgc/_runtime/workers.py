@@ -25,16 +25,18 @@ from streamgc._runtime import sign, sizes
 from streamgc._runtime.census import Census, in_background
 from streamgc._runtime.footprint import Footprint, leave_footprint
 from streamgc._runtime.job import Job, ProcessCap
-from streamgc._runtime.launch import OwnDask, plan_workers
+from streamgc._runtime.launch import Contact, OwnDask, plan_workers
 from streamgc._runtime.outlet import Delivery, Outlet
 from streamgc._runtime.patience import Patience
 from streamgc._runtime.pickling import pickled, unpickled
 from streamgc._runtime.sources import content_digest
-from streamgc._runtime.worker import Receipt, WorkerSpec, run_task
+from streamgc._runtime.worker import SHARE_SCRATCH, Failure, Receipt, WorkerSpec, run_task
 
 log = logging.getLogger("streamgc")
 
 T = TypeVar("T")
+# A task, its shard, and the reducer's state.
+_Work = tuple[Any, Any, Any]
 _SECONDS_TO_CONNECT = 10
 _POLL_SECONDS = 0.2
 # Finished shards wait for their turn in scratch, so only this many a worker may be under way.
@@ -62,6 +64,8 @@ def check_dask(options: DaskOptions) -> None:
         )
     if count is not None or scheduler is not None:
         require_installed("distributed", "dask", "A cluster")
+    if count is not None:
+        require_installed("cryptography", "dask", "--workers")
 
 
 def join_dask(
@@ -77,21 +81,24 @@ def join_dask(
         memory = ProcessCap(memory)
     if count or scheduler is not None:
         job.workers = workers = Workers(job, kernels, need, memory)
-        workers.connect(workers.launch(count, threads) if count else scheduler)
+        scheduler, security = workers.launch(count, threads) if count else (scheduler, None)
+        workers.connect(scheduler, security)
 
 
 class _Errand:
     """One shard's task. Its result is fetched as soon as it is there, in the background."""
 
-    def __init__(self, client: Any, arguments: Sequence[object], wake: Callable[[], None]) -> None:
-        self._client, self._arguments, self._wake = client, arguments, wake
+    def __init__(
+        self, client: Any, work: _Work, arguments: Sequence[object], wake: Callable[[], None]
+    ) -> None:
+        self._client, self.work, self._arguments, self._wake = client, work, arguments, wake
         self.future: Any = None
         self.sendings = 0
 
     def send(self, workers: list[str] | None) -> None:
         """To one of these workers, or to any. It replaces an earlier sending."""
 
-        async def fetch(future: Any) -> Receipt | BaseException:
+        async def fetch(future: Any) -> Receipt | Failure | BaseException:
             return await future
 
         if self.future is not None:
@@ -122,16 +129,17 @@ class Workers:
         self._peaks: dict[str, int] = {}
         self._passed_over: set[str] = set()
 
-    def launch(self, count: int, threads: int | None) -> str:
-        """Start a cluster on this machine, and return its address."""
+    def launch(self, count: int, threads: int | None) -> Contact:
+        """Start a cluster on this machine."""
         self._own = OwnDask(self._spec, threads or max(1, sizes.usable_cores() // count))
         self._closing.callback(self._own.stop)
         return self._own.start(count)
 
-    def connect(self, scheduler: Any) -> None:
+    def connect(self, scheduler: Any, security: Any) -> None:
         from distributed import Client
 
-        self._client = scheduler if isinstance(scheduler, Client) else self._new_client(scheduler)
+        is_client = isinstance(scheduler, Client)
+        self._client = scheduler if is_client else self._new_client(scheduler, security)
         if self._client.asynchronous:
             raise TypeError("scheduler is an asynchronous Client: pass its scheduler's address")
         with _dask_faults():
@@ -141,7 +149,7 @@ class Workers:
         while not (self._own or self._census.is_current):
             self._wait(_POLL_SECONDS / 20)
 
-    def _new_client(self, address: object) -> Any:
+    def _new_client(self, address: object, security: Any) -> Any:
         if not isinstance(address, str):
             raise TypeError(f"scheduler is an address or a Client, not {type(address).__name__}")
         if self._job.owns_process:
@@ -149,7 +157,7 @@ class Workers:
             for name in ("distributed", "distributed.client"):
                 logging.getLogger(name).setLevel(logging.CRITICAL + 1)
         try:
-            client = _connected(address)
+            client = _connected(address, security)
         except (OSError, ValueError, RuntimeError, TypeError) as error:
             raise TransientError(
                 f"--scheduler {address}: no dask scheduler answers there ({cause_of(error)}). "
@@ -179,7 +187,7 @@ class Workers:
                 self._patience.renew()
                 shard, errand = waiting.popleft()
                 yield shard, functools.partial(self._deliver, errand)
-                del shard
+                del shard, errand
             else:
                 seconds = self._wait(_POLL_SECONDS)
                 if coming is not None and busy >= count and not self._own:
@@ -222,8 +230,9 @@ class Workers:
             self._passed_over.add(address)
             log.warning(f"The worker {address} is {status}, so others take over its work.")
 
-    def _submit(self, work: object) -> _Errand:
-        errand = _Errand(self._client, (self._spec, *pickled(self._job, work)), self._woken.set)
+    def _submit(self, work: _Work) -> _Errand:
+        arguments = self._spec, *pickled(self._job, work)
+        errand = _Errand(self._client, work, arguments, self._woken.set)
         with _dask_faults():
             self._send(errand)
         return errand
@@ -241,12 +250,28 @@ class Workers:
         errand.future.release()
         if isinstance(receipt, BaseException):
             raise receipt
+        if isinstance(receipt, Failure):
+            raise self._blamed(receipt, errand.work)
         self._peaks[receipt.worker] = max(receipt.peak, self._peaks.get(receipt.worker, 0))
         sign.refresh(self._sign.path.parent)
+        if unseen := next((path for path in receipt.files if not sign.appears(path)), None):
+            raise TransientError(
+                f"The worker {receipt.worker} wrote {unseen}, which this process cannot see. "
+                f"{SHARE_SCRATCH}"
+            )
         pickles, advanced = unpickled(self._job, receipt.results)
         for items in pickles.values():
             outlet.emit(*items)
         outlet.advance(advanced)
+
+    def _blamed(self, failure: Failure, work: _Work) -> TransientError:
+        """A file that is damaged fails here too, and raises. Else only the worker's view is bad."""
+        task, shard, state = work
+        task(self._job, shard, Outlet(lambda *_: None, lambda _: None, state))
+        return TransientError(
+            f"The worker {failure.worker} cannot read {failure.path}, but this process can. "
+            "Have all workers see the same stores and scratch, under the same paths and user."
+        )
 
     def close(self) -> None:
         with self._closing:
@@ -257,7 +282,7 @@ class Workers:
                 _quietly(errand.future.release)
 
 
-def _connected(address: str) -> Any:
+def _connected(address: str, security: Any) -> Any:
     """dask's own time limit does not cover a scheduler that accepts a call, and then is silent."""
     from distributed import Client
 
@@ -265,7 +290,11 @@ def _connected(address: str) -> Any:
 
     def connect() -> None:
         try:
-            client.set_result(Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False))
+            client.set_result(
+                Client(
+                    address, security=security, timeout=_SECONDS_TO_CONNECT, set_as_default=False
+                )
+            )
         except Exception as error:
             client.set_exception(error)
 

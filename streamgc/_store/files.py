@@ -9,7 +9,7 @@ from io import BytesIO, FileIO
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
 
-from streamgc._errors import StreamgcError, TransientError
+from streamgc._errors import StreamgcError, TransientError, UnreadableError
 from streamgc._runtime.frames import spoiled
 from streamgc._runtime.lanes import each, run_lanes
 from streamgc._runtime.scratch import Place
@@ -28,7 +28,7 @@ _REMOTE_TRIES = 3
 _CONNECTIONS, _BATCH = 6, 128
 
 
-class DamageError(StreamgcError):
+class DamageError(UnreadableError):
     pass
 
 
@@ -53,10 +53,11 @@ def damaged(root: Root, name: str, cause: str, is_missing: bool = False) -> Stre
         return spoiled(root / name, cause)
     message = f"{root / name}: the store is damaged: {cause}."
     if isinstance(root, Remote):
-        return (_RemoteMissingError if is_missing else _RemoteDamageError)(
-            f"{message} Let any upload finish, and purge any cache; or upload it again."
-        )
-    return (_MissingError if is_missing else DamageError)(f"{message} Ingest or copy it again.")
+        advice = "Let any upload finish, and purge any cache; or upload it again."
+        kind: type[DamageError] = _RemoteMissingError if is_missing else _RemoteDamageError
+    else:
+        advice, kind = "Ingest or copy it again.", _MissingError if is_missing else DamageError
+    return kind(f"{message} {advice}", root / name)
 
 
 def open_file(root: Root, name: str, most: int, span: range | None = None) -> BinaryIO:

@@ -1,0 +1,77 @@
+"""A file that only a worker cannot see is not damaged, and costs no saved work."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+import streamgc
+from streamgc._errors import TransientError
+from streamgc._runtime import journal, sign, spread
+from tests.conftest import write
+from tests.distributed.clusters import local_cluster
+from tests.reference import clumpy_edges
+
+
+@pytest.fixture(scope="module")
+def client():
+    with local_cluster(1) as client:
+        yield client
+
+
+@pytest.fixture(autouse=True)
+def _store(tmp_path, monkeypatch, client):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(spread, "FEWEST_ITEMS", 1000)
+    monkeypatch.setattr(journal, "SECONDS_BETWEEN_WRITES", 0)
+    edges = write(tmp_path / "edges.tsv", [edge[:2] for edge in clumpy_edges(1, nodes=700)])
+    streamgc.ingest(edges, "store")
+    yield
+    client.run(mount, "", "")
+
+
+def mount(part, other):
+    """On this worker, the files of stores whose paths hold `part` are found with `other` there."""
+    from io import FileIO
+
+    from streamgc._store import files
+
+    files.FileIO = lambda path: FileIO(path.replace(part, other))
+
+
+def found(graph, **options):
+    return list(streamgc.components(graph, scratch="scratch", **options))
+
+
+@pytest.mark.parametrize(
+    ("graph", "part", "other"),
+    [
+        ("store", "/store/", "/missing/"),
+        ("store", "/store/", "/other/"),
+        ("edges.tsv", "/scratch/", "/missing/"),
+    ],
+)
+def test_the_worker_is_named_and_the_work_is_kept(client, graph, part, other, caplog):
+    streamgc.ingest([(1, 2)], "other")
+    client.run(mount, part, other)
+    [worker] = client.nthreads()
+    with pytest.raises(TransientError, match=f"worker {worker} cannot read .*{part}") as caught:
+        found(graph, scheduler=client)
+    assert "damaged" not in str(caught.value)
+    if graph != "store":
+        assert list(Path("scratch").glob("*/journal"))
+    caplog.set_level("INFO", "streamgc")
+    assert found(graph) == found("store")
+    assert graph == "store" or "Resuming" in caplog.text
+
+
+def test_true_damage_is_still_called_so(client):
+    os.truncate("store/indices/c/0", 100)
+    with pytest.raises(streamgc.StreamgcError, match=r"indices.c.0: the store is damaged"):
+        found("store", scheduler=client)
+
+
+def test_what_a_worker_writes_must_be_seen_here(client, monkeypatch):
+    monkeypatch.setattr(sign, "appears", lambda _: False)
+    with pytest.raises(TransientError, match=r"worker tcp.* wrote .*this process cannot see"):
+        found("edges.tsv", scheduler=client)
