@@ -46,7 +46,8 @@ def open_report(browser: Any, path: Path) -> None:
     WebDriverWait(browser, 60, 0.02).until_not(lambda own: own.find_elements("id", "loading"))
 
 
-def resize(browser: Any, width: int, height: int) -> None:
+def resize(browser: Any, width: int, height: int, *, touch: bool = False) -> None:
     """A window could not be as narrow as a phone."""
-    metrics = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
+    metrics = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": touch}
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+    browser.execute_cdp_cmd("Emulation.setTouchEmulationEnabled", {"enabled": touch})

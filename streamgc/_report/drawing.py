@@ -1,7 +1,7 @@
 """What is drawn of a cluster: members, the outsiders most linked to them, and their edges.
 
-Of a large cluster, a breadth-first search takes a piece that hangs together. A hub's row is
-sampled for outsiders, but every edge between a drawn member and a drawn node is looked up.
+Of a large cluster, the heaviest members are drawn. A hub's row is sampled for outsiders, but
+every edge between a drawn member and a drawn node is looked up.
 assets/piece.js does the same in a page that holds the edges.
 """
 
@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamgc._compiled.declare import F32, I32, I64, U8, helper, kernel
+from streamgc._compiled.declare import F32, F64, I32, I64, U8, helper, kernel
 from streamgc._method import Groups, Job, Rows, Table, take
 from streamgc._passes.fetch import Fetcher, Pages, neighbour_at, row_span, weight_at, weight_in_row
+from streamgc._report.ranking import RankedMembers
 from streamgc._runtime.sizes import MIB
 from streamgc._tables.cells import get
 from streamgc._tables.paging import open_cells
@@ -26,6 +27,8 @@ MOST_WEIGHTS = 3000
 
 class Drawing(NamedTuple):
     members: I32
+    # The weight of each inside the whole cluster.
+    inside: F64
     outsiders: I32
     # Each edge, in a matrix with a row for each member, and columns for those and the outsiders.
     cells: I64
@@ -35,7 +38,7 @@ class Drawing(NamedTuple):
 
 
 def drawings_of(
-    job: Job, rows: Rows, groups: Groups, numbers: I32, *, is_weighted: bool
+    job: Job, rows: Rows, groups: Groups, ranked: RankedMembers, numbers: I32, *, is_weighted: bool
 ) -> Generator[Drawing, None, None]:
     keys = Table.of(job, [numbers])
     firsts, sizes = (
@@ -46,14 +49,17 @@ def drawings_of(
     with open_cells(groups.members, 0.5, writes=False) as memberships:
         for first, size in zip(firsts, sizes, strict=True):
             job.check()
-            yield _drawing(fetcher, memberships, first, first + size, is_weighted)
+            yield _drawing(fetcher, memberships, ranked, range(first, first + size), is_weighted)
 
 
-def _drawing(fetcher: Fetcher, memberships: U8, first: int, end: int, is_weighted: bool) -> Drawing:
-    """The cluster is the ascending nodes between these places of `memberships`."""
-    members = np.zeros(min(end - first, MOST_MEMBERS), np.int32)
+def _drawing(
+    fetcher: Fetcher, memberships: U8, ranked: RankedMembers, places: range, is_weighted: bool
+) -> Drawing:
+    """The cluster is the ascending nodes at these places of `memberships`."""
+    first, end = places.start, places.stop
+    members, inside = (table.slice(first, min(end, first + MOST_MEMBERS)) for table in ranked)
     met = np.empty(len(members) * _MOST_NEIGHBOURS, np.int32)
-    met = met[: _search(fetcher.pages, memberships, first, end, members, met)]
+    met = met[: _meet(fetcher.pages, memberships, first, end, members, met)]
     nodes, links = np.unique(met, return_counts=True)
     outsiders = nodes[np.argsort(-links, kind="stable")[:MOST_OUTSIDERS]]
     drawn = np.concatenate([members, outsiders])
@@ -62,9 +68,9 @@ def _drawing(fetcher: Fetcher, memberships: U8, first: int, end: int, is_weighte
     fetcher.check()
     cells = np.flatnonzero(weights > 0)
     if not is_weighted:
-        return Drawing(members, outsiders, cells, np.zeros(0, np.float32), 0)
+        return Drawing(members, inside, outsiders, cells, np.zeros(0, np.float32), 0)
     kept = cells if len(cells) <= MOST_WEIGHTS else _heaviest(weights, cells, len(drawn))
-    return Drawing(members, outsiders, kept, weights[kept], len(cells) - len(kept))
+    return Drawing(members, inside, outsiders, kept, weights[kept], len(cells) - len(kept))
 
 
 def _heaviest(weights: F32, cells: I64, width: int) -> I64:
@@ -84,36 +90,15 @@ def _is_member(memberships: U8, first: int, end: int, node: int) -> bool:
     return False
 
 
-@helper
-def _appended(nodes: I32, count: int, node: int) -> int:
-    """Returns the new count. A node that is there already, or finds no room, is left out."""
-    if count == len(nodes):
-        return count
-    for i in range(count):
-        if nodes[i] == node:
-            return count
-    nodes[count] = node
-    return count + 1
-
-
 @kernel
-def _search(pages: Pages, memberships: U8, first: int, end: int, members: I32, met: I32) -> int:
-    """Fill `members`. `met` gets an outsider for each link to one; returns how many."""
-    count = links = 0
-    unused = first
-    for at in range(len(members)):
-        while count == at:
-            count, unused = _appended(members, count, get(memberships, unused)), unused + 1
-            # Only cells that failed to load could keep this from ending.
-            if count == at and unused >= end:
-                return links
-        start, stop = row_span(pages, members[at])
+def _meet(pages: Pages, memberships: U8, first: int, end: int, members: I32, met: I32) -> int:
+    """`met` gets an outsider for each link to one. Returns how many."""
+    links = 0
+    for member in members:
+        start, stop = row_span(pages, member)
         for entry in range(start, stop, (stop - start) // _MOST_NEIGHBOURS + 1):
-            node = neighbour_at(pages, entry)
-            if _is_member(memberships, first, end, node):
-                count = _appended(members, count, node)
-            else:
-                met[links], links = node, links + 1
+            met[links] = neighbour_at(pages, entry)
+            links += not _is_member(memberships, first, end, met[links])
     return links
 
 

@@ -43,7 +43,8 @@ def pack_edges(job: Job, rows: Rows, texts: NodeTexts, members: Items, room: int
     pack = Pack(room)
     pack.add_gaps("edges.sources", column(pairs, 0))
     pack.add_numbers("edges.steps", Table.of(job, _steps(pairs)))
-    if texts.store.manifest.weighted and pack.fits:
+    # Without weights, those of a directed graph still tell one direction from both.
+    if rows.weights and pack.fits:
         pack.add_numbers("edges.weights", weights)
     if pack.fits:
         texts.pack_others(pack, Table.of(job, (run.ravel() for run in pairs.runs())), members)

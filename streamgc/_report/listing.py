@@ -1,7 +1,7 @@
 """The rows of the report's table: which clusters get one, and how many members each keeps.
 
 All clusters are listed with all their members, if those have room. Else a sample is, in which
-every cluster keeps up to the same number of members.
+every cluster keeps up to the same number of its heaviest members.
 """
 
 import bisect
@@ -56,9 +56,19 @@ def listed(by_score: Table, by_size: Table, selection: list[range] | None) -> li
 
 
 def list_clusters(
-    job: Job, texts: NodeTexts, groups: Groups, figures: Items, some: list[int], *, only: bool
+    job: Job,
+    texts: NodeTexts,
+    groups: Groups,
+    ranked: Table,
+    figures: Items,
+    some: list[int],
+    *,
+    only: bool,
 ) -> Listing:
-    """All clusters; or `some` of them, if all have no room or `only` those are wanted."""
+    """All clusters; or `some` of them, if all have no room or `only` those are wanted.
+
+    `ranked` has each cluster's members, heaviest first.
+    """
 
     def packed(room: int, clusters: list[Items], kept: Items, members: Items) -> Listing:
         pack, (numbers, sizes, figures) = Pack(room), clusters
@@ -76,7 +86,7 @@ def list_clusters(
     figures = map_items(lambda run: run.astype(np.float32), figures)
     if not only and groups.members.length <= most:
         clusters = [arange(job, groups.length), groups.sizes, figures]
-        if (whole := packed(MEMBER_BYTES, clusters, groups.sizes, groups.members)).pack.fits:
+        if (whole := packed(MEMBER_BYTES, clusters, groups.sizes, ranked)).pack.fits:
             return whole
     numbers = Table.of(job, [np.sort(some)])
     clusters = [numbers, take(job, groups.sizes, numbers), take(job, figures, numbers)]
@@ -87,7 +97,7 @@ def list_clusters(
     def attempt(count: int) -> tuple[Pack, Listing]:
         quota = bisect.bisect(range(1, count + 1), count, key=lambda own: sizes.clip(0, own).sum())
         spans = zip(firsts, (kept := sizes.clip(0, quota)).tolist(), strict=True)
-        members = Table.of(job, (groups.members.slice(at, at + own) for at, own in spans))
+        members = Table.of(job, (ranked.slice(at, at + own) for at, own in spans))
         listing = packed(room, clusters, Table.of(job, [kept]), members)
         return listing.pack, listing
 

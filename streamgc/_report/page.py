@@ -11,7 +11,7 @@ from streamgc._errors import require
 from streamgc._report.packing import BLOCK, Pack, compressed
 
 _ASSETS = Path(__file__).with_name("assets")
-_SCRIPTS = "text data search table export layout piece charts labels drawing summary page".split()  # noqa: SIM905
+_SCRIPTS = "text input data search table export layout piece charts labels drawing summary page"
 
 
 def plotting_library() -> Path:
@@ -35,7 +35,7 @@ def write(
             _write_column(file, name, pieces)
     with library.open("rb") as script:
         _write_column(file, "plotly", compressed(iter(lambda: script.read(BLOCK), b"")))
-    for name in _SCRIPTS:
+    for name in _SCRIPTS.split():
         file.write(b"<script>\n%s</script>\n" % (_ASSETS / f"{name}.js").read_bytes())
     file.write(tail)
 

@@ -1,19 +1,23 @@
 """The first clusters as plain HTML, for viewers that run no scripts, as those of mail do."""
 
-from streamgc._method import Groups, Items, Store
+import numpy as np
+
+from streamgc._method import Groups, Items, Store, Table
 from streamgc._notebook import html_table, some_members
 from streamgc._store.idreading import ids_at
 
 _MOST_CLUSTERS, _MOST_MEMBERS = 50, 20
 
 
-def preview(store: Store, groups: Groups, figures: Items, numbers: list[int]) -> str:
-    """Of the lowest of these numbers."""
+def preview(store: Store, groups: Groups, ranked: Table, figures: Items, numbers: list[int]) -> str:
+    """Of the lowest of these numbers. `ranked` has each cluster's members, heaviest first."""
     starts, rows = groups.lists().offsets, []
     for number in sorted(numbers)[:_MOST_CLUSTERS]:
         start, stop = starts.slice(number, number + 2).tolist()
-        nodes = groups.members.slice(start, min(stop, start + _MOST_MEMBERS))
-        members = some_members(ids_at(store.names or store.ids, nodes), stop - start, _MOST_MEMBERS)
+        nodes = ranked.slice(start, min(stop, start + _MOST_MEMBERS))
+        ascending = np.sort(nodes)
+        texts = dict(zip(ascending, ids_at(store.names or store.ids, ascending), strict=True))
+        members = some_members(map(texts.get, nodes), stop - start, _MOST_MEMBERS)
         rows.append([number, stop - start, *figures.slice(number, number + 1)[0].tolist(), members])
     caption = f"Without scripts, only {len(rows)} of {groups.length:,} clusters are shown"
     return html_table(caption, ["Cluster", "Size", "Density", "Conductance", "Members"], rows)

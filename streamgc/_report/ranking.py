@@ -1,11 +1,23 @@
-"""All clusters in order of score and of size, and the two charts that follow from those."""
+"""Clusters in order of score and of size, with the two charts of those; and members by weight."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamgc._compiled.declare import I64
-from streamgc._method import Groups, Job, Table, argsort, descending, map_items, total
+from streamgc._method import (
+    Groups,
+    Items,
+    Job,
+    Table,
+    arange,
+    argsort,
+    descending,
+    map_items,
+    sort_pairs,
+    take,
+    total,
+)
 from streamgc._quality.measures import scores_of
 
 # About what a chart has room for.
@@ -14,6 +26,23 @@ _MOST_POINTS, _MOST_BARS = 500, 40
 _LEAST_PILE, _PILE_FACTOR = 5, 2.5
 # Pairs and triangles pile up without any limit.
 _LEAST_LIMIT = 4
+
+
+class RankedMembers(NamedTuple):
+    """Each cluster's members, heaviest first, at the places that the cluster has in its groups."""
+
+    members: Table
+    # Of a member's edges to the others of its cluster.
+    weights: Table
+
+
+def by_weight(job: Job, members: Items, owners: Items, weights: Items) -> RankedMembers:
+    """Members of equal weight keep their order."""
+    # The bits of a float64 that is not negative rise with it.
+    keys = map_items(lambda run: np.iinfo(np.int64).max - run.view(np.int64), weights)
+    _, heaviest = sort_pairs(job, "Ranking members", keys, arange(job, keys.length))
+    order = take(job, heaviest, argsort(job, "Ranking members", take(job, owners, heaviest)))
+    return RankedMembers(take(job, members, order), take(job, weights, order))
 
 
 def by_score(job: Job, groups: Groups, figures: Table) -> Table:

@@ -10,9 +10,10 @@ from streamgc._formats.clusterlayout import ClustersFormat
 from streamgc._formats.clustersource import ClusterSource, GivenClusters
 from streamgc._formats.inputs import paths_in
 from streamgc._manual import with_shared_options
-from streamgc._method import NONE, Table, put
+from streamgc._method import NONE, Groups, Rows, Table, inner_rows, put, strengths, take
 from streamgc._opening import Inputs, run
 from streamgc._options import GraphOptions
+from streamgc._passes.overlap import weights_inside
 from streamgc._quality.measures import measure
 from streamgc._quality.selection import Selection, require_existing, selection_of
 from streamgc._report import drawing, listing, matrix, page, ranking
@@ -98,6 +99,8 @@ def _content(
     by_score, by_size = ranking.by_score(job, groups, figures), ranking.by_size(job, groups)
     numbers = listing.listed(by_score, by_size, selection)
     memberships = matrix.first_memberships(job, groups, rows.nodes)
+    homes = put(job, Table(job, rows.nodes, fill=NONE), *memberships)
+    ranked = ranking.by_weight(job, *_weighed(job, rows, groups, homes, facts["disjoint"]))
     job.budget.draw(_PICTURE_BYTES)
     content = {
         "description": describe(store.manifest),
@@ -109,7 +112,7 @@ def _content(
         "sizeLimit": ranking.size_limit(groups, facts["max_size"]),
         "scores": ranking.score_curve(groups, figures, by_score),
         **matrix.count_links(job, rows, groups, memberships, by_size),
-        "preview": preview(store, groups, figures, numbers),
+        "preview": preview(store, groups, ranked.members, figures, numbers),
         "isSelection": selection is not None,
         "limits": {
             "longestId": LONGEST_ID,
@@ -119,12 +122,24 @@ def _content(
         },
     }
     job.budget.draw(_PACK_BYTES)
-    texts = NodeTexts(job, store, put(job, Table(job, rows.nodes, fill=NONE), *memberships))
-    table = listing.list_clusters(job, texts, groups, figures, numbers, only=selection is not None)
+    texts = NodeTexts(job, store, homes)
+    table = listing.list_clusters(
+        job, texts, groups, ranked.members, figures, numbers, only=selection is not None
+    )
     room = listing.ROOM - table.pack.size
     edges = None if table.is_cut else pack_edges(job, rows, texts, table.nodes, room)
-    edges = edges or pack_samples(job, rows, groups, texts, table, min(room, listing.DRAWING_BYTES))
+    edges = edges or pack_samples(
+        job, rows, groups, ranked, texts, table, min(room, listing.DRAWING_BYTES)
+    )
     return content, [table.pack, edges]
+
+
+def _weighed(job: Job, rows: Rows, groups: Groups, homes: Table, is_disjoint: bool) -> list[Table]:
+    """Members, their clusters, and their weights inside. Without overlaps, one pass is enough."""
+    if not is_disjoint:
+        return weights_inside(job, rows, groups)
+    by_node = strengths(job, inner_rows(job, "Weighing members", rows, homes))
+    return [groups.members, groups.owners, take(job, by_node, groups.members)]
 
 
 def _name_of(given: object) -> str:

@@ -13,6 +13,7 @@ from streamgc._report.drawing import Drawing, drawings_of
 from streamgc._report.listing import Listing
 from streamgc._report.nodes import NodeTexts
 from streamgc._report.packing import Pack, fitted
+from streamgc._report.ranking import RankedMembers
 
 # The rows on one page of the table.
 PAGE_ROWS = 14
@@ -25,18 +26,26 @@ _NODE_BYTES, _EDGE_BYTES, _WEIGHT_BYTES = 2.5, 1, 3
 
 
 def pack_samples(
-    job: Job, rows: Rows, groups: Groups, texts: NodeTexts, listing: Listing, room: int
+    job: Job,
+    rows: Rows,
+    groups: Groups,
+    ranked: RankedMembers,
+    texts: NodeTexts,
+    listing: Listing,
+    room: int,
 ) -> Pack:
     """A join names many nodes at once, so what they take is first only guessed."""
     numbers, is_weighted = _shown_first(job, listing), texts.store.manifest.weighted
-    samples, left = Tables(job, [np.int32, np.int32, np.float32]), float(room)
+    samples, left = Tables(job, [np.int32, np.float32, np.int32, np.float32]), float(room)
     # A sample's cluster; how many members, outsiders and edges it has; and the edges left out.
     heads, count, members = np.zeros((len(numbers), 5), np.int32), 0, 0
-    drawings = drawings_of(job, rows, groups, numbers, is_weighted=is_weighted)
+    drawings = drawings_of(job, rows, groups, ranked, numbers, is_weighted=is_weighted)
     # Closing them raises what went wrong in reading their cells.
     with job.phase("Drawing", None, " clusters") as advance, contextlib.closing(drawings):
         for own in drawings:
-            samples.add(np.concatenate([own.members, own.outsiders]), own.cells, own.weights)
+            drawn = np.concatenate([own.members, own.outsiders])
+            inside = own.inside.clip(0, np.finfo(np.float32).max).astype(np.float32)
+            samples.add(drawn, inside, own.cells, own.weights)
             lengths = len(own.members), len(own.outsiders), len(own.cells)
             heads[count] = numbers[count], *lengths, own.omitted_edges
             count, members = count + 1, members + len(own.members)
@@ -46,11 +55,12 @@ def pack_samples(
                 break
 
     def attempt(count: int) -> tuple[Pack, None]:
-        pack, (all_nodes, cells, weights) = Pack(room), samples.tables
+        pack, (all_nodes, inside, cells, weights) = Pack(room), samples.tables
         nodes = part(all_nodes, range(heads[:count, 1:3].sum()))
         edges = range(heads[:count, 3].sum())
         pack.add_numbers("samples.heads", Table.of(job, [heads[:count].ravel()]))
         pack.add_gaps("samples.nodes", nodes)
+        pack.add_numbers("samples.inside", part(inside, range(heads[:count, 1].sum())))
         pack.add_gaps("samples.cells", part(cells, edges))
         if is_weighted:
             pack.add_numbers("samples.weights", part(weights, edges))

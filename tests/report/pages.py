@@ -35,6 +35,12 @@ class Columns(dict):
         return found
 
 
+def heaviest_first(graph, members):
+    """By networkx's weighted degree among them, and then in the order of the store's ids."""
+    weights = graph.subgraph(members).degree(weight="weight")
+    return sorted(members, key=lambda node: (-weights[node], len(node), node))
+
+
 def first(count, items):
     return list(itertools.islice(items, count))
 

@@ -1,112 +1,16 @@
 """The page in a real browser."""
 
 import csv
-import io
 import itertools
 from collections import Counter
 
 import networkx as nx
 import pytest
 
-import streamgc
-from scripts.browser import BROWSER, DRIVER, chromium, open_report, resize
 from streamgc._report import edges, listing
 from tests.conftest import write
-
-pytestmark = pytest.mark.skipif(not (BROWSER and DRIVER), reason="needs chromium and chromedriver")
-AWKWARD = ["</script><b>", "<!--<script>", "<img/src=x/onerror=alert(1)>", "&lt;", "%{x}$a$", "é😀"]
-CLUSTERS = [AWKWARD, *([f"n{at}.{own}" for own in range(3 + at)] for at in range(20))]
-EDGES = [edge for cluster in CLUSTERS for edge in itertools.combinations(cluster, 2)]
-EDGES += itertools.pairwise(cluster[0] for cluster in CLUSTERS)
-
-
-class Page:
-    def __init__(self, browser, folder):
-        self.browser, self.folder, self.run = browser, folder, browser.execute_script
-
-    def open(self, graph=None, clusters=CLUSTERS, width=1300, **options):
-        graph = graph or write(self.folder / "<i>edges.tsv", EDGES)
-        streamgc.report(graph, clusters, self.folder / "page.html", **options)
-        resize(self.browser, width, 1100)
-        open_report(self.browser, self.folder / "page.html")
-
-    def find(self, selector):
-        return self.browser.find_element("css selector", selector)
-
-    def texts(self, selector):
-        script = "return [...document.querySelectorAll(arguments[0])].map(own => own.textContent)"
-        return self.run(script, selector)
-
-    def text(self, selector):
-        [text] = self.texts(selector)
-        return text
-
-    def numbers(self):
-        return list(map(int, self.texts("td:first-child")))
-
-    def wait(self, condition):
-        from selenium.webdriver.support.wait import WebDriverWait
-
-        return WebDriverWait(self.browser, 30, 0.02).until(lambda _: condition())
-
-    def search(self, text):
-        """As a paste does."""
-        self.run("arguments[0].select()", self.find("#search"))
-        self.browser.execute_cdp_cmd("Input.insertText", {"text": text})
-        return self.text("#search-note")
-
-    def traces(self):
-        return self.run("return document.getElementById('drawing').data")
-
-    def dots(self, name):
-        """What pointing at each would say."""
-        return next((own["hovertext"] for own in self.traces() if own.get("name") == name), [])
-
-    def point_at(self, name, hovertext):
-        """Returns what the page then shows."""
-        from selenium.webdriver import ActionChains
-
-        trace = [own.get("name") for own in self.traces()].index(name)
-        script = "return document.querySelectorAll('#drawing .trace')[arguments[0]]"
-        points = self.run(script, trace).find_elements("css selector", ".point")
-        ActionChains(self.browser, 0).move_to_element(self.find("h1")).perform()
-        self.wait(lambda: not self.texts(".hovertext"))
-        point = points[self.dots(name).index(hovertext)]
-        ActionChains(self.browser, 0).move_to_element(point).perform()
-        return self.wait(lambda: self.texts(".hovertext"))[0]
-
-    def click_there(self):
-        from selenium.webdriver import ActionChains
-
-        ActionChains(self.browser, 0).click().perform()
-
-    def download(self, button, name):
-        where = {"behavior": "allow", "downloadPath": str(self.folder)}
-        self.browser.execute_cdp_cmd("Browser.setDownloadBehavior", where)
-        self.find(button).click()
-        path = self.folder / name
-        text = self.wait(lambda: path.exists() and path.read_bytes()).decode("utf-8-sig")
-        return list(csv.DictReader(io.StringIO(text, newline="")))
-
-    def copy(self, button):
-        """Returns what a paste into the search then gives."""
-        from selenium.webdriver import Keys
-
-        self.find(button).click()
-        self.find("#search").send_keys(Keys.CONTROL, "a", "v")
-        return self.find("#search").get_property("value")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def page(browser, tmp_path):
-    yield Page(browser, tmp_path)
-    assert browser.get_log("browser") == []
+from tests.report.browsing import AWKWARD, CLUSTERS, PHONE
+from tests.report.pages import heaviest_first
 
 
 def quoted_csv(path, rows):
@@ -120,7 +24,11 @@ def test_it_draws_sorts_and_searches_and_ids_stay_text(page):
     assert page.texts("h1") == ["Clusters of <i>edges.tsv"]
     assert sorted(page.texts("#members li")) == sorted(AWKWARD)
     assert {"</script><b>", "&lt;", "%{x}$a$", "n0.0"} < set(page.texts("#drawing .textpoint"))
-    assert page.point_at("Members", "&#60;/script&#62;&#60;b&#62;") == "</script><b>"
+    told = page.point_at("Members", "&#60;/script&#62;&#60;b&#62;")
+    assert told == [
+        "</script><b>",
+        "Edges inside: 5",
+    ]
     assert not page.texts("b, i, img")
     assert not page.run("return performance.getEntriesByType('resource')")
     points = {name: len(page.texts(f"#{name} .point")) for name in ("drawing", "sizes", "scores")}
@@ -143,11 +51,11 @@ def test_it_draws_sorts_and_searches_and_ids_stay_text(page):
     page.find("#search").send_keys("N19.")
     assert page.numbers() == [20]
     page.find("#search").send_keys("1")
-    assert page.texts("#members .match") == ["n19.1"] == page.dots("Searched for")
+    assert page.texts("#members .match") == ["n19.1"] == page.ids("Searched for")
     page.find("#search").send_keys("x")
     assert page.texts("#found, #search-note") == ["Not found: N19.1x.", "No listed member matches."]
     assert page.search("n3.0 n9.1,n9.2;\nnone\tn9.99") == "Found 3 nodes. Not found: none, n9.99."
-    assert (page.numbers(), page.dots("Searched for")) == ([10, 4], ["n9.1", "n9.2"])
+    assert (page.numbers(), page.ids("Searched for")) == ([10, 4], ["n9.1", "n9.2"])
 
 
 def test_names_are_shown_and_searched_and_nothing_becomes_a_formula(page):
@@ -169,8 +77,8 @@ def test_names_are_shown_and_searched_and_nothing_becomes_a_formula(page):
     page.open(graph, [ids[:7], ids[7:]], names=table)
     assert sorted(page.texts("#members li")) == sorted(list(names.values())[:7])
     assert "<b>TP53</b>" in page.texts("#drawing .textpoint")
-    [hover] = [own for own in page.dots("Members") if "TP53" in own]
-    assert page.point_at("Members", hover) == "<b>TP53</b> (@a b)"
+    [hover] = [own for own in page.ids("Members") if "TP53" in own]
+    assert page.point_at("Members", hover)[0] == "<b>TP53</b> (@a b)"
     assert not page.texts("b, i, img")
 
     members = page.download("#download-members", "members.csv")
@@ -196,7 +104,7 @@ def test_names_are_shown_and_searched_and_nothing_becomes_a_formula(page):
         ("tp5", ["<b>TP53</b>"], "No id or name is just that. 1 node contains it."),
     ]:
         assert page.search(text).endswith(note)
-        assert page.texts("#members .match") == found
+        assert sorted(page.texts("#members .match")) == found
 
 
 @pytest.mark.parametrize("most_edges", [edges.MOST_EDGES, 0])
@@ -220,17 +128,17 @@ def test_a_drawing_shows_weights_and_its_boundary_leads_on(page, monkeypatch, mo
     }
     assert set(widths) == {"ab", "bc", "ac", "cd", "az"}
     assert widths["ab"]["width"] < widths["cd"]["width"] < widths["ac"]["width"]
-    [hover] = [own for own in page.dots("Weights") if {own[0], own[4]} == {"b", "c"}]
-    assert page.point_at("Weights", hover).endswith("Weight 0.5")
+    [hover] = [own for own in page.ids("Weights") if {own[0], own[4]} == {"b", "c"}]
+    assert page.point_at("Weights", hover)[1] == "Weight 0.5"
     assert page.search("z") == "Found 1 node. In no cluster: z."
     assert page.dots("Searched for") == ["z<br>in no cluster"]
 
-    page.point_at("Boundary", "d<br>in cluster 1")
+    page.point_at("Boundary", "d")
     page.click_there()
     page.wait(lambda: page.text("#chosen-title") == "Cluster 1 and its boundary")
-    assert page.texts("#members .match") == ["d"] == page.dots("Marked")
+    assert page.texts("#members .match") == ["d"] == page.ids("Marked")
     page.find("#back").click()
-    assert page.texts("#members li") == ["a", "b", "c"]
+    assert page.texts("#members li") == ["c", "a", "b"]
     page.find("summary").click()
     page.find("#boundary button:enabled").click()
     assert page.texts("#members li") == ["d", "e"]
@@ -244,15 +152,47 @@ def test_a_large_cluster_is_drawn_around_what_was_searched_for(page):
     assert page.search("69999").startswith("Found 1 node")
     assert page.numbers() == [1]
     page.search("59000")
-    members = {*page.dots("Members"), *page.dots("Searched for")}
+    members = {*page.ids("Members"), *page.ids("Searched for")}
     steps = nx.single_source_shortest_path_length(graph.subgraph(inside), "59000", 20)
-    assert sorted(map(steps.get, members)) == sorted(steps.values())[:200]
+    heaviest = set(heaviest_first(graph, inside)[:50])
+    nearest = sorted(steps[node] for node in steps.keys() - heaviest)[:150]
+    assert (members > heaviest, sorted(map(steps.get, members - heaviest))) == (True, nearest)
     ties = Counter(far for _, far in nx.edge_boundary(graph, members) if far not in inside)
     outsiders = [own.removesuffix("<br>in cluster 1") for own in page.dots("Boundary")]
     assert outsiders == sorted(ties, key=lambda far: (-ties[far], int(far)))[:40]
     drawn = sum(len(own["x"]) // 3 for own in page.traces() if own["mode"] == "lines")
     assert drawn == len(graph.subgraph(members).edges) + sum(map(ties.get, outsiders))
     assert 0 < sum(own != " " for own in page.texts("#drawing .textpoint")) < 200
+
+
+@pytest.mark.parametrize("most_edges", [edges.MOST_EDGES, 0])
+@pytest.mark.parametrize("directed", [False, True])
+def test_the_heaviest_members_are_listed_drawn_sized_and_labelled_first(
+    page, monkeypatch, most_edges, directed
+):
+    monkeypatch.setattr(edges, "MOST_EDGES", most_edges)
+    # Its hubs have the highest ids. Directed, it has no weights, and some pairs have both arcs.
+    graph = nx.relabel_nodes(nx.barabasi_albert_graph(400, 2, seed=1), lambda node: str(399 - node))
+    lines = [(a, b, 1 + (int(a) + int(b)) % 4) for a, b in graph.edges]
+    if directed:
+        lines = [*graph.edges, *((b, a) for a, b, weight in lines if weight == 1)]
+        graph = nx.DiGraph(lines)
+    else:
+        graph.add_weighted_edges_from(lines)
+    # The node with most weight in all has little of it inside.
+    lines += [("7", f"outside{at}", *lines[0][2:]) for at in range(200)]
+    page.open(write(page.folder / "edges.tsv", lines), [list(graph)], PHONE, directed=directed)
+    ranked, weights = heaviest_first(graph, graph), graph.degree(weight="weight")
+    assert page.texts("#members li") == ranked
+    assert page.text("tbody td:last-child") == ", ".join(ranked[:20])
+    assert [row["node"] for row in page.download("#download-members", "members.csv")] == ranked
+    figure = "Edges" if directed else "Weight"
+    assert page.dots("Members") == [f"{n}<br>{figure} inside: {weights[n]}" for n in ranked[:200]]
+    script = "return [...document.querySelectorAll(arguments[0])].map(dot => dot.getBBox().width)"
+    widths = page.run(script, f"{page.trace('Members')} .point")
+    assert widths == sorted(widths, reverse=True)
+    assert widths[0] > 3 * widths[-1]
+    assert page.texts(f"{page.trace('Members')} .textpoint")[:5] == ranked[:5]
 
 
 def test_it_fits_a_phone_and_says_what_it_sampled(page, monkeypatch):
@@ -270,7 +210,7 @@ def test_it_fits_a_phone_and_says_what_it_sampled(page, monkeypatch):
     assert page.download("#download-table", "clusters.csv")[-1]["members_left_out"] == "17"
     page.find("tbody tr:last-child").click()
     assert "pass --select 20" in page.text("#drawing-note")
-    assert page.text("#members-note") == "5 of 22 members"
+    assert page.text("#members-note") == "5 of 22 members, heaviest first"
     assert page.search("n19.21").startswith("Not found: n19.21. The search saw only")
     assert "not listed: n0.0 (cluster 1)" in page.search("n0.0")
     page.run("choose(7)")

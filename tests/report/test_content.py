@@ -17,7 +17,7 @@ from streamgc._cli.main import run
 from streamgc._report import drawing, edges, listing, matrix
 from tests.conftest import real_data, tiny_buffers, write
 from tests.reference import clumpy_edges
-from tests.report.pages import data_in
+from tests.report.pages import data_in, heaviest_first
 
 
 @pytest.fixture
@@ -60,11 +60,12 @@ def test_every_picture_matches_the_graph(ingest, reported, monkeypatch, seed, di
     assert set(whole["edges"]) == set(map(frozenset, graph.edges(itertools.chain(*clusters))))
     for cluster, row in zip(clusters, data["clusters"].values(), strict=True):
         inside, outsiders = row.sample.members, row.sample.outsiders
-        assert (row.size, row.members, sorted(inside, key=int)) == (len(cluster), cluster, cluster)
+        assert (row.size, row.members, sorted(inside, key=int)) == (len(cluster), inside, cluster)
         ties = Counter(far for _, far in nx.edge_boundary(graph, cluster))
         assert outsiders == sorted(ties, key=lambda far: (-ties[far], int(far)))[:40]
         links = [frozenset(e) for e in graph.edges(cluster) if e[1] in inside + outsiders]
-        assert row.sample.edges == {link: whole["edges"][link] for link in links}
+        weights = whole["edges"] if data["weighted"] else {}
+        assert row.sample.edges == {link: weights.get(link) for link in links}
 
     first = {}
     for number, cluster in enumerate(clusters):
@@ -96,14 +97,33 @@ def test_figures_are_those_of_top(ingest, reported):
     assert np.allclose([[n, row.size, *row.figures] for n, row in rows], expected, 1e-4)
 
 
-def test_a_large_cluster_is_drawn_in_one_piece_with_the_edges_of_its_hubs(
-    ingest, reported, only_samples
+@pytest.mark.parametrize("overlap", [0, 30])
+def test_members_are_ranked_by_their_weight_inside_at_any_budget(
+    ingest, reported, monkeypatch, overlap
 ):
+    """The ends of the heavy edge differ by less than a float32 could tell."""
+    monkeypatch.setattr(listing, "MOST_MEMBERS", 500)
+    graph = nx.relabel_nodes(nx.gnm_random_graph(900, 2700, seed=1), str)
+    graph.remove_edges_from(list(graph.edges(["10", "11"])))
+    lines = [(a, b, 1 + int(a) * int(b) % 7 / 4) for a, b in graph.edges]
+    graph.add_weighted_edges_from(lines := [*lines, ("10", "11", 2**40), ("11", "12", 1)])
+    nodes = sorted((node for node in graph if graph[node]), key=int)
+    clusters = [nodes[: 500 + overlap], nodes[500:-50]]
+    store = ingest([*lines, ("20", "20", 2**50)])
+    with tiny_buffers(8192):
+        rows = reported(store, clusters)["clusters"].values()
+    for cluster, row in zip(clusters, rows, strict=True):
+        ranked = heaviest_first(graph, cluster)
+        assert (row.members, row.sample.members) == (ranked[:250], ranked[:200])
+
+
+def test_a_large_cluster_is_drawn_with_the_edges_of_its_hubs(ingest, reported, only_samples):
     lines = [(0, 2999), *((hub, leaf) for hub in (0, 2999) for leaf in range(1, 2999))]
     [row] = reported(ingest(lines), [[*range(2000), 2999]])["clusters"].values()
     inside, outsiders, links = row.sample.members, row.sample.outsiders, set(row.sample.edges)
     assert (row.size, len(set(row.members)), len(inside)) == (2001, 2001, drawing.MOST_MEMBERS)
     assert links == {frozenset(e) for e in plain(lines).subgraph(inside + outsiders).edges}
+    assert inside[:2] == ["0", "2999"]
     assert nx.is_connected(nx.Graph(map(tuple, links)).subgraph(inside))
 
 
@@ -130,7 +150,7 @@ def test_what_has_no_room_is_sampled_alike_at_any_budget(ingest, tmp_path, repor
     rows = data["clusters"]
     assert (len(rows), sum(data["sizes"]["counts"])) == (12, 101)
     assert rows[0].sample is not None
-    assert rows[37].members == list(map(str, clusters[37]))
+    assert rows[37].members == ["187", "185", "186", "188", "189"]
     assert rows[100].sample is None
     assert 0 < len(rows[100].members) < 34
     assert data["homes"] == {node: min(100, int(node) // 5) for node in data["homes"]} != {}
@@ -138,7 +158,7 @@ def test_what_has_no_room_is_sampled_alike_at_any_budget(ingest, tmp_path, repor
         reported(store, clusters, threads=3)
     assert (tmp_path / "report.html").read_bytes() == page
     [(number, chosen)] = reported(store, clusters, select="41")["clusters"].items()
-    assert (number, chosen.members) == (41, list(map(str, clusters[41])))
+    assert (number, chosen.members) == (41, ["206", "207", "208", "205", "209"])
 
 
 def test_the_first_page_of_every_order_is_drawn(ingest, reported, monkeypatch, only_samples):
@@ -239,6 +259,11 @@ def test_bad_input_is_one_line_and_no_page(tmp_path, monkeypatch, capsys, words,
     [line] = capsys.readouterr().err.splitlines()
     assert message in line
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == files
+
+
+def test_without_scripts_the_heaviest_members_come_first_too(tmp_path):
+    streamgc.report([(1, 3), (2, 3)], [[1, 2, 3]], tmp_path / "page.html")
+    assert "<td>3, 1, 2</td>" in (tmp_path / "page.html").read_text("utf-8")
 
 
 def test_without_scripts_a_plain_table_shows_the_first_clusters(tmp_path):

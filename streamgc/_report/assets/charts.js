@@ -6,22 +6,25 @@ const INSIDE = "#2166ac", OUTSIDE = "#d97a16", LINE = "#8393a5";
 const FLAT = 0.02;
 const MOST_TICKS = 8;
 const NO_AXES = { xaxis: { visible: false }, yaxis: { visible: false, scaleanchor: "x" } };
-const NO_MARGIN = { l: 4, r: 4, t: 4, b: 4 };
+// Only the chart's buttons need room.
+const SMALL_MARGIN = { l: 4, r: 4, t: 26, b: 4 };
 
 const axis = (text, more) => ({ title: { text }, automargin: true, zeroline: false, ...more });
 
+// Each plot starts anew, since "Reset axes" goes back to the frame that a chart was made with.
 function plot(id, traces, layout) {
   const shared = { margin: { l: 10, r: 10, t: 26, b: 10 }, showlegend: false, hovermode: "closest" };
   const buttons = [["toImage", "zoom2d", "pan2d", "resetScale2d"]];
-  const config = { responsive: true, displaylogo: false, modeBarButtons: buttons };
+  const config = { responsive: true, displaylogo: false, modeBarButtons: buttons, doubleClick: "reset", doubleClickDelay: DOUBLE_CLICK };
   // On a touch screen, dragging must scroll the page.
   const dragmode = matchMedia("(pointer: coarse)").matches ? false : "zoom";
-  return Plotly.react(id, traces, { ...shared, dragmode, ...layout }, config);
+  // An empty trace gets no element, and `aimedAt` counts on one for each.
+  return Plotly.newPlot(id, traces.filter(({ x }) => x?.length !== 0), { ...shared, dragmode, ...layout }, config);
 }
 
-function onClick(id, act) {
-  byId(id).removeAllListeners("plotly_click");
-  byId(id).on("plotly_click", ({ points }) => act(points[0].customdata));
+function onClick(id, choose) {
+  if (!byId(id).choose) makeAimable(byId(id));
+  byId(id).choose = choose;
 }
 
 function lines(places, edges, color, width, opacity) {
@@ -140,7 +143,7 @@ function drawSupernodes({ numbers, sizes, links, allLinks }, facts, choose) {
       size: diameters,
       color: "#a9cbec", opacity: 1, line: { color: INSIDE, width: 1 },
     },
-  }], { ...NO_AXES, margin: NO_MARGIN });
+  }], { ...NO_AXES, margin: SMALL_MARGIN });
   onClick("supernodes", choose);
   return [
     "A dot is a cluster, with an area that follows its size. A thicker line stands for more edges. Click a dot to see its cluster.",

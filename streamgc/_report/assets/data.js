@@ -60,6 +60,7 @@ function readNodes(columns, longest) {
   };
 }
 
+// A cluster's members come heaviest first.
 function readClusters(columns, nodes) {
   const [sizes, cut] = ["sizes", "cut"].map((name) => numbersIn(columns[`clusters.${name}`]));
   const [densities, conductances] = ["densities", "conductances"].map((name) => numbersIn(columns[`clusters.${name}`], Float32Array));
@@ -93,12 +94,13 @@ function readGraph(columns, nodes) {
 
 function readSamples(columns, nodes, clusters) {
   const heads = numbersIn(columns["samples.heads"]), all = nodes.placesOf(gapsIn(columns["samples.nodes"]));
-  const cells = gapsIn(columns["samples.cells"]);
+  const cells = gapsIn(columns["samples.cells"]), inside = numbersIn(columns["samples.inside"], Float32Array);
   const weights = columns["samples.weights"] && numbersIn(columns["samples.weights"], Float32Array);
-  for (let at = 0, node = 0, edge = 0; at < heads.length; at += 5) {
+  for (let at = 0, node = 0, member = 0, edge = 0; at < heads.length; at += 5) {
     const [number, members, outsiders, edges, omittedEdges] = heads.subarray(at, at + 5);
     clusters.get(number).sample = {
       members: all.subarray(node, node += members),
+      inside: inside.subarray(member, member += members),
       outsiders: all.subarray(node, node += outsiders),
       weights: weights?.subarray(edge, edge + edges),
       cells: cells.subarray(edge, edge += edges),

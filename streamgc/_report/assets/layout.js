@@ -41,6 +41,16 @@ function layOut(count, edges) {
   return { x, y };
 }
 
+// The best connected nodes crowd the middle. Each moves outward, until none is nearer than in an evenly filled circle.
+function spreadOut(x, y) {
+  const distances = x.map((_, node) => Math.hypot(x[node], y[node])), furthest = Math.max(...distances);
+  [...x.keys()].sort((a, b) => distances[a] - distances[b]).forEach((node, rank) => {
+    const stretch = Math.max(1, furthest * Math.sqrt(rank / x.length) / (distances[node] || Infinity));
+    x[node] *= stretch;
+    y[node] *= stretch;
+  });
+}
+
 // Members lie within a circle, and outsiders on a ring around it, each towards its neighbours.
 function layOutCluster(members, outsiders, edges) {
   const inner = layOut(members, edges.filter(([, b]) => b < members));
@@ -48,6 +58,7 @@ function layOutCluster(members, outsiders, edges) {
     const middle = (Math.min(...values) + Math.max(...values)) / 2;
     return values.map((value) => value - middle);
   });
+  spreadOut(x, y);
   const radius = RING * (Math.max(...x.map((_, node) => Math.hypot(x[node], y[node]))) || 1);
   const pulls = Array.from({ length: outsiders }, (_, at) => ({ node: members + at, x: 0, y: 0 }));
   for (const [a, b] of edges.filter(([, b]) => b >= members)) {

@@ -3,35 +3,38 @@
 
 // More than these would make choosing a cluster slow. Search, copy and download have the others too.
 const MOST_SHOWN_MEMBERS = 1000;
-const inNaturalOrder = new Intl.Collator("en", { numeric: true }).compare;
 
-let page, table;
+// `picked` is the cluster that was chosen last, other than by a search.
+let page, table, picked;
 
-// `via` is the boundary node that led here, and the cluster in which it was clicked.
-function choose(number, via) {
+// `via` is the boundary node that led here, and the cluster in which it was clicked. NONE shows no cluster.
+function showCluster(number, via) {
+  clearTimeout(waitingClick);
   const cluster = page.clusters.get(number), marked = via ? new Set([via.node, ...table.found]) : table.found;
   const piece = cluster && pieceOf(page, cluster, marked), remedy = `For it, pass --select ${number}.`;
-  byId("chosen-title").textContent = `Cluster ${number}${piece ? " and its boundary" : ""}`;
+  byId("chosen-title").textContent = number === NONE ? "No cluster found" : `Cluster ${number}${piece ? " and its boundary" : ""}`;
   Object.assign(byId("back"), { hidden: !via, textContent: `Back to ${via?.from}`, onclick: () => choose(via.from) });
-  // While it was hidden, the window may have changed.
-  if (piece && byId("drawing").hidden) requestAnimationFrame(() => byId("drawing").hidden || Plotly.Plots.resize("drawing"));
   byId("drawing").hidden = !piece;
   if (piece) drawPiece(page, piece, marked, via ? "Marked" : "Searched for", (node) => follow(node, number));
+  else Plotly.purge("drawing");
   note("drawing", piece ? pieceNote(page, cluster, piece, marked)
-    : `${cluster ? "The page had no room for this drawing." : "This cluster is not listed."} ${remedy}`);
+    : cluster ? `The page had no room for this drawing. ${remedy}`
+      : number === NONE ? "" : `This cluster is not listed. ${remedy}`);
   showMembers(cluster, marked);
   showBoundary(piece?.outsiders ?? [], number);
   table.mark(number);
 }
 
-function chooseAndScroll(number, via) {
-  choose(number, via);
+function choose(number, via) {
+  picked = number;
+  keepingFocus(() => showCluster(number, via));
+  // After a key, the view stays with the focus.
   const { top } = byId("chosen").getBoundingClientRect();
-  if (top < 0 || top > innerHeight * 0.75) byId("chosen").scrollIntoView();
+  if (press && (top < 0 || top > innerHeight * 0.75)) byId("chosen").scrollIntoView();
 }
 
 function follow(node, from) {
-  if (page.nodes.homes[node] !== NONE) chooseAndScroll(page.nodes.homes[node], { node, from });
+  if (page.nodes.homes[node] !== NONE) choose(page.nodes.homes[node], { node, from });
 }
 
 function showMembers(cluster, marked) {
@@ -39,11 +42,10 @@ function showMembers(cluster, marked) {
   byId("members").replaceChildren();
   if (!cluster) return;
   const { ids, names, hasNames, inFull } = page.nodes, members = [...cluster.members];
-  if (hasNames && members.length <= MOST_SHOWN_MEMBERS) members.sort((a, b) => inNaturalOrder(names[a], names[b]));
   const shown = [true, false].flatMap((own) => members.filter((node) => marked.has(node) === own)).slice(0, MOST_SHOWN_MEMBERS);
   for (const node of shown) append(byId("members"), "li", names[node], marked.has(node) ? "match" : "").title = inFull(node);
   const count = (some) => `${some < cluster.size ? `${whole(some)} of ` : ""}${counted(cluster.size, "member")}`;
-  note("members", count(shown.length));
+  note("members", count(shown.length) + (shown.length > 1 ? ", heaviest first" : ""));
   byId("copy-names").hidden = !hasNames;
   for (const [id, texts] of [["copy-ids", ids], ["copy-names", names]]) {
     byId(id).onclick = () => {
@@ -73,7 +75,8 @@ function setUpSearch() {
     const result = box.value.trim() ? search.find(box.value) : null;
     table.filter(result?.nodes);
     note("search", result ? searchNote(result, page) : "");
-    choose(result && table.rows.length ? table.rows[0].number : table.chosen);
+    // Nodes that no listed cluster has may still lie on the boundary of the picked one.
+    showCluster(result?.nodes.size === 0 ? NONE : (result && table.rows[0]?.number) ?? picked);
   };
   if (box.value) box.oninput();
 }
@@ -83,11 +86,12 @@ async function start() {
   append(document.body, "script", new TextDecoder().decode(plotly));
   page = readPage(columns);
   document.querySelector("main").hidden = false;
-  table = new ClusterTable(page, chooseAndScroll);
+  table = new ClusterTable(page, choose);
   showSummary(page);
-  showCharts(page, chooseAndScroll);
+  showCharts(page, choose);
   choose(table.rows[0].number);
   setUpSearch();
+  watchInput();
   byId("download-table").onclick = () => download("clusters.csv", tableLines(table.rows, page.nodes));
   byId("download-members").onclick = () => {
     const isCut = table.rows.some(({ members, size }) => members.length < size);

@@ -17,8 +17,8 @@ class ClusterTable {
       return [key, head];
     });
     append(document.querySelector("#clusters thead tr"), "th", "Members");
-    byId("previous").onclick = () => this.show(this.first - step);
-    byId("next").onclick = () => this.show(this.first + step);
+    byId("previous").onclick = () => keepingFocus(() => this.show(this.first - step));
+    byId("next").onclick = () => keepingFocus(() => this.show(this.first + step));
     const unlisted = page.facts.clusters - clusters.length;
     byId("unlisted").hidden = !unlisted;
     byId("unlisted").textContent = `Not listed: ${whole(unlisted)} of ${counted(page.facts.clusters, "cluster")}`;
@@ -88,6 +88,10 @@ class ClusterTable {
     row.tabIndex = 0;
     row.setAttribute("aria-current", number === this.chosen);
     row.onclick = () => this.choose(number);
-    row.onkeydown = ({ key }) => key === "Enter" && this.choose(number);
+    row.onkeydown = (event) => {
+      if (event.key !== "Enter" && event.key !== " ") return;
+      event.preventDefault();
+      this.choose(number);
+    };
   }
 }
