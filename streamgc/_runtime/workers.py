@@ -289,12 +289,9 @@ def _connected(address: str, security: Any) -> Any:
     client: Future[Any] = Future()
 
     def connect() -> None:
+        options = {"security": security, "timeout": _SECONDS_TO_CONNECT, "set_as_default": False}
         try:
-            client.set_result(
-                Client(
-                    address, security=security, timeout=_SECONDS_TO_CONNECT, set_as_default=False
-                )
-            )
+            client.set_result(Client(address, **options))
         except Exception as error:
             client.set_exception(error)
 

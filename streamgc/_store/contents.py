@@ -6,7 +6,7 @@ A store that replaces another takes over the rights of the first kind, and the s
 import contextlib
 import os
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from streamgc._errors import StreamgcError, TransientError
@@ -15,9 +15,6 @@ from streamgc._runtime.locking import remove_path
 from streamgc._runtime.overwriting import note_input
 from streamgc._store.files import CHECKSUMS, METADATA, Root
 from streamgc._store.layout import DTYPES, documents, read_manifest
-
-# Every store has these. They lend their rights to what the old store lacked.
-_MODEL_FOLDER, _MODEL_FILE = Path("indptr"), Path("indptr/c/0")
 
 
 class StoreFiles:
@@ -51,14 +48,27 @@ def note_store(root: Root) -> None:
 
 
 def copy_store_rights(old: Path, new: Path) -> None:
-    """Each file and folder gets those of its namesake in the old store, or else of one like it."""
+    """Each file and folder gets the rights of its namesake in the old store.
+
+    A further chunk follows the first of its array. A further array follows the most private one,
+    since it may hold the same secrets.
+    """
     # An earlier try may have left links to a user's files, whose rights are not ours to change.
     for path in list(StoreFiles(new).others()):
         remove_path(new / path)
+    arrays = [old / name for name in filter(StoreFiles(old).has, map(Path, DTYPES))]
+    folder, file = _most_private(arrays), _most_private(array / "c" / "0" for array in arrays)
     for path in [Path(), *_paths_within(new)]:
-        models = [_MODEL_FOLDER] if (new / path).is_dir() else [path.with_name("0"), _MODEL_FILE]
-        if model := next(filter(exists, (old / name for name in [path, *models])), None):
+        models = [folder] if (new / path).is_dir() else [old / path.with_name("0"), file]
+        if model := next(filter(exists, filter(None, [old / path, *models])), None):
             copy_rights(model, new / path)
+
+
+def _most_private(paths: Iterable[Path]) -> Path | None:
+    def openness(path: Path) -> int:
+        return (path.stat().st_mode & (stat.S_IRWXG | stat.S_IRWXO)).bit_count()
+
+    return min(filter(exists, paths), key=openness, default=None)
 
 
 def link_others(old: Path, new: Path) -> list[Path]:

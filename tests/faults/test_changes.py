@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 
 import streamgc as api
-from streamgc._formats.stores import StoreInput
 from streamgc._store import publish
 from tests.conftest import write
 from tests.faults.conftest import forked, streamgc
@@ -62,8 +61,8 @@ def test_adding_in_place_may_be_killed_at_each_step(versions, monkeypatch, excha
                 os.kill(os.getpid(), signal.SIGKILL)
 
         def prepare():
-            ready = StoreInput.before_publishing
-            StoreInput.before_publishing = lambda *own: sys.addaudithook(count) or ready(*own)
+            ready = publish.Draft.publish
+            publish.Draft.publish = lambda draft: sys.addaudithook(count) or ready(draft)
 
         shutil.copytree("old", "out/store")
         return forked(ADD, prepare=prepare)[0]

@@ -84,8 +84,9 @@ def test_a_private_part_of_a_store_stays_private():
     os.chmod("store/ids/text/c/0", 0o600)
     streamgc.ingest(PATH, "store", force=True)
     private = {path for path in store_paths() if not path.stat().st_mode & stat.S_IROTH}
-    assert private == set(Path("store/ids/text/c").iterdir())
-    assert len(private) > 1
+    assert private > {*Path("store/ids/text/c").iterdir(), *Path("store/data/c").iterdir()}
+    assert Path("store/ids/text/c/1") in private
+    assert private.isdisjoint(Path("store/indices").rglob("*"))
 
 
 @pytest.mark.skipif(getattr(os, "getuid", int)(), reason="needs root, to give a file away")
