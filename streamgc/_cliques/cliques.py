@@ -43,6 +43,7 @@ from streamgc._method import (
 from streamgc._multilevel.level import finest_level
 from streamgc._multilevel.ncut import NormalisedCut
 from streamgc._multilevel.refine import Goal, refine_clusters
+from streamgc._partition.bounds import largest_part
 from streamgc._partition.settings import IMBALANCE
 
 log = logging.getLogger("streamgc")
@@ -50,8 +51,9 @@ log = logging.getLogger("streamgc")
 DEFAULT_PART_SIZE = 1000
 # No more neighbours than this are searched, so no larger clique can be found.
 _LARGEST_K = MOST_HIGHER + 1
-# Graclus does not balance its parts. Given their number, each may be this many times the mean.
-_UNEVEN = 1.3
+# Graclus does not balance its parts. Given their number, each may exceed the mean by this
+# many percent.
+_UNEVEN = 30
 
 
 @with_shared_options()
@@ -155,9 +157,9 @@ def _within_parts(job: Job, rows: Rows, part_size: int, parts: int | None, seed:
     """The first stage. Without the edges between parts, each part percolates by itself."""
     nodes, plain = rows.nodes, rows._replace(weights=None)
     if parts is None:
-        parts = 1 if nodes <= part_size else math.ceil(IMBALANCE * nodes / part_size)
+        parts = 1 if nodes <= part_size else math.ceil((1 + IMBALANCE / 100) * nodes / part_size)
     else:
-        part_size = math.ceil(_UNEVEN * nodes / parts)
+        part_size = largest_part(nodes, int(parts), _UNEVEN)
     if parts == 1:
         return rows
     level = finest_level(plain, rows.entries / 2)

@@ -53,6 +53,7 @@ from streamgc._partition.compact import compact
 from streamgc._partition.kway import MOST_PARTS, few_parts
 from streamgc._partition.nibble import nibble_bytes, nibble_clusters
 from streamgc._partition.normalised import few_normalised_parts
+from streamgc._partition.repack import repack
 from streamgc._partition.settings import (
     DEFAULT_WALK,
     Balance,
@@ -203,7 +204,7 @@ def _partition(
 ) -> Partition:
     stores.begin(job)
     level = finest_level(*without_directions(job, store, "partition"))
-    weighed, bounds = sized(job, level, settings)
+    weighed, bounds = sized(job, store, level, settings)
     labels, count = _labels(job, weighed, settings, stages, bounds)
     if weighed.sizes:
         warn_of_misfits(job, weighed, labels, count, bounds)
@@ -235,7 +236,8 @@ def _labels(
         found = stages.few_parts(job, whole, bounds, settings.seed)
     else:
         found = refine_clusters(job, whole, None, goal)
-    return renumber(job, fill_small(job, whole, found, goal), bounds.parts)
+    found = fill_small(job, whole, found, goal)
+    return renumber(job, repack(job, whole, found, goal) if whole.sizes else found, bounds.parts)
 
 
 def _clusters(

@@ -1,13 +1,12 @@
 """The options of a partition, checked."""
 
 import logging
-import math
 from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
 from streamgc._errors import counted, require, require_choice, require_whole
 from streamgc._local.settings import Settings as WalkSettings
-from streamgc._partition.bounds import Bounds
+from streamgc._partition.bounds import Bounds, largest_part
 
 log = logging.getLogger("streamgc")
 
@@ -17,8 +16,8 @@ Start = Literal["max-degree", "min-degree"]
 Balance = Literal["nodes", "edges"]
 Compaction = Literal["none", "cp1", "cp2", "cp3"]
 
-# A part may exceed the mean by this factor, as in METIS.
-IMBALANCE = 1.03
+# A part may exceed the mean by this many percent, as in METIS.
+IMBALANCE = 3
 # Without --epsilon, a step of a walk visits at most this many edges for each possible member.
 _VISITS_PER_MEMBER = 20
 DEFAULT_WALK = WalkSettings(method="modified-nibble", rise=0)
@@ -102,7 +101,7 @@ class Settings:
             log.warning(
                 f"The graph has only {nodes:,} nodes, so there are no more parts than that."
             )
-        most = int(self.max_size or math.ceil(IMBALANCE * size / parts))
+        most = int(self.max_size or largest_part(size, parts, IMBALANCE))
         whole = counted(size, self.unit)
         require(
             not parts or parts * most >= size,

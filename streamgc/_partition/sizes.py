@@ -1,12 +1,15 @@
-"""What a node counts for in the size of its cluster: 1, or its degree."""
+"""What a node counts for in the size of its cluster: 1, its degree, or its weight in the file."""
 
 import logging
+import math
 
 import numpy as np
 
 from streamgc._method import (
+    Array,
     Items,
     Job,
+    Store,
     copy,
     counted,
     degrees,
@@ -23,26 +26,38 @@ log = logging.getLogger("streamgc")
 _MOST_SIZE = 2**31 - 1
 
 
-def sized(job: Job, level: Level, settings: Settings) -> tuple[Level, Bounds]:
+def sized(job: Job, store: Store, level: Level, settings: Settings) -> tuple[Level, Bounds]:
     """The level with its nodes' sizes, and the bounds in the same unit."""
     if settings.balance == "nodes":
         return level, settings.bounds(level.nodes, level.nodes)
-    # A node without edges must be stored somewhere too.
-    ends = map_items(lambda run: np.maximum(run, 1), degrees(job, level.rows))
-    size = total(ends)
-    bounds = settings.bounds(level.nodes, size)
-    unit = 1 if size <= _MOST_SIZE else -(-size // (_MOST_SIZE - level.nodes))
-    level = level._replace(sizes=copy(map_items(lambda run: -(-run // unit), ends, dtype=np.int32)))
+    if settings.balance == "edges":
+        # A node without edges must be stored somewhere too.
+        counts = map_items(lambda run: np.maximum(run, 1), degrees(job, level.rows))
+    else:
+        counts = store.columns["node_weights"].items(job)
+    size, weightless = total(counts), total(map_items(lambda run: run == 0, counts))
+    parts, least, most = settings.bounds(level.nodes, size)
+    # Every node needs a size. In these units, all that weigh nothing stay below a weight of 1.
+    factor = min(weightless + 1, (_MOST_SIZE - level.nodes) / max(size, 1))
+
+    def in_units(run: Array) -> Array:
+        return np.maximum(np.ceil(run * float(factor)), 1)
+
+    level = level._replace(sizes=copy(map_items(in_units, counts, dtype=np.int32)))
     rounded = total_size(level)
-    least, most = (-(-own * rounded // size) for own in (bounds.least, bounds.most))
-    return level, Bounds(bounds.parts, min(least, rounded // max(1, bounds.parts)), most)
+    least = min(math.ceil(least * factor), rounded // max(1, parts)) if least > 1 else 1
+    most = max(math.ceil((most + 1) * factor) - 1, -(-rounded // parts) if parts else 1)
+    return level, Bounds(parts, least, min(most, rounded))
+
+
+def count_misfits(job: Job, level: Level, labels: Items, count: int, bounds: Bounds) -> int:
+    sizes = cluster_sizes(job, level, labels, count)
+    return total(map_items(lambda run: (run < bounds.least) | (run > bounds.most), sizes))
 
 
 def warn_of_misfits(job: Job, level: Level, labels: Items, count: int, bounds: Bounds) -> None:
-    sizes = cluster_sizes(job, level, labels, count)
-    misfits = total(map_items(lambda run: (run < bounds.least) | (run > bounds.most), sizes))
-    if misfits:
+    if misfits := count_misfits(job, level, labels, count, bounds):
         log.warning(
-            f"The bounds on the size are missed by {counted(misfits, 'cluster')}, since a node's "
-            "edges cannot be divided. Allow larger clusters, or pass --balance nodes."
+            f"The bounds on the size are missed by {counted(misfits, 'cluster')}, since a node "
+            "cannot be divided. Allow larger clusters, or pass --balance nodes."
         )

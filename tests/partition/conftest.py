@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 import streamgc
@@ -12,6 +14,11 @@ def partition(tmp_path):
     return lambda edges, *size, **options: streamgc.partition(
         write(tmp_path / "edges.tsv", edges), *size, **options
     )
+
+
+def plain_bound(size, parts):
+    """3% above the mean, unless some part must hold more."""
+    return max(math.floor(1.03 * size / parts + 1e-9), math.ceil(size / parts))
 
 
 def sets_of(clusters):

@@ -13,7 +13,7 @@ from streamgc import StreamgcError
 from streamgc._multilevel import parts
 from streamgc._partition import compact
 from tests.conftest import real_data, tiny_buffers
-from tests.partition.conftest import sets_of
+from tests.partition.conftest import plain_bound, sets_of
 from tests.reference import (
     breadth_first_clusters,
     caves,
@@ -149,7 +149,7 @@ def test_parts_are_exact_in_number_and_even(partition, seed, nodes, chance, part
     edges, _ = random_graph(seed, nodes, chance)
     result = partition(edges, parts=parts, **options)
     assert len(result) == min(parts, nodes)
-    assert_valid(result, edges, math.ceil(1.03 * nodes / len(result)))
+    assert_valid(result, edges, plain_bound(nodes, len(result)))
 
 
 def test_parts_follow_the_structure(partition):

@@ -80,7 +80,7 @@ def test_fm_knows_its_cut_and_never_ends_worse(job, seed, count, weighted):
 def test_two_parts_of_a_tiny_graph_are_the_best_of_all(partition, seed):
     edges, matrix = random_graph(seed, 14, 0.4, weighted=True)
     choices = np.array(list(itertools.product([0, 1], repeat=14)))
-    best = min(cut_of(matrix, own) for own in choices if 6 <= own.sum() <= 8)
+    best = min(cut_of(matrix, own) for own in choices if own.sum() == 7)
     assert partition(edges, parts=2).cut_weight == pytest.approx(best)
 
 

@@ -1,6 +1,7 @@
 """--min-size and --balance."""
 
-import math
+import itertools
+import random
 
 import networkx as nx
 import pytest
@@ -8,9 +9,9 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from streamgc import StreamgcError
-from streamgc._partition import sizes
+from streamgc._partition import repack, sizes
 from tests.conftest import tiny_buffers
-from tests.partition.conftest import lower_limits, sets_of
+from tests.partition.conftest import lower_limits, plain_bound, sets_of
 from tests.partition.test_partition import assert_valid
 from tests.reference import caves, clique, clumpy_edges, graph_of, random_graph
 
@@ -82,12 +83,49 @@ def test_edges_are_balanced_where_nodes_would_not_be(partition, monkeypatch, cap
     if way == "coarsened":
         lower_limits(monkeypatch, 100, 300)
     options = {"parts": 4, "objective": "ncut" if way == "ncut" else "cut"}
-    bound = math.ceil(1.03 * 2 * len(COMET) / 4)
+    bound = plain_bound(2 * len(COMET), 4)
     assert max(volumes_of(partition(COMET, **options), COMET)) > bound
     volumes = volumes_of(partition(COMET, balance="edges", **options), COMET)
     assert len(volumes) == 4
     assert max(volumes) <= bound
     assert "missed" not in caplog.text
+
+
+def can_be_packed(sizes, parts, most):
+    loads = {(0,) * parts}
+    for size in sorted(sizes, reverse=True):
+        loads = {
+            tuple(sorted((*load[:i], load[i] + size, *load[i + 1 :])))
+            for load, i in itertools.product(loads, range(parts))
+            if load[i] + size <= most
+        }
+    return bool(loads)
+
+
+@pytest.mark.parametrize("options", [{}, {"refine": False}, {"objective": "ncut"}], ids=str)
+def test_edges_are_within_three_percent_wherever_they_can_be(partition, options):
+    possible = 0
+    for seed in range(12):
+        rng = random.Random(seed)
+        pieces = [nx.star_graph(rng.randint(2, 5)), nx.gnp_random_graph(9, 0.5, seed)]
+        edges, parts = list(nx.disjoint_union_all(pieces).edges), rng.randint(2, 5)
+        bound = plain_bound(2 * len(edges), parts)
+        if can_be_packed(dict(nx.Graph(edges).degree).values(), parts, bound):
+            possible += 1
+            volumes = volumes_of(partition(edges, parts=parts, balance="edges", **options), edges)
+            assert len(volumes) == parts
+            assert max(volumes) <= bound
+    assert possible > 6
+
+
+def test_a_graph_of_several_windows_is_packed_alike_on_disk(partition, monkeypatch):
+    monkeypatch.setattr(repack, "_WINDOW", 64)
+    edges = list(nx.gnp_random_graph(200, 0.08, 1).edges)
+    options = {"parts": 25, "balance": "edges", "refine": False}
+    resident = partition(edges, **options)
+    assert max(volumes_of(resident, edges)) <= plain_bound(2 * len(edges), 25)
+    with tiny_buffers(1000):
+        assert list(partition(edges, **options)) == list(resident)
 
 
 def test_sizes_count_edge_ends(partition):
