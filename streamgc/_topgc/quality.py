@@ -1,7 +1,7 @@
-"""Quality: whether a cluster is dense and apart enough to report, at any scale of weights.
+"""The chosen clusters' true figures, and their quality: whether they are good enough to report.
 
-It is the score times the fourth root of the share of the members' weight that stays inside. So a
-triangle must stand nearly alone, while a large clique may have many edges that lead out.
+Quality is the score times the fourth root of the share of the members' weight that stays inside.
+So a triangle must stand nearly alone, while a large clique may have many edges that lead out.
 
 Weights count up to the full weight, which a tenth of the edges reach. The largest weight would not
 do as the unit: one outlier would make every cluster look sparse.
@@ -12,7 +12,18 @@ import math
 import numpy as np
 
 from streamgc._compiled.declare import I32, kernel
-from streamgc._method import Job, Rows, step
+from streamgc._method import (
+    Array,
+    Items,
+    Job,
+    Rows,
+    Store,
+    arange,
+    map_items,
+    step,
+    strengths,
+    total,
+)
 from streamgc._passes.fetch import Fetcher, Pages, neighbour_at, row_span, weight_at
 from streamgc._topgc.refine import Found, conductance_of
 
@@ -20,6 +31,8 @@ _FULL_QUANTILE = 0.9
 _APARTNESS_POWER = 0.25
 _DIGIT_BITS = 16
 _DIGITS = 1 << _DIGIT_BITS
+# Below this share of the whole, the rest's volume is added up: a difference would lose digits.
+_SMALL_REST = 0.1
 
 
 @step
@@ -40,41 +53,55 @@ def full_weight_of(job: Job, rows: Rows) -> float:
     return float(np.int32(found).view(np.float32))
 
 
-class Judge:
-    """Measures clusters of an undirected graph whose weights sum to `volume`."""
-
-    def __init__(
-        self, job: Job, rows: Rows, full_weight: float, max_weight: float, volume: float
-    ) -> None:
-        self._fetcher = Fetcher(job, rows, job.budget.grant(0.5))
-        self._full_weight, self._max_weight, self._volume = full_weight, max_weight, volume
-
-    def quality(self, found: Found) -> float:
-        inside, cut = self._sums(found, self._full_weight)
-        score = _score(inside / self._full_weight, len(found.members))
+def good_enough(
+    job: Job, rows: Rows, chosen: list[Found], full_weight: float, least: float
+) -> list[Found]:
+    def quality(found: Found, inside: float, cut: float) -> float:
+        score = _score(inside / full_weight, len(found.members))
         return score * math.pow(inside / (inside + cut), _APARTNESS_POWER)
 
-    def with_true_figures(self, found: Found) -> Found:
-        """The search capped the weights, but figures mean the same with every option."""
-        inside, cut = self._sums(found, math.inf)
-        return found._replace(
-            score=_score(inside / self._max_weight, len(found.members)),
-            conductance=conductance_of(cut, inside + cut, self._volume) if cut else 0.0,
-        )
+    measured = zip(chosen, _sums(job, rows, chosen, full_weight), strict=True)
+    return [found for found, sums in measured if quality(found, *sums) >= least]
 
-    def _sums(self, found: Found, most: float) -> tuple[float, float]:
-        sums: tuple[float, float] = _sum_rows(self._fetcher.pages, found.members, most)
-        self._fetcher.check()
-        return sums
+
+def with_true_figures(
+    job: Job, store: Store, rows: Rows, whole_volume: float, chosen: list[Found]
+) -> list[Found]:
+    """The search rounds weights, or caps them. `rows` are the store's, without directions."""
+    measured, volumes = [], None
+    for found, (inside, cut) in zip(chosen, _sums(job, rows, chosen, math.inf), strict=True):
+        volume = inside + cut
+        rest = whole_volume - volume
+        if cut and rest < _SMALL_REST * whole_volume:
+            volumes = volumes or strengths(job, rows)
+            rest = _total_without(job, volumes, found.members)
+        score = _score(inside / store.manifest.max_weight, len(found.members))
+        measured.append(found._replace(score=score, conductance=conductance_of(cut, volume, rest)))
+    return measured
+
+
+def _total_without(job: Job, volumes: Items, members: I32) -> float:
+    def of_others(run: Array, nodes: Array) -> Array:
+        return np.where(np.isin(nodes, members), 0.0, run)
+
+    return float(total(map_items(of_others, volumes, arange(job, volumes.length))))
 
 
 def _score(inside: float, size: int) -> float:
     return math.sqrt(size) * (inside / (size * (size - 1)))
 
 
+def _sums(job: Job, rows: Rows, chosen: list[Found], most: float) -> list[tuple[float, float]]:
+    """Each one's weight over ordered pairs inside, and its cut. No edge counts above `most`."""
+    fetcher = Fetcher(job, rows, job.budget.grant(0.5))
+    sums = [_sum_rows(fetcher.pages, found.members, most) for found in chosen]
+    fetcher.check()
+    return sums
+
+
 @kernel
 def _sum_rows(pages: Pages, members: I32, most: float) -> tuple[float, float]:
-    """The weight over ordered pairs inside, and the cut. Members ascend, as rows do."""
+    """Members ascend, as rows do."""
     inside = cut = 0.0
     for node in members:
         start, stop = row_span(pages, node)

@@ -37,7 +37,10 @@ _BEST_SIZE, _BEST_INSIDE = range(2)
 
 
 class Found(NamedTuple):
-    """`score` takes the full weight as 1. `digest` tells equal clusters."""
+    """`score` takes the full weight as 1. `digest` tells equal clusters.
+
+    The search's figures only rank its candidates. `with_true_figures` gives those to report.
+    """
 
     score: float
     conductance: float
@@ -90,12 +93,12 @@ class Refiner:
         cut = volume - 2 * best.counts.item(_BEST_INSIDE) / frontier.scale
         # Less than this is what rounding leaves of no cut at all.
         has_cut = cut > volume * 1e-12 + size**2 / frontier.scale
-        conductance = conductance_of(cut, volume, self._volume) if has_cut else 0.0
+        conductance = conductance_of(cut, volume, self._volume - volume) if has_cut else 0.0
         return Found(best.score.item(0), conductance, digest, self._members[:size].copy())
 
 
-def conductance_of(cut: float, volume: float, whole_volume: float) -> float:
-    return cut / max(cut, min(volume, whole_volume - volume))
+def conductance_of(cut: float, volume: float, rest: float) -> float:
+    return cut and cut / max(cut, min(volume, rest))
 
 
 @kernel

@@ -29,7 +29,7 @@ from streamgc._topgc.buckets import POOL_MEMBERS, best_buckets
 from streamgc._topgc.hashprune import prune_by_minhash
 from streamgc._topgc.heap import Ranked, estimate_in
 from streamgc._topgc.minhash import Scheme, draw_scheme
-from streamgc._topgc.quality import Judge, full_weight_of
+from streamgc._topgc.quality import full_weight_of, good_enough, with_true_figures
 from streamgc._topgc.refine import Found
 from streamgc._topgc.select import held_bytes, select
 from streamgc._topgc.settings import DEFAULT_K, DEFAULT_KEEP, DEFAULT_MIN_SIZE, Settings
@@ -174,9 +174,8 @@ def _find(job: Job, store: Store, settings: Settings, prune: _Prune) -> list[Fou
             log.warning(
                 "The graph may hold more clusters of this quality. Raise --keep to look for them."
             )
-        judge = Judge(job, undirected, full_weight, manifest.max_weight, volume)
-        good = (found for found in chosen if judge.quality(found) >= settings.min_quality)
-        chosen = list(map(judge.with_true_figures, good))
+        chosen = good_enough(job, undirected, chosen, full_weight, settings.min_quality)
+    chosen = with_true_figures(job, store, undirected, volume, chosen)
     return sorted(chosen, key=lambda found: (-found.score, found.conductance, found.members[0]))
 
 

@@ -245,3 +245,11 @@ def test_the_library_prints_nothing(ingest, capfd):
 def test_real_graphs_score_as_well_as_greedy_growth_in_memory(name, directed, greedy):
     clusters = top_clusters(real_data(f"graphs/{name}"), directed=directed)
     assert sum(cluster.score for cluster in clusters) / 50 >= 0.98 * greedy
+
+
+@pytest.mark.parametrize("options", [{}, {"min_quality": 1e-20}], ids=str)
+def test_figures_are_exact_beside_a_heavy_edge(options):
+    edges = [*clique("abc", 1e17), ("c", "x", 5), *clique("def", 7), ("f", "y", 3)]
+    heavy, light = top_clusters(edges, 2, min_size=3, max_size=3, overlap=0, **options)
+    assert (heavy.conductance, light.conductance) == pytest.approx((5 / (5 + 42 + 6), 3 / 45))
+    assert light.density == pytest.approx(7 / 1e17, rel=1e-6, abs=0)
