@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from streamgc._errors import require, require_whole
-from streamgc._local.live import LiveGraph
+from streamgc._local.live import LiveGraph, checked_weight
 from streamgc._local.search import Extent
 
 log = logging.getLogger("streamgc")
@@ -45,15 +45,20 @@ def _from_networkx(graph: Any, directed: bool | None, weight: str) -> LiveGraph:
     def weight_of(attributes: Any) -> Any:
         return 1 if weight == "none" else attributes.get(weight, 1)
 
+    def parallel_weight(node: Hashable, neighbour: Hashable) -> float:
+        """Of all edges between the two. Both sides list a loop, and it counts once."""
+        bundles = [side[node].get(neighbour, {}) for side in sides[: 1 + (neighbour != node)]]
+        return sum(checked_weight(weight_of(edge)) for edges in bundles for edge in edges.values())
+
     def neighbours(node: Hashable) -> Iterator[tuple[Hashable, Any]]:
         for side in sides:
-            for neighbour, edges in side[node].items():
-                for attributes in edges.values() if is_multigraph else (edges,):
-                    yield neighbour, weight_of(attributes)
+            for other, edge in side[node].items():
+                yield other, parallel_weight(node, other) if is_multigraph else weight_of(edge)
 
     @functools.cache
     def max_weight() -> float:
-        return float(np.float32(max((weight_of(a) for *_, a in graph.edges(data=True)), default=0)))
+        weights = (weight for node in graph for _, weight in neighbours(node))
+        return float(np.float32(max(weights, default=0)))
 
     return LiveGraph(
         neighbours, is_directed, True, None, graph.__contains__, max_weight, Extent(len(graph) or 1)

@@ -7,12 +7,22 @@ import logging
 import sys
 from collections.abc import Iterator
 
+from streamgc._compiled.declare import I32
 from streamgc._errors import StreamgcError
-from streamgc._local.search import Extent, Found, Plan, Searcher, search_bytes
+from streamgc._local.search import (
+    Extent,
+    Found,
+    Outgrown,
+    Plan,
+    Searcher,
+    require_room,
+    search_bytes,
+)
 from streamgc._local.settings import Settings
 from streamgc._local.starts import Starts
 from streamgc._local.stored import StoredSource, UnknownStartError
 from streamgc._passes.fetch import FIXED_BYTES
+from streamgc._passes.lookup import IdReader
 from streamgc._runtime.job import Job
 from streamgc._runtime.lanes import each
 from streamgc._runtime.outlet import Outlet
@@ -33,21 +43,74 @@ _RESULT_BYTES = MEMBERS_AT_ONCE * 128
 _Result = Found | StreamgcError
 
 
-def lane_bytes(settings: Settings, extent: Extent) -> int:
-    return search_bytes(settings, extent) + LEAST_CACHE + _RESULT_BYTES
+def lane_bytes(settings: Settings, extent: Extent, entries: int = 0) -> int:
+    return search_bytes(settings, extent, entries) + LEAST_CACHE + _RESULT_BYTES
 
 
 def new_searchers(
-    job: Job, store: Store, plan: Plan, most_cache: int = sys.maxsize
+    job: Job, store: Store, plan: Plan, most_cache: int = sys.maxsize, entries: int = 0
 ) -> list[Searcher]:
     settings, extent = plan.settings, Extent(store.rows.nodes, store.rows.entries)
     job.require(lane_bytes(settings, extent), "searches with these limits")
-    own, free = search_bytes(settings, extent), job.budget.free - _RESULT_BYTES
+    own, free = search_bytes(settings, extent, entries), job.budget.free - _RESULT_BYTES
     job.threads = max(1, min(job.threads, free // (own + LEAST_CACHE)))
     with job.budget.hold(job.threads * own + _RESULT_BYTES):
         room = job.budget.grant(_CACHE_FRACTION / job.threads, most=most_cache)
     lanes = range(job.threads)
-    return [Searcher(job.budget, plan, StoredSource(job, store, room), extent) for _ in lanes]
+    return [
+        Searcher(job.budget, plan, StoredSource(job, store, room), extent, entries) for _ in lanes
+    ]
+
+
+class Searchers:
+    """A searcher for each lane. All are made anew, and maybe fewer, when a view is outgrown."""
+
+    def __init__(self, job: Job, store: Store, plan: Plan) -> None:
+        self._job, self._store, self._plan = job, store, plan
+        self._lanes = new_searchers(job, store, plan)
+
+    def has(self, name: str) -> bool:
+        return self._ids().has(name)
+
+    def ids_of(self, nodes: I32) -> Iterator[str]:
+        return self._ids().ids_of(nodes)
+
+    def _ids(self) -> IdReader:
+        """The first lane's, which nobody may keep: larger views may need its memory."""
+        assert isinstance(self._lanes[0].source, StoredSource)
+        return self._lanes[0].source.ids
+
+    def search(self, batch: list[Starts], advance: Advance) -> list[_Result]:
+        """Errors wait in line too, so that what comes before one does not depend on the threads."""
+        results: dict[int, _Result] = {}
+        outgrown: list[Outgrown] = []
+
+        def work(searcher: Searcher, number: int) -> None:
+            try:
+                found = searcher.search(batch[number].ids)
+                if isinstance(found, Outgrown):
+                    outgrown.append(found)
+                    return
+                results[number] = found
+            except UnknownStartError as error:
+                results[number] = UnknownStartError(error.start, batch[number].origin)
+            except StreamgcError as error:
+                results[number] = StreamgcError(f"{batch[number].origin}{error}")
+            advance(1)
+
+        while left := [number for number in range(len(batch)) if number not in results]:
+            if outgrown:
+                self._grow(max(outgrown))
+                outgrown.clear()
+            self._job.run(self._lanes, each(left), work)
+        return [results[number] for number in range(len(batch))]
+
+    def _grow(self, outgrown: Outgrown) -> None:
+        job, rows = self._job, self._store.rows
+        self._lanes.clear()
+        need = functools.partial(lane_bytes, self._plan.settings, Extent(rows.nodes, rows.entries))
+        require_room(job, need, outgrown)
+        self._lanes = new_searchers(job, self._store, self._plan, entries=outgrown.entries)
 
 
 def warn_unless_cached(job: Job, store: Store, plan: Plan) -> None:
@@ -66,13 +129,13 @@ def warn_unless_cached(job: Job, store: Store, plan: Plan) -> None:
 
 def search_here(
     job: Job,
-    searchers: list[Searcher],
+    searchers: Searchers,
     plan: Plan,
     searches: Iterator[Starts],
     advance: Advance,
 ) -> Iterator[Found]:
     for batch in _batches(searches, job.threads, plan.settings):
-        yield from _until_error(_search_all(job, searchers, batch, advance))
+        yield from _until_error(searchers.search(batch, advance))
 
 
 def search_on_workers(
@@ -99,28 +162,8 @@ def _search_batch(store: Store, plan: Plan, job: Job, batch: list[Starts], outle
         if isinstance(store.root, Remote):
             # The driver removes this folder, while a worker may live on, or be killed.
             stack.enter_context(store.root.keeping_in(job.scratch.folder))
-        searchers = new_searchers(job, store, plan)
-        for result in _search_all(job, searchers, batch, outlet.advance):
+        for result in Searchers(job, store, plan).search(batch, outlet.advance):
             outlet.emit(result)
-
-
-def _search_all(
-    job: Job, searchers: list[Searcher], batch: list[Starts], advance: Advance
-) -> list[_Result]:
-    """Errors wait in line too, so that what comes before one does not depend on the threads."""
-    results: dict[int, _Result] = {}
-
-    def work(searcher: Searcher, number: int) -> None:
-        try:
-            results[number] = searcher.search(batch[number].ids)
-        except UnknownStartError as error:
-            results[number] = UnknownStartError(error.start, batch[number].origin)
-        except StreamgcError as error:
-            results[number] = StreamgcError(f"{batch[number].origin}{error}")
-        advance(1)
-
-    job.run(searchers, each(range(len(batch))), work)
-    return [results[number] for number in range(len(batch))]
 
 
 def _until_error(results: list[_Result]) -> Iterator[Found]:

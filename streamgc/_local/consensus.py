@@ -34,15 +34,8 @@ _LOW_CONDUCTANCE, _LEAST_SUPPORT, _LEAST_LINKED = 1 / 3, 0.75, 0.25
 
 @kernel
 def vote_for_best(view: View) -> None:
-    """Count a crawler's vote, and clear what it left for the next one."""
-    state = view.state[0]
-    for place in view.best[: state.best_size]:
+    for place in view.best[: view.state[0].best_size]:
         view.places[place].votes += 1
-    for place in range(state.places):
-        own = view.places[place]
-        own.mass, own.pending, own.is_listed = 0.0, 0.0, 0
-    become(view, view.best[: state.starts])
-    keep_as_best(view, 0.0)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """The cluster around a start, or around each of many, from a store or a live source."""
 
+import collections
 import contextlib
 import functools
 import itertools
@@ -18,15 +19,17 @@ from streamgc._local.adapters import live_graph
 from streamgc._local.batches import (
     LEAST_CACHE,
     MEMBERS_AT_ONCE,
+    Searchers,
     lane_bytes,
     new_searchers,
     search_here,
     search_on_workers,
     warn_unless_cached,
 )
-from streamgc._local.live import ID_BYTES, LiveGraph, LiveSource
+from streamgc._local.live import LiveGraph
+from streamgc._local.livesearch import LiveSearcher
 from streamgc._local.named import Naming, explained
-from streamgc._local.search import Extent, Found, Plan, Searcher, plan_of, search_bytes
+from streamgc._local.search import Extent, Found, Outgrown, Plan, Searcher, plan_of
 from streamgc._local.settings import SearchOptions, Settings
 from streamgc._local.starts import (
     Starts,
@@ -36,7 +39,7 @@ from streamgc._local.starts import (
     read_starts,
     sampled,
 )
-from streamgc._local.stored import StoredSource, UnknownStartError
+from streamgc._local.stored import UnknownStartError
 from streamgc._manual import with_shared_options
 from streamgc._opening import start_job
 from streamgc._options import GraphOptions
@@ -49,11 +52,15 @@ log = logging.getLogger("streamgc")
 
 # What a Graph keeps between single searches.
 _KEPT_CACHE = 64 * MIB
-# A live source gains little from a larger cache.
-_MOST_LIVE_CACHE = 512 * MIB
 # Fewer searches than this read too little for the cache to matter.
 _MANY_STARTS, _USUAL_LINE_BYTES = 10_000, 8
 _MOST_SHOWN = 5
+# For each limit that may have decided a result, what to say of it.
+_ADVICE = {
+    "row_limit": "--max-rows. Raise it",
+    "node_limit": "the limit on nodes and edges in view. Raise --max-nodes",
+    "epsilon_limit": "the reach of the walk. Raise --max-size, or lower --epsilon,",
+}
 
 # The last searcher of each store that a Graph holds, with its options. Its cache is still warm.
 _kept: weakref.WeakKeyDictionary[Store, tuple[object, Searcher]] = weakref.WeakKeyDictionary()
@@ -88,10 +95,17 @@ def local_cluster(graph: Any, start: Any, **options: Unpack[LocalOptions]) -> Cl
     """
     # Names, and a graph without its light edges, last only as long as their job.
     needs_job = options.get("min_weight") or options.get("names") is not None
-    if needs_job or not isinstance(graph, Graph):
-        options["threads"] = 1
-        [cluster] = local_clusters(graph, [start], **options)
-        return cluster
+    if isinstance(graph, Graph) and not needs_job:
+        start = as_starts(start, lambda _: False).ids
+        if (cluster := _with_kept_searcher(graph, start, options)) is not None:
+            return cluster
+    options["threads"] = 1
+    [cluster] = local_clusters(graph, [start], **options)
+    return cluster
+
+
+def _with_kept_searcher(graph: Graph, starts: list[Hashable], options: Any) -> Cluster | None:
+    """None if the search needs a larger view than is worth keeping."""
     store = graph._store
     # Taken out while in use, so that no other thread can have it.
     known, searcher = _kept.pop(store, (None, None))
@@ -101,9 +115,11 @@ def local_cluster(graph: Any, start: Any, **options: Unpack[LocalOptions]) -> Cl
         with _on_store(graph, plan := plan_of(settings), others | {"threads": 1}) as (job, _):
             [searcher] = new_searchers(job, store, plan, _KEPT_CACHE)
     try:
-        found = searcher.search(as_starts(start, lambda _: False).ids)
+        found = searcher.search(starts)
     except UnknownStartError as error:
         raise explained(error, store, None) from None
+    if isinstance(found, Outgrown):
+        return None
     _kept[store] = options, searcher
     [cluster] = _warning_of([found], searcher.settings)
     return cluster
@@ -163,12 +179,14 @@ def _split(options: Any) -> tuple[Settings, Any]:
 def _warning_of(results: Iterable[Found], settings: Settings) -> Iterator[Cluster]:
     """The clusters; and after the last, a warning for each kind of trouble."""
     full, split, unclear, starts, first_unclear = 0, 0, 0, "", ""
+    stops = collections.Counter[str | None]()
     with contextlib.ExitStack() as stack:
         if isinstance(results, Generator):
             stack.callback(results.close)
         for cluster, is_split in results:
             full += cluster.size >= settings.max_size > 1
             split += is_split
+            stops[cluster.stopped_because] += 1
             starts = starts or (_starts_in_words(cluster) if is_split else "")
             if cluster.unclear:
                 unclear, first_unclear = unclear + 1, first_unclear or _starts_in_words(cluster)
@@ -177,6 +195,9 @@ def _warning_of(results: Iterable[Found], settings: Settings) -> Iterator[Cluste
         log.warning(
             f"{counted(full, 'cluster')} reached the size limit. Raise --max-size for more."
         )
+    for stop, advice in _ADVICE.items():
+        if stops[stop]:
+            log.warning(f"{counted(stops[stop], 'cluster')} may be cut short by {advice} for more.")
     if split:
         log.warning(
             f"The starts {starts} are not connected within their cluster"
@@ -207,7 +228,7 @@ def _on_store(graph: Any, plan: Plan, options: Any) -> AbstractContextManager[tu
     # Options far above the usual may yet fit, if the graph turns out to be small.
     enough = lane_bytes(plan.settings, Extent())
     least = min(enough, lane_bytes(Settings(), Extent()))
-    work = plan, new_searchers, options.get("names") is not None and Naming
+    work = plan, Searchers, options.get("names") is not None and Naming
     return start_job(graph, options, work, least, enough, is_lazy=True)
 
 
@@ -220,15 +241,15 @@ def _from_store(
         job, store = stack.enter_context(_on_store(graph, plan, options))
         total = _count_starts(starts, sample, store.rows.nodes)
         naming = Naming(job, store) if store.names else None
+        ids: IdReader | Searchers
         if job.workers:
             ids = IdReader(job, store.ids, LEAST_CACHE)
             search = functools.partial(search_on_workers, job, store)
         else:
             if (total or _likely_lines(starts)) >= _MANY_STARTS:
                 warn_unless_cached(job, store, plan)
-            searchers = new_searchers(job, store, plan)
-            assert isinstance(searchers[0].source, StoredSource)
-            ids, search = searchers[0].source.ids, functools.partial(search_here, job, searchers)
+            ids = searchers = Searchers(job, store, plan)
+            search = functools.partial(search_here, job, searchers)
         searches: Iterator[Starts]
         if file:
             searches = read_starts(*file, (naming.reader if naming else ids).has)
@@ -266,26 +287,16 @@ def _from_live(
     if unknown := options.keys() - allowed:
         raise TypeError(f"{min(unknown)!r} is no option for a function or a graph in memory")
     require(starts is not None or nodes is not None, "A function cannot be sampled. Pass starts.")
-    settings = plan.settings
-    places = min(settings.node_limit, graph.extent.nodes)
-    # Ids in view, and those of one long row as it is read.
-    held = 2 * places * ID_BYTES
-    with Job(**{k: v for k, v in options.items() if k in JobOptions.__annotations__}) as job:
-        job.threads = 1
-        own = search_bytes(settings, graph.extent)
-        job.start((plan, Searcher, LiveSource), own + held + LEAST_CACHE)
+    with (
+        Job(**{k: v for k, v in options.items() if k in JobOptions.__annotations__}) as job,
+        contextlib.closing(LiveSearcher(job, plan, graph)) as searcher,
+    ):
         if starts is None:
-            starts = _pick(nodes, _sample(sample, len(nodes), settings))
-        with job.budget.hold(own + held):
-            room = job.budget.grant(0.9, most=_MOST_LIVE_CACHE)
+            starts = _pick(nodes, _sample(sample, len(nodes), plan.settings))
         total = len(starts) if isinstance(starts, Sized) else None
-        with (
-            contextlib.closing(LiveSource(graph, room)) as source,
-            job.phase("Searching", total, " starts") as advance,
-        ):
-            searcher = Searcher(job.budget, plan, source, graph.extent)
+        with job.phase("Searching", total, " starts") as advance:
             for start in starts:
-                yield searcher.search(as_starts(start, graph.has_node).ids)
+                yield searcher.search(as_starts(start, graph.has_node or (lambda _: True)).ids)
                 advance(1)
 
 

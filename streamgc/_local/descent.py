@@ -7,6 +7,7 @@ from streamgc._local.members import (
     fitness,
     is_member,
     keep_as_best,
+    mend_sums,
     own_fitness,
     toggle,
     weight_with_members,
@@ -85,9 +86,11 @@ def fitness_without(view: View, leaving: int) -> float:
 def drop_unmarked(view: View) -> None:
     """Carry out the removal that `fitness_without` just tried."""
     state = view.state[0]
+    volume = state.volume
     for position in range(state.size - 1, state.starts - 1, -1):
         if view.places[view.members[position]].mark != state.last_mark:
             toggle(view, view.members[position])
+    mend_sums(view, volume)
 
 
 @kernel

@@ -15,6 +15,7 @@ from streamgc._local.members import (
     fitness,
     is_member,
     keep_as_best,
+    mend_sums,
     own_fitness,
     toggle,
 )
@@ -69,7 +70,9 @@ def exact(view: View, max_weight: float) -> int:
             view.places[view.listed[depth]].mark = 0
         if not depth:
             return FINISHED
+        volume = state.volume
         toggle(view, view.listed[depth - 1])
+        mend_sums(view, volume)
         view.places[view.listed[depth - 1]].mark = out
     return TOO_LARGE
 

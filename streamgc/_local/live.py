@@ -18,6 +18,7 @@ from streamgc._compiled.declare import F32, I32
 from streamgc._compiled.machine import CALLBACK, callback_address
 from streamgc._errors import StreamgcError
 from streamgc._local.search import Extent
+from streamgc._local.starts import id_text
 from streamgc._local.view import OPEN, UNKNOWN, View
 from streamgc._passes.fetch import no_pages
 from streamgc._store.layout import LARGEST_WEIGHT, SMALLEST_WEIGHT
@@ -37,7 +38,8 @@ class LiveGraph:
     gives_pairs: bool = False
     # The function takes a list of up to this many nodes.
     batch_size: int | None = None
-    has_node: Callable[[Hashable], bool] = lambda _: True
+    # None for a function, which may answer for anything.
+    has_node: Callable[[Hashable], bool] | None = None
     max_weight: Callable[[], float] | None = None
     extent: Extent = field(default_factory=Extent)
 
@@ -48,12 +50,14 @@ class _Row(NamedTuple):
     # Of a row longer than the view: its first ids, and those that were in view.
     ids: tuple[Hashable, ...]
     weights: F32
+    # The weight of the others.
+    unseen: float
     nbytes: int
 
 
 class LiveSource:
-    def __init__(self, graph: LiveGraph, room: int) -> None:
-        self._graph, self._room = graph, room
+    def __init__(self, graph: LiveGraph) -> None:
+        self._graph, self._room, self._cache_bytes = graph, 0, 0
         self.pages, self.is_directed = no_pages(), graph.is_directed
         self._cache: OrderedDict[Hashable, _Row] = OrderedDict()
         self._numbers: dict[Hashable, int] = {}
@@ -65,15 +69,27 @@ class LiveSource:
         self._view, self._callback = view, CALLBACK(self._answer)
         view.state["source"] = callback_address(self._callback)
 
+    def detach(self) -> None:
+        del self._view
+
+    def limit_cache(self, size: int) -> None:
+        self._room, self._cache_bytes = self._room + size - self._cache_bytes, size
+        self._make_room(0)
+
+    def _make_room(self, size: int) -> None:
+        while self._cache and self._room < size:
+            self._room += self._cache.popitem(last=False)[1].nbytes
+
     def close(self) -> None:
         """The callback refers back to this object, which would keep its memory for a while."""
         self.__dict__.clear()
 
     def nodes_of(self, starts: Sequence[Hashable]) -> list[int]:
         for start in starts:
-            if not self._graph.has_node(start):
+            if self._graph.has_node and not self._graph.has_node(start):
                 raise StreamgcError(
-                    f"There is no node {start!r} in the graph. Pass an id as the graph has it."
+                    f"There is no node {start!r} in the graph. Pass an id as the graph has it, "
+                    "and of the same type."
                 )
             # Which ids a hub's row keeps depends on the search.
             if (row := self._cache.get(start)) and len(row.ids) < row.degree:
@@ -84,6 +100,26 @@ class LiveSource:
 
     def ids_of(self, nodes: I32) -> tuple[Hashable, ...]:
         return tuple(self._ids[node] for node in nodes.tolist())
+
+    def starts_as_listed(self) -> list[Hashable]:
+        """The last search's starts, as the rows name them.
+
+        A function may answer for "0" and yet list 0. If no row lists "0", that is the same node.
+        """
+        view, state = self._view, self._view.state[0]
+        starts = self._ids[: state["starts"]]
+        if len(set(map(type, self._ids))) == 1:
+            return starts
+        unlisted = {
+            id_text(start): place
+            for place, start in enumerate(starts)
+            if place not in view.targets[: state["entries"]]
+        }
+        for node in self._ids if unlisted else ():
+            place = unlisted.get(id_text(node))
+            if place is not None and type(node) is not type(self._ids[place]):
+                starts[place] = node
+        return starts
 
     def max_weight(self) -> float:
         if self._graph.max_weight:
@@ -129,6 +165,9 @@ class LiveSource:
         kept = np.flatnonzero(targets != UNKNOWN)[: len(view.targets) - at]
         view.targets[at : at + len(kept)] = targets[kept]
         view.weights[at : at + len(kept)] = row.weights[kept]
+        view.places["unseen"][place] = row.unseen
+        if len(kept) < len(targets):
+            view.places["unseen"][place] += np.delete(row.weights, kept).sum(dtype=np.float64)
         return len(kept)
 
     def _cached(self, node: Hashable) -> _Row | None:
@@ -152,8 +191,7 @@ class LiveSource:
                 f"Reading the neighbours of {names} failed: {type(error).__name__}: {error}"
             ) from error
         for node, row in zip(nodes, rows, strict=True):
-            while self._cache and self._room < row.nbytes:
-                self._room += self._cache.popitem(last=False)[1].nbytes
+            self._make_room(row.nbytes)
             self._cache[node] = row
             self._room -= row.nbytes
         return rows
@@ -166,7 +204,7 @@ class LiveSource:
         if isinstance(answer, Mapping) or self._graph.gives_pairs:
             self._has_weights = True
             given = answer.items() if isinstance(answer, Mapping) else answer
-            pairs = ((neighbour, _weight(weight)) for neighbour, weight in given)
+            pairs = ((neighbour, checked_weight(weight)) for neighbour, weight in given)
         else:
             pairs = zip(answer, itertools.repeat(1.0))
         kept: dict[Hashable, float] = {}
@@ -182,7 +220,8 @@ class LiveSource:
         # Summed in order, as a kernel sums a stored row.
         strength = weights.cumsum(dtype=np.float64)[-1:].sum() + their_weight
         nbytes = _ROW_BYTES + sum(map(sys.getsizeof, kept)) + 16 * len(kept)
-        return _Row(min(len(kept) + others, 2**31 - 1), strength, tuple(kept), weights, nbytes)
+        degree = min(len(kept) + others, 2**31 - 1)
+        return _Row(degree, strength, tuple(kept), weights, their_weight, nbytes)
 
 
 def _in_order(nodes: list[Hashable], answers: Any) -> list[Any]:
@@ -195,7 +234,7 @@ def _in_order(nodes: list[Hashable], answers: Any) -> list[Any]:
     return rows
 
 
-def _weight(value: Any) -> float:
+def checked_weight(value: Any) -> float:
     # networkx gives each edge's attributes.
     weight = float(value.get("weight", 1) if isinstance(value, Mapping) else value)
     if not 0 <= weight <= LARGEST_WEIGHT:

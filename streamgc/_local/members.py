@@ -16,15 +16,23 @@ from streamgc._local.view import (
 
 # A change smaller than this share is rounding, not progress.
 NOISE = 1e-12
+# Taking a weight from a sum leaves few true digits if it is this many times what remains.
+_DWARFING = 1e4
 
 
 @inline
-def fitness(view: View, size: int, inside: float, volume: float) -> float:
+def fitness_of(view: View, size: int, inside: float, cut: float) -> float:
     """Virtanen's local density times relative density. `inside` counts an undirected edge twice."""
     if size < 2 or inside <= 0:
         return 0.0
     edges = inside if view.state[0].is_directed else inside / 2
-    return inside / (size * (size - 1)) * edges / (edges + max(0.0, volume - inside))
+    return inside / (size * (size - 1)) * edges / (edges + cut)
+
+
+@inline
+def fitness(view: View, size: int, inside: float, volume: float) -> float:
+    """Good enough to steer by. `end` adds up the cut itself, which keeps a small one exact."""
+    return fitness_of(view, size, inside, max(0.0, volume - inside))
 
 
 @inline
@@ -88,6 +96,14 @@ def become(view: View, places: I32) -> None:
         toggle(view, place)
 
 
+@inline
+def mend_sums(view: View, former_volume: float) -> None:
+    """Call once members have left. If they were far heavier than the rest, add up anew."""
+    state = view.state[0]
+    if former_volume > _DWARFING * state.volume:
+        become(view, view.members[: state.size])
+
+
 @helper
 def keep_as_best(view: View, value: float) -> None:
     state = view.state[0]
@@ -103,7 +119,7 @@ def begin(view: View, starts: I32) -> int:
     for place in range(state.places):
         view.table[view.places[place].slot] = 0
     state.places = state.entries = state.rows = state.limit = state.answer = 0
-    state.size = state.last_mark = 0
+    state.size = state.last_mark = state.lacks_entries = state.is_cut_short = 0
     state.inside = state.volume = 0.0
     state.starts = len(starts)
     for node in starts:
@@ -148,7 +164,7 @@ def count_pieces(view: View) -> int:
 def end(view: View) -> tuple[int, float, float, float, int, int]:
     """List the best cluster's nodes, by discovery, in `queue`.
 
-    Returns its size, density, conductance and fitness; the rows read; and any limit that was met.
+    Returns its size, weight inside, cut and fitness; the rows read; and any limit that was met.
     """
     state, size = view.state[0], 0
     become(view, view.best[: state.best_size])
@@ -157,5 +173,12 @@ def end(view: View) -> tuple[int, float, float, float, int, int]:
             view.best[size], view.queue[size] = place, view.places[place].node
             size += 1
     become(view, view.best[:size])
-    density = state.inside / (size * (size - 1)) if size > 1 else 0.0
-    return size, density, conductance(view), own_fitness(view), state.rows, state.limit
+    inside = cut = 0.0
+    for member in view.members[:size]:
+        cut += view.places[member].unseen
+        for entry in range(view.places[member].first, view.places[member].stop):
+            if is_member(view, view.targets[entry]):
+                inside += view.weights[entry]
+            else:
+                cut += view.weights[entry]
+    return size, inside, cut, fitness_of(view, size, inside, cut), state.rows, state.limit

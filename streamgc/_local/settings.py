@@ -20,6 +20,10 @@ _DEFAULT_MAX_NODES = 2**17
 _LARGEST_DEFAULT = 2**19
 _MOST_NODES = 2**27
 ENTRIES_PER_NODE = 8
+# A view may grow to this many entries for each pair of possible members, and to this many in all.
+_ENTRIES_PER_PAIR, _MOST_ENTRIES = 4, 2**30
+# Without --epsilon, a walk begins with this, which reaches clusters of some thousand edges.
+USUAL_EPSILON = 1e-4
 _METHODS_OF = {
     "restarts": ("anneal", "consensus"),
     "rise": ("consensus", "modified-nibble", "nibble", "pagerank"),
@@ -65,7 +69,7 @@ class SearchOptions(WalkOptions, total=False):
     max_nodes: int | None
     seed: int
     restarts: int
-    epsilon: float
+    epsilon: float | None
     alpha: float
     target_conductance: float
 
@@ -79,7 +83,7 @@ class Settings:
     seed: int = 0
     restarts: int = 15
     rise: float = 1.2
-    epsilon: float = 1e-4
+    epsilon: float | None = None
     alpha: float = 0.1
     target_conductance: float = 0.1
     max_steps: int | None = None
@@ -110,10 +114,12 @@ class Settings:
             ("max_steps", 1, 10**6),
             ("single_spreads", 1, 1000),
         ]:
-            if getattr(self, name) is not None or getattr(Settings, name) is not None:
+            if self._is_set(name):
                 require_whole(_flag(name), getattr(self, name), least, most)
         for name in ("epsilon", "alpha"):
-            self._require(name, 1e-12 <= getattr(self, name) < 1, "a number from 1e-12 to below 1")
+            if self._is_set(name):
+                is_valid = 1e-12 <= getattr(self, name) < 1
+                self._require(name, is_valid, "a number from 1e-12 to below 1")
         for name in ("target_conductance", "spread_probability"):
             self._require(name, 0 < getattr(self, name) <= 1, "a number above 0, and at most 1")
         for name in ("batch_start", "batch_increment", "batch_ratio"):
@@ -124,6 +130,10 @@ class Settings:
             is_used = self.method in _METHODS_OF.get(field.name, (self.method,))
             if not is_used and getattr(self, field.name) != field.default:
                 log.warning(f"{_flag(field.name)} has no effect on --method {self.method}.")
+
+    def _is_set(self, name: str) -> bool:
+        """None leaves an option unset only if that is its default."""
+        return getattr(self, name) is not None or getattr(Settings, name) is not None
 
     def _require(self, name: str, is_valid: bool, wanted: str) -> None:
         require(is_valid, f"{_flag(name)} {getattr(self, name)} is not valid. Pass {wanted}.")
@@ -139,6 +149,12 @@ class Settings:
         return int(
             self.max_nodes or min(max(_DEFAULT_MAX_NODES, 2 * int(wanted)), _LARGEST_DEFAULT)
         )
+
+    @property
+    def entry_limit(self) -> int:
+        """The most entries that a search keeps in view: room for a clique of the largest size."""
+        for_clique = _ENTRIES_PER_PAIR * min(int(self.max_size), self.node_limit) ** 2
+        return min(max(ENTRIES_PER_NODE * self.node_limit, for_clique), _MOST_ENTRIES)
 
 
 def _flag(name: str) -> str:

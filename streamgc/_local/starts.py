@@ -8,6 +8,8 @@ import sys
 from collections.abc import Callable, Collection, Hashable, Iterator, Set
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from streamgc._errors import StreamgcError, require
 from streamgc._formats.cutting import LONGEST_LINE
 from streamgc._formats.lines import GAP, SEPARATORS, fields_of, with_gaps
@@ -44,6 +46,11 @@ def as_starts(start: Any, is_one_id: Callable[[Any], bool]) -> Starts:
         return Starts([start])
     # A set's own order changes from run to run.
     return Starts(sorted(start, key=repr) if isinstance(start, Set) else list(start))
+
+
+def id_text(node: Hashable) -> str:
+    """As a store spells the id: 3, 3.0 and "3" are alike."""
+    return str(int(node) if isinstance(node, float | np.floating) and node.is_integer() else node)
 
 
 def sampled(count: int, nodes: int, seed: int) -> Iterator[int]:

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 
 from streamgc._compiled.declare import I32
 from streamgc._errors import StreamgcError
+from streamgc._local.starts import id_text
 from streamgc._local.view import View
 from streamgc._passes.fetch import Fetcher
 from streamgc._passes.lookup import IdReader
@@ -25,9 +26,11 @@ class StoredSource:
     def nodes_of(self, starts: Sequence[Hashable]) -> list[int]:
         nodes = []
         for start in starts:
-            if not isinstance(start, str | numbers.Integral):
-                raise TypeError(f"the ids of a store are text or integers, not {start!r}")
+            if not isinstance(start, str | numbers.Real):
+                raise TypeError(f"the ids of a store are text or numbers, not {start!r}")
             node = self.ids.find(str(start))
+            if node is None:
+                node = self.ids.find(id_text(start))
             if node is None:
                 raise UnknownStartError(str(start))
             nodes.append(node)

@@ -13,7 +13,7 @@ Spielman and Teng, "Nearly-linear time algorithms for graph partitioning", STOC 
 import numpy as np
 
 from streamgc._compiled.declare import I32, helper, kernel
-from streamgc._local.members import NOISE, conductance, is_member, keep_as_best, toggle
+from streamgc._local.members import NOISE, conductance, is_member, keep_as_best, mend_sums, toggle
 from streamgc._local.ranking import arrange, take_first
 from streamgc._local.view import UNKNOWN, View, loaded, new_mark, open_all, opened
 
@@ -21,16 +21,39 @@ from streamgc._local.view import UNKNOWN, View, loaded, new_mark, open_all, open
 @kernel
 def sweep(view: View, count: int, rise: float, with_abandoned: bool) -> float:
     """Rank the first few of `listed` that have mass, which reorders them. Make the best prefix
-    the cluster at hand, and the best if it is. Returns its conductance."""
+    the cluster at hand, and the best if it is. Returns its conductance.
+
+    The best is cut short if the ranking ran out, and a node without mass would improve it.
+    """
     state = view.state[0]
-    _shrink_to(view, _best_prefix(view, view.listed[:count], rise, with_abandoned))
+    size, ran_out = _best_prefix(view, view.listed[:count], rise, with_abandoned)
+    _shrink_to(view, size)
     if conductance(view) < state.best_value * (1 - NOISE):
         keep_as_best(view, conductance(view))
+        state.is_cut_short = ran_out and _misses_a_node(view)
     return conductance(view)
 
 
 @helper
-def _best_prefix(view: View, active: I32, rise: float, with_abandoned: bool) -> int:
+def _misses_a_node(view: View) -> bool:
+    """A node's edges from the members stand for those to them.
+
+    One that is not open has had next to no probability, so it counts only if most weight leaves.
+    """
+    state, value = view.state[0], conductance(view)
+    for place in range(state.starts, state.places):
+        other = view.places[place]
+        if other.links and not other.mass and not is_member(view, place):
+            if other.degree == UNKNOWN and value > 0.5:
+                return True
+            if other.degree != UNKNOWN and 2 * other.pull > other.strength * (1 - value):
+                return True
+    return False
+
+
+@helper
+def _best_prefix(view: View, active: I32, rise: float, with_abandoned: bool) -> tuple[int, bool]:
+    """Its size, and whether the ranking ran out."""
     state, waiting = view.state[0], new_mark(view)
     _shrink_to(view, state.starts)
     open_all(view, active)
@@ -51,12 +74,12 @@ def _best_prefix(view: View, active: I32, rise: float, with_abandoned: bool) -> 
                     view.places[target].mark, view.queue[ready] = 0, target
                     ready += 1
             if with_abandoned and not add_abandoned(view, view.members[checked]):
-                return best_size
+                return best_size, False
             checked += 1
         if conductance(view) < best * (1 - NOISE):
             best, best_size = conductance(view), state.size
         if state.size >= state.max_size or (rise and conductance(view) > best * rise):
-            break
+            return best_size, False
         if ready:
             ready -= 1
             place = view.queue[ready]
@@ -64,18 +87,19 @@ def _best_prefix(view: View, active: I32, rise: float, with_abandoned: bool) -> 
             place = take_first(view.places, active[:left])
             left -= 1
         else:
-            break
+            return best_size, True
         if not view.places[place].links:
             view.places[place].mark = waiting
         elif not is_member(view, place) and loaded(view, place):
             toggle(view, place)
-    return best_size
 
 
 @helper
 def _shrink_to(view: View, size: int) -> None:
+    volume = view.state[0].volume
     while view.state[0].size > size:
         toggle(view, view.members[view.state[0].size - 1])
+    mend_sums(view, volume)
 
 
 @helper

@@ -31,6 +31,8 @@ PLACE = np.dtype(
         ("mark", "i4"),
         ("pull", "f8"),
         ("strength", "f8"),
+        # Once it is loaded, the weight of the entries that were left out of its row.
+        ("unseen", "f8"),
         # A walk's probability, and what is still on its way; and the node's key in a ranking.
         ("mass", "f8"),
         ("pending", "f8"),
@@ -56,6 +58,10 @@ STATE = np.dtype(
         ("entries", "i8"),
         ("rows", "i8"),
         ("limit", "i8"),
+        # Whether a row found no room among the entries.
+        ("lacks_entries", "i8"),
+        # Whether the best sweep ran out of nodes that the walk had reached; see `sweep`.
+        ("is_cut_short", "i8"),
         # What the source's callback last answered, or UNKNOWN if it failed.
         ("answer", "i8"),
         # The cluster at hand: `inside` is its weight over ordered pairs. And the best so far.
@@ -79,6 +85,8 @@ STOPS = (
     "isolated",
     "row_limit",
     "node_limit",
+    "size_limit",
+    "epsilon_limit",
     "step_limit",
     "active_limit",
     "no_improvement",
@@ -91,6 +99,8 @@ STOPS = (
     ISOLATED,
     ROW_LIMIT,
     NODE_LIMIT,
+    SIZE_LIMIT,
+    EPSILON_LIMIT,
     STEP_LIMIT,
     ACTIVE_LIMIT,
     NO_IMPROVEMENT,
@@ -225,8 +235,9 @@ def _load(view: View, place: int) -> bool:
     if own.degree > state.max_nodes and place >= state.starts:
         return False
     if min(own.degree, state.max_nodes) > state.max_entries - state.entries:
-        state.limit = state.limit or NODE_LIMIT
+        state.limit, state.lacks_entries = state.limit or NODE_LIMIT, 1
         return False
+    own.unseen = 0.0
     if state.source:
         # It writes its own numbers for the neighbours where their places will go.
         start = state.entries
@@ -242,6 +253,8 @@ def _load(view: View, place: int) -> bool:
             if not state.source:
                 view.weights[state.entries] = weight_at(view.pages, entry)
             state.entries += 1
+        else:
+            own.unseen += view.weights[entry] if state.source else weight_at(view.pages, entry)
     own.stop = state.entries
     if own.stop - own.first < own.degree:
         state.limit = state.limit or NODE_LIMIT

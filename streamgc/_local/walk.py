@@ -3,6 +3,7 @@
 import numpy as np
 
 from streamgc._compiled.declare import helper, kernel
+from streamgc._local.members import become, keep_as_best
 from streamgc._local.view import View, loaded, open_all
 
 
@@ -17,6 +18,17 @@ def start_walk(view: View, as_mass: bool) -> int:
     if as_mass:
         _settle(view, state.starts)
     return state.starts
+
+
+@kernel
+def start_over(view: View) -> None:
+    """Forget the last walk and its cluster. The rows stay in view."""
+    state = view.state[0]
+    for place in range(state.places):
+        own = view.places[place]
+        own.mass, own.pending, own.is_listed = 0.0, 0.0, 0
+    become(view, view.best[: state.starts])
+    keep_as_best(view, 0.0)
 
 
 @helper

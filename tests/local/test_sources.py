@@ -148,7 +148,7 @@ def test_a_hub_s_row_is_never_held(start):
 def test_networkx_graphs_of_each_kind():
     graph = nx.MultiDiGraph([("a", "b", {"w": 2}), ("a", "b", {"w": 5}), ("c", "a", {"w": 5})])
     assert local_cluster(graph, "b").stopped_because == "isolated"
-    assert local_cluster(graph, "b", directed=False, weight="w").density == pytest.approx(10 / 3)
+    assert local_cluster(graph, "b", directed=False, weight="w").density == 2 + 5
     assert local_cluster(nx.karate_club_graph(), 16, weight="none").density <= 1
     assert {c.start for c in local_clusters(graph, sample=3)} == {"a", "b", "c"}
     assert local_cluster(nx.grid_2d_graph(3, 3), ((0, 0), (0, 1))).starts == ((0, 0), (0, 1))
@@ -159,3 +159,45 @@ def test_networkx_graphs_of_each_kind():
 def test_an_unknown_start(graph, start):
     with pytest.raises(StreamgcError, match=f"There is no node {start!r}"):
         local_cluster(graph, start)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    ("starts", "kind"), [("0", int), (["0", "3"], int), (["0", 0], int), (0, str), (0.0, str)]
+)
+def test_a_start_of_another_type_is_the_node_that_the_function_lists(method, starts, kind):
+    found = local_cluster(
+        lambda node: [kind(n) for n in range(5) if n != int(node)], starts, method=method
+    )
+    assert sorted(found.members) == list(map(kind, range(5)))
+    assert (found.start, found.density) == (kind(0), 1)
+
+
+def test_two_nodes_that_read_alike_stay_two():
+    rows = {"0": [0, 1], 0: ["0", 1], 1: ["0", 0]}
+    assert local_cluster(rows.get, "0").members == ("0", 0, 1)
+
+
+def test_a_whole_float_is_a_start_in_a_store(ingest):
+    assert local_cluster(ingest("3 4\n"), 3.0).members == ("3", "4")
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("is_stored", [False, True])
+def test_figures_are_exact_beside_a_heavy_edge(ingest, method, is_stored):
+    edges = [("a", "b", 1e17), ("b", "c", 5), ("c", "d", 7), ("d", "e", 7), ("c", "e", 7)]
+    source = ingest(edges) if is_stored else nx.Graph((a, b, {"weight": w}) for a, b, w in edges)
+    heavy, light = local_clusters(source, ["a", "d"], method=method, max_size=3)
+    assert set(light) == set("cde")
+    assert (light.density, light.conductance) == (7, 5 / 47)
+    assert light.fitness == pytest.approx(7 * 21 / 26)
+    cut = {2: 5, 3: 14}[heavy.size]
+    assert heavy.conductance == pytest.approx(cut / 2e17, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("is_stored", [False, True])
+def test_the_light_edges_that_a_long_row_loses_are_in_the_cut(ingest, is_stored):
+    edges = [(0, 1, 1e17), *((0, leaf, 1) for leaf in range(2, 50))]
+    source = ingest(edges) if is_stored else nx.Graph((a, b, {"weight": w}) for a, b, w in edges)
+    found = local_cluster(source, [0, 1], max_nodes=8, max_size=2)
+    assert found.conductance == pytest.approx(48 / 2e17, rel=1e-6, abs=0)
