@@ -24,17 +24,19 @@ from streamgc._method import (
     row_within,
     weight_of,
 )
-from streamgc._report.nodes import NodeTexts
+from streamgc._report.listing import Listing
+from streamgc._report.nodes import PageTexts
 from streamgc._report.packing import Pack
 
 # The edges of a larger graph seldom have room, so the pass to find out would be wasted.
 MOST_EDGES = 3_000_000
 
 
-def pack_edges(job: Job, rows: Rows, texts: NodeTexts, members: Items, room: int) -> Pack | None:
-    """None if they have no room. `members` has each once."""
+def pack_edges(job: Job, rows: Rows, texts: PageTexts, listing: Listing, room: int) -> Pack | None:
+    """None if they have no room."""
     if rows.entries > 2 * MOST_EDGES:
         return None
+    members = listing.nodes
     marks = put(job, Table(job, rows.nodes), members, full(job, members.length, 1))
     arguments = own(marks), neighbours(marks)
     pairs, weights = map_edges(
@@ -47,7 +49,8 @@ def pack_edges(job: Job, rows: Rows, texts: NodeTexts, members: Items, room: int
     if rows.weights and pack.fits:
         pack.add_numbers("edges.weights", weights)
     if pack.fits:
-        texts.pack_others(pack, Table.of(job, (run.ravel() for run in pairs.runs())), members)
+        ends = Table.of(job, (run.ravel() for run in pairs.runs()))
+        texts.pack_others(pack, ends, members, listing.numbers)
     return pack if pack.fits else None
 
 

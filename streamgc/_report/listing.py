@@ -5,14 +5,13 @@ every cluster keeps up to the same number of its heaviest members.
 """
 
 import bisect
-import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from streamgc._errors import require
 from streamgc._method import Groups, Items, Job, Table, arange, column, map_items, take, total
-from streamgc._report.nodes import NodeTexts
+from streamgc._report.nodes import PageTexts
 from streamgc._report.packing import Pack, fitted
 from streamgc._report.ranking import evenly_spaced
 
@@ -39,7 +38,7 @@ class Listing(NamedTuple):
     is_cut: bool
 
 
-def listed(by_score: Table, by_size: Table, selection: list[range] | None) -> list[int]:
+def listed(by_score: Table, by_size: Table, selection: Table | None) -> list[int]:
     """The selection; or in turn the best, the largest, and one from anywhere in the file."""
     count = by_score.length
     if selection is None:
@@ -49,15 +48,15 @@ def listed(by_score: Table, by_size: Table, selection: list[range] | None) -> li
         orders = [by_score.slice(0, MOST_CLUSTERS), by_size.slice(0, MOST_CLUSTERS), spaced]
         return list(dict.fromkeys(np.stack(orders, 1).ravel().tolist()))[:MOST_CLUSTERS]
     require(
-        0 < sum(map(len, selection)) <= MOST_CLUSTERS,
-        f"--select must name from 1 to {MOST_CLUSTERS:,} clusters. Check it.",
+        selection.length <= MOST_CLUSTERS,
+        f"--select names {selection.length:,} clusters. Name at most {MOST_CLUSTERS:,}.",
     )
-    return list(dict.fromkeys(itertools.chain(*selection)))
+    return selection.slice(0, selection.length).tolist()
 
 
 def list_clusters(
     job: Job,
-    texts: NodeTexts,
+    texts: PageTexts,
     groups: Groups,
     ranked: Table,
     figures: Items,
@@ -78,7 +77,7 @@ def list_clusters(
         pack.add_numbers("clusters.conductances", column(figures, 1))
         pack.add_numbers("clusters.cut", cut := map_items(np.subtract, sizes, kept))
         pack.add_gaps("clusters.members", members)
-        nodes = texts.pack_listed(pack, members)
+        nodes = texts.pack_listed(pack, members, numbers)
         return Listing(pack, numbers, sizes, figures, nodes, total(cut) > 0)
 
     most = min(MOST_MEMBERS, int(_MOST_TEXT_BYTES / texts.mean_bytes))

@@ -1,5 +1,6 @@
-"""The ids and names of the nodes that a page holds. Its other columns have only their numbers.
+"""The texts of a page: ids and names of nodes, and labels of clusters.
 
+Its other columns have only their numbers, which count from 0 and are never shown.
 Nodes go in the store's order, so an id mostly starts as the one before it does. Front coding
 writes the length of that shared start, and then only the rest.
 """
@@ -13,6 +14,7 @@ from streamgc._compiled.declare import I64, U8, helper, kernel
 from streamgc._method import (
     Items,
     Job,
+    Labels,
     Lists,
     Store,
     Table,
@@ -26,7 +28,7 @@ from streamgc._method import (
 from streamgc._passes.idcopy import id_lists
 from streamgc._report.packing import BLOCK, Pack
 
-# In characters. A longer id or name is cut, and ends in an ellipsis.
+# In characters. A longer text is cut, and ends in an ellipsis.
 LONGEST_ID = 200
 # Two bytes that UTF-8 never has. They end a text that was cut, and a whole one.
 _CUT, _END = 254, 255
@@ -34,11 +36,14 @@ _CUT, _END = 254, 255
 _MOST_SHARED = 255
 
 
-class NodeTexts:
-    """Packs ids and names. `homes` has the first cluster of each node, or NONE."""
+class PageTexts:
+    """`homes` has the first cluster of each node, or NONE. The charts show those in `charted`."""
 
-    def __init__(self, job: Job, store: Store, homes: Items) -> None:
-        self._job, self.store, self._homes = job, store, homes
+    def __init__(
+        self, job: Job, store: Store, homes: Items, labels: Labels, charted: list[int]
+    ) -> None:
+        self._job, self.store, self._homes, self.labels = job, store, homes, labels
+        self._charted = Table.of(job, [np.array(charted, np.int32)])
         self._texts = {"ids": store.ids} | ({"names": store.names} if store.names else {})
 
     @property
@@ -46,25 +51,39 @@ class NodeTexts:
         """Of a node's id and name together."""
         return sum(min(own.text.length / own.length, LONGEST_ID) for own in self._texts.values())
 
-    def pack_listed(self, pack: Pack, members: Items) -> Table:
+    def pack_listed(self, pack: Pack, members: Items, clusters: Items) -> Table:
         """Returns the nodes, once each."""
-        return self._pack(pack, "listed", members, Table(self._job, 0))
+        nothing = Table(self._job, 0)
+        self._pack_labels(pack, "listed", _joined(clusters, self._charted), nothing)
+        return self._pack_nodes(pack, "listed", members, nothing)
 
-    def pack_others(self, pack: Pack, nodes: Items, listed: Items) -> None:
-        """Those that only drawings have. Each leads to its cluster."""
-        others = self._pack(pack, "others", nodes, listed)
-        pack.add_numbers("others.homes", take(self._job, self._homes, others))
+    def pack_others(self, pack: Pack, nodes: Items, listed: Items, clusters: Items) -> None:
+        """Those that only drawings have, beside the listed nodes and clusters. Each leads home."""
+        homes = take(self._job, self._homes, self._pack_nodes(pack, "others", nodes, listed))
+        pack.add_numbers("others.homes", homes)
+        self._pack_labels(pack, "others", homes, clusters)
 
-    def _pack(self, pack: Pack, group: str, nodes: Items, known: Items) -> Table:
-        job = self._job
-        both = Table.of(job, itertools.chain(known.runs(), nodes.runs()))
-        is_first = first_occurrences(job, both, self.store.ids.length)
-        [new] = compress(job, part(is_first, range(known.length, both.length)), nodes)
-        pack.add_gaps(f"{group}.nodes", new := sort(job, "Ordering", new))
+    def _pack_nodes(self, pack: Pack, group: str, nodes: Items, known: Items) -> Table:
+        pack.add_gaps(f"{group}.nodes", new := _new(nodes, known, self.store.ids.length))
         for name, texts in self._texts.items():
-            own = take_lists(job, id_lists(job, texts), new)
-            pack.add_bytes(f"{group}.{name}", _front_coded(own))
+            chosen = take_lists(self._job, id_lists(self._job, texts), new)
+            pack.add_bytes(f"{group}.{name}", _front_coded(chosen))
         return new
+
+    def _pack_labels(self, pack: Pack, group: str, clusters: Items, known: Items) -> None:
+        pack.add_gaps(f"{group}.clusters", new := _new(clusters, known, self.labels.keys.length))
+        pack.add_bytes(f"{group}.labels", _front_coded(self.labels.chosen(new).texts()))
+
+
+def _joined(first: Items, second: Items) -> Table:
+    return Table.of(first.job, itertools.chain(first.runs(), second.runs()))
+
+
+def _new(numbers: Items, known: Items, count: int) -> Table:
+    """The numbers that are not known or NONE, once each and rising. All are below `count`."""
+    job, both = numbers.job, _joined(known, numbers)
+    is_first = part(first_occurrences(job, both, count), range(known.length, both.length))
+    return sort(job, "Ordering", *compress(job, is_first, numbers))
 
 
 def _front_coded(texts: Lists) -> Iterator[bytes]:

@@ -2,22 +2,27 @@
 
 import numpy as np
 
-from streamgc._method import Groups, Items, Store, Table
+from streamgc._method import Groups, Items, Labels, Store, Table
 from streamgc._notebook import html_table, some_members
+from streamgc._report.nodes import LONGEST_ID
 from streamgc._store.idreading import ids_at
 
 _MOST_CLUSTERS, _MOST_MEMBERS = 50, 20
 
 
-def preview(store: Store, groups: Groups, ranked: Table, figures: Items, numbers: list[int]) -> str:
+def preview(
+    store: Store, groups: Groups, labels: Labels, ranked: Table, figures: Items, numbers: list[int]
+) -> str:
     """Of the lowest of these numbers. `ranked` has each cluster's members, heaviest first."""
-    starts, rows = groups.lists().offsets, []
-    for number in sorted(numbers)[:_MOST_CLUSTERS]:
+    starts, rows, first = groups.lists().offsets, [], np.sort(numbers)[:_MOST_CLUSTERS]
+    shown = labels.chosen(Table.of(starts.job, [first])).tolist()
+    for number, label in zip(first.tolist(), shown, strict=True):
         start, stop = starts.slice(number, number + 2).tolist()
         nodes = ranked.slice(start, min(stop, start + _MOST_MEMBERS))
         ascending = np.sort(nodes)
         texts = dict(zip(ascending, ids_at(store.names or store.ids, ascending), strict=True))
         members = some_members(map(texts.get, nodes), stop - start, _MOST_MEMBERS)
-        rows.append([number, stop - start, *figures.slice(number, number + 1)[0].tolist(), members])
+        measured = figures.slice(number, number + 1)[0].tolist()
+        rows.append([str(label)[:LONGEST_ID], stop - start, *measured, members])
     caption = f"Without scripts, only {len(rows)} of {groups.length:,} clusters are shown"
     return html_table(caption, ["Cluster", "Size", "Density", "Conductance", "Members"], rows)

@@ -15,10 +15,10 @@ from streamgc._opening import Inputs, run
 from streamgc._options import GraphOptions
 from streamgc._passes.overlap import weights_inside
 from streamgc._quality.measures import measure
-from streamgc._quality.selection import Selection, require_existing, selection_of
+from streamgc._quality.selection import Selection, selected_places
 from streamgc._report import drawing, listing, matrix, page, ranking
 from streamgc._report.edges import pack_edges
-from streamgc._report.nodes import LONGEST_ID, NodeTexts
+from streamgc._report.nodes import LONGEST_ID, PageTexts
 from streamgc._report.packing import Pack
 from streamgc._report.preview import preview
 from streamgc._report.samples import PAGE_ROWS, pack_samples
@@ -46,6 +46,8 @@ def report(
     output: StrPath,
     *,
     clusters_format: ClustersFormat | None = None,
+    node_column: str | int | None = None,
+    cluster_column: str | float | None = None,
     select: Selection | None = None,
     **options: Unpack[GraphOptions],
 ) -> None:
@@ -57,7 +59,9 @@ def report(
             nodes, or the path of a file from any tool.
         output: The path of the page. It holds ids and edges of the graph.
         clusters_format: The layout of that file, as for `evaluate`.
-        select: List only these clusters: numbers from 0, or text such as "0,3,10..19".
+        node_column: The column of nodes in a table of clusters, as for `evaluate`.
+        cluster_column: Its column of labels, or one of several resolutions or thresholds.
+        select: List only the clusters with these labels: a list, or text such as "0,3,10..19".
 
     Returns:
         None.
@@ -68,16 +72,16 @@ def report(
     >>> pathlib.Path("report.html").read_bytes()[:15]
     b'<!doctype html>'
     """
-    paths, selection = paths_in(graph) or [], selection_of(select)
+    paths = paths_in(graph) or []
     require_one_pipe([*paths, clusters])
     refuse_overwriting(output, [*paths, clusters, options.get("nodes"), options.get("names")])
     library = page.plotting_library()
     names = {"graphName": _name_of([*paths, graph][0]), "clustersName": _name_of(clusters)}
     with (
         open_output(output) as file,
-        ClusterSource(clusters, clusters_format, "clusters") as source,
+        ClusterSource(clusters, clusters_format, "clusters", node_column, cluster_column) as source,
     ):
-        work = functools.partial(_content, source, selection)
+        work = functools.partial(_content, source, select)
         content, packs = run(
             work,
             graph,
@@ -90,11 +94,11 @@ def report(
 
 
 def _content(
-    source: ClusterSource, selection: list[range] | None, job: Job, store: Store
+    source: ClusterSource, select: Selection | None, job: Job, store: Store
 ) -> tuple[dict[str, Any], list[Pack]]:
-    groups = source.read(job, store)
+    groups, labels = source.read_labelled(job, store)
     require(groups.length > 0, "There is no cluster to show. Check the clusters.")
-    require_existing(selection or [], groups.length)
+    selection = None if select is None else selected_places(job, labels, select)
     rows, figures, facts = measure(job, store, groups)
     by_score, by_size = ranking.by_score(job, groups, figures), ranking.by_size(job, groups)
     numbers = listing.listed(by_score, by_size, selection)
@@ -102,7 +106,7 @@ def _content(
     homes = put(job, Table(job, rows.nodes, fill=NONE), *memberships)
     ranked = ranking.by_weight(job, *_weighed(job, rows, groups, homes, facts["disjoint"]))
     job.budget.draw(_PICTURE_BYTES)
-    content = {
+    content: dict[str, Any] = {
         "description": describe(store.manifest),
         "directed": store.manifest.directed,
         "weighted": store.manifest.weighted,
@@ -112,7 +116,7 @@ def _content(
         "sizeLimit": ranking.size_limit(groups, facts["max_size"]),
         "scores": ranking.score_curve(groups, figures, by_score),
         **matrix.count_links(job, rows, groups, memberships, by_size),
-        "preview": preview(store, groups, ranked.members, figures, numbers),
+        "preview": preview(store, groups, labels, ranked.members, figures, numbers),
         "isSelection": selection is not None,
         "limits": {
             "longestId": LONGEST_ID,
@@ -122,12 +126,14 @@ def _content(
         },
     }
     job.budget.draw(_PACK_BYTES)
-    texts = NodeTexts(job, store, homes)
+    charts = filter(None, [content["scores"], content["supernodes"]])
+    charted = [number for chart in charts for number in chart["numbers"]]
+    texts = PageTexts(job, store, homes, labels, charted)
     table = listing.list_clusters(
         job, texts, groups, ranked.members, figures, numbers, only=selection is not None
     )
     room = listing.ROOM - table.pack.size
-    edges = None if table.is_cut else pack_edges(job, rows, texts, table.nodes, room)
+    edges = None if table.is_cut else pack_edges(job, rows, texts, table, room)
     edges = edges or pack_samples(
         job, rows, groups, ranked, texts, table, min(room, listing.DRAWING_BYTES)
     )

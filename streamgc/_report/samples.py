@@ -8,10 +8,22 @@ import contextlib
 import numpy as np
 
 from streamgc._compiled.declare import I32, I64
-from streamgc._method import Groups, Items, Job, Rows, Table, Tables, column, map_items, part, take
+from streamgc._method import (
+    Groups,
+    Items,
+    Job,
+    Labels,
+    Rows,
+    Table,
+    Tables,
+    column,
+    map_items,
+    part,
+    take,
+)
 from streamgc._report.drawing import Drawing, drawings_of
 from streamgc._report.listing import Listing
-from streamgc._report.nodes import NodeTexts
+from streamgc._report.nodes import PageTexts
 from streamgc._report.packing import Pack, fitted
 from streamgc._report.ranking import RankedMembers
 
@@ -30,12 +42,12 @@ def pack_samples(
     rows: Rows,
     groups: Groups,
     ranked: RankedMembers,
-    texts: NodeTexts,
+    texts: PageTexts,
     listing: Listing,
     room: int,
 ) -> Pack:
     """A join names many nodes at once, so what they take is first only guessed."""
-    numbers, is_weighted = _shown_first(job, listing), texts.store.manifest.weighted
+    numbers, is_weighted = _shown_first(job, listing, texts.labels), texts.store.manifest.weighted
     samples, left = Tables(job, [np.int32, np.float32, np.int32, np.float32]), float(room)
     # A sample's cluster; how many members, outsiders and edges it has; and the edges left out.
     heads, count, members = np.zeros((len(numbers), 5), np.int32), 0, 0
@@ -64,7 +76,7 @@ def pack_samples(
         pack.add_gaps("samples.cells", part(cells, edges))
         if is_weighted:
             pack.add_numbers("samples.weights", part(weights, edges))
-        texts.pack_others(pack, nodes, listing.nodes)
+        texts.pack_others(pack, nodes, listing.nodes, listing.numbers)
         return pack, None
 
     return fitted(count, attempt)[0]
@@ -80,12 +92,13 @@ def _guessed_bytes(drawing: Drawing, listing: Listing, nodes: int) -> float:
     return _NODE_BYTES * (members + outsiders) + texts + links + weights
 
 
-def _shown_first(job: Job, listing: Listing) -> I32:
+def _shown_first(job: Job, listing: Listing, labels: Labels) -> I32:
     """The numbers of listed clusters, by how soon some order of the table comes to them."""
     densities, conductances = column(listing.figures, 0), column(listing.figures, 1)
     scores = map_items(lambda own, sizes: own * np.sqrt(sizes), densities, listing.sizes)
     keys = listing.numbers, listing.sizes, scores, densities, conductances
-    orders = [_least(key, sign) for key in keys for sign in (1, -1)]
+    labelled = [] if labels.words else [take(job, labels.keys, listing.numbers)]
+    orders = [_least(key, sign) for key in (*keys, *labelled) for sign in (1, -1)]
     ranks = np.arange(len(orders[0]))
     turns = [(ranks - PAGE_ROWS) / _OPENING_FACTOR, *[ranks] * (len(orders) - 1)]
     places = np.concatenate(orders)[np.concatenate(turns).argsort(kind="stable")]

@@ -70,10 +70,10 @@ class Page:
 
         points = self.browser.find_elements("css selector", f"{self.trace(name)} .point")
         ActionChains(self.browser, 0).move_to_element(self.find("h1")).perform()
-        self.wait(lambda: not self.texts(".hovertext"))
+        self.wait(lambda: not self.texts("#drawing .hovertext"))
         point = points[self.ids(name).index(text)]
         ActionChains(self.browser, 0).move_to_element(point).perform()
-        return self.wait(lambda: self.texts(".hovertext .line"))
+        return self.wait(lambda: self.texts("#drawing .hovertext .line"))
 
     def click_there(self):
         from selenium.webdriver import ActionChains

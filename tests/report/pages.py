@@ -25,11 +25,11 @@ class Columns(dict):
     def weights(self, name):
         return iter(self.numbers(name, "<f4")) if name in self else itertools.repeat(None)
 
-    def texts(self, name):
+    def texts(self, name, of="nodes"):
         found, text = {}, b""
         for group in "listed", "others":
             coded = re.findall(rb"(.)([^\xfe\xff]*)(.)", self[f"{group}.{name}"], re.DOTALL)
-            for node, (shared, rest, end) in zip(self.gaps(f"{group}.nodes"), coded, strict=True):
+            for node, (shared, rest, end) in zip(self.gaps(f"{group}.{of}"), coded, strict=True):
                 text = text[: shared[0]] + rest
                 found[node] = text.decode() + "…" * (end == b"\xfe")
         return found
@@ -70,6 +70,7 @@ def data_in(path):
     others = map(ids.get, columns.gaps("others.nodes"))
     return json.loads(columns["facts"]) | {
         "clusters": clusters,
+        "labels": columns.texts("labels", "clusters"),
         "names": {ids[node]: name for node, name in names.items()},
         "homes": dict(zip(others, columns.numbers("others.homes"), strict=True)),
         "edges": _edges(columns, ids) if "edges.steps" in columns else None,

@@ -4,6 +4,7 @@ import itertools
 
 import pytest
 
+from scripts.browser import resize
 from tests.conftest import write
 from tests.report.browsing import DESKTOP, PHONE
 
@@ -73,15 +74,19 @@ def test_a_double_click_only_resets_and_a_drag_chooses_nothing(page, width):
         assert (page.ranges(chart), page.chosen()) == (pytest.approx(frame), "0")
 
 
-def test_a_swipe_over_a_dot_scrolls_and_a_double_tap_on_a_link_follows_it_once(page):
+def test_a_swipe_over_a_dot_only_scrolls(page):
     open_ring(page, PHONE)
     x, y = page.middles("#scores .point")[50]
     top = page.run("return scrollY")
     page.drag([x, y], [x, y - 120])
     assert (page.run("return scrollY") > top, page.chosen()) == (True, "0")
-    page.is_phone = False
+
+
+def test_a_double_click_on_a_link_follows_it_once(page):
+    open_ring(page, DESKTOP)
+    # So tall that nothing scrolls, and the next cluster's first link takes the place of this one.
+    resize(page.browser, DESKTOP, 3000)
     page.find("summary").click()
-    page.run("document.body.style.zoom = 0.5")
     page.press(page.middles("#boundary button")[0], times=2)
     assert (page.chosen(), page.text("#back")) == ("1", "Back to 0")
 

@@ -39,7 +39,7 @@ function showCharts(page, choose) {
   const charts = {
     sizes: [() => drawSizes(sizes), facts.min_size === facts.max_size && `every cluster has ${counted(facts.max_size, "member")}`],
     scores: [
-      () => drawScores(page.scores, facts.clusters, choose),
+      () => drawScores(page.scores, page, choose),
       scores[0] - scores.at(-1) <= FLAT * scores[0] && `every score is about ${figure(facts.mean_score)}`,
     ],
     matrix: [
@@ -48,7 +48,7 @@ function showCharts(page, choose) {
         : !matrix.rows.some((row) => row.some(Boolean)) && "no edge joins two members",
     ],
     supernodes: [
-      () => drawSupernodes(supernodes, facts, choose),
+      () => drawSupernodes(supernodes, page, choose),
       !supernodes ? "the largest clusters would be equal dots, and only a small part of all"
         : !supernodes.links.length && `no edge joins two ${supernodes.numbers.length < facts.clusters ? "of the largest " : ""}clusters`,
     ],
@@ -74,7 +74,7 @@ function drawSizes({ bounds, counts }) {
   return `Every cluster counts.${isBinned ? " Bars to the right cover more sizes." : ""}`;
 }
 
-function drawScores({ ranks, numbers, scores }, clusters, choose) {
+function drawScores({ ranks, numbers, scores }, { facts: { clusters }, labels }, choose) {
   plot("scores", [{
     x: ranks.map((rank) => rank + 1),
     y: scores,
@@ -82,7 +82,8 @@ function drawScores({ ranks, numbers, scores }, clusters, choose) {
     mode: "lines+markers",
     line: { color: INSIDE },
     marker: { size: ranks.length > 100 ? 3 : 6 },
-    hovertemplate: "Cluster %{customdata}: rank %{x:,}, score %{y:.3f}<extra></extra>",
+    hovertext: numbers.map((number) => asText(labels.get(number))),
+    hovertemplate: "Cluster %{hovertext}: rank %{x:,}, score %{y:.3f}<extra></extra>",
   }], { xaxis: axis("Rank", clusters < 8 ? { dtick: 1 } : {}), yaxis: axis("Score", { rangemode: "tozero" }) });
   onClick("scores", choose);
   const sampled = ranks.length < clusters ? ` Sampled: ${ranks.length} evenly spaced ranks.` : "";
@@ -120,7 +121,7 @@ function drawMatrix({ width, rows }, facts) {
   ].join("");
 }
 
-function drawSupernodes({ numbers, sizes, links, allLinks }, facts, choose) {
+function drawSupernodes({ numbers, sizes, links, allLinks }, { facts, labels }, choose) {
   const strongest = links[0]?.[2], largest = Math.max(...sizes);
   const strength = (edges) => Math.log(1 + edges) / Math.log(1 + strongest);
   const places = layOut(numbers.length, links.map(([a, b, edges]) => [a, b, 2 - strength(edges)]));
@@ -130,14 +131,16 @@ function drawSupernodes({ numbers, sizes, links, allLinks }, facts, choose) {
   });
   const radius = Math.min(36, 140 / Math.sqrt(numbers.length));
   const diameters = sizes.map((size) => Math.max(5, radius * Math.sqrt(size / largest)));
+  const texts = numbers.map((number) => shortened(labels.get(number)));
   plot("supernodes", [...widths, {
     ...places,
     mode: radius >= 19 ? "markers+text" : "markers",
-    text: numbers.map(String),
-    textposition: diameters.map((own) => (own < 14 ? "top center" : "middle center")),
+    text: texts.map(asText),
+    textposition: diameters.map((diameter, at) => (diameter < LETTER_WIDTH * Math.max(2, texts[at].length) ? "top center" : "middle center")),
     textfont: { size: 10 },
+    cliponaxis: false,
     customdata: numbers,
-    hovertext: numbers.map((number, at) => `Cluster ${number}: ${counted(sizes[at], "member")}`),
+    hovertext: numbers.map((number, at) => `Cluster ${asText(labels.get(number))}: ${counted(sizes[at], "member")}`),
     hoverinfo: "text",
     marker: {
       size: diameters,

@@ -1,4 +1,5 @@
 // Unpack the columns that packing.py wrote. In the page, a node is its place in `nodes.ids`.
+// A cluster goes by a number that is never shown. Users know it by its label, which is always text here.
 "use strict";
 
 const BLOCK = 2 ** 16, CUT = 254, NONE = -1;
@@ -43,6 +44,15 @@ function textsIn(bytes, longest) {
   return texts;
 }
 
+function readLabels(columns, longest) {
+  const labels = new Map();
+  for (const group of ["listed", "others"]) {
+    const numbers = gapsIn(columns[`${group}.clusters`]);
+    textsIn(columns[`${group}.labels`], longest).forEach((label, at) => labels.set(numbers[at], label));
+  }
+  return labels;
+}
+
 function readNodes(columns, longest) {
   const texts = (name) => textsIn(columns[`listed.${name}`], longest).concat(textsIn(columns[`others.${name}`], longest));
   const ids = texts("ids"), hasNames = "listed.names" in columns, names = hasNames ? texts("names") : ids;
@@ -61,14 +71,16 @@ function readNodes(columns, longest) {
 }
 
 // A cluster's members come heaviest first.
-function readClusters(columns, nodes) {
+function readClusters(columns, nodes, labels) {
   const [sizes, cut] = ["sizes", "cut"].map((name) => numbersIn(columns[`clusters.${name}`]));
   const [densities, conductances] = ["densities", "conductances"].map((name) => numbersIn(columns[`clusters.${name}`], Float32Array));
   const all = nodes.placesOf(gapsIn(columns["clusters.members"])), clusters = new Map();
   let start = 0;
   gapsIn(columns["clusters.numbers"]).forEach((number, at) => {
     const size = sizes[at], density = densities[at], members = all.subarray(start, start += size - cut[at]);
-    clusters.set(number, { number, size, score: density * Math.sqrt(size), density, conductance: conductances[at], members, hits: 0, sample: null });
+    clusters.set(number, {
+      number, label: labels.get(number), size, score: density * Math.sqrt(size), density, conductance: conductances[at], members, hits: 0, sample: null,
+    });
     for (const node of members) if (nodes.homes[node] === NONE) nodes.homes[node] = number;
   });
   return clusters;
@@ -122,11 +134,12 @@ function addDrawnMembers(nodes, clusters) {
 // Without a `graph`, only the clusters with a `sample` can be drawn.
 function readPage(columns) {
   const page = JSON.parse(new TextDecoder().decode(columns.facts));
-  const nodes = readNodes(columns, page.limits.longestId), clusters = readClusters(columns, nodes);
+  const nodes = readNodes(columns, page.limits.longestId), labels = readLabels(columns, page.limits.longestId);
+  const clusters = readClusters(columns, nodes, labels);
   const graph = "edges.steps" in columns ? readGraph(columns, nodes) : null;
   if (!graph) readSamples(columns, nodes, clusters);
   addDrawnMembers(nodes, clusters);
   let members = 0;
   for (const cluster of clusters.values()) members += cluster.members.length;
-  return { ...page, nodes, clusters, graph, members, allMembers: Math.round(page.facts.mean_size * page.facts.clusters) };
+  return { ...page, nodes, labels, clusters, graph, members, allMembers: Math.round(page.facts.mean_size * page.facts.clusters) };
 }

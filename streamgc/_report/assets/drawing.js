@@ -50,8 +50,8 @@ function diametersOf(inside) {
   return inside.map((weight) => Math.sqrt(small ** 2 + (large ** 2 - small ** 2) * (most > least ? (weight - least) / (most - least) : 0.25)));
 }
 
-function whereIs(node, { homes }) {
-  return homes[node] === NONE ? "in no cluster" : `in cluster ${homes[node]}`;
+function whereIs(node, { nodes: { homes }, labels }) {
+  return homes[node] === NONE ? "in no cluster" : `in cluster ${labels.get(homes[node])}`;
 }
 
 function drawPiece(page, { members, inside, outsiders, edges }, marked, markName, follow) {
@@ -67,7 +67,7 @@ function drawPiece(page, { members, inside, outsiders, edges }, marked, markName
   // The rows of a directed graph have the mean of two directions, and both count here.
   const about = (place) => (place < count
     ? `${page.weighted ? "Weight" : "Edges"} inside: ${precise(inside[place] * (page.directed ? 2 : 1))}`
-    : whereIs(drawn[place], nodes));
+    : whereIs(drawn[place], page));
   const dots = (name, own, color) => ({
     name,
     x: own.map((place) => places.x[place]),

@@ -16,8 +16,8 @@ function tableLines(clusters, { ids, names, hasNames }) {
   const lists = hasNames ? { members: ids, names } : { members: ids };
   return [
     ["cluster", "size", "score", "density", "conductance", "members_left_out", ...Object.keys(lists)],
-    ...clusters.map(({ number, size, score, density, conductance, members }) => [
-      number, size, ...[score, density, conductance].map(precise), size - members.length,
+    ...clusters.map(({ label, size, score, density, conductance, members }) => [
+      label, size, ...[score, density, conductance].map(precise), size - members.length,
       ...Object.values(lists).map((texts) => listCell(texts, members)),
     ]),
   ].map(csvLine);
@@ -25,7 +25,7 @@ function tableLines(clusters, { ids, names, hasNames }) {
 
 function memberLines(clusters, { ids, names, hasNames }) {
   const line = (id, name, cluster) => csvLine(hasNames ? [id, name, cluster] : [id, cluster]);
-  const lines = clusters.map(({ number, members }) => Array.from(members, (node) => line(ids[node], names[node], number)).join(""));
+  const lines = clusters.map(({ label, members }) => Array.from(members, (node) => line(ids[node], names[node], label)).join(""));
   return [line("node", "name", "cluster"), ...lines];
 }
 

@@ -53,6 +53,7 @@ function makeAimable(chart) {
     event.stopPropagation();
     tell(event);
   }, true);
+  chart.addEventListener("mouseleave", () => Plotly.Fx.unhover(chart));
   chart.addEventListener("touchend", (event) => {
     // Or the browser would follow the touch with a click. The buttons of a chart need that one.
     if (event.cancelable && !event.target.closest(".modebar")) event.preventDefault();

@@ -11,9 +11,10 @@ let page, table, picked;
 function showCluster(number, via) {
   clearTimeout(waitingClick);
   const cluster = page.clusters.get(number), marked = via ? new Set([via.node, ...table.found]) : table.found;
-  const piece = cluster && pieceOf(page, cluster, marked), remedy = `For it, pass --select ${number}.`;
-  byId("chosen-title").textContent = number === NONE ? "No cluster found" : `Cluster ${number}${piece ? " and its boundary" : ""}`;
-  Object.assign(byId("back"), { hidden: !via, textContent: `Back to ${via?.from}`, onclick: () => choose(via.from) });
+  const piece = cluster && pieceOf(page, cluster, marked), label = page.labels.get(number) ?? "";
+  const remedy = `For it, pass --select ${inShell(label)}.`;
+  byId("chosen-title").textContent = number === NONE ? "No cluster found" : `Cluster ${label}${piece ? " and its boundary" : ""}`;
+  Object.assign(byId("back"), { hidden: !via, textContent: `Back to ${page.labels.get(via?.from)}`, onclick: () => choose(via.from) });
   byId("drawing").hidden = !piece;
   if (piece) drawPiece(page, piece, marked, via ? "Marked" : "Searched for", (node) => follow(node, number));
   else Plotly.purge("drawing");
@@ -62,8 +63,8 @@ function showBoundary(outsiders, from) {
   for (const node of outsiders) {
     const link = append(append(byId("boundary"), "li"), "button");
     append(link, "bdi", names[node]);
-    if (homes[node] !== NONE) link.append(` → ${homes[node]}`);
-    Object.assign(link, { title: `${inFull(node)}, ${whereIs(node, page.nodes)}`, disabled: homes[node] === NONE });
+    if (homes[node] !== NONE) link.append(` → ${page.labels.get(homes[node])}`);
+    Object.assign(link, { title: `${inFull(node)}, ${whereIs(node, page)}`, disabled: homes[node] === NONE });
     link.onclick = () => follow(node, from);
   }
 }

@@ -105,7 +105,7 @@ function searchNote({ nodes, terms, missing, isPart }, page) {
     missing.length && `Not found: ${someOf(missing, MOST_NAMED)}.`,
     alone.length && `In no cluster: ${someOf(alone.map((node) => names[node]), isPart ? 3 : MOST_NAMED)}.`,
     unlisted.length && `In clusters that are not listed: ${
-      someOf(unlisted.map((node) => `${names[node]} (cluster ${homes[node]})`), isPart ? 3 : MOST_NAMED)}.`,
+      someOf(unlisted.map((node) => `${names[node]} (cluster ${page.labels.get(homes[node])})`), isPart ? 3 : MOST_NAMED)}.`,
     page.members < page.allMembers
       ? `The search saw only ${whole(page.members)} of the ${whole(page.allMembers)} members of all clusters.`
       : missing.length && page.facts.coverage < 1 && "Every cluster was searched, but not every node outside them.",

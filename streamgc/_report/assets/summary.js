@@ -52,7 +52,7 @@ function limitNote({ sizeLimit, facts }) {
   );
 }
 
-function tableNote({ facts, isSelection, limits, clusters, nodes, graph, members, allMembers }) {
+function tableNote({ facts, isSelection, limits, labels, clusters, nodes, graph, members, allMembers }) {
   const drawn = [...clusters.values()].filter(({ sample }) => graph || sample).length, parts = [];
   const isCut = (text) => text.length > limits.longestId && text.endsWith("…");
   if (clusters.size < facts.clusters) {
@@ -61,7 +61,7 @@ function tableNote({ facts, isSelection, limits, clusters, nodes, graph, members
   }
   if (members < allMembers) parts.push(`the search sees ${whole(members)} of all ${whole(allMembers)} members, and the downloads have no others`);
   if (drawn < clusters.size) parts.push(`${whole(drawn)} clusters have a drawing, chosen from the top of each order`);
-  if (nodes.ids.some(isCut) || nodes.names.some(isCut)) parts.push(`ids and names are cut after ${limits.longestId} characters`);
+  if ([nodes.ids, nodes.names, [...labels.values()]].some((texts) => texts.some(isCut))) parts.push(`ids, names and labels are cut after ${limits.longestId} characters`);
   if (!parts.length) return "Every cluster is listed, with all its members, and has a drawing.";
   return `Sampled: ${parts.join("; ")}.${isSelection ? "" : " With --select, a report gives its room to the clusters that you name."}`;
 }

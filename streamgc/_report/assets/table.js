@@ -1,14 +1,16 @@
 // The table of clusters: it sorts, keeps the rows that a search found, and shows a page at a time.
-// samples.py gives drawings to the first rows of these same orders.
+// samples.py gives drawings to the first rows of these same orders, except to those of labels that are words.
 "use strict";
 
 const PREVIEWED_MEMBERS = 20;
-const COLUMNS = { number: "Cluster", size: "Size", score: "Score", density: "Density", conductance: "Conductance" };
+const COLUMNS = { label: "Cluster", size: "Size", score: "Score", density: "Density", conductance: "Conductance" };
 
 class ClusterTable {
   constructor(page, choose) {
     const clusters = [...page.clusters.values()], step = page.limits.pageRows;
-    Object.assign(this, { page, clusters, choose, step, rows: clusters, key: "number", sign: 1, first: 0 });
+    // It opens in the order in which the clusters were given, which is mostly that of their labels.
+    const isByLabel = clusters.every(({ label }, at) => !at || inNaturalOrder(clusters[at - 1].label, label) < 0);
+    Object.assign(this, { page, clusters, choose, step, rows: clusters, key: isByLabel ? "label" : "number", sign: 1, first: 0 });
     Object.assign(this, { found: new Set(), isByHits: false });
     this.heads = Object.entries(COLUMNS).map(([key, title]) => {
       const head = append(document.querySelector("#clusters thead tr"), "th");
@@ -26,14 +28,14 @@ class ClusterTable {
   }
 
   sortBy(key) {
-    const best = key === "number" || key === "conductance" ? 1 : -1;
+    const best = key === "label" || key === "conductance" ? 1 : -1;
     [this.key, this.sign, this.isByHits] = [key, key === this.key && !this.isByHits ? -this.sign : best, false];
     this.sort();
   }
 
   sort() {
-    const { key, sign, isByHits } = this;
-    this.rows.sort((a, b) => (isByHits && b.hits - a.hits) || sign * (a[key] - b[key]) || a.number - b.number);
+    const { key, sign, isByHits } = this, compare = key === "label" ? inNaturalOrder : (a, b) => a - b;
+    this.rows.sort((a, b) => (isByHits && b.hits - a.hits) || sign * compare(a[key], b[key]) || a.number - b.number);
     this.show(0);
   }
 
@@ -53,9 +55,7 @@ class ClusterTable {
     const at = this.rows.findIndex((cluster) => cluster.number === number);
     this.chosen = number;
     if (at >= 0 && at - at % this.step !== this.first) this.show(at - at % this.step);
-    for (const row of document.querySelectorAll("#clusters tbody tr")) {
-      row.setAttribute("aria-current", row.cells[0].textContent === String(number));
-    }
+    document.querySelectorAll("#clusters tbody tr").forEach((row, place) => row.setAttribute("aria-current", this.first + place === at));
   }
 
   show(first) {
@@ -74,9 +74,10 @@ class ClusterTable {
     for (const id of ["download-table", "download-members"]) byId(id).disabled = !shown.length;
   }
 
-  fill(row, { number, size, score, density, conductance, members, hits, sample }) {
+  fill(row, { number, label, size, score, density, conductance, members, hits, sample }) {
     const { nodes, graph, sizeLimit } = this.page;
-    const [, sizeCell] = [number, whole(size), ...[score, density, conductance].map(figure)].map((text) => append(row, "td", text));
+    append(append(row, "td"), "bdi", label);
+    const [sizeCell] = [whole(size), ...[score, density, conductance].map(figure)].map((text) => append(row, "td", text));
     if (size >= sizeLimit?.least) Object.assign(sizeCell, { className: "at-limit", title: "Probably the size limit" });
     const cell = append(row, "td");
     if (this.isByHits) append(cell, "span", `${whole(hits)} found`, "tag match");

@@ -10,6 +10,9 @@ const precise = (value) => String(Number.isInteger(value) && value < 2 ** 24 ? v
 const sentences = (...parts) => parts.filter(Boolean).join(" ");
 // plotly.js reads some tags and entities in any text that it shows.
 const asText = (id) => id.replace(/[&<>]/g, (mark) => `&#${mark.charCodeAt(0)};`);
+const inShell = (word) => (/^[\w.-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
+// Digits count as numbers, of any length.
+const inNaturalOrder = new Intl.Collator("en", { numeric: true }).compare;
 
 function append(parent, tag, text = "", className = "") {
   const child = parent.appendChild(document.createElement(tag));
