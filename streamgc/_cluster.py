@@ -35,8 +35,8 @@ class Cluster:
             member with most weight inside.
         threshold: From `components` with `thresholds`: the least weight of an edge.
         resolution: From `communities` with several resolutions: its own.
-        number: From `communities` with `initial`: the number that it goes by. Other clusters go by
-            their place in the result.
+        number: From `communities` with `initial`: the label that it goes by, which is text if
+            any earlier label was a word. Other clusters go by their place in the result.
 
     >>> import streamgc
     >>> [cluster] = streamgc.components([("TP53", "MDM2")])
@@ -59,11 +59,13 @@ class Cluster:
     representative: Any = None
     threshold: float | None = None
     resolution: float | None = None
-    number: int | None = None
+    number: int | str | None = None
     names: Sequence[str] | None = field(default=None, repr=False)
     # New fields come last, since a pickle holds them in order.
     support: tuple[float, ...] | None = field(default=None, repr=False)
     unclear: bool | None = None
+    # For `annotate`: what its graph's ids are, as the manifest has it, and how many there are.
+    _origin: tuple[str | None, int] | None = field(default=None, repr=False, compare=False)
 
     def __len__(self) -> int:
         return len(self.members)
@@ -90,7 +92,7 @@ class Cluster:
         """In a sweep, its threshold or resolution."""
         return self.resolution if self.threshold is None else self.threshold
 
-    def _number_at(self, place: int) -> int:
+    def _number_at(self, place: int) -> int | str:
         """A cluster without a number of its own goes by its place in the result."""
         return place if self.number is None else self.number
 

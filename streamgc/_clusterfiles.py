@@ -10,6 +10,7 @@ import numpy as np
 from streamgc._cluster import Cluster
 from streamgc._compiled.declare import I64
 from streamgc._errors import counted, require
+from streamgc._formats.clusterlabels import Labels
 from streamgc._formats.sweeps import SWEPT
 from streamgc._formats.texts import Texts
 from streamgc._passes.idcopy import copy_ids, id_lists
@@ -23,13 +24,15 @@ from streamgc._store.ids import IdWriter
 from streamgc._tables.groups import Groups
 from streamgc._tables.items import NONE, Array, Items
 from streamgc._tables.joins import put, take
-from streamgc._tables.lists import repeat, take_lists
+from streamgc._tables.lists import Lists, repeat, take_lists
 from streamgc._tables.table import Table
 from streamgc._tables.views import arange
 
 # Ids are read in batches of this many. A cluster that exceeds one is never held whole.
 _MOST_IDS = 2**16
 _CLUSTERS_AT_ONCE = 2048
+# Where labels are words, batches are this many times shorter, since each member gets a copy.
+WORD_COST = 32
 _COPIED_BYTES = 4 * MIB
 
 
@@ -37,27 +40,23 @@ class IdRun(NamedTuple):
     """Some members' ids; each one's cluster; and whether it is the last of that.
 
     Clusters count from the run's first, whose place in the result is `first`. `numbers` has the
-    numbers that they go by.
+    labels that they go by: integers, or words as numpy's strings of bytes.
     """
 
     ids: Texts
     clusters: I64
     is_last: Array
-    numbers: I64
+    numbers: Array
     first: int
     # In a sweep, their threshold or resolution.
     value: float | None
-
-    @property
-    def labels(self) -> I64:
-        return self.numbers
 
 
 class ClusterFiles:
     """Clusters with their members' ids, in a folder that lasts as long as this object.
 
     `figures` has each group's density and conductance, and `fields` are the same for all.
-    `representatives` has a place among each group's members. `numbers` has the number that each
+    `representatives` has a place among each group's members. `labels` has the label that each
     goes by, where that is not its place.
     """
 
@@ -72,7 +71,7 @@ class ClusterFiles:
         figures: Items,
         *,
         representatives: Items | None = None,
-        numbers: Items | None = None,
+        labels: Labels | None = None,
         **fields: Any,
     ) -> None:
         self.count, self.fields, self._nodes = groups.length, fields, store.rows.nodes
@@ -83,14 +82,16 @@ class ClusterFiles:
             self._write("bounds", groups.lists().offsets)
             self._write("figures", figures)
             self._write("representatives", representatives)
-            self._write("numbers", numbers)
+            if labels and labels.words:
+                self._write_texts("words", labels.texts())
+            elif labels:
+                self._write("numbers", labels.keys)
             self._write("nodes", None if self.value is None else groups.members)
             if store.names:
                 # Nothing is saved, since a resumed job may be given other names.
                 with job.journal.paused():
                     names = take_lists(job, id_lists(job, store.names), groups.members)
-                self._write("names/offsets", names.offsets)
-                self._write("names/text", names.items)
+                self._write_texts("names", names)
         except BaseException:
             self.close()
             raise
@@ -102,6 +103,10 @@ class ClusterFiles:
     def _write(self, name: str, items: Items | None) -> None:
         if items:
             self._columns[name] = write_column(self._root, name, items).column
+
+    def _write_texts(self, name: str, texts: Lists) -> None:
+        self._write(f"{name}/offsets", texts.offsets)
+        self._write(f"{name}/text", texts.items)
 
     @property
     def is_open(self) -> bool:
@@ -157,18 +162,37 @@ class ClusterFiles:
         owners = repeat(job, arange(job, self.count), self._column("bounds").items(job))
         labels = Table(job, self._nodes, fill=NONE)
         put(job, labels, self._column("nodes").items(job), owners)
-        self._write("aligned", take(job, labels, first._column("nodes").items(job)))
+        places = take(job, labels, first._column("nodes").items(job))
+        if self.has_words:
+            self._write_texts(
+                "aligned", take_lists(job, id_lists(job, self.texts("words")), places)
+            )
+        else:
+            kept = self._columns.get("numbers")
+            self._write("aligned", take(job, kept.items(job), places) if kept else places)
 
-    def aligned(self, start: int, stop: int) -> I64:
-        """For these places of the first result, the places of clusters here, or NONE."""
-        return self._column("aligned").slice(start, stop).astype(np.int64)
+    def aligned(self, start: int, stop: int, first: int) -> Array:
+        """For these members of the first result, their labels here; NONE or nothing for none."""
+        if self.has_words:
+            return self._words("aligned", start, stop)
+        numbers = self._column("aligned").slice(start, stop).astype(np.int64)
+        return numbers if "numbers" in self._columns else numbers + first * (numbers != NONE)
+
+    @property
+    def has_words(self) -> bool:
+        return "words/text" in self._columns
+
+    def _words(self, kind: str, start: int, stop: int) -> Array:
+        batches = id_texts(self.texts(kind), start, stop, _MOST_IDS)
+        words = (Texts(np.diff(offsets), text).encoded() for offsets, text in batches)
+        return np.array(list(itertools.chain.from_iterable(words)), np.bytes_)
 
     @property
     def has_names(self) -> bool:
         return "names/text" in self._columns
 
     def texts(self, kind: str) -> Ids:
-        """The members' "ids" or "names"."""
+        """The members' "ids" or "names", or the clusters' "words"."""
         return Ids(self._column(f"{kind}/offsets"), self._column(f"{kind}/text"))
 
     def clusters(self, first: int, end: int) -> Iterator[Cluster]:
@@ -181,6 +205,8 @@ class ClusterFiles:
                 own.slice(low, high).tolist() if own else nothing
                 for own in map(self._columns.get, ("representatives", "numbers"))
             )
+            if self.has_words:
+                numbers = list(map(bytes.decode, self._words("words", low, high)))
             named = self._members("names", bounds) if self.has_names else nothing
             rows = zip(self._members("ids", bounds), named, figures, places, numbers, strict=True)
             for members, names, (density, conductance), place, number in rows:
@@ -194,8 +220,10 @@ class ClusterFiles:
                     **self.fields,
                 )
 
-    def numbers(self, start: int, stop: int, first: int) -> I64:
-        """Those that these clusters go by, if places count from `first`."""
+    def numbers(self, start: int, stop: int, first: int) -> Array:
+        """The labels that these clusters go by, if places count from `first`."""
+        if self.has_words:
+            return self._words("words", start, stop)
         kept = self._columns.get("numbers")
         return kept.slice(start, stop).astype(np.int64) if kept else first + np.arange(start, stop)
 
@@ -203,7 +231,8 @@ class ClusterFiles:
         """All members, without an object for each. Places count from `first`."""
         ids, bounds = self.texts("ids"), self._column("bounds")
         place = cluster = 0
-        for offsets, text in id_texts(ids, 0, ids.length, _MOST_IDS):
+        most = _MOST_IDS // WORD_COST if self.has_words else _MOST_IDS
+        for offsets, text in id_texts(ids, 0, ids.length, most):
             places = np.arange(place, place := place + len(offsets) - 1)
             stops = bounds.slice(cluster + 1, min(self.count, cluster + len(places)) + 1)
             passed = stops.searchsorted(places, "right")

@@ -91,14 +91,21 @@ class Clustering(Sequence[Cluster]):
         """The thresholds or resolutions of a sweep."""
         return [files.value for files in self._parts if files.value is not None]
 
+    @property
+    def _has_words(self) -> bool:
+        """Whether the labels of its clusters are text."""
+        return any(files.has_words for files in self._parts)
+
     def _placed_parts(self) -> list[tuple[ClusterFiles, int]]:
         """Each with the place of its first cluster."""
         firsts = itertools.accumulate((files.count for files in self._parts), initial=0)
         return list(zip(self._parts, firsts, strict=False))
 
-    def _id_runs(self) -> Iterator[IdRun]:
+    def _id_runs(self, value: float | None = None) -> Iterator[IdRun]:
+        """Of all clusters, or of those for one value of a sweep."""
         for files, first in self._placed_parts():
-            yield from files.id_runs(first)
+            if value in (None, files.value):
+                yield from files.id_runs(first)
 
     @overload
     def __getitem__(self, index: int) -> Cluster: ...

@@ -30,7 +30,7 @@ def clusters_table(clusters: Sequence[Any], remark: str = "") -> str:
     first = list(itertools.islice(clusters, _MOST_ROWS))
     names = [name for name in _FIGURES if any(getattr(own, name) is not None for own in first)]
     rows = (
-        [own._number_at(place), *(getattr(own, name) for name in names), _members_of(own)]
+        [str(own._number_at(place)), *(getattr(own, name) for name in names), _members_of(own)]
         for place, own in enumerate(first)
     )
     caption = f"The first {len(first)} of " * (len(first) < len(clusters))

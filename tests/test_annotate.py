@@ -1,5 +1,8 @@
 """AnnData, networkx and igraph: as inputs, and with the clusters put back."""
 
+import json
+import pickle
+
 import anndata
 import igraph
 import networkx as nx
@@ -105,6 +108,93 @@ def test_clusters_may_be_a_file_and_may_overlap(tmp_path, caplog):
     streamgc.annotate(cells, write(tmp_path / "found.txt", "a\td\te\nb\tc\ta\n"))
     assert labels_in(cells.obs["cluster"]) == LABELS
     assert "only the first cluster of 1 node" in caplog.text
+
+
+@pytest.mark.parametrize("labels", [(7, 3, 10**12), ("T cell", "B", "NK")])
+def test_labels_are_kept_for_a_subset_too(labels, tmp_path):
+    expected = dict(zip("adebcf", np.repeat(labels, [3, 2, 1]).tolist(), strict=True))
+    path = write(tmp_path / "found.labels", list(expected.items()))
+    cells, graph = cells_named("abcdef")[[3, 1]].copy(), nx.empty_graph("abcdefg")
+    streamgc.annotate(cells, path)
+    streamgc.annotate(graph, path)
+    assert cells.obs["cluster"].to_dict() == {"d": str(labels[0]), "b": str(labels[1])}
+    assert json.dumps(nx.get_node_attributes(graph, "cluster"), sort_keys=True) == json.dumps(
+        expected, sort_keys=True
+    )
+
+
+def test_a_sweep_in_a_file_gets_a_column_each_or_the_chosen_one(tmp_path):
+    path = write(tmp_path / "sweep.csv", "node,cluster_0.5,cluster_1\na,0,1\nb,0,2\n")
+    graph = nx.Graph([("a", "b", {"weight": 0.7})])
+    streamgc.annotate(graph, path, "at")
+    streamgc.annotate(graph, path, "one", cluster_column=1)
+    streamgc.annotate(graph, streamgc.components(graph, thresholds=[0.5, 1]), cluster_column=1)
+    assert graph.nodes["b"] == {"at_0.5": 0, "at_1": 2, "one": 2, "cluster": 2}
+
+
+def shuffled_caves():
+    """Nodes 0 to 14 in another order. Node i lies in the clique i // 5."""
+    graph = nx.empty_graph(np.random.default_rng(0).permutation(15).tolist())
+    graph.add_edges_from(nx.ring_of_cliques(3, 5).edges)
+    return graph
+
+
+def target_of(kind, graph, folder):
+    """An object with the graph's nodes in their order, and a function that gives its labels."""
+    if kind == "networkx":
+        return graph, lambda: [label for _, label in graph.nodes(data="cluster")]
+    if kind == "anndata":
+        cells = anndata.AnnData(obs=pd.DataFrame(index=list(map(str, graph))))
+        cells.obsp["connectivities"] = nx.to_scipy_sparse_array(graph, dtype=float)
+        return cells, lambda: cells.obs["cluster"].tolist()
+    copy = igraph.Graph.from_networkx(graph)
+    if kind != "from_networkx":
+        getattr(nx, f"write_{kind.lower()}")(graph, path := str(folder / "graph"))
+        copy = getattr(igraph.Graph, f"Read_{kind}")(path)
+    return copy, lambda: copy.vs["cluster"]
+
+
+def are_the_caves(labels, graph):
+    pairs = set(zip(labels, (node // 5 for node in graph), strict=True))
+    return len(pairs) == len(set(labels)) == 3
+
+
+@pytest.mark.parametrize(
+    "kind", ["networkx", "anndata", "from_networkx", "GraphML", "GML", "Pajek"]
+)
+@pytest.mark.parametrize("clustered", ["itself", "matrix", "networkx", "text", "file"])
+def test_names_and_rows_are_told_apart(kind, clustered, tmp_path):
+    target, labels = target_of(kind, graph := shuffled_caves(), tmp_path)
+    sources = {
+        "itself": target,
+        "matrix": nx.to_scipy_sparse_array(graph),
+        "networkx": graph,
+        "text": nx.relabel_nodes(graph, str),
+        "file": write(tmp_path / "edges", list(graph.edges)),
+    }
+    found = streamgc.communities(sources[clustered])
+    for given in (found, pickle.loads(pickle.dumps(list(found)))):
+        streamgc.annotate(target, given)
+        assert are_the_caves(labels(), graph)
+
+
+@pytest.mark.parametrize("kind", ["anndata", "from_networkx"])
+def test_a_file_of_rows_is_not_taken_for_names(kind, tmp_path):
+    target, labels = target_of(kind, graph := shuffled_caves(), tmp_path)
+    streamgc.annotate(target, write(tmp_path / "a.labels", [(node, node // 5) for node in graph]))
+    assert are_the_caves(labels(), graph)
+    rows = write(tmp_path / "b.labels", [(row, 7 + node // 5) for row, node in enumerate(graph)])
+    with pytest.raises(StreamgcError, match="match='row'"):
+        streamgc.annotate(target, rows)
+    streamgc.annotate(target, rows, match="row")
+    assert list(map(int, labels())) == [7 + node // 5 for node in graph]
+
+
+def test_rows_may_count_from_one(tmp_path):
+    graph = igraph.Graph(6, PAIRS)
+    graph.write_pajek(str(path := tmp_path / "graph.net"))
+    streamgc.annotate(graph, streamgc.components(path))
+    assert graph.vs["cluster"] == [0, 1, 1, 0, 0, 2]
 
 
 def test_another_object_is_refused_by_its_type():

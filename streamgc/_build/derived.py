@@ -1,12 +1,13 @@
 """The stores that follow from a partition: its supernode graph, and the graph in cluster order."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from streamgc._errors import require
-from streamgc._passes.idcopy import copy_ids
+from streamgc._passes.idcopy import copy_ids, write_ids
 from streamgc._passes.relabel import relabel
 from streamgc._runtime.files import StrPath
 from streamgc._runtime.job import Job
@@ -18,8 +19,11 @@ from streamgc._store.publish import Draft, target_path
 from streamgc._tables.groups import Groups
 from streamgc._tables.items import Items
 from streamgc._tables.joins import invert, take
-from streamgc._tables.order import sort_pairs
+from streamgc._tables.lists import Lists
 from streamgc._tables.views import arange
+
+# Gives the ids of the supernodes in a store's order, and each cluster's place among them.
+Naming = Callable[[], tuple[Lists, Items]]
 
 
 class DerivedStores:
@@ -48,14 +52,12 @@ class DerivedStores:
         rows: Rows,
         labels: Items,
         groups: Groups,
-        numbers: Items | None = None,
+        naming: Naming | None = None,
     ) -> None:
-        """`rows` is the store's undirected form. Without `numbers`, clusters go by their labels."""
+        """`rows` is the store's undirected form. Without `naming`, clusters go by their labels."""
         if self._wanted[0]:
             self._drafts[0].write(
-                lambda root: _write_supernodes(
-                    job, root, store, rows, labels, groups.sizes, numbers
-                )
+                lambda root: _write_supernodes(job, root, store, rows, labels, groups.sizes, naming)
             )
         if self._wanted[1]:
             self._drafts[-1].write(lambda root: _write_reordered(job, root, store, groups.members))
@@ -84,16 +86,18 @@ def _write_supernodes(
     rows: Rows,
     labels: Items,
     sizes: Items,
-    numbers: Items | None,
+    naming: Naming | None,
 ) -> Manifest:
-    """A supernode's id is its cluster's number."""
-    ids, places = IdWriter(root), arange(job, sizes.length)
-    if numbers:
-        numbers, order = sort_pairs(job, "Ordering", numbers, places)
-        labels, sizes = take(job, invert(job, order), labels), take(job, sizes, order)
-    for run in (numbers or places).runs():
-        ids.append_integers(run.astype(np.int64))
-    ids.close()
+    """A supernode's id is its cluster's label."""
+    ids = IdWriter(root)
+    if naming:
+        texts, places = naming()
+        labels, sizes = take(job, places, labels), take(job, sizes, invert(job, places))
+        write_ids(job, texts, ids)
+    else:
+        for run in arange(job, sizes.length).runs():
+            ids.append_integers(run.astype(np.int64))
+        ids.close()
     others = [*ids.columns, write_column(root, "sizes", sizes)]
     writer = relabel(job, "Writing supernodes", rows, labels, sizes.length, merges=True, root=root)
     return writer.manifest(False, dict.fromkeys(store.manifest.dropped, 0), others)

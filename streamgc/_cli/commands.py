@@ -8,6 +8,7 @@ import click
 
 import streamgc
 from streamgc._cli.cliques import cliques
+from streamgc._cli.columns import column_options
 from streamgc._cli.communities import communities
 from streamgc._cli.compile import compile_
 from streamgc._cli.components import components
@@ -124,6 +125,8 @@ def verify(store: str, **options: Any) -> None:
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @defaults_of(streamgc.evaluate)("--clusters-format", _LAYOUT, ClustersFormat)
 @defaults_of(streamgc.evaluate)("--truth-format", _LAYOUT, ClustersFormat)
+@click.option("--truth-column", metavar="COLUMN", help="As --cluster-column, for --truth.")
+@column_options
 @named_store_options
 @shared_options
 def evaluate(graph: str, clusters: str, as_json: bool, **options: Any) -> None:
@@ -152,8 +155,9 @@ def evaluate(graph: str, clusters: str, as_json: bool, **options: Any) -> None:
 @_export_option(
     "--clusters", "Only the members of these clusters, with labels.", PATH, metavar="FILE"
 )
-@_export_option("--select", "Only these clusters, such as 0,3,10..19.", metavar="NUMBERS")
+@_export_option("--select", "Only these clusters, such as 0,3,10..19.", metavar="LABELS")
 @_export_option("--clusters-format", _LAYOUT, ClustersFormat)
+@column_options
 @graph_options
 @shared_options
 def export(graph: tuple[str, ...], output: str, **options: Any) -> None:
@@ -172,8 +176,9 @@ def export(graph: tuple[str, ...], output: str, **options: Any) -> None:
 @click.argument("graph", type=PATH)
 @click.argument("clusters", type=PATH)
 @click.option("-o", "--output", type=PATH, metavar="FILE", required=True, help="The page to write.")
-@_report_option("--select", "List only these clusters, such as 0,3,10..19.", metavar="NUMBERS")
+@_report_option("--select", "List only these clusters, such as 0,3,10..19.", metavar="LABELS")
 @_report_option("--clusters-format", _LAYOUT, ClustersFormat)
+@column_options
 @named_store_options
 @shared_options
 def report(graph: str, clusters: str, output: str, **options: Any) -> None:

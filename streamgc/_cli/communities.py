@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 import streamgc
+from streamgc._cli.columns import column_options
 from streamgc._cli.help import Command
 from streamgc._cli.options import (
     BY_CONTENT,
@@ -40,10 +41,11 @@ _FIGURES = ("density", "conductance", "representative")
 @_option("--min-size", "Smaller communities join their best neighbour.")
 @_option("--max-size", "Most members.", int)
 @_option(
-    "--initial", "Start from this earlier result, and keep its numbers.", PATH, metavar="CLUSTERS"
+    "--initial", "Start from this earlier result, and keep its labels.", PATH, metavar="CLUSTERS"
 )
 @_option("--initial-format", f"The layout of --initial. {BY_CONTENT}", ClustersFormat)
 @_option("--fixed", "Place only the nodes that --initial does not name.", is_flag=True)
+@column_options
 @output_options
 @derived_store_options
 @graph_options

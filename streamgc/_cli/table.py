@@ -25,7 +25,8 @@ def table_lines(
     for place, cluster in enumerate(itertools.islice(rest, _MOST_CLUSTERS if is_short else None)):
         if not place:
             yield f"{header}members\n"
-        values = [cluster._number_at(place), *(getattr(cluster, name) for name in fields)]
+        label = _harmless(str(cluster._number_at(place)))
+        values = [label, *(getattr(cluster, name) for name in fields)]
         texts = (f"{own:.3f}" if isinstance(own, float) else str(own) for own in values)
         start = "".join(f"{text:>{len(own)}}  " for text, own in zip(texts, titles, strict=True))
         left = len(cluster)

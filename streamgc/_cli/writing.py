@@ -119,16 +119,19 @@ class _NodeTable:
         if self._kind == "parquet":
             need = nodetable.parquet_bytes(store, self._columns)
             job.require(need, "pyarrow and the footer of so large a table")
-        self._schema = self._schema._replace(has_integer_ids=nodetable.are_integers(store.ids))
+        self._schema = self._schema._replace(has_integer_ids=nodetable.has_integer_ids(store))
 
     def write(self, clusters: Iterable[Cluster]) -> None:
         values = clusters._values if isinstance(clusters, Clustering) else []
+        has_words = isinstance(clusters, Clustering) and clusters._has_words
         batches = nodetable.batches_of(clusters)
         with contextlib.ExitStack() as stack:
             if not isinstance(clusters, Sequence):
                 batches = self._after_job(batches, stack)
             release_heap()
-            schema = self._schema._replace(titles=nodetable.cluster_titles(values))
+            schema = self._schema._replace(
+                titles=nodetable.cluster_titles(values), has_words=has_words
+            )
             write = nodetable.write_parquet if self._kind == "parquet" else nodetable.write_csv
             write(self._file, schema, batches)
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 
 from streamgc._communities.detect import Found, detect
-from streamgc._communities.initial import Initial, initial_sizes, kept_numbers, read_initial
+from streamgc._communities.initial import Initial, initial_sizes, kept_labels, read_initial
 from streamgc._communities.settings import Objective, Settings, checked_settings
 from streamgc._method import (
     INSIDE,
@@ -89,6 +89,8 @@ def communities(
     max_size: int | None = None,
     initial: GivenClusters | None = None,
     initial_format: ClustersFormat | None = None,
+    node_column: str | int | None = None,
+    cluster_column: str | float | None = None,
     fixed: bool = False,
     supernodes: str | os.PathLike[str] | None = None,
     reordered: str | os.PathLike[str] | None = None,
@@ -107,8 +109,10 @@ def communities(
         min_size: Smaller communities join their best neighbour.
         max_size: Most members.
         initial: An earlier result to start from, given as to `evaluate`. Those of its communities
-            that go on keep their `number`.
+            that go on keep their label, as `number`.
         initial_format: The layout of that file, as for `evaluate`.
+        node_column: The column of nodes in a table of clusters, as for `evaluate`.
+        cluster_column: Its column of labels, or one of several resolutions or thresholds.
         fixed: Place only the nodes that `initial` does not name.
         supernodes: The path of a store to write, with a node for each community.
         reordered: The path of a store to write, with the graph's rows community by community.
@@ -126,7 +130,8 @@ def communities(
     """
     settings = checked_settings(objective, resolution, min_size, max_size, fixed, seed)
     if initial is None:
-        for flag, given in (("--fixed", fixed), ("--initial-format", initial_format)):
+        flags = "--fixed", "--initial-format", "--cluster-column"
+        for flag, given in zip(flags, (fixed, initial_format, cluster_column), strict=True):
             require(not given, f"{flag} needs an earlier result. Name it with --initial.")
     stores = DerivedStores(supernodes, reordered, options.get("store"), options.get("force", False))
     require(
@@ -138,9 +143,10 @@ def communities(
         source, needs = None, {}
         command: Command | None = Command("communities", (settings, supernodes is None))
         if initial is not None:
-            source = stack.enter_context(ClusterSource(initial, initial_format, "initial"))
+            source = ClusterSource(initial, initial_format, "initial", node_column, cluster_column)
+            stack.enter_context(source)
             needs, files = {"need": source.need}, source.files
-            details = settings, supernodes is None, initial_format
+            details = settings, supernodes is None, initial_format, source.choice
             command = Command("communities", details, files) if files else None
         work = functools.partial(_communities, settings, stores, source)
         return run(work, graph, options, resumes=command, outputs=stores.targets, **needs)
@@ -168,13 +174,12 @@ def _communities(
     modularity, quality = {}, {}
 
     def find(resolution: float) -> ClusterFiles:
-        found, numbers = detect(job, level, settings, resolution, initial), None
-        if initial and len(settings.resolutions) == 1:
-            numbers = kept_numbers(job, initial, found.labels, found.length)
+        found = detect(job, level, settings, resolution, initial)
+        labels = kept_labels(job, initial, found.labels, found.length) if initial else None
         groups, sums, representatives = _measure(job, found, volumes)
         values = _values(settings, resolution, groups.sizes, sums, weight)
         modularity[resolution], quality[resolution] = values
-        stores.write(job, store, rows, found.labels, groups, numbers)
+        stores.write(job, store, rows, found.labels, groups, labels and labels.as_ids)
         log.info(_summary(settings, resolution, groups.sizes, *values))
         return ClusterFiles(
             job,
@@ -182,7 +187,7 @@ def _communities(
             groups,
             figures_of(store, groups.sizes, sums, 2 * weight),
             representatives=representatives,
-            numbers=numbers,
+            labels=labels,
             resolution=resolution if settings.is_sweep else None,
         )
 

@@ -1,4 +1,4 @@
-"""An earlier result: where its nodes start, and which of the new communities keep its numbers."""
+"""An earlier result: where its nodes start, and which of the new communities keep its labels."""
 
 import logging
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from streamgc._method import (
     ClusterSource,
     Items,
     Job,
+    Labels,
     Store,
     Table,
     arange,
@@ -36,9 +37,11 @@ _NOWHERE = 2**31 - 1
 
 
 class Initial(NamedTuple):
-    # Each node's cluster, or NONE; and each cluster's number, or NONE.
+    # Each node's cluster, or NONE.
     labels: Items
-    numbers: Items
+    # What the user calls each cluster. The quotes keep the class out of a job's reach, so that a
+    # job without `--initial` loads none of its kernels.
+    given: "Labels"
     # No cluster had this number or a higher one, not even one whose nodes have all gone.
     next_number: int
 
@@ -46,18 +49,16 @@ class Initial(NamedTuple):
 @step
 def read_initial(job: Job, store: Store, source: ClusterSource) -> Initial:
     groups, given, next_number = source.read_initial(job, store)
-    numbers = map_items(lambda run: np.where(run < 10**9, run, NONE), given.keys)
+    given.require_short(source.name)
     firsts = reduce_by(job, np.minimum, groups.members, groups.owners, store.rows.nodes, _NOWHERE)
     labels = where(is_named := map_items(lambda run: run != _NOWHERE, firsts), firsts, NONE)
     if total(is_named) < groups.members.length:
         log.warning(f"{source.name}: its clusters overlap. A node starts in the first that has it.")
-    if unnumbered := total(map_items(lambda run: run == NONE, numbers)):
-        log.info(f"{source.name}: no plain number to keep for {counted(unnumbered, 'cluster')}.")
-    return Initial(labels, numbers, next_number)
+    return Initial(labels, given, next_number)
 
 
 def initial_sizes(job: Job, initial: Initial) -> Table:
-    return count_by(job, initial.labels, initial.numbers.length)
+    return count_by(job, initial.labels, initial.given.keys.length)
 
 
 @step
@@ -66,7 +67,7 @@ def starting_labels(job: Job, initial: Initial, max_size: int) -> tuple[Table, i
 
     New nodes start alone, and so do those of a cluster that is too large.
     """
-    labels, count = initial.labels, initial.numbers.length
+    labels, count = initial.labels, initial.given.keys.length
     nodes = arange(job, labels.length)
     fits = map_items(lambda run: run <= max_size, initial_sizes(job, initial))
     if too_large := count - total(fits):
@@ -78,8 +79,8 @@ def starting_labels(job: Job, initial: Initial, max_size: int) -> tuple[Table, i
 
 
 @step
-def kept_numbers(job: Job, initial: Initial, labels: Items, count: int) -> Items:
-    """Each community's number: that of the earlier cluster that goes on in it, or else a new one.
+def kept_labels(job: Job, initial: Initial, labels: Items, count: int) -> Labels:
+    """Each community's label: that of the earlier cluster that goes on in it, or a new number.
 
     A cluster goes on where most of its nodes went. Of several that meet, the largest part counts.
     """
@@ -87,14 +88,14 @@ def kept_numbers(job: Job, initial: Initial, labels: Items, count: int) -> Items
     opens = map_items(np.logical_or, changes(olds), changes(news))
     shared = count_by(job, *number_marked(job, opens))
     olds, news = compress(job, opens, olds, news)
-    numbers = take(job, initial.numbers, olds)
-    numbered = where(map_items(lambda run: run != NONE, numbers), olds, NONE)
-    heirs = first_largest(job, numbered, shared, initial.numbers.length)
+    heirs = first_largest(job, olds, shared, initial.given.keys.length)
     chosen = first_largest(job, take(job, news, heirs), take(job, shared, heirs), count)
-    kept = take(job, initial.numbers, chosen)
-    fresh, _ = number_marked(job, map_items(lambda run: run == NONE, kept))
+    kept = initial.given.chosen(chosen)
+    fresh, _ = number_marked(job, map_items(lambda run: run == NONE, chosen))
     first = np.int64(initial.next_number)
-    return map_items(lambda own, new: _or_else(own, first + new), kept, fresh)
+    return kept._replace(
+        keys=map_items(lambda key, new: _or_else(key, first + new), kept.keys, fresh)
+    )
 
 
 def _or_else(items: Array, others: Array) -> Array:

@@ -1,48 +1,68 @@
 """Put each node's cluster into the user's own object: AnnData, networkx or igraph."""
 
+import contextlib
 import itertools
 import logging
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamgc._cluster import Cluster
-from streamgc._compiled.declare import I64
-from streamgc._errors import counted, require, shown
-from streamgc._export.memberships import (
-    Memberships,
-    are_clusters,
-    listed,
-    loaded_memberships,
-    memberships_of,
-    opened_groups,
-)
+from streamgc._clustering import Clustering
+from streamgc._errors import StreamgcError, counted
+from streamgc._export.matching import ROWS, Given, Nodes, at_places, places_of, readings
+from streamgc._export.memberships import Memberships, Results, label_array, listed, opened, read_all
 from streamgc._export.nodetable import cluster_titles
-from streamgc._formats.clustersource import GivenClusters
+from streamgc._formats.clustersource import ClusterSource, GivenClusters
 from streamgc._formats.objects import is_instance
+from streamgc._formats.sweeps import ValueFilter
+from streamgc._formats.values import as_text
 from streamgc._store.idreading import id_batches
-from streamgc._tables.items import NONE
+from streamgc._tables.items import NONE, Array
 
 log = logging.getLogger("streamgc")
 
 _IDS_AT_ONCE = 2**14
+# Where igraph's readers leave ids.
+_VERTEX_IDS = ("name", "_nx_name", "id", "label")
 
 
-def annotate(target: Any, clusters: Cluster | GivenClusters, key: str = "cluster") -> None:
-    """Put each node's cluster into your own object, in place.
+class _Target(NamedTuple):
+    nodes: Nodes
+    # Gives an object of its kind whose nodes have these names, and no edges.
+    named: Callable[[list[str]], Any]
+    # Takes a title, and clusters whose members are its nodes.
+    write: Callable[[str, Memberships], None]
 
-    Nodes are matched by id. Members that are row numbers, as a bare matrix gives them, match the
-    rows of AnnData or igraph. Of overlapping clusters, a node gets the first.
+
+def annotate(
+    target: Any,
+    clusters: Cluster | GivenClusters,
+    key: str = "cluster",
+    *,
+    match: str | None = None,
+    node_column: str | int | None = None,
+    cluster_column: str | float | None = None,
+) -> None:
+    """Put the label of each node's cluster into your own object, in place.
+
+    Nodes are matched by id, and the clusters of a bare matrix by row. Of overlapping clusters, a
+    node gets the first.
 
     Args:
         target: AnnData gets a categorical in `obs`, whose categories are text, as scanpy's are.
-            A networkx or igraph graph gets an attribute of nodes, with integers.
-            A node in no cluster has no value.
-        clusters: A result, one `Cluster`, collections of ids, a dict from id to label, a table of
-            nodes, or the path of a file from any tool.
+            A networkx or igraph graph gets an attribute of nodes: integers, or strings if any
+            label is a word. A node in no cluster has no value.
+        clusters: A result, one `Cluster`, collections of ids, a dict from id to label or from
+            label to ids, a table of nodes, or the path of a file from any tool.
         key: The name of the column or attribute. Several thresholds or resolutions give one each,
             such as `cluster_0.5`.
+        match: What the members are, where that is in doubt: "name" for a node or a cell's name,
+            "row" for its number from 0, "row+1" for that from 1, or one of igraph's attributes
+            "_nx_name", "id" and "label".
+        node_column: The column of nodes in a table of clusters, as for `evaluate`.
+        cluster_column: Its column of labels, or one of several resolutions or thresholds.
 
     Returns:
         None.
@@ -53,102 +73,164 @@ def annotate(target: Any, clusters: Cluster | GivenClusters, key: str = "cluster
     >>> dict(graph.nodes(data="part"))
     {1: 0, 2: 0, 3: 0, 7: 1, 8: 1}
     """
-    nodes: Sequence[Any]
-    write: Callable[[Any, str, I64], None]
-    if is_instance(target, "anndata", "AnnData"):
-        nodes, write = list(target.obs_names), _write_obs
-    elif is_instance(target, "networkx", "Graph"):
-        nodes, write = list(target), _write_networkx
-    elif is_instance(target, "igraph", "Graph"):
-        is_named = "name" in target.vs.attributes()
-        nodes, write = target.vs["name"] if is_named else range(target.vcount()), _write_igraph
+    into, given = _target_of(target), listed(clusters)
+    is_list = isinstance(given, list | tuple) and all(isinstance(one, Cluster) for one in given)
+    if is_result := is_list or isinstance(given, Clustering):
+        ids, results = _from_result(given, cluster_column)
     else:
-        raise TypeError(
-            f"a {type(target).__name__} cannot be annotated; pass AnnData, networkx or igraph, "
-            "or join a table with to_node_table"
-        )
-    ids, memberships = _with_their_ids(target, clusters)
-    has_rows = write is not _write_networkx
-    places = _places_of(ids, list(map(str, nodes)), has_rows)[memberships.nodes]
-    is_known = places != NONE
-    found = memberships._replace(
-        nodes=places[is_known],
-        numbers=memberships.numbers[is_known],
-        columns=memberships.columns[is_known],
-    )
-    for column, title in enumerate(cluster_titles(found.values, key)):
-        if several_times := int((np.bincount(found.nodes[found.columns == column]) > 1).sum()):
+        ids, results = _from_source(into, match, given, node_column, cluster_column)
+    origin = given[0]._origin if is_result and given else None
+    # Of a sweep, the result with most clusters says most about the edges.
+    finest = max(results.values(), key=lambda found: len(found.labels))
+    places = np.zeros(0, np.int64)
+    if ids:
+        places = places_of(Given(ids, finest, is_result, origin), into.nodes, match)
+    for title, result in zip(cluster_titles(list(results), key), results.values(), strict=True):
+        found = at_places(result, places)
+        if several_times := int((np.bincount(found.nodes) > 1).sum()):
             log.warning(
                 f"{title} has only the first cluster of {counted(several_times, 'node')} that "
                 "are in several. to_node_table lists them all."
             )
-        write(target, title, found.labels(len(nodes), column))
+        into.write(title, found)
 
 
-def _with_their_ids(target: Any, clusters: Any) -> tuple[list[str], Memberships]:
-    """Distinct ids, and memberships whose nodes are places among those.
-
-    Only the graph can tell how a file or a table is meant, so for those the target is read.
-    """
-    if not are_clusters(given := listed(clusters)):
-        with opened_groups(target, given, {}) as (_, store, groups):
-            batches = id_batches(store.ids, 0, store.ids.length, _IDS_AT_ONCE)
-            return list(itertools.chain.from_iterable(batches)), loaded_memberships(groups, given)
+def _from_result(
+    clusters: Iterable[Cluster], choice: str | float | None
+) -> tuple[list[str], Results]:
+    """Distinct ids, and memberships whose nodes are places among those."""
+    by_value: dict[float | None, list[tuple[int | str, Cluster]]] = {
+        value: [] for value in getattr(clusters, "_values", ())
+    }
+    for place, cluster in enumerate(clusters):
+        by_value.setdefault(cluster._value, []).append((cluster._number_at(place), cluster))
+    if choice is not None:
+        sweep = ValueFilter("clusters", "cluster_column", str(choice))
+        sweep.keeps(np.array(list(by_value), np.float64))
+        sweep.require_found()
+        by_value = {None: by_value[sweep.wanted]}
     places: dict[str, int] = {}
-    pairs = [
-        (places.setdefault(str(node), len(places)), owner)
-        for owner, cluster in enumerate(given)
-        for node in cluster
-    ]
-    nodes, owners = np.array(pairs, np.int32).reshape(-1, 2).T
-    return list(places), memberships_of(nodes, owners, given)
+    results: Results = {}
+    for value, labelled in (by_value or {None: []}).items():
+        pairs = [
+            (places.setdefault(str(node), len(places)), owner)
+            for owner, (_, cluster) in enumerate(labelled)
+            for node in cluster
+        ]
+        nodes, owners = np.array(pairs, np.int32).reshape(-1, 2).T
+        results[value] = Memberships(nodes, owners, label_array([label for label, _ in labelled]))
+    return list(places), results
 
 
-def _places_of(ids: list[str], nodes: list[str], has_rows: bool) -> I64:
-    """The target's node for each id, or NONE. A matrix without distinct names gives row numbers."""
+def _from_source(
+    target: _Target,
+    match: str | None,
+    given: Any,
+    node_column: str | int | None,
+    cluster_column: str | float | None,
+) -> tuple[list[str], Results]:
+    """As `_from_result`. Only ids tell how a file or a table is meant, so each kind is tried."""
 
-    def among(texts: Any) -> I64:
-        known = {text: at for at, text in enumerate(texts)}
-        return np.fromiter(map(known.get, ids, itertools.repeat(NONE)), np.int64, len(ids))
+    def read(names: list[str], is_strict: bool) -> tuple[list[str], Results]:
+        source = ClusterSource(given, None, "clusters", node_column, cluster_column)
+        source.is_strict = is_strict
+        with opened(target.named(names), source, {}) as (job, store):
+            results = read_all(job, store, source)
+            batches = id_batches(store.ids, 0, store.ids.length, _IDS_AT_ONCE)
+            ids = np.fromiter(itertools.chain.from_iterable(batches), object)
+        used = np.unique(np.concatenate([found.nodes for found in results.values()]))
+        return ids[used].tolist(), {
+            value: found._replace(nodes=used.searchsorted(found.nodes).astype(np.int32))
+            for value, found in results.items()
+        }
 
-    is_distinct = len(set(nodes)) == len(nodes)
-    by_name = among(nodes if is_distinct else ())
-    missing = np.flatnonzero(by_name == NONE)
-    if not len(missing):
-        return by_name
-    # The names of some of the rows may be numbers too, as after a filter on the default ones.
-    may_be_rows = has_rows and (len(missing) == len(ids) or len(ids) == len(nodes))
-    if may_be_rows and (by_row := among(map(str, range(len(nodes))))).min() != NONE:
-        return by_row
-    require(is_distinct, "Some nodes of the object share a name. Give each a name of its own.")
-    require(
-        len(missing) < len(ids),
-        f"No member of the clusters, such as {shown(ids[0])}, is a node of the object. "
-        "Pass the object that they were found in.",
+    kinds = readings(target.nodes, match)
+    for names in kinds.values():
+        with contextlib.suppress(StreamgcError):
+            return read(names, is_strict=True)
+    # An object with names may lack some members. Any other fault is raised again here.
+    kind = next(iter(kinds))
+    return read(kinds[kind], is_strict=kind in ROWS)
+
+
+def _target_of(target: Any) -> _Target:
+    if is_instance(target, "anndata", "AnnData"):
+        return _of_anndata(target)
+    if is_instance(target, "networkx", "Graph"):
+        return _of_networkx(target)
+    if is_instance(target, "igraph", "Graph"):
+        return _of_igraph(target)
+    raise TypeError(
+        f"a {type(target).__name__} cannot be annotated; pass AnnData, networkx or igraph, "
+        "or join a table with to_node_table"
     )
-    log.warning(
-        f"Left out {counted(len(missing), 'member')} that the object lacks, "
-        f"such as {shown(ids[missing[0]])}."
-    )
-    return by_name
 
 
-def _write_obs(cells: Any, title: str, labels: I64) -> None:
-    """As scanpy's own clusterings are: categories of text, in the order of their numbers."""
+def _of_anndata(cells: Any) -> _Target:
+    import anndata  # type: ignore[import-untyped]
     import pandas
+    from scipy import sparse  # type: ignore[import-untyped]
 
-    numbers = np.unique(labels[labels != NONE])
-    codes = np.where(labels == NONE, NONE, numbers.searchsorted(labels))
-    cells.obs[title] = pandas.Categorical.from_codes(codes, numbers.astype(str).tolist())
+    def edges() -> Array:
+        keys = sorted(cells.obsp, key=lambda key: "connectivities" not in key)
+        ends = cells.obsp[keys[0]].nonzero() if keys else np.zeros((2, 0), np.int64)
+        return np.transpose(ends)
+
+    def named(names: list[str]) -> Any:
+        links = {"connectivities": sparse.csr_matrix((len(names),) * 2)}
+        return anndata.AnnData(obs=pandas.DataFrame(index=names), obsp=links)
+
+    def write(title: str, found: Memberships) -> None:
+        """As scanpy's clusterings are: categories of text, with numbers in their order."""
+        firsts = found.firsts(cells.n_obs)
+        used = np.unique(firsts[firsts != NONE])
+        labels = found.labels[used] if found.has_words else np.sort(found.labels[used])
+        texts = found._replace(labels=found.labels.astype(str).astype(object))
+        categories = list(dict.fromkeys(map(str, labels)))
+        cells.obs[title] = pandas.Categorical(texts.labels_at(firsts, None), categories)
+
+    names = {"name": list(map(str, cells.obs_names))}
+    return _Target(Nodes(cells.n_obs, names, True, edges), named, write)
 
 
-def _write_networkx(graph: Any, title: str, labels: I64) -> None:
-    for attributes, label in zip(graph.nodes.values(), labels.tolist(), strict=True):
-        if label == NONE:
-            attributes.pop(title, None)
-        else:
-            attributes[title] = label
+def _of_networkx(graph: Any) -> _Target:
+    import networkx
+
+    def edges() -> Array:
+        rows = dict(zip(graph, itertools.count()))
+        return np.array([(rows[u], rows[v]) for u, v in graph.edges()], np.int64).reshape(-1, 2)
+
+    def write(title: str, found: Memberships) -> None:
+        labels = found.labels_at(found.firsts(len(graph)), None)
+        for attributes, label in zip(graph.nodes.values(), labels, strict=True):
+            if label is None:
+                attributes.pop(title, None)
+            else:
+                attributes[title] = label
+
+    names = list(map(str, graph))
+    # The matrix of any other graph may have its rows in any order.
+    has_rows = set(names) == set(map(str, range(len(graph))))
+    return _Target(Nodes(len(graph), {"name": names}, has_rows, edges), networkx.empty_graph, write)
 
 
-def _write_igraph(graph: Any, title: str, labels: I64) -> None:
-    graph.vs[title] = [None if label == NONE else label for label in labels.tolist()]
+def _of_igraph(graph: Any) -> _Target:
+    import igraph  # type: ignore[import-untyped]
+
+    def edges() -> Array:
+        return np.array(graph.get_edgelist(), np.int64).reshape(-1, 2)
+
+    def named(names: list[str]) -> Any:
+        return igraph.Graph(len(names), vertex_attrs={"name": names})
+
+    def write(title: str, found: Memberships) -> None:
+        graph.vs[title] = found.labels_at(found.firsts(graph.vcount()), None).tolist()
+
+    kinds = [kind for kind in _VERTEX_IDS if kind in graph.vs.attributes()]
+    if "id" in kinds and not all(isinstance(text, str) for text in graph.vs["id"]):
+        # In GML, `id` is a number that only links edges to nodes, and `label` comes before it.
+        kinds.sort(key="id".__eq__)
+    names = {
+        kind: list(map(str if kind == "_nx_name" else as_text, graph.vs[kind])) for kind in kinds
+    }
+    return _Target(Nodes(graph.vcount(), names, True, edges), named, write)

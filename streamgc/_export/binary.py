@@ -16,6 +16,7 @@ from streamgc._tables.items import run_length
 _ZERO = re.compile("\0")
 # A row group is built in memory, and each adds a little to a footer that stays there.
 _GROUP_BYTES = 2**22
+_LABELS_AT_ONCE = 2**12
 
 
 def write_hdf5(view: View, file: BinaryIO) -> None:
@@ -50,8 +51,9 @@ def write_hdf5(view: View, file: BinaryIO) -> None:
             array(root["obs"], "name", rows.nodes, text, labels)
         if view.memberships:
             firsts = (clusters[0] for clusters in view.clusters())
-            runs = iter(lambda: list(itertools.islice(firsts, step)), [])
-            array(root["obs"], "cluster", rows.nodes, np.int32, runs)
+            runs = iter(lambda: list(itertools.islice(firsts, _LABELS_AT_ONCE)), [])
+            kind = view.cluster_type
+            array(root["obs"], "cluster", rows.nodes, text if kind is str else kind, runs)
         pairs = group(root, "obsp", "dict", "0.1.0")
         matrix = group(pairs, "connectivities", "csr_matrix", "0.1.0", shape=(rows.nodes,) * 2)
         ones = (np.ones(min(step, rows.entries - at)) for at in range(0, rows.entries, step))

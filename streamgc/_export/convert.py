@@ -10,17 +10,10 @@ from numpy.typing import NDArray
 
 from streamgc._cluster import Cluster
 from streamgc._errors import require_installed
-from streamgc._export.export import open_view
-from streamgc._export.memberships import (
-    Memberships,
-    listed,
-    loaded_memberships,
-    numbers_of,
-    opened_groups,
-    several,
-)
-from streamgc._export.nodetable import are_integers, as_integers, cluster_titles
-from streamgc._formats.clustersource import GivenClusters
+from streamgc._export.export import Chosen, open_view
+from streamgc._export.memberships import Results, listed, opened, read_all, read_one, several
+from streamgc._export.nodetable import as_integers, cluster_titles, has_integer_ids
+from streamgc._formats.clustersource import ClusterSource, GivenClusters
 from streamgc._formats.texts import Texts
 from streamgc._manual import with_shared_options
 from streamgc._opening import Inputs
@@ -30,7 +23,7 @@ from streamgc._runtime.job import Job
 from streamgc._runtime.sizes import MIB
 from streamgc._store.graph import Graph, Store
 from streamgc._store.idreading import Ids, decode_ids
-from streamgc._tables.items import NONE, runs
+from streamgc._tables.items import NONE
 from streamgc._tables.lists import take_lists
 from streamgc._tables.table import Table
 
@@ -42,7 +35,7 @@ def to_dataframe(clusters: Cluster | Iterable[Cluster]) -> Any:
         clusters: A result, or one `Cluster`.
 
     Returns:
-        A DataFrame whose index has the clusters' numbers, with `size`, their figures and `members`.
+        A DataFrame whose index has the clusters' labels, with `size`, their figures and `members`.
 
     >>> import streamgc
     >>> streamgc.to_dataframe(streamgc.components([(1, 2), (2, 3), (7, 8)]))["size"].tolist()
@@ -52,7 +45,7 @@ def to_dataframe(clusters: Cluster | Iterable[Cluster]) -> Any:
     import pandas
 
     fields = (field.name for field in dataclasses.fields(Cluster))
-    names = ["size", *(name for name in fields if name not in ("members", "names"))]
+    names = ["size", *(name for name in fields if name not in ("members", "names", "_origin"))]
     rows = [
         {name: value for name in names if (value := getattr(cluster, name)) is not None}
         | {"members": tuple(cluster.members)}
@@ -68,34 +61,47 @@ def to_dataframe(clusters: Cluster | Iterable[Cluster]) -> Any:
 
 @with_shared_options()
 def to_labels(
-    graph: Graph | Inputs, clusters: Cluster | GivenClusters, **options: Unpack[GraphOptions]
-) -> NDArray[np.int32]:
+    graph: Graph | Inputs,
+    clusters: Cluster | GivenClusters,
+    *,
+    node_column: str | int | None = None,
+    cluster_column: str | float | None = None,
+    **options: Unpack[GraphOptions],
+) -> NDArray[Any]:
     """Each node's cluster as an array, as scikit-learn gives them.
 
     Args:
         graph: A `Graph`, the path of a store, or any input that `ingest` takes.
         clusters: A result, one `Cluster`, collections of ids, a dict from id to label, a table of
             nodes, or the path of a file from any tool.
+        node_column: The column of nodes in a table of clusters, as for `evaluate`.
+        cluster_column: Its column of labels, or one of several resolutions or thresholds.
 
     Returns:
-        Each node's first cluster, or -1, in the order of `Graph.ids()`: for a matrix, by row.
+        The label of each node's first cluster, in the order of `Graph.ids()`: for a matrix, by row.
+        They are integers, or strings if any is a word. A node in no cluster has -1.
 
     >>> import streamgc
     >>> edges = [(0, 1), (1, 2), (3, 4)]
     >>> streamgc.to_labels(edges, streamgc.components(edges, min_size=3)).tolist()
     [0, 0, 0, -1, -1]
     """
-    with opened_groups(graph, given := listed(clusters), options) as (_, store, groups):
-        labels = np.full(store.rows.nodes, NONE, np.int32)
-        for members, owners in runs(groups.members, groups.owners):
-            # Unsigned, -1 is the largest.
-            np.minimum.at(labels.view(np.uint32), members, owners.view(np.uint32))
-    return np.append(numbers_of(given, groups.length), NONE).astype(np.int32)[labels]
+    source = ClusterSource(several(clusters), None, "clusters", node_column, cluster_column)
+    with opened(graph, source, options) as (job, store):
+        found = read_one(job, store, source)
+    labels = found.labels_at(found.firsts(store.rows.nodes), NONE)
+    is_narrow = not found.has_words and labels.max(initial=0) < 2**31
+    return labels.astype(np.int32) if is_narrow else labels
 
 
 @with_shared_options()
 def to_node_table(
-    graph: Graph | Inputs, clusters: Cluster | GivenClusters, **options: Unpack[GraphOptions]
+    graph: Graph | Inputs,
+    clusters: Cluster | GivenClusters,
+    *,
+    node_column: str | int | None = None,
+    cluster_column: str | float | None = None,
+    **options: Unpack[GraphOptions],
 ) -> Any:
     """A pandas table with a row for each membership, to join with your own records.
 
@@ -103,12 +109,14 @@ def to_node_table(
         graph: A `Graph`, the path of a store, or any input that `ingest` takes.
         clusters: A result, one `Cluster`, collections of ids, a dict from id to label, a table of
             nodes, or the path of a file from any tool.
+        node_column: The column of nodes in a table of clusters, as for `evaluate`.
+        cluster_column: Its column of labels, or one of several resolutions or thresholds.
 
     Returns:
         A DataFrame with `node` and `cluster`, and with `names`, `name`. `node` is int64 if every
-        id of the graph is a plain integer that fits, and else text. A node in no cluster has no
-        row. For several thresholds or resolutions, a row is a node, with a column for each value,
-        such as `cluster_0.5`.
+        id of the graph is a plain integer that fits and did not come as text, and else text. A node
+        in no cluster has no row. For several thresholds or resolutions, a row is a node, with a
+        column for each value, such as `cluster_0.5`.
 
     >>> import streamgc
     >>> edges = [(10, 20), (20, 30), (70, 80)]
@@ -116,20 +124,26 @@ def to_node_table(
     {'node': [10, 20, 30, 70, 80], 'cluster': [0, 0, 0, 1, 1]}
     """
     require_installed("pandas", "pandas", "to_node_table")
-    given = listed(clusters)
-    with opened_groups(graph, given, options, _node_table) as (job, store, groups):
-        return _node_table(job, store, loaded_memberships(groups, given))
+    source = ClusterSource(listed(clusters), None, "clusters", node_column, cluster_column)
+    with opened(graph, source, options, _node_table) as (job, store):
+        return _node_table(job, store, read_all(job, store, source))
 
 
-def _node_table(job: Job, store: Store, memberships: Memberships) -> Any:
+def _node_table(job: Job, store: Store, results: Results) -> Any:
     import pandas
 
-    nodes, titles = memberships.nodes, cluster_titles(memberships.values)
-    clusters: list[Any] = [memberships.numbers]
-    if len(titles) > 1:
+    nodes = np.concatenate([found.nodes for found in results.values()])
+    clusters: list[Any]
+    if len(results) == 1:
+        clusters = [found.labels[found.owners] for found in results.values()]
+    else:
         nodes = pandas.unique(nodes)
-        labels = (memberships.labels(store.rows.nodes, at)[nodes] for at in range(len(titles)))
-        clusters = [pandas.arrays.IntegerArray(own, own == NONE) for own in labels]
+        clusters = [
+            pandas.array(found.labels, "string" if found.has_words else "Int64").take(
+                found.firsts(store.rows.nodes)[nodes], allow_fill=True
+            )
+            for found in results.values()
+        ]
     keys = Table.of(job, [nodes])
 
     def column(ids: Ids, is_integer: bool) -> Any:
@@ -140,8 +154,8 @@ def _node_table(job: Job, store: Store, memberships: Memberships) -> Any:
         texts = itertools.chain.from_iterable(itertools.starmap(decode_ids, batches))
         return pandas.Series(list(texts), dtype=str)
 
-    columns = {"node": column(store.ids, are_integers(store.ids))}
-    columns |= dict(zip(titles, clusters, strict=True))
+    columns = {"node": column(store.ids, has_integer_ids(store))}
+    columns |= dict(zip(cluster_titles(list(results)), clusters, strict=True))
     return pandas.DataFrame(columns | ({"name": column(store.names, False)} if store.names else {}))
 
 
@@ -149,6 +163,9 @@ def _node_table(job: Job, store: Store, memberships: Memberships) -> Any:
 def to_networkx(
     graph: Graph | Inputs,
     clusters: Cluster | GivenClusters | None = None,
+    *,
+    node_column: str | int | None = None,
+    cluster_column: str | float | None = None,
     **options: Unpack[GraphOptions],
 ) -> Any:
     """A graph, or the part of it that some clusters cover, as a networkx graph.
@@ -157,6 +174,8 @@ def to_networkx(
         graph: A `Graph`, the path of a store, or any input that `ingest` takes.
         clusters: A result, one `Cluster`, collections of ids, a dict from id to label, a table of
             nodes, or the path of a file from any tool. Without any, the whole graph.
+        node_column: The column of nodes in a table of clusters, as for `evaluate`.
+        cluster_column: Its column of labels, or one of several resolutions or thresholds.
 
     Returns:
         The members and the edges among them. A node has its `clusters`, and the first as `cluster`.
@@ -169,7 +188,8 @@ def to_networkx(
     require_installed("networkx", "networkx", "to_networkx")
     import networkx
 
-    with open_view(graph, several(clusters), None, None, options) as view:
+    chosen = Chosen(several(clusters), node_column=node_column, cluster_column=cluster_column)
+    with open_view(graph, chosen, options) as view:
         result = networkx.DiGraph() if view.directed else networkx.Graph()
         for name, own in view.nodes():
             result.add_node(name, **({"cluster": own[0], "clusters": own} if own else {}))

@@ -18,7 +18,7 @@ from streamgc._formats.stores import split_stores
 from streamgc._manual import with_shared_options
 from streamgc._opening import Command, Inputs, start_job
 from streamgc._options import GraphOptions
-from streamgc._quality.selection import Selection, selection_of
+from streamgc._quality.selection import Selection
 from streamgc._runtime.files import (
     PACKERS,
     StrPath,
@@ -39,6 +39,27 @@ log = logging.getLogger("streamgc")
 ExportFormat = Literal["edgelist", "csv", "metis", "mtx", "graphml", "hdf5", "parquet", "zarr"]
 # What batches of ids and of text take as Python objects.
 _OBJECT_BYTES = 14 * MIB
+
+
+class Chosen(NamedTuple):
+    """The clusters to export, with the options that say how to read them."""
+
+    clusters: GivenClusters | None
+    select: Selection | None = None
+    layout: ClustersFormat | None = None
+    node_column: str | int | None = None
+    cluster_column: str | float | None = None
+
+    def source(self, stack: contextlib.ExitStack) -> ClusterSource | None:
+        if self.clusters is None:
+            for flag, given in (
+                ("--select", self.select),
+                ("--cluster-column", self.cluster_column),
+            ):
+                require(given is None, f"{flag} needs --clusters. Pass that too.")
+            return None
+        columns = self.node_column, self.cluster_column
+        return stack.enter_context(ClusterSource(self.clusters, self.layout, "clusters", *columns))
 
 
 class _Writer(NamedTuple):
@@ -74,6 +95,8 @@ def export(
     clusters: GivenClusters | None = None,
     select: Selection | None = None,
     clusters_format: ClustersFormat | None = None,
+    node_column: str | int | None = None,
+    cluster_column: str | float | None = None,
     **options: Unpack[GraphOptions],
 ) -> None:
     """Write a graph, or some of its clusters, for another tool or as a store.
@@ -86,8 +109,10 @@ def export(
             "mtx", "graphml", "hdf5", "parquet" or "zarr".
         clusters: Write only their members and the edges among those. They are given as to
             `evaluate`.
-        select: Only these of the clusters: numbers from 0, or text such as "0,3,10..19".
+        select: Only these of the clusters, by their labels: a list, or text such as "0,3,10..19".
         clusters_format: The layout of that file, as for `evaluate`.
+        node_column: The column of nodes in a table of clusters, as for `evaluate`.
+        cluster_column: Its column of labels, or one of several resolutions or thresholds.
 
     Returns:
         None. What the format cannot hold of ids, names and clusters goes to a file beside it.
@@ -102,8 +127,9 @@ def export(
     name = _format_for(os.fspath(output), output_format)
     named = [*split_stores(graph)[1], clusters, options.get("nodes"), options.get("names")]
     require_one_pipe(named)
+    chosen = Chosen(clusters, select, clusters_format, node_column, cluster_column)
     if name == "zarr":
-        _export_store(graph, output, clusters, clusters_format, select, options)
+        _export_store(graph, output, chosen, options)
         return
     writer = _WRITERS[name]
     if writer.module:
@@ -121,9 +147,7 @@ def export(
     with contextlib.ExitStack() as stack:
         outputs = [stack.enter_context(open_output(path)) for path in files]
         room, imports = writer.room + _OBJECT_BYTES, [writer.module] * bool(writer.module)
-        view = stack.enter_context(
-            open_view(graph, clusters, clusters_format, select, options, files, room, imports)
-        )
+        view = stack.enter_context(open_view(graph, chosen, options, files, room, imports))
         for file, write in zip(outputs, files.values(), strict=True):
             write(view, file)
     log.info(f"Wrote {', '.join(files)}: {view.rows.nodes:,} nodes, {view.edge_count:,} edges.")
@@ -132,9 +156,7 @@ def export(
 @contextlib.contextmanager
 def open_view(
     graph: Graph | Inputs,
-    clusters: GivenClusters | None,
-    layout: ClustersFormat | None,
-    select: Selection | None,
+    chosen: Chosen,
     options: GraphOptions,
     work: object = None,
     room: int = _OBJECT_BYTES,
@@ -142,12 +164,12 @@ def open_view(
 ) -> Iterator[View]:
     """`work` is what will be done with the view, as for `Job.start`."""
     with contextlib.ExitStack() as stack:
-        source, selection = _chosen(clusters, layout, select, stack)
+        source = chosen.source(stack)
         need = max(LEAST_WORK + room, source.need if source else 0)
         work = work, View, source and (source, view_of_clusters)
         job, store = stack.enter_context(start_job(graph, options, work, need, imports=imports))
         view = (
-            view_of_clusters(job, store, source.read(job, store), selection)
+            view_of_clusters(job, store, source, chosen.select)
             if source
             else whole_view(job, store)
         )
@@ -155,33 +177,15 @@ def open_view(
             yield view
 
 
-def _chosen(
-    clusters: GivenClusters | None,
-    layout: ClustersFormat | None,
-    select: Selection | None,
-    stack: contextlib.ExitStack,
-) -> tuple[ClusterSource | None, list[range] | None]:
-    selection = selection_of(select)
-    if clusters is None:
-        require(selection is None, "--select needs --clusters. Pass that too.")
-        return None, None
-    return stack.enter_context(ClusterSource(clusters, layout, "clusters")), selection
-
-
 def _export_store(
-    graph: Graph | Inputs,
-    output: StrPath,
-    clusters: GivenClusters | None,
-    layout: ClustersFormat | None,
-    select: Selection | None,
-    options: GraphOptions,
+    graph: Graph | Inputs, output: StrPath, chosen: Chosen, options: GraphOptions
 ) -> None:
     target, kept = target_path(output), options.get("store")
     check_apart([target, kept])
     if options.get("names") is not None:
         log.warning("A store holds ids and no names. Pass --names to the commands that read it.")
     with contextlib.ExitStack() as stack:
-        source, selection = _chosen(clusters, layout, select, stack)
+        source = chosen.source(stack)
         if source is None and kept is None:
             ingesting: Any = {**options, "store": target}
             stack.enter_context(start_job(graph, ingesting, resumes=Command("ingest")))
@@ -191,7 +195,7 @@ def _export_store(
         job, store = stack.enter_context(start_job(graph, options, work, need, outputs=[target]))
         draft = Draft(job, target, options.get("force", False))
         if source:
-            nodes, _ = chosen_nodes(job, source.read(job, store), selection)
+            nodes, _ = chosen_nodes(job, store, source, chosen.select)
             manifest = draft.write(functools.partial(write_cut, job, store, nodes))
         else:
             manifest = draft.write(functools.partial(write_copy, job, store))

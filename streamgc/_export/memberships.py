@@ -7,34 +7,48 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamgc._cluster import Cluster
-from streamgc._clustering import Clustering
 from streamgc._compiled.declare import I32, I64
 from streamgc._formats.clustersource import ClusterSource
+from streamgc._formats.sweeps import SeveralResultsError
 from streamgc._opening import start_job
 from streamgc._options import GraphOptions
 from streamgc._runtime.job import Job
 from streamgc._store.graph import Store
-from streamgc._tables.groups import Groups
-from streamgc._tables.items import NONE
+from streamgc._tables.items import NONE, Array
 
 
 class Memberships(NamedTuple):
-    """Cluster by cluster."""
+    """Those of one clustering, cluster by cluster."""
 
     nodes: I32
-    # The number that each one's cluster goes by.
-    numbers: I64
-    # The thresholds or resolutions of a sweep, or just None; and each one's place among them.
-    values: list[float | None]
-    columns: I64
+    # The place of each one's cluster; and each cluster's label, as int64 or as objects of str.
+    owners: I32
+    labels: Array
 
-    def labels(self, count: int, column: int) -> I64:
-        """Each node's first cluster among those of one value, or NONE."""
-        chosen = self.columns == column
-        nodes, firsts = np.unique(self.nodes[chosen], return_index=True)
-        labels = np.full(count, NONE, np.int64)
-        labels[nodes] = self.numbers[chosen][firsts]
-        return labels
+    def firsts(self, count: int) -> I64:
+        """For each of so many nodes, the place of its first cluster, or NONE."""
+        nodes, places = np.unique(self.nodes, return_index=True)
+        firsts = np.full(count, NONE, np.int64)
+        firsts[nodes] = self.owners[places]
+        return firsts
+
+    def labels_at(self, places: I64, missing: Any) -> Array:
+        """`missing` is the label of the place NONE."""
+        return np.append(self.labels, np.array([missing]))[places]
+
+    @property
+    def has_words(self) -> bool:
+        return self.labels.dtype == object
+
+
+# By the resolution or threshold of each; or just one clustering, under None.
+Results = dict[float | None, Memberships]
+
+
+def label_array(labels: list[Any]) -> Array:
+    if any(isinstance(label, str) for label in labels):
+        return np.array(list(map(str, labels)), object)
+    return np.array(labels, np.int64)
 
 
 def several(clusters: Any) -> Any:
@@ -46,50 +60,31 @@ def listed(clusters: Any) -> Any:
     return list(clusters) if isinstance(clusters, Iterator) else several(clusters)
 
 
-def are_clusters(given: Any) -> bool:
-    """Whether they have numbers of their own, as those of a file, a table or a dict have not."""
-    is_list = isinstance(given, list | tuple) and all(isinstance(own, Cluster) for own in given)
-    return is_list or isinstance(given, Clustering)
-
-
-def numbers_of(given: Any, count: int) -> I64:
-    """The number that each of these `count` clusters goes by."""
-    if isinstance(given, Clustering):
-        parts = given._placed_parts()
-        return np.concatenate([files.numbers(0, files.count, first) for files, first in parts])
-    if are_clusters(given):
-        return np.array([own._number_at(place) for place, own in enumerate(given)], np.int64)
-    return np.arange(count)
-
-
-def memberships_of(nodes: I32, owners: I32, given: Any) -> Memberships:
-    """`owners` are places among the clusters given."""
-    count = owners.max(initial=NONE) + 1
-    values: list[float | None] = [None]
-    columns = np.zeros(count, np.int64)
-    if isinstance(given, Clustering):
-        if given._values:
-            values = [*given._values]
-            columns = np.arange(len(values)).repeat([files.count for files in given._parts])
-    elif are_clusters(given) and given:
-        met = [own.resolution if own.threshold is None else own.threshold for own in given]
-        values = list(dict.fromkeys(met))
-        columns = np.array(list(map(values.index, met)))
-    return Memberships(nodes, numbers_of(given, count)[owners], values, columns[owners])
-
-
 @contextlib.contextmanager
-def opened_groups(
-    graph: Any, given: Any, options: GraphOptions, work: object = None
-) -> Iterator[tuple[Job, Store, Groups]]:
-    """`work` is what will be done with them, as for `Job.start`."""
-    with (
-        ClusterSource(given, None, "clusters") as source,
-        start_job(graph, options, (source, work), source.need) as (job, store),
-    ):
-        yield job, store, source.read(job, store)
+def opened(
+    graph: Any, source: ClusterSource, options: GraphOptions, work: object = None
+) -> Iterator[tuple[Job, Store]]:
+    """`work` is what will be done with the clusters, as for `Job.start`."""
+    with source, start_job(graph, options, (source, work), source.need) as (job, store):
+        yield job, store
 
 
-def loaded_memberships(groups: Groups, given: Any) -> Memberships:
-    nodes, owners = (own.slice(0, own.length) for own in (groups.members, groups.owners))
-    return memberships_of(nodes, owners, given)
+def read_one(job: Job, store: Store, source: ClusterSource) -> Memberships:
+    groups, labels = source.read_labelled(job, store)
+    nodes, owners = (table.slice(0, table.length) for table in (groups.members, groups.owners))
+    return Memberships(nodes, owners, label_array(labels.tolist()))
+
+
+def read_all(job: Job, store: Store, source: ClusterSource) -> Results:
+    """Each clustering of a sweep, unless the source picks one."""
+    values = source.known_values
+    if len(values) < 2:
+        try:
+            return {None: read_one(job, store, source)}
+        except SeveralResultsError as error:
+            values = error.values
+    results: Results = {}
+    for value in values:
+        with source.picking(value) as one:
+            results[value] = read_one(job, store, one)
+    return results

@@ -13,12 +13,14 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from streamgc._cluster import Cluster
-from streamgc._clusterfiles import ClusterFiles
+from streamgc._clusterfiles import WORD_COST, ClusterFiles
 from streamgc._clustering import Clustering
 from streamgc._compiled.declare import I64, U8
 from streamgc._compiled.resident import release_code
 from streamgc._errors import counted
 from streamgc._export.text import FORMULA_STARTS, NEGATIVE_NUMBER
+from streamgc._formats.clusterlabels import as_bytes
+from streamgc._formats.sweeps import spelled
 from streamgc._formats.texts import Texts, side_by_side
 from streamgc._runtime.sizes import MIB
 from streamgc._store.graph import Store
@@ -46,12 +48,14 @@ class Schema(NamedTuple):
     has_names: bool
     # The titles of the columns of clusters.
     titles: Sequence[str] = ("cluster",)
+    # Whether the labels of clusters are text.
+    has_words: bool = False
 
 
 class Batch(NamedTuple):
     ids: Texts
-    # A column for each title. NONE is no cluster.
-    clusters: list[I64]
+    # A column for each title: integers, or strings of bytes. NONE or nothing is no cluster.
+    clusters: list[Array]
     names: Texts | None
 
 
@@ -59,7 +63,12 @@ def cluster_titles(values: Sequence[float | None], stem: str = "cluster") -> lis
     """For the thresholds or resolutions of a result."""
     if len(values) < 2:
         return [stem]
-    return [f"{stem}_{'' if own is None else repr(own).removesuffix('.0')}" for own in values]
+    return [f"{stem}_{'' if value is None else spelled(value)}" for value in values]
+
+
+def has_integer_ids(store: Store) -> bool:
+    """Ids that came as text stay text, though they be digits."""
+    return are_integers(store.ids)
 
 
 def are_integers(ids: Ids) -> bool:
@@ -102,7 +111,7 @@ def batches_of(clusters: Iterable[Cluster]) -> Iterator[Batch]:
 def _from_files(clustering: Clustering) -> Iterator[Batch]:
     parts = clustering._placed_parts()
     others = parts[1:] if clustering._values else []
-    most = _CELLS_AT_ONCE // (len(others) + 1) + 1
+    most = _CELLS_AT_ONCE // (len(others) + 1) // (WORD_COST if clustering._has_words else 1) + 1
     for files, first in parts[:1] if others else parts:
         # Of the next member, among all of these files.
         place = 0
@@ -111,9 +120,7 @@ def _from_files(clustering: Clustering) -> Iterator[Batch]:
             for count, names in _names_of(files, place, place + len(run.clusters), most):
                 rows, text = slice(row, row + count), slice(offsets[row], offsets[row + count])
                 columns = [run.numbers[run.clusters[rows]]]
-                for other, count_before in others:
-                    own = other.aligned(place, place + count)
-                    columns.append(np.where(own == NONE, NONE, own + count_before))
+                columns += [other.aligned(place, place + count, at) for other, at in others]
                 yield Batch(Texts(run.ids.lengths[rows], run.ids.data[text]), columns, names)
                 row, place = row + count, place + count
 
@@ -130,7 +137,7 @@ def _names_of(
 
 def _from_objects(clusters: Iterable[Cluster]) -> Iterator[Batch]:
     """Of clusters that are held in memory, a few at a time."""
-    waiting: list[tuple[int, Cluster]] = []
+    waiting: list[tuple[int | str, Cluster]] = []
     size = 0
     for place, cluster in enumerate(clusters):
         waiting.append((cluster._number_at(place), cluster))
@@ -142,7 +149,7 @@ def _from_objects(clusters: Iterable[Cluster]) -> Iterator[Batch]:
         yield _batch_of(waiting)
 
 
-def _batch_of(numbered: list[tuple[int, Cluster]]) -> Batch:
+def _batch_of(numbered: list[tuple[int | str, Cluster]]) -> Batch:
     numbers, clusters = zip(*numbered, strict=True)
     ids = list(itertools.chain.from_iterable(clusters))
     names = list(itertools.chain.from_iterable(own.names or () for own in clusters))
@@ -155,30 +162,36 @@ def write_csv(file: BinaryIO, schema: Schema, batches: Iterable[Batch]) -> None:
     guarded = 0
     for ids, columns, names in batches:
         cells, count = ([ids], 0) if schema.has_integer_ids else _cells(ids)
+        comma = Texts.repeated(b",", len(ids.lengths))
         for column in columns:
-            cells.append(_numbers(column))
+            if schema.has_words:
+                words, more = _cells(Texts.of_bytes(column))
+                cells, count = [*cells, comma, *words], count + more
+            else:
+                cells.append(_numbers(column))
         if names:
-            cells += [Texts.repeated(b",", len(names.lengths)), *_cells(names)[0]]
+            cells += [comma, *_cells(names)[0]]
         file.write(side_by_side([*cells, Texts.repeated(b"\n", len(ids.lengths))]).data)
         guarded += count
     if guarded:
         log.warning(
-            f"{counted(guarded, 'id')} got a ' in front, so that no spreadsheet runs them as "
-            "formulas. Write Parquet to keep them as they are."
+            f"{counted(guarded, 'cell' if schema.has_words else 'id')} got a ' in front, so that "
+            "no spreadsheet runs them as formulas. Write Parquet to keep them as they are."
         )
 
 
 def _numbers(column: I64) -> Texts:
     """Each after a comma. Only the first of a run of equal ones is spelled."""
     opens = np.append(True, column[1:] != column[:-1])
-    digits = column[opens].astype(f"S{len(str(column.max())) + 1}")
-    digits[column[opens] == NONE] = b""
-    return Texts.of_bytes(np.strings.add(b",", digits)[opens.cumsum() - 1])
+    return Texts.of_bytes(np.strings.add(b",", as_bytes(column[opens]))[opens.cumsum() - 1])
 
 
 def _cells(texts: Texts) -> tuple[list[Texts], int]:
     """The parts of each cell in turn, and how many cells had to be kept from being formulas."""
     lengths, data = texts
+    if not (is_full := lengths > 0).all():
+        parts, count = _cells(Texts(lengths[is_full], data))
+        return [Texts(_spread(part.lengths, is_full), part.data) for part in parts], count
     starts = lengths.cumsum() - lengths
     is_risky = _STARTS_FORMULA[data[starts]]
     if (is_signed := data[starts] == _MINUS).any():
@@ -192,6 +205,13 @@ def _cells(texts: Texts) -> tuple[list[Texts], int]:
     opening = np.array([b"", b'"', b"\"'"])[is_quoted.astype(np.int8) + is_risky]
     closing = np.array([b"", b'"'])[is_quoted.astype(np.int8)]
     return [Texts.of_bytes(opening), doubled, Texts.of_bytes(closing)], int(is_risky.sum())
+
+
+def _spread(lengths: I64, is_full: Array) -> I64:
+    """With a 0 for each empty cell."""
+    spread = np.zeros(len(is_full), np.int64)
+    spread[is_full] = lengths
+    return spread
 
 
 def parquet_bytes(store: Store, clusters: int) -> int:
@@ -210,23 +230,30 @@ def write_parquet(file: BinaryIO, schema: Schema, batches: Iterable[Batch]) -> N
     release_code("")
 
     # From buffers, since pyarrow.array would import pandas.
-    def integers(values: I64, is_valid: Array | None = None) -> Any:
-        bits = None if is_valid is None else pa.py_buffer(np.packbits(is_valid, bitorder="little"))
-        return pa.Array.from_buffers(pa.int64(), len(values), [bits, pa.py_buffer(values)])
+    def bits(is_valid: Array) -> Any:
+        return pa.py_buffer(np.packbits(is_valid, bitorder="little"))
 
-    def strings(texts: Texts) -> Any:
+    def integers(values: I64, valid: Any = None) -> Any:
+        return pa.Array.from_buffers(pa.int64(), len(values), [valid, pa.py_buffer(values)])
+
+    def strings(texts: Texts, valid: Any = None) -> Any:
         offsets = np.append(0, texts.lengths.cumsum()).astype(np.int32)
         buffers = map(pa.py_buffer, (offsets, texts.data))
-        return pa.StringArray.from_buffers(len(texts.lengths), *buffers)
+        return pa.StringArray.from_buffers(len(texts.lengths), *buffers, valid)
+
+    def labels(column: Array) -> Any:
+        if schema.has_words:
+            return strings(Texts.of_bytes(column), bits(column != b""))
+        return integers(column, bits(column != NONE))
 
     def as_arrow(batch: Batch) -> Any:
         ids = integers(as_integers(batch.ids)) if schema.has_integer_ids else strings(batch.ids)
-        clusters = [integers(own, own != NONE) for own in batch.clusters]
+        clusters = list(map(labels, batch.clusters))
         names = [strings(batch.names)] if batch.names else []
         return pa.RecordBatch.from_arrays([ids, *clusters, *names], schema=types)
 
     fields = [("node", pa.int64() if schema.has_integer_ids else pa.string())]
-    fields += [(title, pa.int64()) for title in schema.titles]
+    fields += [(title, pa.string() if schema.has_words else pa.int64()) for title in schema.titles]
     types = pa.schema(fields + [("name", pa.string())] * schema.has_names, _for_pandas(schema))
     # pyarrow's own allocator keeps much of what it has freed.
     how = {"use_dictionary": list(schema.titles), "memory_pool": pa.system_memory_pool()}
@@ -248,7 +275,7 @@ def _row_groups(batches: Iterable[Any]) -> Iterator[list[Any]]:
 
 def _for_pandas(schema: Schema) -> dict[str, str] | None:
     """The columns of a sweep may have gaps, for which pandas would turn them into floats."""
-    if len(schema.titles) < 2:
+    if len(schema.titles) < 2 or schema.has_words:
         return None
     kind = {"pandas_type": "int64", "numpy_type": "Int64", "metadata": None}
     columns = [{"name": title, "field_name": title, **kind} for title in schema.titles]

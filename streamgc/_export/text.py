@@ -3,14 +3,14 @@
 import itertools
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import BinaryIO
 
 import numpy as np
 
 from streamgc._errors import StreamgcError, counted, shown
 from streamgc._export.lines import edge_lines, named, numbered, row_lines
-from streamgc._export.view import Edges, View
+from streamgc._export.view import Edges, Label, View
 from streamgc._passes.undirected import merged_directions
 
 log = logging.getLogger("streamgc")
@@ -128,7 +128,9 @@ def write_graphml(view: View, file: BinaryIO) -> None:
         return checked(name, _NOT_XML).translate(_XML_ESCAPES)
 
     keys = [("weight", "edge", "double")] * bool(view.rows.weights)
-    keys += [("cluster", "node", "int"), ("clusters", "node", "string")] * bool(view.memberships)
+    if view.memberships:
+        kind = {np.int32: "int", np.int64: "long", str: "string"}[view.cluster_type]
+        keys += [("cluster", "node", kind), ("clusters", "node", "string")]
     keys += [(key, "node", "string") for key in _LABEL_KEYS] * bool(view.labels)
     lines = ['<?xml version="1.0" encoding="UTF-8"?>']
     lines += ['<graphml xmlns="http://graphml.graphdrawing.org/xmlns">']
@@ -138,7 +140,7 @@ def write_graphml(view: View, file: BinaryIO) -> None:
     lines += [f'<graph edgedefault="{"directed" if view.directed else "undirected"}">\n']
     file.write("\n".join(lines).encode())
     for (name, clusters), label in view.labelled_nodes():
-        pairs = [("cluster", clusters[0]), ("clusters", _listed(clusters))] if clusters else []
+        pairs = list(zip(("cluster", "clusters"), _labels(clusters, spell), strict=False))
         if label is not None:
             pairs += itertools.product(_LABEL_KEYS, [spell(tidied(label, _NOT_XML))])
         data = "".join(f'<data key="{key}">{value}</data>' for key, value in pairs)
@@ -149,8 +151,14 @@ def write_graphml(view: View, file: BinaryIO) -> None:
     file.write(b"</graph>\n</graphml>\n")
 
 
-def _listed(clusters: list[int]) -> str:
-    return " ".join(map(str, clusters))
+def _labels(clusters: list[Label], spell: Callable[[str], str]) -> list[str]:
+    """A node's first cluster, and all of them. Among those, a label with a space is quoted."""
+    if not clusters:
+        return []
+    if isinstance(clusters[0], int):
+        return [str(clusters[0]), " ".join(map(str, clusters))]
+    words = (_quoted(word) if re.search('[ "]', word) else word for word in map(str, clusters))
+    return [spell(clusters[0]), spell(" ".join(words))]
 
 
 def write_ids(view: View, file: BinaryIO) -> None:
@@ -160,14 +168,14 @@ def write_ids(view: View, file: BinaryIO) -> None:
 
 
 def write_node_table(view: View, file: BinaryIO) -> None:
-    ids, labels = _Cells(), _Cells()
+    ids, labels, words = _Cells(), _Cells(), _Cells()
     titles = (
         ["Id"] + ["Label"] * bool(view.labels) + ["cluster", "clusters"] * bool(view.memberships)
     )
     file.write(f"{','.join(titles)}\n".encode())
     for (name, clusters), label in view.labelled_nodes():
         line = ids(name) if label is None else f"{ids(name)},{labels(tidied(label))}"
-        line += f",{clusters[0]},{_listed(clusters)}\n" if clusters else "\n"
-        file.write(line.encode())
+        file.write(f"{','.join([line, *_labels(clusters, words)])}\n".encode())
     ids.tell()
     labels.tell("name", ".graphml")
+    words.tell("label", ".graphml")

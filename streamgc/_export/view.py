@@ -9,11 +9,12 @@ import numpy as np
 from streamgc._build.packing import MOST_EDGES
 from streamgc._compiled.declare import F32, I32
 from streamgc._errors import require
+from streamgc._formats.clustersource import ClusterSource
 from streamgc._method import (
     NONE,
-    Array,
-    Groups,
+    Items,
     Job,
+    Labels,
     Rows,
     Store,
     Table,
@@ -23,20 +24,30 @@ from streamgc._method import (
     count_by,
     degrees,
     invert,
+    largest,
     map_items,
     relabel,
     runs,
     sort_pairs,
+    take,
     where,
 )
 from streamgc._passes.idcopy import copy_ids
 from streamgc._passes.scan import BlockReader, Shape, spans
-from streamgc._quality.selection import require_existing
+from streamgc._quality.selection import Selection, selected_places
 from streamgc._store.idreading import Ids, id_batches
 from streamgc._store.ids import IdWriter
 from streamgc._tables.items import run_length
 
 Edges = tuple[I32, I32, F32 | None]
+Label = int | str
+
+
+class Memberships(NamedTuple):
+    """Nodes, which ascend; and for each, the label of one of its clusters."""
+
+    nodes: Table
+    clusters: Labels
 
 
 class View(NamedTuple):
@@ -44,10 +55,16 @@ class View(NamedTuple):
     rows: Rows
     ids: Ids
     directed: bool
-    # Nodes and their clusters, by node.
-    memberships: list[Table] | None = None
+    memberships: Memberships | None = None
     # What `--names` calls each node.
     labels: Ids | None = None
+
+    @property
+    def cluster_type(self) -> type[str | np.int32 | np.int64]:
+        """The narrowest that holds every label of a cluster."""
+        assert self.memberships is not None
+        keys, words = self.memberships.clusters
+        return str if words else np.int32 if largest(keys) < 2**31 else np.int64
 
     @property
     def edge_count(self) -> int:
@@ -60,21 +77,21 @@ class View(NamedTuple):
         assert self.labels is not None
         return id_batches(self.labels, 0, self.rows.nodes, MOST_EDGES)
 
-    def labelled_nodes(self) -> Iterator[tuple[tuple[str, list[int]], str | None]]:
+    def labelled_nodes(self) -> Iterator[tuple[tuple[str, list[Label]], str | None]]:
         labels = itertools.chain.from_iterable(self.label_batches()) if self.labels else ()
         return itertools.zip_longest(self.nodes(), labels)
 
-    def clusters(self) -> Iterator[list[int]]:
+    def clusters(self) -> Iterator[list[Label]]:
         """Those of each node in turn."""
         if self.memberships is None:
             return itertools.repeat([], self.rows.nodes)
-        lists = ((nodes.tolist(), owners.tolist()) for nodes, owners in runs(*self.memberships))
-        pairs = (pair for own in lists for pair in zip(*own, strict=True))
+        nodes = itertools.chain.from_iterable(run.tolist() for run in self.memberships.nodes.runs())
+        pairs = zip(nodes, self.memberships.clusters.each(), strict=True)
         return (
             [own for _, own in group] for _, group in itertools.groupby(pairs, lambda pair: pair[0])
         )
 
-    def nodes(self) -> Iterator[tuple[str, list[int]]]:
+    def nodes(self) -> Iterator[tuple[str, list[Label]]]:
         return zip(itertools.chain.from_iterable(self.names()), self.clusters(), strict=True)
 
     def edges(self, every_entry: bool = False) -> Iterator[Edges]:
@@ -110,26 +127,25 @@ def whole_view(job: Job, store: Store) -> View:
 
 
 def chosen_nodes(
-    job: Job, groups: Groups, selection: list[range] | None
-) -> tuple[Table, list[Table]]:
+    job: Job, store: Store, source: ClusterSource, select: Selection | None
+) -> tuple[Table, Memberships]:
     """The members of the chosen clusters: each once; and with each of their clusters."""
-    require_existing(selection or [], groups.sizes.length)
-
-    def is_chosen(owners: Array) -> Array:
-        marks = np.full(len(owners), selection is None)
-        for own in selection or ():
-            marks |= (owners >= own.start) & (owners < own.stop)
-        return marks
-
-    chosen = where(map_items(is_chosen, groups.owners), groups.members, NONE)
+    groups, labels = source.read_labelled(job, store)
+    chosen: Items = groups.members
+    if select is not None:
+        ranks = invert(job, selected_places(job, labels, select), groups.length)
+        is_chosen = map_items(lambda run: run != NONE, take(job, ranks, groups.owners))
+        chosen = where(is_chosen, chosen, NONE)
     members, owners = sort_pairs(job, "Choosing nodes", chosen, groups.owners)
     require(members.length > 0, "There is no cluster to export. Check the clusters.")
-    return compress(job, changes(members), members)[0], [members, owners]
+    return compress(job, changes(members), members)[0], Memberships(members, labels.chosen(owners))
 
 
-def view_of_clusters(job: Job, store: Store, groups: Groups, selection: list[range] | None) -> View:
+def view_of_clusters(
+    job: Job, store: Store, source: ClusterSource, select: Selection | None
+) -> View:
     """The members of the chosen clusters, and all edges among them."""
-    kept, memberships = chosen_nodes(job, groups, selection)
+    kept, memberships = chosen_nodes(job, store, source, select)
 
     def of_kept(ids: Ids) -> Ids:
         copy_ids(job, ids, kept, writer := IdWriter(job.scratch_path("ids")))

@@ -4,7 +4,7 @@ import itertools
 import json
 import logging
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -98,7 +98,7 @@ class ClusterFile:
         comment = "".join(comments[-1:])
         self._sections = Sections.in_comment(comment)
         if self._sections:
-            choice = Choice()
+            kind, choice = "clusters", Choice()
         head = Head(name, flag, [own.text for own in heads], comment, is_whole, choice)
         layout = self._layout = layout_of(head, ids, kind)
         self._kind, self._separator, titles, self.columns, *_ = layout
@@ -120,13 +120,15 @@ class ClusterFile:
         if self._kind in ("jsonl", "csv"):
             return joined_up(self._jsonl() if self._kind == "jsonl" else self._csv())
         fields = fields_in(self._changed(), self._separator, self._ids.find_all)
-        batches = self._labels(fields) if self._kind == "labels" else self._clusters(fields)
-        if sections := self._sections:
-            return (
-                batch._replace(values=sections.values_at(numbers_in(batch.labels)))
-                for batch in batches
-            )
-        return batches
+        if self._kind == "labels":
+            return self._labels(fields)
+        if not (sections := self._sections):
+            return self._clusters(fields)
+        batches = (
+            batch._replace(values=sections.values_at(numbers_in(batch.labels)))
+            for batch in self._clusters(fields)
+        )
+        return itertools.chain([without_members(sections.values)], batches)
 
     def _changed(self) -> Iterator[Piece]:
         layout, separator = self._layout, self._separator
@@ -284,6 +286,12 @@ class ClusterFile:
                 return
         if is_quoted:
             raise self._fault(number, "its list of members is cut short")
+
+
+def without_members(values: Sequence[float]) -> Memberships:
+    """Names the values of a sweep, of which some may have no cluster."""
+    zeros = np.zeros(len(values), np.int64)
+    return Memberships(Texts.of([]), zeros, zeros[:0], zeros, np.array(values, np.float64))
 
 
 def joined_up(clusters: Iterable[Listed]) -> Iterator[Memberships]:

@@ -7,26 +7,34 @@ members are grouped by key, and need no table of the words.
 import hashlib
 import itertools
 import re
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamgc._build.names import distinct_ids
 from streamgc._compiled.declare import I64, U8, kernel
+from streamgc._errors import require
 from streamgc._formats.lines import GAP
 from streamgc._formats.meaning.clusters import NO_CLUSTER
 from streamgc._formats.texts import ERRORS, Texts, side_by_side
+from streamgc._passes.idcopy import id_lists
+from streamgc._passes.idjoin import find_nodes
 from streamgc._runtime.job import Job
 from streamgc._runtime.sizes import MIB
 from streamgc._store.idreading import decode_ids
-from streamgc._tables.items import NONE, Items
+from streamgc._tables.items import NONE, Array, Items
 from streamgc._tables.joins import take
 from streamgc._tables.lists import Lists, ListWriter, take_lists
 from streamgc._tables.scans import largest
 from streamgc._tables.table import Table
+from streamgc._tables.views import differences
 
 # This bit sets the key of a word apart from the numbers.
 FIRST_WORD = 2**62
 _MOST_DIGITS = 18
+# A label is written beside each member, so this many bytes bound the text of a batch.
+LONGEST_LABEL = 1000
 
 
 class Labels(NamedTuple):
@@ -43,6 +51,12 @@ class Labels(NamedTuple):
             take(job, self.keys, places), self.words and take_lists(job, self.words, places)
         )
 
+    def require_short(self, place: str) -> None:
+        require(
+            not self.words or largest(differences(self.words.offsets)) <= LONGEST_LABEL,
+            f"{place}: a cluster's label has more than {LONGEST_LABEL:,} bytes. Shorten it.",
+        )
+
     def texts(self) -> Lists:
         """Each label spelled out, the numbers too."""
         writer, done = ListWriter(self.keys.job, np.uint8), 0
@@ -57,11 +71,20 @@ class Labels(NamedTuple):
             writer.append(words.lengths + digits.lengths, side_by_side([words, digits]))
         return writer.lists
 
-    def tolist(self) -> list[int] | list[str]:
+    def as_ids(self) -> tuple[Lists, Items]:
+        """The labels in the order of a store's ids, and the place of each among those."""
+        job, texts = self.keys.job, self.texts()
+        ids = distinct_ids(job, texts)
+        return id_lists(job, ids), find_nodes(job, ids, texts)
+
+    def each(self) -> Iterator[int | str]:
         if not self.words:
-            return self.keys.slice(0, self.keys.length).tolist()
+            return itertools.chain.from_iterable(run.tolist() for run in self.keys.runs())
         batches = itertools.starmap(decode_ids, self.texts().batches(MIB))
-        return list(itertools.chain.from_iterable(batches))
+        return itertools.chain.from_iterable(batches)
+
+    def tolist(self) -> list[Any]:
+        return list(self.each())
 
 
 class LabelWriter:
@@ -110,10 +133,16 @@ def numbers_in(labels: Texts | I64) -> I64:
 
 
 def digits_of(numbers: I64) -> Texts:
-    """NONE has no digits."""
-    digits = numbers.astype(f"S{len(str(numbers.max(initial=0)))}")
-    digits[numbers == NONE] = b""
-    return Texts.of_bytes(digits)
+    return Texts.of_bytes(as_bytes(numbers))
+
+
+def as_bytes(labels: Array) -> Array:
+    """Numbers as numpy's strings of bytes, which words are already. NONE has no digits."""
+    if labels.dtype.kind == "S":
+        return labels
+    digits = labels.astype(f"S{len(str(labels.max(initial=0)))}")
+    digits[labels == NONE] = b""
+    return digits
 
 
 def key_of(label: str) -> int:

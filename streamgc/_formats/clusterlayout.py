@@ -249,7 +249,7 @@ def _table_layout(
     names = header if len(header) == width else []
     sample = Sample(head.name, names, [row for row in rows if len(row) == width], width)
     columns = cluster_columns(sample, functools.partial(count_known, ids), head.choice)
-    is_ours = names[:1] == ["node"] and names[1].startswith("cluster")
+    is_ours = titles > 0 and names[:1] == ["node"] and names[1].startswith("cluster")
     changes = (_FORMULA_GUARDS,) * is_ours
     return columns and Layout("labels", separator, titles, columns, width, True, 0, changes)
 

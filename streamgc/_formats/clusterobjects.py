@@ -7,18 +7,20 @@ from typing import Any
 import numpy as np
 
 from streamgc._cluster import Cluster
-from streamgc._formats.clusterfile import Listed, Memberships, joined_up
+from streamgc._formats.clusterfile import Listed, Memberships, joined_up, without_members
 from streamgc._formats.clustertables import labelled
+from streamgc._formats.texts import Texts
 from streamgc._formats.values import as_text
 
 # Objects are turned into text this many at a time.
 _IDS_AT_ONCE, _PAIRS_AT_ONCE = 2**7, 2**10
 
 
-def from_object(given: Any) -> Iterator[Memberships]:
-    """A dict gives each node its label, or each label its members."""
+def from_object(given: Any, value: float | None) -> Iterator[Memberships]:
+    """A dict gives each node its label, or each label its members. `value` is the one wanted."""
     if hasattr(given, "_id_runs"):
-        return map(_from_run, given._id_runs())
+        runs = map(_from_run, given._id_runs(value))
+        return itertools.chain([without_members(given._values)], runs)
     if not hasattr(given, "items"):
         return joined_up(_listed(zip(itertools.repeat(None), given)))
     if any(_is_collection(first) for _, first in itertools.islice(given.items(), 1)):
@@ -30,7 +32,8 @@ def _from_run(run: Any) -> Memberships:
     """Of a result on disk, without an object for each member."""
     counts = np.bincount(run.clusters)
     values = np.full(len(counts), run.value, np.float64)
-    return Memberships(run.ids, run.labels, -1 - run.first - run.clusters, counts, values)
+    labels = Texts.of_bytes(run.numbers) if run.numbers.dtype.kind == "S" else run.numbers
+    return Memberships(run.ids, labels, -1 - run.first - run.clusters, counts, values)
 
 
 def _from_pairs(pairs: list[tuple[Any, Any]]) -> Memberships:

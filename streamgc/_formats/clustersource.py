@@ -5,7 +5,7 @@ import importlib
 import logging
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, Self, get_args
 
@@ -62,7 +62,7 @@ _FIRST_IDS = 100
 
 
 class ClusterSource:
-    """`role` is clusters, truth or initial. The last two may name nodes that the graph lacks.
+    """`role` is clusters, truth or initial.
 
     `cluster_column` names a table's column of labels, or picks one value of a sweep.
     """
@@ -80,6 +80,8 @@ class ClusterSource:
         self._given, self._layout, self._role = given, layout, role
         self._source, self.name, self._stack = None, role, contextlib.ExitStack()
         self._kind = "object"
+        # Whether a member that the graph lacks is refused, rather than left out.
+        self.is_strict = role == "clusters"
         node, cluster = (
             None if column is None else str(column) for column in (node_column, cluster_column)
         )
@@ -110,8 +112,20 @@ class ClusterSource:
         is_file = isinstance(given, str | os.PathLike) and given != "-" and listing.is_file(given)
         return [os.path.realpath(given)] if is_file else []
 
+    @property
+    def known_values(self) -> Sequence[float]:
+        """The resolutions or thresholds to pick from, as far as they are known without reading."""
+        given: Any = self._given
+        return given._values if hasattr(given, "_id_runs") and self.choice.cluster is None else ()
+
+    def picking(self, value: float) -> "ClusterSource":
+        """The same clusters, to be read anew for one value of their sweep."""
+        source = ClusterSource(self._given, self._layout, self._role, self.choice.node, value)
+        source.is_strict = self.is_strict
+        return source
+
     def read(self, job: Job, store: Store) -> Groups:
-        return self.read_initial(job, store)[0]
+        return self._grouped(job, store)[0]
 
     def read_labelled(self, job: Job, store: Store) -> tuple[Groups, Labels]:
         return self.read_initial(job, store)[:2]
@@ -159,10 +173,10 @@ class ClusterSource:
             nodes = self._by_name(self._names, names, nodes, lines)
         is_known = map_items(lambda run: run != NONE, nodes)
         known = total(is_known)
-        if self._role == "clusters" and known < nodes.length:
+        if self.is_strict and known < nodes.length:
             place = _first_false(is_known)
             raise self._no_such_node(_text_at(names, place), lines.item(place))
-        if self._role != "clusters":
+        if not self.is_strict:
             require(known > 0, f"{self.name}: it names no node of the graph. Check the file.")
         if unknown := nodes.length - known:
             # Since an earlier result, some nodes may well have gone.
@@ -204,7 +218,7 @@ class ClusterSource:
                 batch = given if marks is None else given.chosen(marks)
                 self._is_listed = batch.counts is not None
                 if batch.names:
-                    if not lines.length and self._role == "clusters":
+                    if not lines.length and self.is_strict:
                         self._require_first_known(ids, batch.names, batch.lines)
                     names.append(*batch.names)
                 labels.append(batch.labels, 1 if batch.counts is None else batch.counts)
@@ -245,7 +259,7 @@ class ClusterSource:
         elif frame := frames.frame_of(self._given):
             yield from from_frame(frame)
         else:
-            yield from from_object(self._given)
+            yield from from_object(self._given, sweep.wanted)
 
     def _place(self, line: int) -> str:
         return f"{self.name}, line {line}" if line > 0 else self.name

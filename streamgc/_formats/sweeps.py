@@ -60,13 +60,13 @@ class ValueFilter:
 
     def __init__(self, place: str, flag: str, choice: str | None) -> None:
         self._place, self._flag, self._choice = place, flag, choice
-        self._wanted = None if choice is None else value_in(choice)
+        self.wanted = None if choice is None else value_in(choice)
         self._met: F64 = np.zeros(0)
         self._is_found = False
 
     def keep_all(self) -> None:
         """The choice was that of a column."""
-        self._choice = self._wanted = None
+        self._choice = self.wanted = None
 
     def keeps(self, values: F64 | None) -> Array | None:
         """Which of these values are the chosen one. None stands for all."""
@@ -75,7 +75,7 @@ class ValueFilter:
         self._met = np.union1d(self._met, values[~np.isnan(values)])[:_MOST_VALUES]
         if self._choice is None:
             return None
-        marks = values == self._wanted
+        marks = values == self.wanted
         self._is_found |= bool(marks.any())
         return marks
 
@@ -100,7 +100,7 @@ class ValueFilter:
 class Sections(NamedTuple):
     """How many clusters each value has, in turn.
 
-    The formats `clusters` and `labels` have no column for the value, so a first line tells this.
+    The format `clusters` has no place for the value, so a comment in its first line tells this.
     """
 
     values: Sequence[float]

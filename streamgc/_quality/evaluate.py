@@ -30,18 +30,25 @@ def evaluate(
     *,
     clusters_format: ClustersFormat | None = None,
     truth_format: ClustersFormat | None = None,
+    node_column: str | int | None = None,
+    cluster_column: str | float | None = None,
+    truth_column: str | float | None = None,
     **options: Unpack[GraphOptions],
 ) -> dict[str, Any]:
     """Judge a clustering from any tool, by itself and against known communities.
 
     Args:
         graph: A `Graph`, the path of a store, or any input that `ingest` takes.
-        clusters: A result, one `Cluster`, collections of ids, a dict from id to label, a table of
-            nodes, or the path of a file from any tool.
+        clusters: A result, one `Cluster`, collections of ids, a dict from id to label or from
+            label to ids, a table of nodes, or the path of a file from any tool.
         truth: Known communities, given likewise. Members that the graph lacks are left out.
         clusters_format: The layout of a file, where its content does not tell: "clusters" (one a
             line), "labels" (node, label), "labels-first", "parts" (METIS), "jsonl" or "csv".
         truth_format: The same, for `truth`.
+        node_column: In a table of `clusters`, the column of nodes: its name, or its number from 1.
+        cluster_column: Likewise, its column of labels. Of clusters for several resolutions or
+            thresholds, it picks one, such as 0.5.
+        truth_column: The same, for `truth`.
 
     Returns:
         A dict of figures, such as `clusters` and `modularity`, and with `truth`, `f1` and `nmi`.
@@ -55,10 +62,13 @@ def evaluate(
     """
     require_one_pipe([*(paths_in(graph) or ()), clusters, truth])
     with contextlib.ExitStack() as stack:
-        found = stack.enter_context(ClusterSource(clusters, clusters_format, "clusters"))
+        found = ClusterSource(clusters, clusters_format, "clusters", node_column, cluster_column)
+        stack.enter_context(found)
         known = None
         if truth is not None:
-            known = stack.enter_context(ClusterSource(truth, truth_format, "truth"))
+            known = stack.enter_context(
+                ClusterSource(truth, truth_format, "truth", None, truth_column)
+            )
         need = max(found.need, known.need if known else 0)
         return run(functools.partial(_evaluate, found, known), graph, options, need=need)
 

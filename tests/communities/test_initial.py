@@ -75,11 +75,10 @@ def test_json_that_is_not_a_cluster_a_line_is_refused(ingest, tmp_path, above):
         streamgc.communities(ingest(clique("abcd")), initial=path)
 
 
-def test_labels_that_are_no_numbers_and_many_lost_nodes_are_told(ingest, caplog):
+def test_a_word_is_kept_and_many_lost_nodes_are_told(ingest, caplog):
     caplog.set_level("INFO", "streamgc")
     found = streamgc.communities(ingest(clique("abc")), initial=dict.fromkeys("axy", "T cell"))
-    assert numbered(found) == {0: "abc"}
-    assert "no plain number to keep for 1 cluster" in caplog.text
+    assert numbered(found) == {"T cell": "abc"}
     assert [own.levelname for own in caplog.records if "left out 2" in own.message] == ["WARNING"]
 
 

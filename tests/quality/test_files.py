@@ -138,7 +138,9 @@ def test_a_late_unknown_member_names_its_line(graph, tmp_path, monkeypatch, patt
         streamgc.evaluate(graph, write(tmp_path / "file.labels", text))
 
 
-def test_only_plain_numbers_order_the_labels(graph):
-    labels = {"1": 10, "2": 9, "3": "09", "4": 0, "5": "9" * 19}
-    assert streamgc.to_labels(graph, labels).tolist()[:4:3] == [2, 0]
-    assert sorted(streamgc.to_labels(graph, labels)[[2, 4]]) == [3, 4]
+def test_only_plain_numbers_are_numbers(graph):
+    labels = {"1": 10, "2": 9.0, "4": 10**17}
+    assert streamgc.to_labels(graph, labels).tolist()[:4] == [10, 9, -1, 10**17]
+    labels |= {"3": "09", "5": "9" * 19}
+    expected = ["10", "9", "09", str(10**17), "9" * 19, -1]
+    assert streamgc.to_labels(graph, labels).tolist()[:6] == expected
