@@ -237,7 +237,7 @@ def _labels(
     else:
         found = refine_clusters(job, whole, None, goal)
     found = fill_small(job, whole, found, goal)
-    return renumber(job, repack(job, whole, found, goal) if whole.sizes else found, bounds.parts)
+    return renumber(job, repack(job, whole, found, goal), bounds.parts)
 
 
 def _clusters(

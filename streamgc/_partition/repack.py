@@ -7,11 +7,10 @@ are packed first, as if they were alone, since lighter ones can always make way 
 
 import numpy as np
 
-from streamgc._compiled.declare import I32, I64, inline, kernel
-from streamgc._compiled.machine import mix
+from streamgc._compiled.declare import I32, inline, kernel
+from streamgc._compiled.machine import mix, wide
 from streamgc._method import (
     NONE,
-    Array,
     Items,
     Job,
     Table,
@@ -49,9 +48,10 @@ _ROUNDS, _PASSES = 3, 4
 def repack(job: Job, level: Level, labels: Items, goal: Goal) -> Items:
     """Labels that miss the bounds by less, if any part misses them. No part is emptied."""
     bounds, salt = Bounds(goal.parts, goal.min_size, goal.max_size), salt_of(goal.seed, 16)
-    if not count_misfits(job, level, labels, goal.parts, bounds):
+    # Nodes of equal size need no repacking: single moves have met the bounds.
+    if not level.sizes or not count_misfits(job, level, labels, goal.parts, bounds):
         return labels
-    job.require(8 * goal.parts + _WINDOW_BYTES, "so many parts")
+    job.require(4 * goal.parts + _WINDOW_BYTES, "so many parts")
     # A node above the bound fills its part, and the best that it can do is to be alone there.
     sizes = map_items(lambda run: np.minimum(run, bounds.most), node_sizes(job, level))
     packed = _pack_heaviest(job, sizes, labels, bounds, salt)
@@ -70,7 +70,7 @@ def _pack_heaviest(job: Job, sizes: Items, labels: Items, bounds: Bounds, salt: 
     count = min(_WINDOW, sizes.length)
     heaviest = part(argsort(job, "Balancing", descending(sizes)), range(count))
     falling, homes = (take(job, items, heaviest).slice(0, count) for items in (sizes, labels))
-    filled, start = new_items(job, bounds.parts, np.int64), 0
+    filled, start = new_items(job, bounds.parts, np.int32), 0
     while start < count:
         stop = int(np.count_nonzero(falling > falling[start] // 2))
         np.add.at(filled, homes[start:stop], falling[start:stop])
@@ -82,7 +82,7 @@ def _pack_heaviest(job: Job, sizes: Items, labels: Items, bounds: Bounds, salt: 
 
 
 def _pack_windows(job: Job, sizes: Items, labels: Items, bounds: Bounds, salt: int) -> Table:
-    filled, packed = new_items(job, bounds.parts, np.int64), Table(job, 0)
+    filled, packed = new_items(job, bounds.parts, np.int32), Table(job, 0)
     for homes, run in runs(labels, sizes):
         np.add.at(filled, homes, run)
     for start in range(0, sizes.length, _WINDOW):
@@ -93,7 +93,7 @@ def _pack_windows(job: Job, sizes: Items, labels: Items, bounds: Bounds, salt: i
     return packed
 
 
-def _pack(sizes: Array, labels: Array, filled: Array, bounds: Bounds, salt: int) -> None:
+def _pack(sizes: I32, labels: I32, filled: I32, bounds: Bounds, salt: int) -> None:
     _search(sizes, labels, labels.copy(), filled, bounds.least, bounds.most, salt)
 
 
@@ -104,7 +104,7 @@ def _miss(load: int, least: int, most: int) -> int:
 
 
 @inline
-def _move(sizes: I32, labels: I32, filled: I64, node: int, target: int) -> None:
+def _move(sizes: I32, labels: I32, filled: I32, node: int, target: int) -> None:
     filled[labels[node]] -= sizes[node]
     filled[target] += sizes[node]
     labels[node] = target
@@ -112,7 +112,7 @@ def _move(sizes: I32, labels: I32, filled: I64, node: int, target: int) -> None:
 
 @inline
 def _best_step(
-    sizes: I32, labels: I32, filled: I64, node: int, least: int, most: int, random: int
+    sizes: I32, labels: I32, filled: I32, node: int, least: int, most: int, random: int
 ) -> tuple[int, int, int, int]:
     """Of some random steps between the node's part and another, the one that does least harm.
 
@@ -122,7 +122,8 @@ def _best_step(
     home, best = labels[node], (2**62, NONE, NONE, NONE)
     for draw in range(_DRAWS):
         random = mix(random + draw)
-        goes, comes, target = node, random % len(sizes), labels[random % len(sizes)] + 0
+        goes, comes = node, random % len(sizes)
+        target = wide(labels[comes])
         if draw < _DRAWS // 3:
             comes, target = NONE, random % len(filled)
         elif draw % 2 and filled[home] < least:
@@ -140,7 +141,7 @@ def _best_step(
 
 @kernel
 def _search(
-    sizes: I32, best: I32, labels: I32, filled: I64, least: int, most: int, salt: int
+    sizes: I32, best: I32, labels: I32, filled: I32, least: int, most: int, salt: int
 ) -> None:
     """Improve `best`, which `filled` follows. `labels` comes as a copy of it."""
     worse_by, in_vain, is_stuck, random = 0, 0, False, salt

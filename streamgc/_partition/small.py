@@ -32,6 +32,7 @@ from streamgc._multilevel.proposals import Rules
 from streamgc._multilevel.refine import Goal
 from streamgc._partition.bounds import Bounds
 from streamgc._partition.leaves import group_leaves
+from streamgc._partition.repack import repack
 
 _PASSES = 4
 
@@ -54,7 +55,8 @@ def merge_small(
         kept, groups = choose_parts(job, level, labels, count, parts)
         labels = place_all_strays(job, level, kept, groups, parts, rules)
         goal = Goal(most, EdgeCut(), parts, refines=False, min_size=least)
-        return renumber(job, fill_small(job, level, labels, goal), parts)
+        filled = fill_small(job, level, labels, goal)
+        return renumber(job, repack(job, level, filled, goal), parts)
     return renumber(job, labels, count)
 
 
