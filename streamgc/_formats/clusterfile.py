@@ -263,6 +263,8 @@ class ClusterFile:
             if not (match := before.match(first)):
                 raise self._fault(number, "it has too few cells")
             label = self._cell(number, first, label_cell) if label_cell else str(place)
+            # An empty cell must not lose its cluster.
+            label = label or f"line {number}"
             value = self._cell(number, first, value_cell) if value_cell else ""
             rest = itertools.chain([first[match.end() :].removeprefix("'")], pieces)
             for fields in token_lists(

@@ -7,7 +7,7 @@ members are grouped by key, and need no table of the words.
 import hashlib
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +33,8 @@ from streamgc._tables.views import differences
 # This bit sets the key of a word apart from the numbers.
 FIRST_WORD = 2**62
 _MOST_DIGITS = 18
+# A listed cluster may well be called NA. Only these labels mean that its members are in none.
+_NOISE = ("", "-1", "-1.0")
 # A label is written beside each member, so this many bytes bound the text of a batch.
 LONGEST_LABEL = 1000
 
@@ -95,20 +97,24 @@ class LabelWriter:
         # The distinct words of each batch, and the place of each member's word among them.
         self._words, self._places = ListWriter(job, np.uint8), Table(job, 0)
 
-    def append(self, labels: Texts | I64, counts: I64 | int) -> None:
-        """Each label is that of so many members."""
+    def append(self, labels: Texts | I64, counts: I64 | None) -> None:
+        """Each label is that of one node, or of a listed cluster with so many members."""
         keys = numbers_in(labels)
         places = np.full(len(keys), NONE)
         if isinstance(labels, Texts) and (is_other := keys == NONE).any():
-            keys[is_other], places[is_other] = self._add_words(labels.chosen(is_other).encoded())
-        self.keys.append(keys.repeat(counts))
-        self._places.append(places.repeat(counts))
+            texts, missing = (
+                labels.chosen(is_other).encoded(),
+                NO_CLUSTER if counts is None else _NOISE,
+            )
+            keys[is_other], places[is_other] = self._add_words(texts, missing)
+        self.keys.append(keys if counts is None else keys.repeat(counts))
+        self._places.append(places if counts is None else places.repeat(counts))
 
-    def _add_words(self, texts: list[bytes]) -> tuple[I64, I64]:
+    def _add_words(self, texts: list[bytes], missing: Container[str]) -> tuple[I64, I64]:
         """The key of each text, and its place among all words or NONE."""
         numbers = dict(zip(dict.fromkeys(texts), itertools.count()))
         distinct = [text.decode(errors=ERRORS).replace(GAP, "") for text in numbers]
-        keys = np.fromiter(map(key_of, distinct), np.int64, len(distinct))
+        keys = np.array([NONE if word.lower() in missing else key_of(word) for word in distinct])
         places = np.where(keys < FIRST_WORD, NONE, self._words.lists.length + np.arange(len(keys)))
         valid = [word.encode(errors="backslashreplace").decode() for word in distinct]
         self._words.append(*Texts.of(valid))
@@ -146,14 +152,12 @@ def as_bytes(labels: Array) -> Array:
 
 
 def key_of(label: str) -> int:
-    """NONE for a node in no cluster. With gaps in a column, pandas writes 7 as 7.0."""
+    """With gaps in a column, pandas writes 7 as 7.0; numpy and R write powers of ten."""
     text = label.lower()
-    if text in NO_CLUSTER:
-        return NONE
     if re.fullmatch(rf"0|[1-9][0-9]{{0,{_MOST_DIGITS - 1}}}", text):
         return int(text)
     if (
-        re.fullmatch(r"(0|[1-9][0-9]{0,14})\.0+|-?[0-9]\.[0-9]{6,}e\+0[0-9]", text)
+        re.fullmatch(r"(0|[1-9][0-9]{0,14})\.0+|-?[0-9](\.[0-9]+)?e\+(0[0-9]|1[0-4])", text)
         and float(text).is_integer()
     ):
         return max(NONE, int(float(text)))

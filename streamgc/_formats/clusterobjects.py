@@ -14,6 +14,7 @@ from streamgc._formats.values import as_text
 
 # Objects are turned into text this many at a time.
 _IDS_AT_ONCE, _PAIRS_AT_ONCE = 2**7, 2**10
+_NOT_BOTH = "a dict holds labels or lists of ids, not both"
 
 
 def from_object(given: Any, value: float | None) -> Iterator[Memberships]:
@@ -39,7 +40,7 @@ def _from_run(run: Any) -> Memberships:
 def _from_pairs(pairs: list[tuple[Any, Any]]) -> Memberships:
     nodes, labels = zip(*pairs, strict=True)
     for label in filter(_is_collection, dict(zip(map(type, labels), labels, strict=True)).values()):
-        raise TypeError(f"a dict holds labels or lists of ids, not both; it has {label!r}")
+        raise TypeError(f"a label is a number or a word, not {label!r}; {_NOT_BOTH}")
     return labelled(map(str, nodes), labels)
 
 
@@ -48,9 +49,8 @@ def _listed(clusters: Iterable[tuple[str | None, Any]]) -> Iterator[Listed]:
     for place, (label, cluster) in enumerate(clusters):
         members = getattr(cluster, "members", cluster)
         if not _is_collection(members):
-            raise TypeError(
-                f"a cluster is a collection of ids, not {members!r}; pass labels as a dict"
-            )
+            advice = "pass labels as a dict" if label is None else _NOT_BOTH
+            raise TypeError(f"a cluster is a collection of ids, not {members!r}; {advice}")
         is_result = isinstance(cluster, Cluster)
         if label is None:
             label = str(cluster._number_at(place) if is_result else place)

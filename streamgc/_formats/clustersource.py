@@ -221,7 +221,7 @@ class ClusterSource:
                     if not lines.length and self.is_strict:
                         self._require_first_known(ids, batch.names, batch.lines)
                     names.append(*batch.names)
-                labels.append(batch.labels, 1 if batch.counts is None else batch.counts)
+                labels.append(batch.labels, batch.counts)
                 lines.append(batch.lines)
                 advance(len(batch.lines))
         return names.lists, labels, lines

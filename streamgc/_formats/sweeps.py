@@ -42,8 +42,9 @@ def spelled(value: float) -> str:
 
 
 def value_in(text: str) -> float | None:
-    """The number that ends a title or a choice, such as `cluster_0.5` or `0.5`."""
-    match = re.fullmatch(rf"(?i)[^0-9]*?(\.[0-9]+|{_NUMBER})", text.strip()) if text else None
+    """The number that ends a title or a choice, such as `cluster_0.5`, `leiden_0_5` or `0.5`."""
+    plain = re.sub(r"(?<=[0-9])[_,](?=[0-9])", ".", text.strip(' "'))
+    match = re.fullmatch(rf"(?i)[^0-9]*?(\.[0-9]+|{_NUMBER})", plain)
     # Seurat's "res.1" is at resolution 1.
     return match and float(match[1].lstrip(".") if match.start(1) else match[1])
 
@@ -51,7 +52,7 @@ def value_in(text: str) -> float | None:
 def values_of(texts: Iterable[str]) -> F64:
     """NaN where a text is no number."""
     cells = list(texts)
-    known = {text: value_in(text.replace(",", ".")) for text in set(cells)}
+    known = {text: value_in(text) for text in set(cells)}
     return np.array(list(map(known.__getitem__, cells)), np.float64)
 
 

@@ -110,6 +110,22 @@ def test_a_line_s_name_is_its_label(tmp_path):
     assert read_back(path) == by_node(["OG9", "OG1", "OG5"])
 
 
+def test_a_listed_cluster_may_be_called_na_and_minus_one_is_noise():
+    assert read_back(dict(zip(["NA", "EU", -1], map(list, GROUPS), strict=True))) == by_node(
+        ["NA", "EU", -1]
+    )
+
+
+@pytest.mark.parametrize("titles", ["leiden_0_5,leiden_1_0", "RNA_snn_res.0.5,RNA_snn_res.1"])
+def test_the_sweeps_of_other_tools(titles, tmp_path):
+    rows = "".join(f"{node},1e+05,{label}\n" for node, label in by_node([7, 3, 5]).items())
+    path = write(tmp_path / "cells.csv", f"cell,{titles}\n{rows}")
+    with pytest.raises(StreamgcError, match=r"one of 0.5, 1\."):
+        read_back(path)
+    assert read_back(path, cluster_column=0.5) == by_node([100_000] * 3)
+    assert read_back(path, cluster_column=1) == by_node([7, 3, 5])
+
+
 def test_listed_clusters_with_one_label_are_not_merged(tmp_path):
     path = write(tmp_path / "two.csv", "cluster,size,members\n0,2,a b\n1,2,c d\n0,2,x y\n")
     with pytest.raises(StreamgcError, match="share a label"):

@@ -74,7 +74,9 @@ def cluster_columns(sample: Sample, count_known: CountKnown, choice: Choice) -> 
     # Gephi's column "clustering" holds coefficients.
     ranks = {at: rank for at, rank in ranks.items() if rank and not sample.values(at).not_ids}
     best = [at for at, rank in ranks.items() if rank == max(ranks.values())]
-    label = _chosen_label(sample, choice, list(ranks), has_values=value is not None)
+    label = _chosen_label(
+        sample, choice, list(ranks or range(sample.width)), has_values=value is not None
+    )
     if label is not None:
         node = node_column(sample, count_known, [label]) if node is None else node
         require(node != label, f"{sample.place}: nodes and clusters need a column each. Name two.")
