@@ -131,10 +131,12 @@ function drawSupernodes({ numbers, sizes, links, allLinks }, { facts, labels }, 
   });
   const radius = Math.min(36, 140 / Math.sqrt(numbers.length));
   const diameters = sizes.map((size) => Math.max(5, radius * Math.sqrt(size / largest)));
-  const texts = numbers.map((number) => shortened(labels.get(number)));
+  const texts = numbers.map((number) => shortened(labels.get(number))), hasTexts = radius >= 19;
+  // A label may reach beyond the outermost dot.
+  const side = hasTexts ? LETTER_WIDTH * Math.max(...texts.map((text) => text.length)) / 3 : SMALL_MARGIN.l;
   plot("supernodes", [...widths, {
     ...places,
-    mode: radius >= 19 ? "markers+text" : "markers",
+    mode: hasTexts ? "markers+text" : "markers",
     text: texts.map(asText),
     textposition: diameters.map((diameter, at) => (diameter < LETTER_WIDTH * Math.max(2, texts[at].length) ? "top center" : "middle center")),
     textfont: { size: 10 },
@@ -146,7 +148,7 @@ function drawSupernodes({ numbers, sizes, links, allLinks }, { facts, labels }, 
       size: diameters,
       color: "#a9cbec", opacity: 1, line: { color: INSIDE, width: 1 },
     },
-  }], { ...NO_AXES, margin: SMALL_MARGIN });
+  }], { ...NO_AXES, margin: { ...SMALL_MARGIN, l: side, r: side } });
   onClick("supernodes", choose);
   return [
     "A dot is a cluster, with an area that follows its size. A thicker line stands for more edges. Click a dot to see its cluster.",
