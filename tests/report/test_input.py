@@ -113,8 +113,9 @@ def test_tab_walks_the_whole_page_and_the_focus_stays_in_place(page, width):
     page.find("#search").click()
     stops = "th button, tbody tr, #next, #downloads button, #copy-ids, #members, summary, li button"
     expected = page.browser.find_elements("css selector", stops)
+    # The drawing's four buttons are stops too, but only in later versions of plotly.js.
     walked = [page.keys(Keys.TAB) for _ in range(len(expected) + 4)]
-    assert [stop for stop in walked if stop in expected] == expected
+    assert [stop for stop in walked if stop in expected][: len(expected)] == expected
 
     row = page.find("tbody tr:nth-child(3)")
     row.send_keys(Keys.ENTER)

@@ -17,7 +17,7 @@ function showCluster(number, via) {
   Object.assign(byId("back"), { hidden: !via, textContent: `Back to ${page.labels.get(via?.from)}`, onclick: () => choose(via.from) });
   byId("drawing").hidden = !piece;
   if (piece) drawPiece(page, piece, marked, via ? "Marked" : "Searched for", (node) => follow(node, number));
-  else Plotly.purge("drawing");
+  else plot("drawing", [], NO_AXES);
   note("drawing", piece ? pieceNote(page, cluster, piece, marked)
     : cluster ? `The page had no room for this drawing. ${remedy}`
       : number === NONE ? "" : `This cluster is not listed. ${remedy}`);
