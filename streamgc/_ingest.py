@@ -94,9 +94,9 @@ def info(graph: Graph | Inputs, **options: Unpack[GraphOptions]) -> dict[str, An
         graph: A `Graph`, the path of a store, or any input that `ingest` takes.
 
     Returns:
-        A dict with `nodes`, `edges`, `directed`, `weighted`, `max_weight`, `total_weight`, counts
-        of what was `dropped`, the store's `format_version` and `bytes`, and under `needs` an
-        estimate of each method's `memory` and `scratch` in bytes.
+        A dict with `nodes`, `edges`, how many of those are `loops`, `directed`, `weighted`,
+        `max_weight`, `total_weight`, counts of what was `dropped`, the store's `format_version`
+        and `bytes`, and under `needs` an estimate of each method's `memory` and `scratch` in bytes.
 
     >>> import streamgc
     >>> facts = streamgc.info([("a", "b"), ("b", "a"), ("b", "c")])

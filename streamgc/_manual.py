@@ -25,7 +25,7 @@ EXPLAINED = {
         "as the cap, and their scheduler up to 128 MiB."
     ),
     "scheduler": "Work on the dask cluster at this address.",
-    "force": "Replace an existing store, once the new one is whole.",
+    "force": "Replace an existing store, once the new one is whole. Other files in it stay.",
     # The graph.
     "store": "Keep the store that is made from an input at this path.",
     "names": (
@@ -33,14 +33,22 @@ EXPLAINED = {
         "starts and files of clusters, and are shown beside them."
     ),
     "min_weight": "Leave out lighter edges, of a store too.",
-    "directed": "Keep the directions of edges.",
+    "directed": "Keep the directions of edges. A directed networkx or igraph graph does anyway.",
+    "loops": (
+        "Keep or drop the edges from a node to itself. By default they are kept, but not in a "
+        "matrix or a table of hits or similarities."
+    ),
+    "insist": (
+        "Go on where stores and new inputs do not agree: with edges that a store has lost, or "
+        "with an input that it has summed already."
+    ),
     "duplicates": (
-        "What a repeated edge weighs: the max of its weights, or the sum. By default, max; or the "
-        "rule of a store that is added to."
+        "What a repeated edge weighs: the max of its weights, or the sum. By default, max; sum for "
+        "a multigraph; or the rule of a store that is added to."
     ),
     "weight_transform": (
         "Turn e-values (neg-log10), distances (one-minus, inverse) or signed values (abs) into "
-        "weights."
+        "weights; or none, if they are meant as they stand."
     ),
     "bipartite": "Whether sources and targets are different nodes, even with equal ids.",
     "nodes": "More nodes, which need have no edge: a list, or a table with a column of ids.",
@@ -87,7 +95,7 @@ EXPLAINED = {
         "aware of them while choosing."
     ),
 }
-_SWITCHES = {"progress", "force", "weighted"}
+_SWITCHES = {"progress", "force", "insist", "weighted"}
 _WIDTH = 96
 
 

@@ -5,11 +5,13 @@ Each of those has the whole budget and all threads to itself, may go to workers,
 resumed job. None of that changes a result. docs/architecture.md has an example.
 """
 
+from streamgc._build.build import require_weights
 from streamgc._build.derived import DerivedStores
 from streamgc._clusterfiles import ClusterFiles
 from streamgc._clustering import Clustering, figures_of, singles_in_words
-from streamgc._compiled.declare import I32, I32Matrix, kernel
+from streamgc._compiled.declare import I32, U8, I32Matrix, kernel
 from streamgc._errors import counted, require, require_whole
+from streamgc._formats.agreement import require_threshold
 from streamgc._formats.clusterlabels import FIRST_WORD, Labels, key_of
 from streamgc._formats.clusterlayout import ClustersFormat
 from streamgc._formats.clustersource import ClusterSource, GivenClusters
@@ -17,8 +19,15 @@ from streamgc._formats.inputs import paths_in
 from streamgc._manual import with_shared_options
 from streamgc._opening import Command, Inputs, run, split_min_weight
 from streamgc._options import GraphOptions
-from streamgc._passes.arguments import buffer, neighbours, own, reducer_state, whole
+from streamgc._passes.arguments import buffer, entries, neighbours, own, reducer_state, whole
 from streamgc._passes.contract import contract_rows
+from streamgc._passes.figures import (
+    cluster_figures,
+    modularity_of,
+    node_volumes,
+    weight_inside,
+    with_loops,
+)
 from streamgc._passes.fold import new_rows
 from streamgc._passes.gather import NeighbourValues, neighbour_value
 from streamgc._passes.hoods import (
@@ -33,16 +42,22 @@ from streamgc._passes.inner import inner_rows
 from streamgc._passes.maps import in_parts, map_edges, map_rows, reduce_rows
 from streamgc._passes.relabel import UPWARD, relabel
 from streamgc._passes.scan import Block, degrees, row_closes, row_opens, row_within, weight_of
-from streamgc._passes.sums import CUT, INSIDE, group_sums, label_sums, strengths
+from streamgc._passes.sums import CUT, INSIDE, SUMS, group_sums, label_sums, strengths
 from streamgc._passes.triangles import hoods_of
-from streamgc._passes.undirected import undirected_rows, without_directions
+from streamgc._passes.undirected import (
+    Undirected,
+    larger_directions,
+    mean_directions,
+    undirected_rows,
+    without_directions,
+)
 from streamgc._runtime.files import require_one_pipe
 from streamgc._runtime.job import Job
 from streamgc._runtime.seeds import salt_of
 from streamgc._runtime.spread import Reducer
 from streamgc._runtime.steps import step
 from streamgc._store.graph import Graph, Rows, Store
-from streamgc._store.layout import as_weight
+from streamgc._store.weights import heavy_marks, number_as_written
 from streamgc._tables.groups import Groups, group_by, groups_of, largest_first, ranks_by_size
 from streamgc._tables.items import NONE, Array, Items, new_items, room_for, runs
 from streamgc._tables.joins import (

@@ -14,6 +14,7 @@ from streamgc._build.merge import new_folder
 from streamgc._errors import counted, require
 from streamgc._formats.hints import Hints
 from streamgc._formats.inputs import Input, paths_in
+from streamgc._formats.objects import implied_options
 from streamgc._formats.stores import (
     StoreInput,
     applies_to_files,
@@ -27,10 +28,12 @@ from streamgc._needs import warn_if_disk_is_small
 from streamgc._options import GraphOptions, InputOptions, checked_min_weight, hints_of, rules_of
 from streamgc._runtime.files import StrPath, require_one_pipe
 from streamgc._runtime.job import LEAST_WORK, Job, JobOptions
+from streamgc._runtime.overwriting import guarding_inputs
 from streamgc._runtime.steps import remembered
 from streamgc._runtime.workers import check_dask, join_dask
 from streamgc._store.check import check_belonging, require_unreplaced
 from streamgc._store.column import Folder
+from streamgc._store.contents import note_store
 from streamgc._store.graph import Graph, Store, describe
 from streamgc._store.layout import Manifest
 from streamgc._store.publish import Draft, check_target, recover, target_path
@@ -87,9 +90,14 @@ def start_job(
         recover(target)
     store, is_read = existing_store(graph, options), work is not None
     check_dask(options)
+    options = _with_implied(graph, options)
     rules, hints, force = rules_of(options), hints_of(options), options.get("force", False)
     job_options: Any = {k: v for k, v in options.items() if k in JobOptions.__annotations__}
-    with Job(**job_options) as job:
+    # Not always, since a job in a generator would leave its caller within the guard.
+    guard = guarding_inputs() if outputs else contextlib.nullcontext()
+    with guard, Job(**job_options) as job:
+        if store:
+            note_store(store.root)
         with contextlib.ExitStack() as stack:
             given = store or _input(job, graph, rules, hints, options.get("nodes"), stack)
             names = _name_source(graph, options, stack)
@@ -122,6 +130,13 @@ def start_job(
         is_output = isinstance(store.root, Path) and any(map(store.root.samefile, outputs))
         if is_read and not is_output:
             require_unreplaced(store)
+
+
+def _with_implied(graph: Graph | Inputs, options: GraphOptions) -> GraphOptions:
+    given: Any = {name: value for name, value in options.items() if value is not None}
+    for other in split_stores(graph)[1][:1]:
+        given = implied_options(other) | given
+    return given
 
 
 def _name_source(graph: Graph | Inputs, options: GraphOptions, stack: contextlib.ExitStack) -> Any:
@@ -207,7 +222,7 @@ def split_min_weight(graph: Graph | Inputs, options: GraphOptions) -> float:
     An input loses its light edges as it is read, and so does a store that is copied.
     """
     weight = checked_min_weight(options.get("min_weight"))
-    if _lone_store(graph) is None or options.get("store") is not None:
+    if not weight or _lone_store(graph) is None or options.get("store") is not None:
         return 0
     options.pop("min_weight", None)
     return weight
@@ -223,22 +238,22 @@ def existing_store(graph: Graph | Inputs, options: GraphOptions) -> Store | None
     given["bipartite"] = given.get("bipartite") or None
     given["directed"] = (given.get("directed") and not store.manifest.directed) or None
     for name in InputOptions.__annotations__:
-        require(given.get(name) is None or name == "min_weight", applies_to_files(store.root, name))
-    weight = options.get("min_weight")
-    # Even 0 asks for the edges that an earlier threshold left out, and so for a warning.
-    is_idle = weight is None or (weight == 0 and not store.manifest.dropped["below_min_weight"])
+        is_of_stores = name in ("min_weight", "loops", "insist")
+        require(given.get(name) is None or is_of_stores, applies_to_files(store.root, name))
+    weight, loops, dropped = options.get("min_weight"), options.get("loops"), store.manifest.dropped
+    # Even 0 asks for the edges that an earlier threshold left out.
+    is_idle = weight is None or (weight == 0 and not dropped["below_min_weight"])
+    is_idle &= loops in (None, *["drop"] * (not store.loops), *["keep"] * (not dropped["loops"]))
     return store if is_idle else None
 
 
 def _kept_store(
     job: Job, given: Input | StoreInput, rules: EdgeRules, kept: Path, force: bool
 ) -> Store:
-    draft = Draft(job, kept, force)
-    if isinstance(given, StoreInput) and given.was_added_to(kept):
-        return opened(kept)
-    manifest = draft.write(lambda root: _built(job, given, rules, root))
+    draft = Draft(job, kept, force, is_update=True)
+    draft.write(lambda root: _built(job, given, rules, root))
     if isinstance(given, StoreInput):
-        given.before_publishing(draft, kept, manifest)
+        given.require_unreplaced()
     store = draft.publish()
     _tell_size(store)
     return store
@@ -266,7 +281,7 @@ def _built(job: Job, given: Input | StoreInput, rules: EdgeRules, root: Folder) 
             point.save(job.budget.free)
         if isinstance(given, StoreInput):
             return given.build(job, root)
-        return given.build(job, rules, root).manifest
+        return given.build(job, rules, root)
 
 
 def _tell_size(store: Store) -> None:

@@ -12,10 +12,11 @@ from streamgc._formats.weights import Transform
 from streamgc._runtime.files import StrPath
 from streamgc._runtime.job import JobOptions
 from streamgc._runtime.workers import DaskOptions
+from streamgc._store.weights import number_as_written
 
 
 class InputOptions(TypedDict, total=False):
-    directed: bool
+    directed: bool | None
     weight: str | int | None
     min_weight: float | None
     duplicates: Literal["max", "sum"] | None
@@ -31,6 +32,8 @@ class InputOptions(TypedDict, total=False):
     bipartite: bool | None
     nodes: StrPath | Iterable[Any] | None
     missing: str | Iterable[str] | None
+    loops: Literal["keep", "drop"] | None
+    insist: bool
 
 
 class IngestOptions(JobOptions, DaskOptions, InputOptions, total=False):
@@ -46,7 +49,7 @@ def rules_of(options: InputOptions) -> EdgeRules:
     duplicates = options.get("duplicates") or "max"
     require_choice("--duplicates", duplicates, ("max", "sum"))
     min_weight = checked_min_weight(options.get("min_weight"))
-    directed, transform = bool(options.get("directed")), options.get("weight_transform")
+    directed, transform = bool(options.get("directed")), hints_of(options).weight_transform
     return EdgeRules(directed, duplicates == "sum", min_weight, transform)
 
 
@@ -55,7 +58,7 @@ def checked_min_weight(weight: float | None) -> float:
         0 <= (weight or 0) < math.inf,
         f"--min-weight {weight} is not valid. Pass a number of 0 or more.",
     )
-    return weight or 0
+    return number_as_written(weight or 0)
 
 
 def hints_of(options: InputOptions) -> Hints:
@@ -63,5 +66,7 @@ def hints_of(options: InputOptions) -> Hints:
     if (missing := given.get("missing")) is not None:
         is_one = isinstance(missing, str) or not isinstance(missing, Iterable)
         given["missing"] = tuple(sorted(map(str, [missing] if is_one else missing)))
+    if given.get("weight_transform") == "none":
+        given |= {"weight_transform": None, "is_untransformed": True}
     names = [field.name for field in dataclasses.fields(Hints)]
     return Hints(**{name: given[name] for name in names if given.get(name) is not None})

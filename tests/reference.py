@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+from decimal import Decimal
 
 import networkx as nx
 import numpy as np
@@ -30,6 +31,18 @@ def stored_edges(graph):
     }
 
 
+def exact_edges(graph):
+    """As `stored_edges`, with the loops last, and each weight as it was written."""
+    group, edges = zarr.open_group(graph.path, mode="r"), stored_edges(graph)
+    ids, matrix = read_store(graph.path)
+    if "exact_data" in group:
+        entries = matrix.tocoo()
+        weights = group["exact_data"][:][(entries.row < entries.col) | graph.directed]
+        edges = dict(zip(edges, weights.tolist(), strict=True))
+    loops = group["loops"][:].tolist() if "loops" in group else []
+    return edges | {(node, node): w for node, w in zip(ids, loops, strict=False) if w}
+
+
 def _shortest(weight):
     """The shortest decimal that gives this float32."""
     return float(str(weight))
@@ -44,11 +57,11 @@ def expected_store(edges, directed=False, duplicates="max", min_weight=0):
         pair = number[str(source)], number[str(target)]
         if pair[0] != pair[1] and weight != [0]:
             for key in [pair] if directed else [pair, pair[::-1]]:
-                repeats.setdefault(key, []).append(float(np.float32(weight[0] if weight else 1)))
+                repeats.setdefault(key, []).append(Decimal(str(weight[0] if weight else 1)))
     matrix = sparse.dok_array((len(ids), len(ids)), dtype=np.float32)
     for key, weights in repeats.items():
-        weight = np.float32(math.fsum(weights) if duplicates == "sum" else max(weights))
-        if weight >= np.float32(min_weight):
+        weight = float(sum(weights) if duplicates == "sum" else max(weights))
+        if weight >= min_weight:
             matrix[key] = weight
     return ids, matrix.tocsr().sorted_indices()
 

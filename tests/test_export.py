@@ -184,8 +184,8 @@ def test_a_store_is_written_whole_and_replaced_only_by_force(tmp_path, monkeypat
     assert all(
         files_of(tmp_path / own) == files_of(tmp_path / "g.zarr") for own in ["copy.zarr", "other"]
     )
-    streamgc.export("g.zarr", "g.zarr", clusters="found", select=1, force=True)
-    assert stored_edges(streamgc.open("g.zarr")) == {("c", "d"): 1}
+    streamgc.export("g.zarr", "copy.zarr", clusters="found", select=1, force=True)
+    assert stored_edges(streamgc.open("copy.zarr")) == {("c", "d"): 1}
     assert len(list(tmp_path.iterdir())) == 6
 
 

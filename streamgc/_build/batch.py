@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamgc._compiled.declare import F32, I64, U8, inline
+from streamgc._compiled.declare import F64, I64, U8, inline
 from streamgc._compiled.machine import WORD
 
 _LENGTH_BITS = 17
@@ -21,7 +21,9 @@ class EdgeBatch(NamedTuple):
 
     ends: I64
     text: U8
-    weights: F32
+    weights: F64
+    # Whether these are no edges, and only say that their ends are nodes.
+    only_nodes: bool = False
 
 
 @inline
@@ -43,6 +45,10 @@ def span_ends(starts: I64, lengths: I64) -> I64:
 def ends_are_empty(ends: I64) -> NDArray[np.bool_]:
     """Which are texts of no length. No store holds one."""
     return (ends < 0) & (~ends & ((1 << _LENGTH_BITS) - 1) == 0)
+
+
+def node_batch(ids: I64, text: U8) -> EdgeBatch:
+    return EdgeBatch(ids.repeat(2), text, np.zeros(0), only_nodes=True)
 
 
 def first_ids(batch: EdgeBatch, most: int = 4096) -> frozenset[str]:

@@ -4,11 +4,11 @@ import functools
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamgc._build.batch import EdgeBatch
+from streamgc._build.batch import EdgeBatch, node_batch
 from streamgc._build.collect import Harvest
 from streamgc._build.dictionary import number_ids
 from streamgc._build.integers import ids_in, renumbering
@@ -16,19 +16,18 @@ from streamgc._build.names import Names
 from streamgc._build.packing import MOST_EDGES
 from streamgc._build.segments import Segment, SegmentWriter
 from streamgc._build.translate import translated
-from streamgc._compiled.declare import I64
 from streamgc._compiled.machine import LOW_HALF
-from streamgc._passes.fold import Folding, fold_rows
+from streamgc._errors import require
+from streamgc._passes.fold import Folding, fold_store
 from streamgc._runtime.job import Job
 from streamgc._runtime.steps import remembered, step
-from streamgc._store.column import Folder
+from streamgc._store.column import Folder, write_column
 from streamgc._store.ids import MOST_DIGITS, IdWriter
-from streamgc._store.layout import Manifest, Rules
+from streamgc._store.layout import IdKind, Manifest, Rules
 from streamgc._tables.spill import Spill
 from streamgc._tables.table import Table
 
 _NO_TEXT = np.zeros(0, np.uint8)
-_NO_WEIGHTS = np.zeros(0, np.float32)
 
 
 @dataclass(frozen=True)
@@ -43,30 +42,44 @@ class EdgeRules:
     def duplicates(self) -> str:
         return "sum" if self.add_repeats else "max"
 
-    def recorded_in(self, manifest: Manifest, has_weights: bool) -> Manifest:
-        """`has_weights` is of the input. A rule that did nothing is left out."""
-        rules = Rules(
+    def recorded(self, has_weights: bool) -> Rules:
+        """`has_weights` is of the input."""
+        return Rules(
             self.duplicates,
             self.add_repeats and not has_weights,
-            float(self.min_weight) if manifest.dropped["below_min_weight"] else 0.0,
+            float(self.min_weight),
             self.weight_transform if has_weights else None,
         )
-        return replace(manifest, rules=rules)
+
+
+@dataclass
+class Traits:
+    """What a reader has found out about its graph, beside the edges."""
+
+    weighted: bool = False
+    keeps_loops: bool = True
+    # Whether its ids have the prefixes of two sides; and some of the first ids.
+    two_sided: bool = False
+    first_ids: frozenset[str] = frozenset()
+    # What its ids are, and what its names are, which replace the ids if each node has one.
+    ids_are: IdKind = None
+    names: Names | None = None
+    names_are: IdKind = None
+    # Why the harvest has watched the ids of each side, if it has.
+    side_doubt: str | None = None
+    # The first weight of each node of a METIS file, and how many each has.
+    node_weights: Table | None = None
+    node_constraints: int = 0
+    # Which columns of a table were read; and the inputs that held no edge, by name.
+    columns: dict[str, Any] | None = None
+    empty_inputs: frozenset[str] = frozenset()
 
 
 class Reading(NamedTuple):
     """What a reader leaves."""
 
     harvest: Harvest
-    # False if all weights turned out to be 1.
-    weighted: bool
-    # They may replace the ids.
-    names: Names | None = None
-    # Whether its ids have the prefixes of two sides; and some of the first ids.
-    two_sided: bool = False
-    first_ids: frozenset[str] = frozenset()
-    # Why the harvest has watched the ids of each side, if it has.
-    side_doubt: str | None = None
+    traits: Traits
 
 
 class _Numbered(NamedTuple):
@@ -76,56 +89,68 @@ class _Numbered(NamedTuple):
     bitmap: Table | None
     bound: int
     counts: Counter[str]
-    weighted: bool
-    names: Names | None
+    traits: Traits
 
 
-class Built(NamedTuple):
-    manifest: Manifest
-    # Whether the input had a place for weights, even if all were 1.
-    may_have_weights: bool
+def require_weights(has_weights: bool, flag: str) -> None:
+    require(
+        has_weights,
+        f"{flag} needs weights, and this graph has none. Leave it out, name the input's column of "
+        "weights with --weight, or count repeated edges with --duplicates sum.",
+    )
 
 
-def build(job: Job, read: Callable[[], Reading], rules: EdgeRules, root: Folder) -> Built:
+def build(
+    job: Job, read: Callable[[], Reading], rules: EdgeRules, root: Folder
+) -> tuple[Manifest, Traits]:
     """Write a store's arrays under `root`."""
     graph = remembered(job, "numbered", lambda: _numbered(job, read(), rules.directed, root))
-    records, ways = len(graph.spill), 1 if rules.directed else 2
+    records, counts, traits = len(graph.spill), graph.counts, graph.traits
     how = Folding(
-        graph.weighted or rules.add_repeats,
+        traits.weighted or rules.add_repeats,
         rules.add_repeats,
         rules.min_weight,
+        traits.keeps_loops,
         functools.partial(renumbering, graph.bitmap) if graph.bitmap else None,
     )
-    written = fold_rows(job, "Sorting edges", graph.spill, graph.bound, how, root)
-    left_out = {
-        "loops": graph.counts["loops"],
-        "repeats": (records - written.rows.entries - written.light_entries) // ways,
-        "zero_weights": graph.counts["zero_weights"],
-        "below_min_weight": written.light_entries // ways + graph.counts["light"],
-        "comment_lines": graph.counts["comment_lines"],
-    }
-    columns = graph.names.write(root, graph.ids) if graph.names else graph.ids.columns
-    manifest = written.manifest(rules.directed, left_out, columns)
-    return Built(rules.recorded_in(manifest, graph.weighted), graph.spill.with_values)
+    require_weights(how.weighted or not (rules.min_weight and records), "--min-weight")
+    written = fold_store(job, "Sorting edges", graph.spill, graph.bound, how, root)
+    loops = counts["loops"]
+    left_out = written.left_out(rules.directed, records - loops, loops, traits.keeps_loops)
+    left_out.update(
+        zero_weights=counts["zero_weights"],
+        below_min_weight=counts["light"],
+        comment_lines=counts["comment_lines"],
+    )
+    columns, is_named = graph.ids.columns, False
+    if traits.names:
+        columns, is_named = traits.names.write(root, graph.ids)
+    if traits.node_weights:
+        columns = [*columns, write_column(root, "node_weights", traits.node_weights)]
+    manifest = replace(
+        written.manifest(rules.directed, dict(left_out), columns),
+        ids_are=traits.names_are if is_named else traits.ids_are,
+        node_constraints=traits.node_constraints,
+    )
+    return manifest, traits
 
 
 def _numbered(job: Job, reading: Reading, directed: bool, root: Folder) -> _Numbered:
-    harvest, weighted, names, *_ = reading
-    ids_root = job.scratch_path("keys") if names else root
+    harvest, traits = reading
+    ids_root = job.scratch_path("keys") if traits.names else root
     if harvest.segments:
         segments, ids = _number_segments(job, harvest, directed, ids_root)
         edges = translated(job, segments, directed, harvest.spill.with_values)
-        edges.counts.update(harvest.counts)
-        # Each id of the bitmap was declared by a loop.
-        edges.counts["loops"] -= sum(map(len, ids_in(harvest.bitmap)))
-        return _Numbered(edges.spill, ids, None, ids.count, edges.counts, weighted, names)
+        # The loops from before the first text id have been packed, and counted, again.
+        edges.counts.update({**harvest.counts, "loops": 0})
+        return _Numbered(edges.spill, ids, None, ids.count, edges.counts, traits)
     ids, bound = IdWriter(ids_root), 0
     for integers in ids_in(harvest.bitmap):
         ids.append_integers(integers)
         bound = integers.item(-1) + 1
     ids.close()
     bitmap = harvest.bitmap if bound > ids.count else None
-    return _Numbered(harvest.spill, ids, bitmap, bound, harvest.counts, weighted, names)
+    return _Numbered(harvest.spill, ids, bitmap, bound, harvest.counts, traits)
 
 
 @step
@@ -144,18 +169,13 @@ def _integers_as_text(job: Job, harvest: Harvest, directed: bool) -> list[Segmen
     if not harvest.bitmap.length:
         return []
     writer, spill = SegmentWriter(job, 1, MOST_DIGITS), harvest.spill
-
-    def add(sources: I64, targets: I64, weights: np.ndarray) -> None:
-        writer.add(0, EdgeBatch(np.stack([sources, targets], 1).ravel(), _NO_TEXT, weights))
-
-    # A loop declares a node that may have no edge.
     for ids in ids_in(harvest.bitmap):
-        add(ids, ids, np.ones(len(ids), np.float32) if spill.with_values else _NO_WEIGHTS)
+        writer.add(0, node_batch(ids, _NO_TEXT))
     with job.phase("Rereading integer ids", len(spill), " records") as advance:
         for keys, values in spill.unsorted(MOST_EDGES):
-            sources, targets, weights = keys >> 32, keys & LOW_HALF, values.view(np.float32)
-            once = (sources < targets) | directed
-            add(sources[once], targets[once], weights[once] if len(weights) else weights)
+            ends, weights = np.stack([keys >> 32, keys & LOW_HALF], 1), values.view(np.float64)
+            once = (ends[:, 0] <= ends[:, 1]) | directed
+            writer.add(0, EdgeBatch(ends[once].ravel(), _NO_TEXT, weights[once[: len(weights)]]))
             advance(len(keys))
     writer.flush()
     return writer.segments

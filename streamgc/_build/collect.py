@@ -29,7 +29,7 @@ class Harvest(Reducer):
     """Edges on disk, and counts of what was met on the way."""
 
     def __init__(self, job: Job, has_weights: bool) -> None:
-        self._job, self.spill = job, Spill(job, has_weights)
+        self._job, self.spill = job, Spill(job, has_weights, np.int64)
         # The ids in the spill.
         self.bitmap = Table(job, 0, np.int64)
         self.segments: list[Segment] = []
@@ -87,6 +87,8 @@ class Collector:
                 _widen(batch.ends, self._harvest.ranges)
         with self._locks[lane]:
             if self._marks and self._marks.mark(lane, batch.ends):
+                if batch.only_nodes:
+                    return
                 if lane not in self._spilling:
                     self._spilling[lane] = self._harvest.spill.writer(self._room)
                 self._packers[lane].add(batch.ends, batch.weights, self._spilling[lane])
@@ -101,11 +103,6 @@ class Collector:
             if not self._turn:
                 self._job.on_each(list(self._spilling.values()), SpillWriter.flush)
         self.add(self._turn, batch)
-
-    def declare(self, lane: int, batch: EdgeBatch) -> None:
-        """Loops that only say that their nodes exist."""
-        self.add(lane, batch)
-        self._harvest.counts["loops"] -= len(batch.ends) // 2
 
     def _start_segments(self, batch: EdgeBatch) -> SegmentWriter:
         """Give the memory of the bitmap and the writers to the table of ids."""

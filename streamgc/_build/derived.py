@@ -8,13 +8,13 @@ import numpy as np
 
 from streamgc._errors import require
 from streamgc._passes.idcopy import copy_ids, write_ids
-from streamgc._passes.relabel import relabel
+from streamgc._passes.relabel import relabel_store
 from streamgc._runtime.files import StrPath
 from streamgc._runtime.job import Job
-from streamgc._store.column import write_column
+from streamgc._store.column import ColumnWriter, write_column
 from streamgc._store.graph import Rows, Store
 from streamgc._store.ids import IdWriter
-from streamgc._store.layout import Manifest
+from streamgc._store.layout import NODE_ARRAYS, Manifest
 from streamgc._store.publish import Draft, target_path
 from streamgc._tables.groups import Groups
 from streamgc._tables.items import Items
@@ -43,7 +43,13 @@ class DerivedStores:
 
     def begin(self, job: Job) -> None:
         """A path that cannot be written is refused now, and not after the work."""
-        self._drafts = [Draft(job, target, self._force) for target in self.targets]
+        # Only the reordered store still holds the graph, and so may take its place.
+        self._drafts = [
+            Draft(
+                job, target, self._force, is_update=self._wanted[1] and target is self.targets[-1]
+            )
+            for target in self.targets
+        ]
 
     def write(
         self,
@@ -57,7 +63,7 @@ class DerivedStores:
         """`rows` is the store's undirected form. Without `naming`, clusters go by their labels."""
         if self._wanted[0]:
             self._drafts[0].write(
-                lambda root: _write_supernodes(job, root, store, rows, labels, groups.sizes, naming)
+                lambda root: _write_supernodes(job, root, store, labels, groups.sizes, naming)
             )
         if self._wanted[1]:
             self._drafts[-1].write(lambda root: _write_reordered(job, root, store, groups.members))
@@ -83,12 +89,11 @@ def _write_supernodes(
     job: Job,
     root: Path,
     store: Store,
-    rows: Rows,
     labels: Items,
     sizes: Items,
     naming: Naming | None,
 ) -> Manifest:
-    """A supernode's id is its cluster's label."""
+    """A supernode's id is its cluster's label, and its loop the weight inside that cluster."""
     ids = IdWriter(root)
     if naming:
         texts, places = naming()
@@ -99,19 +104,37 @@ def _write_supernodes(
             ids.append_integers(run.astype(np.int64))
         ids.close()
     others = [*ids.columns, write_column(root, "sizes", sizes)]
-    writer = relabel(job, "Writing supernodes", rows, labels, sizes.length, merges=True, root=root)
-    return writer.manifest(False, dict.fromkeys(store.manifest.dropped, 0), others)
+    title, manifest = "Writing supernodes", store.manifest
+    writer = relabel_store(job, title, store, labels, sizes.length, root, merges=True)
+    return writer.manifest(manifest.directed, dict.fromkeys(manifest.dropped, 0), others)
 
 
 def _write_reordered(job: Job, root: Path, store: Store, order: Items) -> Manifest:
     """`order` lists the nodes, cluster by cluster."""
-    manifest, ids, places = store.manifest, IdWriter(root), invert(job, order)
+    ids, places = IdWriter(root), invert(job, order)
     copy_ids(job, store.ids, order, ids)
     by_id = take(job, places, store.ids.order.items(job)) if store.ids.order else places
     others = [*ids.columns, write_column(root, "ids/order", by_id)]
-    if "sizes" in manifest.arrays:
-        sizes = manifest.column(store.root, "sizes").items(job)
-        others.append(write_column(root, "sizes", take(job, sizes, order)))
-    writer = relabel(job, "Reordering", store.rows, places, order.length, root=root)
-    written = writer.manifest(manifest.directed, manifest.dropped, others)
-    return replace(written, rules=manifest.rules)
+    return write_chosen(job, "Reordering", store, order, places, others, root)
+
+
+def write_chosen(
+    job: Job,
+    title: str,
+    store: Store,
+    nodes: Items,
+    places: Items,
+    id_columns: list[ColumnWriter],
+    root: Path,
+) -> Manifest:
+    """A store of these nodes, in their order. `places` has each node's new number, or NONE."""
+    manifest, others = store.manifest, list(id_columns)
+    for name in filter(store.columns.__contains__, NODE_ARRAYS):
+        others.append(write_column(root, name, take(job, store.columns[name].items(job), nodes)))
+    written = relabel_store(job, title, store, places, nodes.length, root)
+    return replace(
+        written.manifest(manifest.directed, manifest.dropped, others),
+        rules=manifest.rules,
+        ids_are=manifest.ids_are,
+        node_constraints=manifest.node_constraints,
+    )

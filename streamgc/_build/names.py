@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamgc._build.batch import EdgeBatch, span_ends
+from streamgc._build.batch import node_batch, span_ends
 from streamgc._build.dictionary import number_ids
 from streamgc._build.packing import MOST_EDGES
 from streamgc._build.segments import SegmentWriter
@@ -43,8 +43,8 @@ class Names:
         self._names.append(np.frombuffer(b"".join(texts), np.uint8), stops)
         self._keys.append(np.asarray(keys))
 
-    def write(self, root: Folder, keys: IdWriter) -> list[ColumnWriter]:
-        """Write the store's ids: the names if each node has one of its own, and else the keys."""
+    def write(self, root: Folder, keys: IdWriter) -> tuple[list[ColumnWriter], bool]:
+        """Write the ids: the names if each node has its own, and else the keys. Says if names."""
         job, writer = self._job, IdWriter(root)
         self._names.close()
         names = id_lists(job, self._names.ids)
@@ -53,12 +53,12 @@ class Names:
             fault = "some nodes have no name" if distinct is None else "some nodes share a name"
             log.warning(f"{self._origin}: {fault}, so all go by their numbers.")
             copy_ids(job, keys.ids, arange(job, keys.count), writer)
-            return writer.columns
+            return writer.columns, False
         copy_ids(job, self._names.ids, argsort(job, "Naming nodes", self._keys), writer)
         order = find_nodes(job, writer.ids, id_lists(job, distinct))
         if not total(map_items(np.not_equal, order, arange(job, self.count))):
-            return writer.columns
-        return [*writer.columns, write_column(root, "ids/order", order)]
+            return writer.columns, True
+        return [*writer.columns, write_column(root, "ids/order", order)], True
 
 
 def distinct_ids(job: Job, texts: Lists) -> Ids:
@@ -67,8 +67,7 @@ def distinct_ids(job: Job, texts: Lists) -> Ids:
     for offsets, text in texts.batches(MIB):
         ends, padded = span_ends(offsets[:-1], np.diff(offsets)), np.pad(text, (0, WORD))
         for first in range(0, len(ends), MOST_EDGES):
-            loops = ends[first : first + MOST_EDGES].repeat(2)
-            writer.add(0, EdgeBatch(loops, padded, np.zeros(0, np.float32)))
+            writer.add(0, node_batch(ends[first : first + MOST_EDGES], padded))
     writer.flush()
     segments, distinct = writer.segments, IdWriter(job.scratch_path("names"))
     del writer

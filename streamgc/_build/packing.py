@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from streamgc._compiled.declare import F32, I32, I64, kernel
-from streamgc._compiled.machine import float_bits
+from streamgc._compiled.declare import F64, I64, kernel
 from streamgc._runtime.budget import Budget
 from streamgc._tables.spill import SpillWriter
 
@@ -19,33 +18,32 @@ class EdgePacker:
     def __init__(self, budget: Budget, directed: bool, with_values: bool) -> None:
         self._directed = directed
         self._keys = budget.array(2 * MOST_EDGES, np.int64)
-        self._values = budget.array(2 * MOST_EDGES * with_values, np.int32)
+        self._weights = budget.array(2 * MOST_EDGES * with_values, np.float64)
         self.loops = self.zero_weights = self.light = 0
 
-    def add(self, ends: I64, weights: F32, writer: SpillWriter) -> None:
-        count, loops, zeros, light = _pack(ends, weights, self._directed, self._keys, self._values)
+    def add(self, ends: I64, weights: F64, writer: SpillWriter) -> None:
+        count, loops, zeros, light = _pack(ends, weights, self._directed, self._keys, self._weights)
         self.light += light
         self.loops += loops
         self.zero_weights += zeros
-        writer.add(self._keys[:count], self._values[:count])
+        writer.add(self._keys[:count], self._weights[:count].view(np.int64))
 
 
 @kernel
 def _pack(
-    ends: I64, weights: F32, directed: bool, keys: I64, values: I32
+    ends: I64, weights: F64, directed: bool, keys: I64, values: F64
 ) -> tuple[int, int, int, int]:
     count = loops = zeros = light = 0
     for edge in range(len(ends) // 2):
         source, target = ends[2 * edge], ends[2 * edge + 1]
         weight = weights[edge] if len(weights) else 1.0
-        if source == target:
-            loops += 1
-        elif weight <= 0:
+        if weight <= 0:
             zeros += weight == 0
             light += weight < 0
         else:
             keys[count], keys[count + 1] = source << 32 | target, target << 32 | source
             if len(values):
-                values[count] = values[count + 1] = float_bits(weight)
-            count += 1 if directed else 2
+                values[count] = values[count + 1] = weight
+            loops += source == target
+            count += 1 if directed or source == target else 2
     return count, loops, zeros, light

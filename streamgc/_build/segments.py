@@ -47,6 +47,8 @@ _SLOTS_TO_SORT, _PARTS = 8, 5
 _MOST_TEXT = 2**30
 # Later ids may be longer than the first.
 _TEXT_MARGIN = 1.2
+# The fields of a `Spare` with values of 32 bits.
+_Room = tuple[I64, I32, I32, I32]
 
 
 class IdRun(NamedTuple):
@@ -120,9 +122,10 @@ class SegmentWriter:
                 edges, self._ids = _intern(
                     ends, digests, batch.text, self._table, self._ids, self._numbers
                 )
-                self._ends.append(self._numbers[: 2 * edges])
-                self._weights.append(weights[:edges])
-                self._edges += edges
+                if not batch.only_nodes:
+                    self._ends.append(self._numbers[: 2 * edges])
+                    self._weights.append(weights[:edges])
+                    self._edges += edges
                 ends, digests, weights = ends[2 * edges :], digests[2 * edges :], weights[edges:]
                 if len(ends):
                     self.flush()
@@ -133,10 +136,7 @@ class SegmentWriter:
             return
         firsts = range(0, self._ids, self._part)
         parts = [self._write_part(first, min(self._part, self._ids - first)) for first in firsts]
-        ends, weights = (
-            (self._ends, 8 * self._earlier_edges),
-            (self._weights, 4 * self._earlier_edges),
-        )
+        ends, weights = ((file, 8 * self._earlier_edges) for file in (self._ends, self._weights))
         self.segments.append(Segment(parts, self._edges, ends, weights))
         self._earlier_edges += self._edges
         self._ids = self._edges = 0
@@ -146,7 +146,7 @@ class SegmentWriter:
         room = self._table.slots[: _SLOTS_TO_SORT * count]
         keys, spare_keys = room[: 4 * count].view(np.int64).reshape(2, count)
         order, stops, depths, spare_values = room[4 * count :].reshape(4, count)
-        spare = self._spare._replace(keys=spare_keys, values=spare_values)
+        spare = spare_keys, spare_values, self._spare.counts, self._spare.spans
         _sort_ids(self._table, first, order, keys, stops, depths, spare)
         start, done = self._runs.size, 0
         while done < count:
@@ -264,10 +264,10 @@ def _prefetch_ids(table: _Table, order: I32, i: int) -> None:
 
 @kernel
 def _sort_ids(
-    table: _Table, least: int, order: I32, keys: I64, stops: I32, depths: I32, spare: Spare
+    table: _Table, least: int, order: I32, keys: I64, stops: I32, depths: I32, room: _Room
 ) -> None:
     """Sort key by key. A group of ids that tie so far has its stop and depth at its start."""
-    starts = table.starts
+    starts, spare = table.starts, Spare(*room)
     for number in range(len(order)):
         order[number] = least + number
     stops[0], depths[0], first = len(order), 0, 0

@@ -45,7 +45,7 @@ def _spill_shard(directed: bool, weighted: bool, job: Job, shard: _Shard, outlet
     packers = [EdgePacker(job.budget, directed, weighted) for _ in lanes]
     numbers = job.budget.array((job.threads, 2 * MOST_EDGES), np.int32)
     ends = job.budget.array((job.threads, 2 * MOST_EDGES), np.int64)
-    weights = job.budget.array((job.threads, MOST_EDGES * weighted), np.float32)
+    weights = job.budget.array((job.threads, MOST_EDGES * weighted), np.float64)
 
     def load(lane: int, task: tuple[Part, int]) -> None:
         part, first = task
@@ -57,7 +57,7 @@ def _spill_shard(directed: bool, weighted: bool, job: Job, shard: _Shard, outlet
     def translate(lane: int, first: int) -> None:
         count = min(MOST_EDGES, segment.edges - first)
         segment.ends[0].read(segment.ends[1] + 8 * first, numbers[lane, : 2 * count])
-        segment.weights[0].read(segment.weights[1] + 4 * first, weights[lane, :count])
+        segment.weights[0].read(segment.weights[1] + 8 * first, weights[lane, :count])
         _translate(numbers[lane, : 2 * count], nodes, ends[lane])
         packers[lane].add(ends[lane, : 2 * count], weights[lane, :count], writers[lane])
         outlet.advance(count)

@@ -85,11 +85,13 @@ input_options = section(
         "The graph",
         _option("--min-weight", float, metavar="W"),
         _option("--directed", is_flag=True),
+        _option("--loops", click.Choice(["keep", "drop"])),
         _option("--duplicates", click.Choice(["max", "sum"])),
         _option("--weight-transform", Transform),
         _option("--bipartite/--no-bipartite", default=None),
         _option("--nodes", PATH, metavar="FILE"),
         _option("--missing", multiple=True, metavar="TEXT"),
+        _option("--insist", is_flag=True),
     ),
     section(
         "Reading its files, if a guess is wrong",

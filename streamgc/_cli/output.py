@@ -14,6 +14,8 @@ from streamgc._clusterfiles import IdRun, Members
 from streamgc._clustering import Clustering
 from streamgc._errors import StreamgcError, shown
 from streamgc._export.text import FORMULA_STARTS
+from streamgc._formats.clusterlabels import as_bytes
+from streamgc._formats.sweeps import SWEPT, Sections, spelled
 from streamgc._formats.texts import Texts, side_by_side
 from streamgc._store.idreading import decode_ids
 
@@ -37,24 +39,34 @@ def _without_tabs(cluster: Cluster) -> Iterator[Sequence[str]]:
         yield batch
 
 
-def _refuse_breaks(ids: Sequence[str]) -> None:
+def _refuse_breaks(ids: Sequence[str], thing: str = "id") -> None:
     if _BREAKS.search("".join(ids)):
         raise StreamgcError(
-            f"The id {shown(next(filter(_BREAKS.search, ids)))} holds a tab or a line end, "
+            f"The {thing} {shown(next(filter(_BREAKS.search, ids)))} holds a tab or a line end, "
             "which this output format cannot. Pass --output-format jsonl or csv."
         )
 
 
-def _in_bulk(run: IdRun, as_labels: bool) -> memoryview:
+def _in_bulk(run: IdRun, as_labels: bool, is_sweep: bool) -> memoryview:
     """The text of `_clusters` or `_labels`, without a Python step for each cluster."""
     if run.ids.data.min() <= ord("\r"):
         _refuse_breaks(decode_ids(np.append(0, run.ids.lengths.cumsum()), run.ids.data))
     if as_labels:
-        numbers = np.strings.add(run.numbers.astype(f"S{len(str(run.numbers.max()))}"), b"\n")
-        ends = np.strings.add(b"\t", numbers)[run.clusters]
+        if run.numbers.dtype.kind == "S":
+            _refuse_breaks(list(map(bytes.decode, run.numbers)), "label")
+        end = f"\t{spelled(run.value)}\n" if is_sweep and run.value is not None else "\n"
+        labels = np.strings.add(as_bytes(run.numbers), end.encode())
+        ends = np.strings.add(b"\t", labels)[run.clusters]
     else:
         ends = np.where(run.is_last, b"\n", b"\t")
     return side_by_side([run.ids, Texts.of_bytes(ends)]).data
+
+
+def _sweep_header(clusters: Clustering, kind: str, field: str) -> str:
+    """Without it, the results for several values would read back as one that overlaps."""
+    if kind == "labels":
+        return f"# node\tcluster\t{field}\n"
+    return Sections(clusters._values, [files.count for files in clusters._parts]).comment(field)
 
 
 def _joined(start: str, parts: Iterable[str], between: str, end: str) -> Iterator[str]:
@@ -74,7 +86,10 @@ def _labels(place: int, cluster: Cluster, _: Sequence[str]) -> Iterator[str]:
 
 
 def _jsonl(_: int, cluster: Cluster, fields: Sequence[str]) -> Iterator[str]:
-    figures = json.dumps({name: getattr(cluster, name) for name in fields}, ensure_ascii=False)
+    label = {} if cluster.number is None else {"cluster": cluster.number}
+    figures = json.dumps(
+        label | {name: getattr(cluster, name) for name in fields}, ensure_ascii=False
+    )
     parts = (json.dumps(batch, ensure_ascii=False)[1:-1] for batch in _batches(cluster))
     return _joined(f'{figures[:-1]}, "members": [', parts, ", ", "]}\n")
 
@@ -103,7 +118,8 @@ def _cell(name: str, value: Any) -> str:
 
 def _csv(place: int, cluster: Cluster, fields: Sequence[str]) -> Iterator[str]:
     number = cluster._number_at(place)
-    yield ",".join([str(number), *(_cell(name, getattr(cluster, name)) for name in fields), ""])
+    label = str(number) if isinstance(number, int) else "".join(_id_cell([number]))
+    yield ",".join([label, *(_cell(name, getattr(cluster, name)) for name in fields), ""])
     yield from _id_cell(map(_record, _batches(cluster)))
     yield "\n"
 
@@ -121,7 +137,9 @@ def texts_of(
 ) -> Iterator[bytes | memoryview]:
     """Each is a whole cluster, unless that is too large to hold."""
     if isinstance(clusters, Clustering) and kind in ("clusters", "labels"):
-        yield from (_in_bulk(run, kind == "labels") for run in clusters._id_runs())
+        if is_sweep := len(clusters._values) > 1:
+            yield _sweep_header(clusters, kind, next(filter(SWEPT.__contains__, fields))).encode()
+        yield from (_in_bulk(run, kind == "labels", is_sweep) for run in clusters._id_runs())
         return
     if kind == "csv":
         yield ",".join(["cluster", *fields, "members\n"]).encode()

@@ -28,29 +28,32 @@ from streamgc._method import (
     Items,
     Job,
     Store,
+    Undirected,
+    cluster_figures,
     column,
     counted,
-    figures_of,
     first_largest,
     groups_of,
     largest,
     map_items,
+    mean_directions,
+    modularity_of,
+    node_volumes,
     part,
     paths_in,
     reduce_by,
     require,
     require_one_pipe,
     run,
-    side_by_side,
     singles_in_words,
     step,
-    strengths,
     take,
     total,
+    weight_inside,
+    with_loops,
     with_shared_options,
-    without_directions,
 )
-from streamgc._multilevel.level import finest_level
+from streamgc._multilevel.level import Level, finest_level
 
 log = logging.getLogger("streamgc")
 
@@ -101,7 +104,7 @@ def communities(
 
     Args:
         graph: A `Graph`, the path of a store, or any input that `ingest` takes.
-            Weights count, and directions are ignored.
+            Weights and loops count. A directed graph gets directed modularity.
         objective: "modularity", for more edges inside than chance would give; or "cpm", for
             communities whose density is at least the resolution.
         resolution: Higher gives smaller communities. With a list, the result has the communities
@@ -166,26 +169,24 @@ def _communities(
     stores.begin(job)
     initial = read_initial(job, store, source) if source else None
     _check_against_graph(job, store, settings, initial)
-    rows, weight = without_directions(job, store, "communities")
-    level, volumes = finest_level(rows, weight), strengths(job, rows)
-    if settings.objective == "modularity":
-        scale = level.scale
-        level = level._replace(volumes=map_items(lambda run: run * scale, volumes))
+    graph = mean_directions(job, store)
+    level = _level_of(job, graph, settings)
     modularity, quality = {}, {}
 
     def find(resolution: float) -> ClusterFiles:
         found = detect(job, level, settings, resolution, initial)
         labels = kept_labels(job, initial, found.labels, found.length) if initial else None
-        groups, sums, representatives = _measure(job, found, volumes)
-        values = _values(settings, resolution, groups.sizes, sums, weight)
+        groups, sums, representatives = _measure(job, found)
+        sums = with_loops(job, graph, groups, sums)
+        values = _values(job, graph, settings, resolution, groups, sums)
         modularity[resolution], quality[resolution] = values
-        stores.write(job, store, rows, found.labels, groups, labels and labels.as_ids)
+        stores.write(job, store, graph.rows, found.labels, groups, labels and labels.as_ids)
         log.info(_summary(settings, resolution, groups.sizes, *values))
         return ClusterFiles(
             job,
             store,
             groups,
-            figures_of(store, groups.sizes, sums, 2 * weight),
+            cluster_figures(job, store, graph, groups, sums),
             representatives=representatives,
             labels=labels,
             resolution=resolution if settings.is_sweep else None,
@@ -197,6 +198,22 @@ def _communities(
     )
     stores.publish()
     return result
+
+
+def _level_of(job: Job, graph: Undirected, settings: Settings) -> Level:
+    """Loops and directions change only what chance would put into a community."""
+    level = finest_level(graph.rows, graph.weight)
+    if settings.objective != "modularity":
+        return level
+
+    def scaled(items: Items) -> Items:
+        return map_items(lambda run: run * level.scale, items)
+
+    return level._replace(
+        weight=graph.volume / 2 * level.scale if graph.loops else level.weight,
+        volumes=scaled(node_volumes(job, graph)),
+        skews=graph.skews and scaled(graph.skews),
+    )
 
 
 def _check_against_graph(
@@ -218,33 +235,32 @@ def _check_against_graph(
 
 
 @step
-def _measure(job: Job, found: Found, volumes: Items) -> _Measured:
-    labels, count, inside = found
-    groups = groups_of(job, labels, count)
-    cuts = map_items(lambda whole, own: np.maximum(0, whole - own), volumes, inside)
-    sums = reduce_by(job, np.add, labels, side_by_side(inside, cuts), count)
+def _measure(job: Job, found: Found) -> _Measured:
+    labels, count, by_node = found
+    groups, inside = groups_of(job, labels, count), column(by_node, INSIDE)
+    sums = reduce_by(job, np.add, labels, by_node, count)
     places = first_largest(job, groups.owners, take(job, inside, groups.members), count)
     starts = part(groups.lists().offsets, range(count))
     return _Measured(groups, sums, map_items(np.subtract, places, starts, dtype=np.int32))
 
 
 def _values(
-    settings: Settings, resolution: float, sizes: Items, sums: Items, weight: float
+    job: Job, graph: Undirected, settings: Settings, resolution: float, groups: Groups, sums: Items
 ) -> tuple[float, float]:
     """The modularity, and the objective's value."""
-    inside, volume = total(column(sums, INSIDE)), 2 * weight or 1
-    expected = total(map_items(lambda run: (run.sum(1) / volume) ** 2, sums))
     if settings.objective == "modularity":
-        modularity = float(inside / volume - resolution * expected)
+        modularity = modularity_of(job, graph, groups, sums, resolution)
         return modularity, modularity
-    pairs = total(map_items(lambda run: run.astype(np.int64) * (run - 1) // 2, sizes))
-    return float(inside / volume - expected), float(inside / 2 - resolution * pairs)
+    pairs = total(map_items(lambda run: run.astype(np.int64) * (run - 1) // 2, groups.sizes))
+    quality = weight_inside(sums) / 2 - resolution * pairs
+    return modularity_of(job, graph, groups, sums), float(quality)
 
 
 def _summary(
     settings: Settings, resolution: float, sizes: Items, modularity: float, quality: float
 ) -> str:
-    count = sizes.length
+    if not (count := sizes.length):
+        return "The graph has no node."
     most, median, least = (sizes.item(place) for place in (0, count // 2, count - 1))
     text = f"1 community of {counted(most, 'node')}"
     if count > 1:

@@ -35,11 +35,11 @@ _HIGHEST_PRICE = 1e60
 
 
 class Found(NamedTuple):
-    """Communities, largest first; and each node's weight inside its own, not scaled."""
+    """Communities, largest first; and each node's weight inside its own and outside, not scaled."""
 
     labels: Table
     length: int
-    inside: Items
+    sums: Items
 
 
 def potts_at(level: Level, settings: Settings, resolution: float) -> Potts:
@@ -72,7 +72,7 @@ def detect(
         mass = total(potts.masses(job, level))
         potts = potts._replace(inertia=_INERTIA * 2 * level.weight / max(1, mass))
     # A node that leaves may have held its community together.
-    labels, count, inside = pieces_with_weights(
+    labels, count, sums = pieces_with_weights(
         job, level.rows, leiden(job, level, start, potts, rules)
     )
     before = count
@@ -81,8 +81,8 @@ def detect(
     if units:
         labels = take(job, labels, units)
     if units or count < before:
-        _, pieces, inside = pieces_with_weights(job, finest.rows, labels)
+        _, pieces, sums = pieces_with_weights(job, finest.rows, labels)
         if pieces > count:
             log.warning("Some fixed communities are not connected in this graph. They stay whole.")
     ranks, _ = ranks_by_size(job, count_by(job, labels, count))
-    return Found(take(job, ranks, labels), count, inside)
+    return Found(take(job, ranks, labels), count, sums)

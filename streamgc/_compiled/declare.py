@@ -1,13 +1,13 @@
 """Declare kernels without importing numba.
 
-A function's annotations are its one signature: `int` is int64 and `float` is float64. So a child
+A function's annotations are its signature: `int` is int64 and `float` is float64. So a child
 process can compile it unseen. Kernels and helpers run without the GIL and cannot allocate: every
 buffer comes from the caller's budget.
 """
 
 import importlib
 from collections.abc import Callable
-from typing import Annotated, Generic, ParamSpec, TypeVar
+from typing import Annotated, Any, Generic, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,10 @@ U8Matrix = Annotated[NDArray[np.uint8], "uint8", 2]
 I32Matrix = Annotated[NDArray[np.int32], "int32", 2]
 F64Matrix = Annotated[NDArray[np.float64], "float64", 2]
 I64Matrix = Annotated[NDArray[np.int64], "int64", 2]
+# A function with these is compiled twice: with 32 bits in all of them, and with 64.
+Integers = Annotated[NDArray[Any], "int{bits}", 1]
+IntegerMatrix = Annotated[NDArray[Any], "int{bits}", 2]
+Floats = Annotated[NDArray[Any], "float{bits}", 1]
 
 P = ParamSpec("P")
 R = TypeVar("R")

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import operator
 import pickle
 import typing
 from collections.abc import Callable, Sequence
@@ -39,18 +40,21 @@ def compiled_code(kernel: Kernel[..., object]) -> bytes:
         _register_helper(function)
         _registered.add(function)
     dispatcher = _dispatcher(kernel)
-    dispatcher.compile(_signature(kernel.function))
-    [result] = dispatcher.overloads.values()
-    assert not result.library.has_dynamic_globals, "addresses mean nothing to another process"
-    return serialize.dumps(result._reduce())
+    for signature in _signatures(kernel.function):
+        dispatcher.compile(signature)
+    results = dispatcher.overloads.values()
+    for result in results:
+        assert not result.library.has_dynamic_globals, "addresses mean nothing to another process"
+    return serialize.dumps([result._reduce() for result in results])
 
 
 def install(kernel: Kernel[..., object], code: bytes) -> None:
     """Make it callable. This cannot compile, nor set up the compiler, which takes long."""
     with global_compiler_lock:
-        result = CompileResult._rebuild(cpu_target.target_context, *pickle.loads(code))
         dispatcher = _dispatcher(kernel)
-        dispatcher.add_overload(result)
+        for parts in pickle.loads(code):
+            result = CompileResult._rebuild(cpu_target.target_context, *parts)
+            dispatcher.add_overload(result)
         dispatcher.disable_compile()
         if isinstance(kernel, Native):
             wrapper = result.fndesc.llvm_cfunc_wrapper_name
@@ -64,22 +68,27 @@ def _dispatcher(kernel: Kernel[..., object]) -> Any:
     return CPUDispatcher(kernel.function, targetoptions=_OPTIONS | options)
 
 
-def _signature(function: Callable[..., object]) -> Any:
-    *parameters, result = map(_numba_type, function.__annotations__.values())
-    return result(*parameters)
+def _signatures(function: Callable[..., object]) -> list[Any]:
+    """One; or two, if it has arrays of either width."""
+    annotations = function.__annotations__.values()
+    variants = dict.fromkeys(
+        tuple(_numba_type(annotation, bits) for annotation in annotations) for bits in (32, 64)
+    )
+    return [result(*parameters) for *parameters, result in variants]
 
 
 @functools.cache
-def _numba_type(annotation: Any) -> Any:
+def _numba_type(annotation: Any, bits: int = 64) -> Any:
     if annotation in _SCALARS:
         return _SCALARS[annotation]
     if typing.get_origin(annotation) is typing.Annotated:
         element, dimensions = annotation.__metadata__
+        element = element.format(bits=bits) if isinstance(element, str) else element
         return types.Array(numba.from_dtype(np.dtype(element)), dimensions, "C")
-    if typing.get_origin(annotation) is tuple:
-        return types.BaseTuple.from_types(list(map(_numba_type, typing.get_args(annotation))))
-    fields = list(map(_numba_type, annotation.__annotations__.values()))
-    return types.BaseTuple.from_types(fields, annotation)
+    is_plain = typing.get_origin(annotation) is tuple
+    fields = typing.get_args(annotation) if is_plain else annotation.__annotations__.values()
+    kinds = [_numba_type(field, bits) for field in fields]
+    return types.BaseTuple.from_types(kinds, None if is_plain else annotation)
 
 
 def _register(
@@ -100,16 +109,20 @@ def compiled_helper(function: Callable[..., object]) -> Any:
     """Compiled once, for its annotations. numba's way is once for each kind of caller."""
     wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     options = _OPTIONS | wrappers | {"forceinline": HELPERS[function]}
-    return numba.njit(_signature(function), **options)(function)
+    return numba.njit(_signatures(function), **options)(function)
 
 
 def _register_helper(function: Callable[..., object]) -> None:
     def generate(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
-        [result] = compiled_helper(function).overloads.values()
+        result = compiled_helper(function).overloads[signature.args]
         context.add_linking_libs([result.library])
         return context.call_internal(builder, result.fndesc, signature, values)
 
-    _register(function, lambda *_: compiled_helper(function).nopython_signatures[0], generate)
+    def signature_for(*kinds: Any) -> Any:
+        known = compiled_helper(function).nopython_signatures
+        return max(known, key=lambda signature: sum(map(operator.eq, signature.args, kinds)))
+
+    _register(function, signature_for, generate)
 
 
 def _lower(function: Callable[..., object], emit: Callable[..., Any]) -> None:

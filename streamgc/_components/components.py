@@ -15,6 +15,7 @@ import numpy as np
 
 from streamgc import _method as method
 from streamgc._method import (
+    U8,
     Block,
     Clustering,
     GraphOptions,
@@ -24,7 +25,6 @@ from streamgc._method import (
     kernel,
     require,
     row_within,
-    weight_of,
 )
 
 log = logging.getLogger("streamgc")
@@ -67,7 +67,8 @@ def components(
         if options.get("min_weight")
         else None
     )
-    settings = weights, method.split_min_weight(graph, options), int(min_size), flag
+    least, insists = method.split_min_weight(graph, options), bool(options.get("insist"))
+    settings = weights, least, int(min_size), flag, insists
     work = functools.partial(_find_all, *settings)
     return method.run(work, graph, options, resumes=method.Command("components", settings))
 
@@ -83,7 +84,7 @@ def _checked(thresholds: float | Iterable[float] | None) -> list[float | None]:
             isinstance(weight, numbers.Real) and 0 <= weight < math.inf,
             f"--thresholds {weight} is not valid. Pass numbers of 0 or more, such as 0.5,0.8.",
         )
-    return [*sorted(set(map(float, given)))]
+    return [*sorted(set(map(method.number_as_written, given)))]
 
 
 def _find_all(
@@ -91,27 +92,21 @@ def _find_all(
     min_weight: float,
     min_size: int,
     flag: str | None,
+    insists: bool,
     job: Job,
     store: Store,
 ) -> Clustering:
-    require(
-        store.manifest.weighted or not flag,
-        f"{flag} needs weights, and every edge of this graph weighs 1. "
-        "Leave it out, or name the input's column of weights with --weight.",
-    )
-    asked, rules = max(thresholds[0] or 0, min_weight), store.manifest.rules
-    if rules and 0 < method.as_weight(asked) < method.as_weight(rules.min_weight):
-        log.warning(
-            f"The edges from {asked:g} up to {rules.min_weight:g} are missing, since --min-weight "
-            "left them out as the graph was read. Read its files again to have them."
-        )
+    if flag:
+        method.require_weights(store.manifest.weighted or not store.manifest.edges, flag)
+    if thresholds[0] is not None or min_weight:
+        lowest = max(thresholds[0] or 0, min_weight)
+        method.require_threshold(job, ("The graph", store), lowest, insists)
 
     def find(threshold: float | None) -> method.ClusterFiles:
-        least = method.as_weight(max(threshold or 0, min_weight))
+        least = max(threshold or 0, min_weight)
         groups, sums, count = _components(job, store, least, min_size)
         log.info(_summary(threshold, groups, count))
-        # No edge leaves a component, so the volume of the graph does not matter.
-        figures = method.figures_of(store, groups.sizes, sums, volume=0)
+        figures = method.cluster_figures(job, store, None, groups, sums)
         firsts = method.full(job, groups.length, 0)
         return method.ClusterFiles(
             job, store, groups, figures, representatives=firsts, threshold=threshold
@@ -126,8 +121,15 @@ def _components(
 ) -> tuple[method.Groups, method.Items, int]:
     """Those that are large enough, with their inner weights and cuts; and the count of all."""
     rows, directed = store.rows, store.manifest.directed
+    is_heavy = method.entries(method.heavy_marks(job, rows, least))
     [pairs] = method.map_edges(
-        job, "Listing edges", _heavy_edges, rows, least, directed, dtypes=[method.PAIR]
+        job,
+        "Listing edges",
+        _heavy_edges,
+        rows._replace(weights=None),
+        is_heavy,
+        directed,
+        dtypes=[method.PAIR],
     )
     labels, count = method.connect(job, "Connecting", pairs, rows.nodes)
     ranks, kept = method.ranks_by_size(job, method.count_by(job, labels, count), min_size)
@@ -138,7 +140,7 @@ def _components(
 
 
 @kernel
-def _heavy_edges(block: Block, least: float, directed: bool, pairs: I32Matrix) -> int:
+def _heavy_edges(block: Block, is_heavy: U8, directed: bool, pairs: I32Matrix) -> int:
     count = 0
     for row in range(len(block.indptr) - 1):
         node = block.first + row
@@ -146,7 +148,7 @@ def _heavy_edges(block: Block, least: float, directed: bool, pairs: I32Matrix) -
         for entry in range(start, stop):
             pairs[count, 0], pairs[count, 1] = node, block.indices[entry]
             # An undirected edge lies in the rows of both its ends, and one of them will do.
-            count += (weight_of(block, entry) >= least) & (directed | (block.indices[entry] < node))
+            count += is_heavy[entry] & (directed | (block.indices[entry] < node))
     return count
 
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from streamgc._build.derived import write_chosen
 from streamgc._build.merge import filtered
 from streamgc._passes.fold import Folding
 from streamgc._passes.idcopy import copy_ids
-from streamgc._passes.relabel import relabel
 from streamgc._runtime.job import Job
 from streamgc._store.column import write_column
 from streamgc._store.graph import Store
@@ -27,7 +27,7 @@ def write_copy(job: Job, store: Store, root: Path) -> Manifest:
 
 def write_cut(job: Job, store: Store, kept: Items, root: Path) -> Manifest:
     """These nodes, which ascend, and the edges among them. As if read anew, it dropped nothing."""
-    manifest, numbers = store.manifest, invert(job, kept, store.rows.nodes)
+    numbers = invert(job, kept, store.rows.nodes)
     copy_ids(job, store.ids, kept, ids := IdWriter(root))
     others = list(ids.columns)
     if store.ids.order:
@@ -35,11 +35,10 @@ def write_cut(job: Job, store: Store, kept: Items, root: Path) -> Manifest:
         [order] = compress(job, map_items(lambda run: run != NONE, by_id), by_id)
         if total(map_items(np.not_equal, order, arange(job, order.length))):
             others.append(write_column(root, "ids/order", order))
-    if "sizes" in manifest.arrays:
-        sizes = manifest.column(store.root, "sizes").items(job)
-        others.append(write_column(root, "sizes", take(job, sizes, kept)))
-    written = relabel(job, "Choosing edges", store.rows, numbers, kept.length, root=root)
+    manifest = write_chosen(job, "Choosing edges", store, kept, numbers, others, root)
     return dataclasses.replace(
-        written.manifest(manifest.directed, dict.fromkeys(manifest.dropped, 0), others),
-        rules=manifest.rules and dataclasses.replace(manifest.rules, min_weight=0.0),
+        manifest,
+        dropped=dict.fromkeys(manifest.dropped, 0),
+        # Only all the rows of a matrix can be matched with another object's.
+        ids_are=None if manifest.ids_are == "rows" else manifest.ids_are,
     )

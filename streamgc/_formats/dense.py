@@ -31,7 +31,6 @@ from streamgc._formats.mirror import LowerHalf
 from streamgc._formats.sides import is_listed
 from streamgc._formats.source import Source
 from streamgc._formats.text import Text
-from streamgc._store.layout import as_weight
 
 _BLOCK_BYTES, _CELLS, _ROWS = 2**19, 2**16, 2**12
 _NO_VALUES = ("NA", "NaN", "nan", "NAN", "N/A", "n/a", "#N/A", "-", "null", "NULL", "Inf", "inf")
@@ -103,9 +102,10 @@ class _Matrix:
         writer.start(
             f"a matrix of {counted(shape.columns, 'column')}, with {labels}", two_sided=False
         )
-        writer.uses_all_lanes = True
+        writer.uses_all_lanes = writer.holds_hits = True
+        writer.traits.ids_are = "rows" if self._is_square else None
         if writer.hints.duplicates != "sum":
-            writer.least_weight = as_weight(writer.hints.min_weight or 0)
+            writer.least_weight = writer.hints.min_weight or 0
         may_mirror = self._is_square and not shape.is_triangle and not writer.directed
         may_mirror = may_mirror and has_mirrored_corner(shape.block)
         self._lower = LowerHalf(writer.job) if may_mirror and not writer.hints.duplicates else None
@@ -115,7 +115,8 @@ class _Matrix:
         # With labels that repeat, only their order can tell the rows.
         self._places = self._places if len(self._places) == shape.columns else {}
         self._keys = {label_key(label): label for label in self._places}
-        if writer.hints.wants_weights and not writer.hints.weight_transform:
+        hints = writer.hints
+        if hints.wants_weights and not (hints.weight_transform or hints.is_untransformed):
             _doubt_distances(writer, shape)
 
     def add(self, text: U8, line: int, entries: _Entries) -> None:
@@ -135,6 +136,8 @@ class _Matrix:
         kept = is_off & ~is_gap
         if self._lower:
             self._lower.take(sources, targets, values, kept)
+        if writer.hints.keeps_loops(holds_hits=True):
+            kept |= ~is_off & ~is_gap
 
         def place(at: int) -> str:
             at = np.flatnonzero(kept).item(at)

@@ -66,14 +66,19 @@ class BlockCutter:
         self._text = self._own_text = job.budget.array(TEXT_BYTES, np.uint8)
         self._summaries: set[str] = set()
         self._first_guess: Guess | None = None
+        self._first_name = sources[0].name
         self._counts: Counts | None = None
         self.taken = self.skipped_comments = self._promised = 0
+        # The names of the inputs that have a header and no rows.
+        self.empty_inputs: list[str] = []
         self._blocks = self._read_all()
         # A block that was cut ahead, into the cutter's own text.
         self._ahead = next(self._blocks, None)
-        if self._ahead is None:
+        if self._first_guess is None:
             raise no_edges(sources)
-        self.first: Lines = self._ahead
+        self.first: Lines = self._ahead or Lines(
+            sources[0].name, 1, 0, self._first_guess.layout, True, 0
+        )
 
     def has_more(self) -> bool:
         self._text = self._own_text
@@ -133,7 +138,8 @@ class BlockCutter:
                 plain = dialect.rewrite(self._text[:stop].tobytes())
                 self._text[: (stop := len(plain))] = np.frombuffer(plain, np.uint8)
             guess = guess or self._guess(source, first, stop, dialect)
-            if guess is None:
+            if guess is None or not guess.has_rows:
+                guess = None
                 continue
             self._blank_trimmings(source.name, stop, guess.header)
             mark = guess.meaning.layout.stops_at
@@ -143,6 +149,7 @@ class BlockCutter:
             yield Lines(source.name, first, end if is_last else stop, guess.layout, is_ascii, read)
             if is_last:
                 return
+        self.empty_inputs += [source.name] * (guess is None)
 
     def _blank_trimmings(self, name: str, stop: int, header: bytes) -> None:
         """A header that comes again, and what a database's shell prints below a table."""
@@ -176,15 +183,17 @@ class BlockCutter:
         if guess is None:
             self.skipped_comments += sum(1 for line in text.splitlines() if line.strip(b" \t,;"))
             return None
-        if self._first_guess is None:
-            self._first_guess, self._counts = guess, guess.counts
+        if self._first_guess is None or not self._first_guess.has_rows:
+            # A header alone may not show which column has the weights.
+            self._first_guess, self._counts, self._first_name = guess, guess.counts, name
             promise = _PROMISE.search(text[:4096]) if is_alone else None
             self._promised = int(promise[1]) if promise else 0
-        self._require_alike(name, guess.meaning)
+        if guess.has_rows:
+            self._require_alike(name, guess.meaning)
         titles = {guess.meaning.titles, self.meaning.titles} - {()}
         if len(titles) > 1 and not all(map(names_ends, titles)):
             guess.meaning.warnings.append(
-                f"the columns of its ends have other names than in {self.first.name}. "
+                f"the columns of its ends have other names than in {self._first_name}. "
                 "Check that both hold edges."
             )
         if guess.summary not in self._summaries:
@@ -205,12 +214,12 @@ class BlockCutter:
     def _require_alike(self, name: str, meaning: Meaning) -> None:
         if (meaning.weight >= 0) != (self.meaning.weight >= 0):
             raise StreamgcError(
-                f"{name}: only one of this file and {self.first.name} has weights. "
+                f"{name}: only one of this file and {self._first_name} has weights. "
                 "Give both weights, or pass --weight none."
             )
         if meaning.two_sided != self.meaning.two_sided:
             raise StreamgcError(
-                f"{name}: only one of this file and {self.first.name} is bipartite. "
+                f"{name}: only one of this file and {self._first_name} is bipartite. "
                 "Name them apart, or pass --bipartite or --no-bipartite."
             )
 
@@ -218,6 +227,6 @@ class BlockCutter:
 def no_edges(sources: list[Source]) -> StreamgcError:
     names = sources[0].name + (" and the other inputs" if len(sources) > 1 else "")
     return StreamgcError(
-        f"{names}: there is no edge, only a header, comments or empty lines. "
-        "Check the file, or pass --no-header or --comments none."
+        f"{names}: there is no edge, only comments or empty lines. "
+        "Check the file, or pass --comments none."
     )

@@ -9,22 +9,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamgc._build.batch import EdgeBatch, ends_are_empty, first_ids, text_ends
-from streamgc._build.build import Reading
+from streamgc._build.batch import EdgeBatch, ends_are_empty, first_ids, node_batch, text_ends
+from streamgc._build.build import Reading, Traits
 from streamgc._build.collect import Collector
 from streamgc._build.names import Names
 from streamgc._build.packing import LIGHT, MOST_EDGES
-from streamgc._compiled.declare import F32, I64, U8
+from streamgc._compiled.declare import F64, I64, U8
 from streamgc._errors import StreamgcError, require, shown
 from streamgc._formats import sides
 from streamgc._formats.hints import Hints
 from streamgc._formats.meaning.meaning import Meaning, SideDoubt
 from streamgc._formats.meaning.measures import reversed_attribute
-from streamgc._formats.values import BadIdError, as_text, paired
+from streamgc._formats.values import BadIdError, are_texts, as_text, paired
 from streamgc._formats.weights import TINY, weigh, weigh_all, weight_fault
 from streamgc._runtime.job import Job
 from streamgc._store.ids import MOST_DIGITS
 from streamgc._store.layout import LONGEST_ID, MOST_NODES
+from streamgc._store.weights import as_written, number_as_written
 
 log = logging.getLogger("streamgc")
 
@@ -40,18 +41,20 @@ class EdgeWriter:
     def __init__(self, job: Job, hints: Hints, directed: bool) -> None:
         self.job, self.hints, self.directed, self.origin = job, hints, directed, ""
         self._collector: Collector | None = None
-        self._has_weights = self.weighted = self.has_weighed = False
+        self._has_weights = self.has_weighed = False
+        self.traits = Traits()
+        # Whether the input is a matrix or a table of hits, whose loops stay out by default.
+        self.holds_hits = False
         # Whether sources and targets are different nodes, and so get prefixes.
         self.two_sided = bool(hints.bipartite)
-        self._side_doubt: SideDoubt = None
         self._rule, self.missing = hints.weight_rule, hints.missing
         self._edges: tuple[list[bytes], list[float]] = [], []
         self._nodes: tuple[list[bytes], list[bytes]] = [], []
         self._keys: list[int] = []
         self._labels: list[bytes] = []
-        self._size = 0
+        self._size, self._is_blank = 0, True
         self._doubts: set[str] = set()
-        # Of tiny weights, and of edges with a missing id.
+        # Of edges, tiny weights, and edges with a missing id.
         self.counts: Counter[str] = Counter()
         # Lighter edges may go at once, where no repeat could add to them.
         self.least_weight = 0.0
@@ -59,9 +62,7 @@ class EdgeWriter:
         self.uses_all_lanes = False
         # The columns that were settled for each list of names: the parts of a table share them.
         self.settled: dict[tuple[Any, ...], Meaning] = {}
-        self.first_ids: frozenset[str] = frozenset()
         self.expected_nodes: int | None = None
-        self.names: Names | None = None
         self.advance: Callable[[int], object] = lambda _: None
 
     def start(
@@ -74,12 +75,14 @@ class EdgeWriter:
         """Call this once for each input, before its edges."""
         has_weights = may_have_weights and self.hints.wants_weights
         two_sided = bool(self.hints.bipartite) if two_sided is None else two_sided
-        if self._collector is None:
+        if self._collector is None or (self._has_weights != has_weights and self._is_blank):
+            # A first part without rows may not have shown its weights.
+            self._collector = None
             if summary:
                 log.info(f"{self.origin}: {summary}")
             self._has_weights, self.two_sided = has_weights, two_sided
             self._collector = Collector(self.job, self.directed, has_weights, bool(side_doubt))
-            self._side_doubt = side_doubt
+            self.traits.side_doubt = side_doubt
         require(
             has_weights == self._has_weights,
             f"{self.origin}: only some inputs have weights. Mend that, or pass --weight none.",
@@ -88,6 +91,10 @@ class EdgeWriter:
             two_sided == self.two_sided,
             f"{self.origin}: only some inputs are bipartite. Pass --bipartite or --no-bipartite.",
         )
+
+    @property
+    def is_started(self) -> bool:
+        return self._collector is not None
 
     @property
     def collector(self) -> Collector:
@@ -104,9 +111,13 @@ class EdgeWriter:
         self.flush()
         harvest = self.collector.finish()
         harvest.counts.update(self.counts)
-        return Reading(
-            harvest, self.weighted, self.names, self.two_sided, self.first_ids, self._side_doubt
+        traits = self.traits
+        traits.weighted = self._has_weights and (self.has_weighed or not self.counts["edges"])
+        traits.keeps_loops, traits.two_sided = (
+            self.hints.keeps_loops(self.holds_hits),
+            self.two_sided,
         )
+        return Reading(harvest, traits)
 
     def fault(self, place: str, cause: str, advice: str = "Mend the file") -> StreamgcError:
         return StreamgcError(f"{self.origin}{', ' * bool(place)}{place}: {cause}. {advice}.")
@@ -138,7 +149,7 @@ class EdgeWriter:
     def doubt_reversed(self, name: str) -> None:
         """Warn if weights of this name are distances, as they stand."""
         is_plain = self.hints.wants_weights and not self.hints.weight_transform
-        if is_plain and (warning := reversed_attribute(name)):
+        if is_plain and not self.hints.is_untransformed and (warning := reversed_attribute(name)):
             self.doubt(warning)
 
     def _id(self, value: Any, place: str) -> bytes:
@@ -190,14 +201,14 @@ class EdgeWriter:
     def flush(self) -> None:
         ends, weights = self._edges
         if ends:
-            stored = np.array(weights if self._has_weights else [], np.float32)
+            stored = np.array(weights if self._has_weights else [], np.float64)
             self._add(EdgeBatch(*text_ends(ends), stored))
         for side, nodes in enumerate(self._nodes):
             if nodes:
                 self.declare(*text_ends(nodes), side)
         if self._keys:
-            self.names = self.names or Names(self.job, self.origin)
-            self.names.add(self._keys, self._labels)
+            self.traits.names = self.traits.names or Names(self.job, self.origin)
+            self.traits.names.add(self._keys, self._labels)
         for waiting in (ends, weights, *self._nodes, self._keys, self._labels):
             waiting.clear()
         self._size = 0
@@ -217,6 +228,8 @@ class EdgeWriter:
         self, sources: Any, targets: Any, weights: Any, place: Place, both_ways: bool = False
     ) -> None:
         """Arrays of any length and type. `weights` may be None."""
+        if are_texts(sources) or are_texts(targets):
+            self.traits.ids_are = "text"
         for first in range(0, len(sources), MOST_EDGES):
             part = slice(first, first + MOST_EDGES)
             try:
@@ -236,7 +249,7 @@ class EdgeWriter:
                 raise self.fault(
                     own_place(int(is_empty.argmax()) // 2), "an id is empty or missing", advice
                 )
-            own = np.ones(len(ends) * self._has_weights, np.float32)
+            own = np.ones(len(ends) * self._has_weights)
             if weights is not None and self._has_weights:
                 self._weigh(np.asarray(weights[part])[kept], ends.ravel(), text, own_place, own)
             self._add(EdgeBatch(ends.ravel(), text, own))
@@ -248,6 +261,7 @@ class EdgeWriter:
         self, rows: Any, columns: Any, values: Any, place: Place, both_ways: bool = False
     ) -> None:
         """As `columns`, but a stored zero is no edge even with --weight none."""
+        self.holds_hits = True
         if values is not None and not self._has_weights:
             kept = np.asarray(values) != 0
             rows, columns, values = rows[kept], columns[kept], None
@@ -268,9 +282,9 @@ class EdgeWriter:
                 self.declare(others, text, side)
         return np.flatnonzero(~is_dropped)
 
-    def _weigh(self, given: NDArray[Any], ends: I64, text: U8, place: Place, into: F32) -> None:
+    def _weigh(self, given: NDArray[Any], ends: I64, text: U8, place: Place, into: F64) -> None:
         if given.dtype.kind in "biuf":
-            values = given.astype(np.float64)
+            values = as_written(given)
         else:
             values = np.fromiter(map(_number, given.tolist()), np.float64, len(given))
         wrong, tiny = weigh_all(values, ends, text, self._rule, into)
@@ -281,19 +295,20 @@ class EdgeWriter:
         if self.least_weight:
             into[(into > 0) & (into < self.least_weight)] = LIGHT
         self.counts["tiny_weights"] += tiny
-        self.has_weighed = True
+        self.has_weighed |= given.dtype.kind != "b"
 
     def declare(self, ids: I64, text: U8, side: int = 0) -> None:
         """Nodes, as the ends of a batch give them."""
-        batch = EdgeBatch(ids.repeat(2), text, np.ones(len(ids) * self._has_weights, np.float32))
-        self.collector.declare(
+        batch, self._is_blank = node_batch(ids, text), False
+        self.collector.add(
             0, sides.prefixed(batch, sides.ACROSS[side:][:1]) if self.two_sided else batch
         )
 
     def _add(self, batch: EdgeBatch) -> None:
-        self.weighted = self.weighted or bool(((batch.weights > 0) & (batch.weights != 1)).any())
+        self._is_blank = False
+        self.counts["edges"] += len(batch.ends) // 2
         batch = sides.prefixed(batch, sides.ACROSS) if self.two_sided else batch
-        self.first_ids = self.first_ids or first_ids(batch)
+        self.traits.first_ids = self.traits.first_ids or first_ids(batch)
         if self.uses_all_lanes:
             self.collector.add_in_turn(batch)
         else:
@@ -304,6 +319,6 @@ class EdgeWriter:
 def _number(value: Any) -> float:
     """NaN for what is none."""
     try:
-        return math.nan if isinstance(value, str) and "_" in value else float(value)
+        return math.nan if isinstance(value, str) and "_" in value else number_as_written(value)
     except (TypeError, ValueError, OverflowError):
         return math.nan

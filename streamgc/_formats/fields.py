@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._build.batch import text_id
-from streamgc._compiled.declare import F32, I64, U8, helper, inline, kernel
+from streamgc._compiled.decimals import MOST_EXPONENT, decimal
+from streamgc._compiled.declare import F64, I64, U8, helper, inline, kernel
 from streamgc._compiled.machine import WORD, load_word, lowest_one, wide
 from streamgc._formats.sides import is_listed
 from streamgc._formats.weights import TINY, WeightRule, is_excused, weigh
@@ -23,17 +24,15 @@ _BRACE, _CLOSING_BRACE, _BRACKET, _COLON = b"{}(:"
 _WEIGHT_KEY, _JSON_KEY = (int.from_bytes(own, "little") for own in (b"'weight'", b'"weight"'))
 _BOM = 0xBFBBEF
 _LOWER_CASE = 32
-_POWERS_OF_TEN = 10.0 ** np.arange(23)
 # So many digits cannot overflow.
 _SHORT_NUMBER = 18
 
 # What is wrong with a line.
 # BAD_WEIGHT comes with what `weigh` made of the number added to it.
 FINE, RAGGED, OPEN_QUOTE, EMPTY_ID, LONG_ID, BAD_WEIGHT = range(6)
-# Places in the tally. A line with one missing id is put out as a loop, which declares the other
-# node. The last two are the fields of a ragged line, or the span of a bad weight.
-LINES, COMMENTS, TINY_WEIGHTS, MISSING, DECLARED, DETAIL, DETAIL_STOP = range(7)
-# The weights of such loops, which say which side the node is on.
+# Places in the tally. The last two are the fields of a ragged line, or the span of a bad weight.
+LINES, COMMENTS, TINY_WEIGHTS, MISSING, DETAIL, DETAIL_STOP = range(6)
+# A line with one missing id has the other as both its ends, and one of these as its weight.
 ONLY_SOURCE, ONLY_TARGET = -2.0, -3.0
 
 
@@ -211,12 +210,7 @@ def number(text: U8, at: int, stop: int, decimal_comma: bool) -> float:
         exponent += direction * power
     if at < stop or not digits:
         return np.nan
-    value, exponent = float(mantissa), max(-290, min(exponent, 290))
-    while exponent:
-        step = min(abs(exponent), len(_POWERS_OF_TEN) - 1)
-        value = value * _POWERS_OF_TEN[step] if exponent > 0 else value / _POWERS_OF_TEN[step]
-        exponent += -step if exponent > 0 else step
-    return sign * value
+    return sign * decimal(mantissa, max(-MOST_EXPONENT, min(exponent, MOST_EXPONENT)))
 
 
 @inline
@@ -230,7 +224,7 @@ def short_number(text: U8, at: int) -> tuple[float, int]:
         while _ZERO <= text[at] <= _NINE:
             mantissa, decimals, at = 10 * mantissa + (wide(text[at]) - _ZERO), decimals + 1, at + 1
     is_short = 0 < at - start <= _SHORT_NUMBER
-    return float(mantissa) / _POWERS_OF_TEN[decimals] if is_short else np.nan, at
+    return decimal(mantissa, -decimals) if is_short else np.nan, at
 
 
 @helper
@@ -254,7 +248,7 @@ def _weight_in_dict(text: U8, at: int) -> tuple[int, int, int]:
 
 @kernel
 def parse_lines(
-    text: U8, at: int, stop: int, layout: Layout, ends: I64, weights: F32, tally: I64
+    text: U8, at: int, stop: int, layout: Layout, ends: I64, weights: F64, tally: I64
 ) -> tuple[int, int, int]:
     """Parse until `stop`, a full batch or a bad line. Returns the place, edges and fault."""
     delimiter, edges, lines, fault = layout.delimiter, 0, 0, FINE
@@ -279,7 +273,7 @@ def parse_lines(
 
 @helper
 def _parse_line(
-    text: U8, at: int, layout: Layout, ends: I64, weights: F32, edge: int, tally: I64
+    text: U8, at: int, layout: Layout, ends: I64, weights: F64, edge: int, tally: I64
 ) -> tuple[int, int, int]:
     """Returns the line's end, whether it held an edge, and its fault."""
     if load_word(text, at) & 0xFFFFFF == _BOM:
@@ -336,7 +330,6 @@ def _parse_line(
         tally[MISSING] += 1
         if absent == 3:
             return at, 0, FINE
-        tally[DECLARED] += 1
         ends[2 * edge + absent - 1] = ends[2 * edge + 2 - absent]
         weights[edge] = ONLY_TARGET if absent == 1 else ONLY_SOURCE
         return at, 1, FINE

@@ -26,8 +26,10 @@ _BLAST_FIELDS = re.compile(rb"(?m)^# Fields: ([^\r\n]*)")
 
 
 def _holds_named(row: Row, hints: Hints) -> bool:
-    """Whether the flags name a column, and this row has that name."""
+    """Whether this row has a name that a flag gives, or all those that a store remembers."""
     titles = {untyped(own).lstrip("#").lower() for own in row}
+    if (remembered := hints.remembered_names()) and set(remembered) <= set(map(str.lower, row)):
+        return True
     return any(untyped(name).lstrip("#") in titles for name in hints.column_names())
 
 

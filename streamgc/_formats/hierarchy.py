@@ -246,6 +246,7 @@ def _cell_names(root: Any, key: str, writer: EdgeWriter) -> _CellNames | None:
 
 
 def _add_names(names: _CellNames, writer: EdgeWriter) -> None:
+    writer.traits.names_are = "text"
     for first in range(0, names.texts.shape[0], _NAMES_AT_ONCE):
         stop = first + _NAMES_AT_ONCE
         rows = range(first, stop) if names.rows is None else names.rows.slice(first, stop).tolist()

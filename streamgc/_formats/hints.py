@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from streamgc._errors import StreamgcError, require, require_choice, shown
 from streamgc._formats.weights import TRANSFORMS, Transform, WeightRule
@@ -53,6 +53,12 @@ class Hints:
     missing: tuple[str, ...] = ()
     min_weight: float | None = None
     duplicates: str | None = None
+    loops: Literal["keep", "drop"] | None = None
+    insist: bool = False
+    # No option: `--weight-transform none` was passed, and so the weights are not doubted.
+    is_untransformed: bool = False
+    # No option: the columns of the store that this input is added to.
+    columns: dict[str, Any] | None = None
     # No option: the text was made from a sheet, whose cells cannot slip into other columns.
     is_sheet: bool = False
 
@@ -61,6 +67,8 @@ class Hints:
         self.comment_marks()
         if self.format is not None:
             require_choice("--format", self.format, get_args(Format))
+        if self.loops is not None:
+            require_choice("--loops", self.loops, ("keep", "drop"))
         if self.weight_transform is not None:
             require_choice("--weight-transform", self.weight_transform, get_args(Transform))
             require(
@@ -86,10 +94,18 @@ class Hints:
     def weight_rule(self) -> WeightRule:
         return WeightRule(TRANSFORMS.index(self.weight_transform), self.min_weight is not None)
 
+    def keeps_loops(self, holds_hits: bool = False) -> bool:
+        """In a matrix, or among hits, similarities or distances, a loop only says that a is a."""
+        holds_hits |= self.weight_transform not in (None, "abs")
+        return self.loops == "keep" if self.loops else not holds_hits
+
     def column_names(self) -> list[str]:
         """The columns that are chosen by name, in lower case."""
         chosen = [self.source, self.target, self.weight if self.wants_weights else None]
         return [str(own).lower() for own in chosen if own is not None and not str(own).isdecimal()]
+
+    def remembered_names(self) -> list[str]:
+        return list(filter(None, self.columns["names"])) if self.columns else []
 
     def weight_names(self) -> tuple[str, ...]:
         """The attributes that may be the weight, in lower case, the best first."""

@@ -8,12 +8,11 @@ from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from streamgc._build.build import Built, EdgeRules, Reading, build
+from streamgc._build.build import EdgeRules, Reading, Traits, build
 from streamgc._build.collect import Harvest
 from streamgc._errors import counted, require, require_installed
-from streamgc._formats import listing, objects, xlsx
+from streamgc._formats import agreement, listing, objects, summed, xlsx
 from streamgc._formats.detect import binary_format, format_of, table_format
-from streamgc._formats.edgelist import no_edges
 from streamgc._formats.edgewriter import EdgeWriter
 from streamgc._formats.folders import one_file, parts_of
 from streamgc._formats.hints import Format, Hints
@@ -24,10 +23,12 @@ from streamgc._formats.readers import READERS, Reader
 from streamgc._formats.source import Source
 from streamgc._runtime.files import StrPath, require_one_pipe
 from streamgc._runtime.job import Job
+from streamgc._runtime.overwriting import note_input
 from streamgc._runtime.sizes import MIB
 from streamgc._runtime.steps import remembered
 from streamgc._store.column import Folder
 from streamgc._store.graph import Store
+from streamgc._store.layout import Manifest
 
 log = logging.getLogger("streamgc")
 
@@ -101,10 +102,12 @@ class Input:
         nodes: Any,
         stack: contextlib.ExitStack,
         known: KnownIds | None = None,
+        asked: Hints | None = None,
     ) -> None:
         """`nodes` is a file or a Python object with more nodes, or None.
 
-        With `known`, the graph may be None, for nodes alone.
+        With `known`, the graph may be None, for nodes alone. `asked` are the hints that the user
+        passed now, if the others come from a store.
         """
         paths, self._hints, self._known = paths_in(graph), hints, known or KnownIds()
         self._sources: list[Source] = []
@@ -121,6 +124,7 @@ class Input:
             objects.require_readable(graph)
         elif len(paths) == 1 and _is_zarr(paths[0]):
             self._kind, self._items = "zarr", [Path(paths[0])]
+            note_input(paths[0])
         else:
             self._open(paths, stack)
         self.name = (
@@ -132,7 +136,7 @@ class Input:
         if self._kind == "nodes":
             self.name = given[0].name if is_file else "nodes"
         self._plan()
-        self._leave_out_unused()
+        self._leave_out_unused(asked or hints)
 
     def _open(self, paths: list[StrPath], stack: contextlib.ExitStack) -> None:
         for source, lists_nodes in parts_of(paths, self._hints.key, stack):
@@ -178,7 +182,7 @@ class Input:
         self.memory = self._unpacking + max((reader.room for reader in readers), default=0)
         self.memory += _OBJECT_BYTES * bool(readers or self._nodes)
 
-    def _leave_out_unused(self) -> None:
+    def _leave_out_unused(self, asked: Hints) -> None:
         if any(f"/{own.member_name}".endswith(f"/{self._hints.key}") for own in self._sources):
             # It has done its work, by choosing that file of an archive.
             self._hints = dataclasses.replace(self._hints, key=None)
@@ -186,9 +190,10 @@ class Input:
         for option, kinds in _USED_BY.items():
             is_used = ("hdf5" if is_anndata else self._kind) in kinds
             if getattr(self._hints, option) is not None and not is_used:
-                log.warning(
-                    f"--{option} has no effect on {self.name}, whose format is {self._kind}."
-                )
+                if getattr(asked, option) is not None:
+                    log.warning(
+                        f"--{option} has no effect on {self.name}, whose format is {self._kind}."
+                    )
                 self._hints = dataclasses.replace(self._hints, **{option: None})  # type: ignore[arg-type]
 
     def _all_sources(self) -> list[Source]:
@@ -204,12 +209,18 @@ class Input:
         inner = listing.all_within(str(self._items[0].absolute())) if self._kind == "zarr" else ()
         return sorted(inner) + [own.whole_path for own in sources]
 
-    def build(self, job: Job, rules: EdgeRules, root: Folder) -> Built:
+    def build(
+        self, job: Job, rules: EdgeRules, root: Folder, earlier: summed.Summed | None = None
+    ) -> Manifest:
+        """`earlier` is what the stores that it is added to have summed."""
+        earlier = earlier or summed.Summed(self._hints.insist)
+        marks = self._new_files(job, earlier) if rules.add_repeats else {}
+
         def read() -> Reading:
+            if self._kind == "nodes":
+                return self._with_nodes_alone(job, rules)
             if self._kind == "edgelist":
                 reading = self._from_edge_lists(job, self._sources, self._hints, rules)
-            elif self._kind == "nodes":
-                reading = Reading(Harvest(job, False), False, two_sided=self._known.two_sided)
             elif self._kind == "xlsx":
                 reading = remembered(job, "sheets", lambda: self._from_sheets(job, rules))
             else:
@@ -219,29 +230,68 @@ class Input:
                     "reading",
                     lambda: self._from_reader(job, reader, self._items, self._hints, rules),
                 )
-            _tell_of(self.name, reading, rules)
+            _tell_of(self.name, reading, rules, self._hints.insist)
             if self._nodes:
                 return remembered(job, "nodes", lambda: self._with_nodes(job, reading, rules))
             return reading
 
         # Libraries and Python's allocator keep much of what they took.
         with job.budget.hold(self.memory - self._unpacking):
-            built = build(job, self._unpacking_too(job, read), rules, root)
-        manifest = built.manifest
-        if not manifest.nodes and self._kind in ("edgelist", "xlsx"):
-            raise no_edges(self._sources)
-        require(manifest.nodes > 0, f"{self.name}: it has no node. Check the step that made it.")
+            manifest, traits = build(job, self._unpacking_too(job, read), rules, root)
+        self._check(Store(root, manifest), traits)
+        kept = [mark for name, mark in marks.items() if name not in traits.empty_inputs]
+        if rules.add_repeats and manifest.edges and len(marks) < len(self._items):
+            kept.append(summed.mark_of_graph(manifest))
+            earlier.is_new(self.name, kept[-1:])
+        recorded = dataclasses.replace(
+            rules.recorded(traits.weighted),
+            columns=traits.columns,
+            options=agreement.options_of(self._hints, traits.columns is not None),
+            summed=sorted(set(kept)) or None,
+        )
+        return dataclasses.replace(manifest, rules=recorded)
+
+    def _new_files(self, job: Job, earlier: summed.Summed) -> dict[str, str]:
+        """Leave out the files that are in the sums already. Returns the others' marks, by name."""
+        files = [source for source in self._sources if source.size is not None]
+        with job.budget.hold(self._unpacking):
+            marks = remembered(job, "marks", lambda: [summed.mark_of_file(job, f) for f in files])
+        new: dict[str, str] = {}
+        seen = set[str]()
+        for source, mark in zip(files, marks, strict=True):
+            # A file that is named twice, as by two patterns, is read once too.
+            if earlier.is_new(source.name, [mark]) and (self._hints.insist or mark not in seen):
+                new[source.name] = mark
+                seen.add(mark)
+            else:
+                self._sources.remove(source)
+        if files and not self._sources:
+            self._kind = "nodes"
+        return new
+
+    def _check(self, store: Store, traits: Traits) -> None:
+        manifest = store.manifest
         require(
             self._expected_nodes in (None, manifest.nodes)
             or bool(self._nodes or self._hints.missing),
             f"{self.name}: different nodes have the same text, as 1 and '1' do. Relabel them.",
         )
-        if self._kind in _TABLES and self._expected_nodes is None:
-            if not manifest.edges and manifest.dropped["loops"] >= _MANY_LOOPS:
+        require(
+            not traits.node_weights or traits.node_weights.length == manifest.nodes,
+            f"{self.name}: each of its nodes has a weight. Leave out --nodes and --missing.",
+        )
+        if self._kind in _TABLES and self._expected_nodes is None and manifest.nodes:
+            loops = manifest.loops + manifest.dropped["loops"]
+            if not store.rows.entries and loops >= _MANY_LOOPS:
                 log.warning(f"{self.name}: its edges are all loops. Check --source and --target.")
-            for warning in missing_id_warnings(Store(root, manifest)):
+            for warning in missing_id_warnings(store):
                 log.warning(f"{self.name}: {warning}")
-        return built
+
+    def _with_nodes_alone(self, job: Job, rules: EdgeRules) -> Reading:
+        reading = Reading(Harvest(job, False), Traits(two_sided=self._known.two_sided))
+        if self._nodes:
+            return remembered(job, "nodes", lambda: self._with_nodes(job, reading, rules))
+        return reading
 
     def _unpacking_too(self, job: Job, read: Callable[[], Reading]) -> Callable[[], Reading]:
         def with_room() -> Reading:
@@ -276,12 +326,15 @@ class Input:
         with job.phase("Reading", None, " edges") as writer.advance:
             for item in items:
                 writer.origin = item.name if isinstance(item, Source) else self.name
+                before = writer.counts["edges"]
                 reader.read(item, writer)
                 writer.flush()
+                if writer.counts["edges"] == before:
+                    writer.traits.empty_inputs |= {writer.origin}
                 if isinstance(item, Source):
                     item.close()
         require(
-            writer.has_weighed or not hints.weight_transform,
+            writer.has_weighed or not (hints.weight_transform and writer.counts["edges"]),
             f"{self.name}: --weight-transform needs weights, and it has none. Check --weight.",
         )
         self._expected_nodes = writer.expected_nodes
@@ -289,38 +342,43 @@ class Input:
 
     def _with_nodes(self, job: Job, reading: Reading, rules: EdgeRules) -> Reading:
         """The nodes are read as a graph without edges, which joins the other."""
+        traits = reading.traits
         hints = Hints(
             comments=self._hints.comments,
             encoding=self._hints.encoding,
             missing=self._hints.missing,
             weight=None if reading.harvest.spill.with_values else "none",
-            bipartite=reading.two_sided,
+            bipartite=traits.two_sided,
         )
-        known = reading.first_ids | self._known.ids
+        known = traits.first_ids | self._known.ids
         for nodes, read in self._nodes:
             writer = EdgeWriter(job, hints, rules.directed)
             writer.origin = nodes.name if isinstance(nodes, Source) else "nodes"
-            if (reading.names or reading.two_sided) and any(nodes is own for own in self._beside):
+            if (traits.names or traits.two_sided) and any(nodes is own for own in self._beside):
                 log.warning(
                     f"{writer.origin} is left out, since the graph's nodes have labels or sides."
                 )
                 continue
-            require(not reading.names, f"{self.name}: it lists its own nodes. Leave out --nodes.")
+            require(not traits.names, f"{self.name}: it lists its own nodes. Leave out --nodes.")
             read(nodes, writer, lambda ids: len(known.intersection(ids)))
             reading.harvest.add(writer.finish().harvest)
+            traits.ids_are = writer.traits.ids_are or traits.ids_are
             if isinstance(nodes, Source):
                 nodes.close()
         return reading
 
 
-def _tell_of(name: str, reading: Reading, rules: EdgeRules) -> None:
+def _tell_of(name: str, reading: Reading, rules: EdgeRules, insists: bool) -> None:
     counts = reading.harvest.counts
     if counts["tiny_weights"]:
         tiny = counted(counts["tiny_weights"], "weight")
-        log.warning(f"Raised {tiny} to 1.4e-45, the least that is stored.")
+        log.warning(f"Raised {tiny} to 1.4e-45, the least that a method can count.")
     if counts["missing"]:
         log.info(f"{name}: left out {counted(counts['missing'], 'edge')} with a missing id")
-    if counts["has_negatives"] and rules.add_repeats:
-        log.warning(f"{name}: negative weights are left out before repeats are added up.")
-    if warning := side_warning(reading.side_doubt, reading.harvest, rules.directed):
+    require(
+        insists or not (counts["has_negatives"] and rules.add_repeats),
+        f"{name}: it has negative weights, which sums cannot hold. Add them up first, or pass "
+        "--insist to leave them out of the sums.",
+    )
+    if warning := side_warning(reading.traits.side_doubt, reading.harvest, rules.directed):
         log.warning(f"{name}: {warning}")

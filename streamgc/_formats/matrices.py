@@ -88,6 +88,7 @@ def add_dense(writer: EdgeWriter, size: Size, matrix: Any, is_turned: bool = Fal
 
 
 def _declare(writer: EdgeWriter, size: Size) -> None:
+    writer.traits.ids_are = None if writer.two_sided else "rows"
     for side in range(1 + writer.two_sided):
         writer.numbered_nodes(range(size[side]), side)
 

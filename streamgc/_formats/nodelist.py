@@ -35,7 +35,7 @@ from streamgc._formats.parse import Lane
 from streamgc._formats.sides import PREFIXES, have_prefixes, listed
 from streamgc._formats.source import Source
 from streamgc._formats.text import Text
-from streamgc._formats.values import BadIdError, paired
+from streamgc._formats.values import BadIdError, are_texts, paired
 
 log = logging.getLogger("streamgc")
 
@@ -174,6 +174,8 @@ def read_object(nodes: Any, writer: EdgeWriter, count_known: CountKnown) -> None
 def _add(writer: EdgeWriter, parts: Iterator[Any]) -> None:
     writer.start("", two_sided=False)
     for ids in filter(len, parts):
+        if are_texts(ids):
+            writer.traits.ids_are = "text"
         try:
             ends, text = paired(ids, ids)
         except BadIdError:

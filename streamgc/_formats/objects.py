@@ -9,6 +9,7 @@ import numpy as np
 
 from streamgc._errors import shown
 from streamgc._formats import arrow, matrices, polarsframes, tables
+from streamgc._formats.classic.common import weight_of
 from streamgc._formats.edgewriter import EdgeWriter
 from streamgc._formats.matrices import STEP
 from streamgc._formats.meaning.sample import SAMPLE_ROWS
@@ -27,6 +28,30 @@ def read(graph: Any, writer: EdgeWriter) -> None:
 
 def require_readable(graph: Any) -> None:
     _reader_for(graph)
+
+
+def implied_options(graph: Any) -> dict[str, Any]:
+    """What a networkx or igraph graph says of itself. The caller's own options win."""
+    if is_instance(graph, "networkx", "Graph"):
+        has_parallels = graph.is_multigraph()
+    elif is_instance(graph, "igraph", "Graph"):
+        has_parallels = graph.has_multiple()
+    else:
+        return {}
+    return {"directed": graph.is_directed(), "duplicates": "sum" if has_parallels else None}
+
+
+def vertex_ids(graph: Any) -> list[Any] | None:
+    """Those of an igraph graph, if its vertices have any beside their numbers.
+
+    `from_networkx` leaves them in `_nx_name`, and `Read_GraphML` in `id`.
+    """
+    attributes = graph.vs.attributes()
+    for name in ("name", "_nx_name"):
+        if name in attributes:
+            return graph.vs[name]
+    has_ids = "id" in attributes and all(isinstance(vertex["id"], str) for vertex in graph.vs)
+    return graph.vs["id"] if has_ids else None
 
 
 def _reader_for(graph: Any) -> Callable[[Any, EdgeWriter], None]:
@@ -91,6 +116,7 @@ def _read_anndata(cells: Any, writer: EdgeWriter) -> None:
         size = matrices.size_of(writer, matrix.shape)
         writer.start(f"the dense matrix obsp/{keys[0]}")
         matrices.add_dense(writer, size, matrix)
+    writer.traits.names_are = "text"
     for row, name in enumerate(() if writer.two_sided else cells.obs_names):
         writer.label(row, name, f"the name of row {row}")
 
@@ -110,40 +136,68 @@ def _read_matrix(matrix: Any, writer: EdgeWriter) -> None:
         )
 
 
-def _weight_in(writer: EdgeWriter, attributes: Mapping[Any, Any], place: str) -> float | None:
+def _weight_in(writer: EdgeWriter, attributes: Mapping[Any, Any]) -> Any:
     lower = {str(name).lower(): value for name, value in attributes.items()}
-    name = next((name for name in writer.hints.weight_names() if lower.get(name) is not None), None)
-    return None if name is None else writer.weight(lower[name], place)
+    values = map(lower.get, writer.hints.weight_names())
+    return next((value for value in values if value is not None), None)
 
 
 def _add_edges(writer: EdgeWriter, edges: Iterable[tuple[Any, Any, Any]], both_ways: bool) -> None:
     """An edge's third item is its weight, its attributes or None."""
     has_weight = False
-    for number, (source, target, own) in enumerate(edges, 1):
+    for number, (source, target, value) in enumerate(edges, 1):
         place = f"edge {number}"
-        if isinstance(own, Mapping):
-            own = _weight_in(writer, own, place)
-        has_weight |= own is not None
-        is_used = own is not None and writer.hints.wants_weights
+        if isinstance(value, Mapping):
+            value = _weight_in(writer, value)
+        has_weight |= value is not None
+        is_used = value is not None and writer.hints.wants_weights
         is_used = is_used and not (writer.is_missing(source) or writer.is_missing(target))
-        writer.edge(source, target, writer.weight(own, place) if is_used else 1.0, place, both_ways)
+        weight = weight_of(writer, value, source == target, place) if is_used else 1.0
+        writer.edge(source, target, weight, place, both_ways)
     writer.require_named_weight(has_weight)
 
 
+class _Probe:
+    """Looked up in place of a node, it keeps the equal object that the graph holds."""
+
+    def __init__(self, node: Any) -> None:
+        self.node = node
+
+    def __hash__(self) -> int:
+        return hash(self.node)
+
+    def __eq__(self, held: object) -> bool:
+        if is_equal := bool(held == self.node):
+            self.node = held
+        return is_equal
+
+
 def _read_networkx(graph: Any, writer: EdgeWriter) -> None:
+    kinds = set(map(type, graph))
+    plain = kinds & {int, str} if len(kinds) == 1 else set()
+
+    def id_of(node: Any) -> str:
+        """To networkx, 3 and 3.0 are one node, and an edge may name it either way."""
+        if type(node) not in plain and graph.has_node(probe := _Probe(node)):
+            node = probe.node
+        return str(node)
+
     writer.start("a networkx graph", two_sided=False)
     for number, node in enumerate(graph, 1):
         writer.node(str(node), f"node {number}")
-    edges = ((str(source), str(target), own) for source, target, own in graph.edges(data=True))
+    edges = ((id_of(u), id_of(v), attributes) for u, v, attributes in graph.edges(data=True))
     _add_edges(writer, edges, not graph.is_directed())
     writer.expected_nodes = len(graph)
+    writer.traits.ids_are = "text" if any(issubclass(kind, str) for kind in kinds) else None
 
 
 def _read_igraph(graph: Any, writer: EdgeWriter) -> None:
     writer.start("an igraph graph", two_sided=False)
-    if "name" in graph.vs.attributes():
-        for vertex in graph.vs:
-            writer.label(vertex.index, vertex["name"], f"vertex {vertex.index}")
+    writer.traits.ids_are = "rows"
+    for vertex, name in enumerate(vertex_ids(graph) or ()):
+        writer.label(vertex, name, f"vertex {vertex}")
+        if isinstance(name, str):
+            writer.traits.names_are = "text"
     writer.numbered_nodes(range(graph.vcount()))
     _add_edges(
         writer, ((*edge.tuple, edge.attributes()) for edge in graph.es), not graph.is_directed()
@@ -156,7 +210,10 @@ def _read_frame(frame: Any, writer: EdgeWriter) -> None:
     # Rows and columns that are both numbered may as well be a few edges.
     is_square = len(frame) == count > (4 if labels.dtype.kind in "iu" else 1)
     if is_square and not is_chosen and set(frame.index) == set(labels):
-        columns = (frame.iloc[:, at].to_numpy(na_value=np.nan) for at in range(count))
+        columns = (
+            column.to_numpy(object, na_value=np.nan) if column.hasnans else column.to_numpy()
+            for _, column in frame.items()
+        )
         tables.add_labelled_matrix(writer, list(map(str, frame.index)), list(labels), columns)
     else:
         _read_frames([frame], writer)
@@ -204,6 +261,8 @@ def _read_edges(edges: Iterable[Any], writer: EdgeWriter) -> None:
             raise writer.fault(
                 f"edge {number}", "it is not two ids and perhaps a weight", "Mend it"
             )
+        if isinstance(items[0], str) or isinstance(items[1], str):
+            writer.traits.ids_are = "text"
         return items[0], items[1], items[2] if len(items) == 3 else None
 
     writer.start("an iterable of edges")

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamgc._build.batch import EdgeBatch, first_ids
-from streamgc._build.build import Reading
+from streamgc._build.batch import EdgeBatch, first_ids, node_batch
+from streamgc._build.build import Reading, Traits
 from streamgc._build.collect import Collector, Harvest
 from streamgc._build.packing import MOST_EDGES
 from streamgc._compiled.declare import U8
@@ -89,9 +89,17 @@ def read_edge_lists(job: Job, sources: list[Source], hints: Hints, directed: boo
         task(job, line, Outlet(harvest.add, lambda _: None))
     cutter.check_promise(harvest.counts["lines"])
     harvest.counts["comment_lines"] += cutter.skipped_comments
-    return Reading(
-        harvest, has_weights, None, cutter.meaning.two_sided, ids, cutter.meaning.side_doubt
+    meaning = cutter.meaning
+    traits = Traits(
+        has_weights,
+        hints.keeps_loops(meaning.holds_hits),
+        meaning.two_sided,
+        ids,
+        side_doubt=meaning.side_doubt,
+        columns=meaning.record,
+        empty_inputs=frozenset(cutter.empty_inputs),
     )
+    return Reading(harvest, traits)
 
 
 def _first_look(job: Job, cutter: BlockCutter, hints: Hints) -> tuple[bool, frozenset[str]]:
@@ -123,7 +131,6 @@ def _parse_shard(
         harvest.counts.update(
             lines=lane.edges,
             missing=lane.tally.item(fields.MISSING),
-            loops=-lane.tally.item(fields.DECLARED),
             comment_lines=lane.tally.item(fields.COMMENTS),
             tiny_weights=lane.tally.item(fields.TINY_WEIGHTS),
         )
@@ -134,8 +141,8 @@ class Lane:
     def __init__(self, job: Job, two_sided: bool = False) -> None:
         self.text = job.budget.array(TEXT_BYTES, np.uint8)
         self._ends = job.budget.array(2 * MOST_EDGES, np.int64)
-        self._weights = job.budget.array(MOST_EDGES, np.float32)
-        self.tally, self.edges = np.zeros(7, np.int64), 0
+        self._weights = job.budget.array(MOST_EDGES, np.float64)
+        self.tally, self.edges = np.zeros(6, np.int64), 0
         room = TEXT_BYTES + 2 * MOST_EDGES * sides.GROWTH
         self._prefixed = job.budget.array(room, np.uint8) if two_sided else None
 
@@ -149,19 +156,22 @@ class Lane:
             )
             if fault:
                 raise _explain(fault, self, lines)
-            if edges:
-                self.edges += edges
-                weights = self._weights[: edges * (lines.layout.weight >= 0)]
-                yield self._sided(EdgeBatch(self._ends[: 2 * edges], self.text, weights), lines)
+            self.edges += edges
+            ends, weights = self._ends[: 2 * edges], self._weights[:edges]
+            if len(lines.layout.missing):
+                for side, mark in enumerate((fields.ONLY_SOURCE, fields.ONLY_TARGET)):
+                    nodes = node_batch(ends[::2][weights == mark], self.text)
+                    yield from self._sided(nodes, sides.ACROSS[side:][:1])
+                is_edge = weights > fields.ONLY_SOURCE
+                ends, weights = ends[is_edge.repeat(2)], weights[is_edge]
+            batch = EdgeBatch(ends, self.text, weights[: edges * (lines.layout.weight >= 0)])
+            yield from self._sided(batch, sides.ACROSS)
 
-    def _sided(self, batch: EdgeBatch, lines: Lines) -> EdgeBatch:
-        if self._prefixed is None:
-            return batch
-        own = sides.ACROSS
-        if len(lines.layout.missing):
-            marks = self._weights[: len(batch.ends) // 2]
-            own = np.stack([marks == fields.ONLY_TARGET, marks != fields.ONLY_SOURCE], 1)
-        return sides.prefixed(batch, own.ravel().view(np.uint8), self._prefixed)
+    def _sided(self, batch: EdgeBatch, pattern: U8) -> Iterator[EdgeBatch]:
+        if len(batch.ends):
+            yield (
+                batch if self._prefixed is None else sides.prefixed(batch, pattern, self._prefixed)
+            )
 
 
 def _check_encoding(text: U8, lines: Lines, hints: Hints) -> None:

@@ -12,6 +12,7 @@ from streamgc._build.packing import MOST_EDGES
 from streamgc._compiled.declare import I64
 from streamgc._compiled.machine import LOW_HALF
 from streamgc._runtime.job import Job
+from streamgc._store.weights import as_written
 from streamgc._tables.joins import take
 from streamgc._tables.order import sort, sort_pairs
 from streamgc._tables.scans import total
@@ -50,7 +51,7 @@ class Entries:
             if last is not None and len(keys):
                 self._lasts[way] = keys[-1] if (np.diff(keys, prepend=last) > 0).all() else None
         self._keys.append(both[0])
-        self._values.append(values)
+        self._values.append(as_written(values))
 
     def merged(self) -> Iterator[Batch]:
         """Any sort happens at once, so call this while the budget is free."""
@@ -87,4 +88,4 @@ def _batch(keys: I64, values: Any) -> Batch:
 
 def _added_up(keys: I64, values: Any) -> tuple[I64, Any]:
     starts = np.flatnonzero(np.diff(keys, prepend=-1))
-    return keys[starts], np.add.reduceat(values, starts, dtype=np.float64)
+    return keys[starts], np.add.reduceat(as_written(values), starts)

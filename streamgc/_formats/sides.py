@@ -79,7 +79,7 @@ def prefixed(batch: EdgeBatch, sides: U8, room: U8 | None = None) -> EdgeBatch:
         _add_prefixes(batch.ends, batch.text, sides, ends, room) <= LONGEST_ID,
         "With the prefix of its side, an id is longer than 64 KiB, the limit. Shorten it.",
     )
-    return EdgeBatch(ends, room, batch.weights)
+    return batch._replace(ends=ends, text=room)
 
 
 @kernel

@@ -57,6 +57,8 @@ class Guess(NamedTuple):
     header: bytes
     counts: Counts | None
     summary: str
+    # False for a header alone.
+    has_rows: bool
 
 
 def guess_layout(
@@ -93,7 +95,7 @@ def guess_layout(
     # Of several parts, often only the first has the header.
     is_bare = is_alike and not header.is_header and not commented
     if earlier and is_bare and count <= earlier.layout.columns <= len(rows[0]):
-        return earlier._replace(skipped=skipped)
+        return earlier._replace(skipped=skipped, has_rows=True)
     require(
         count >= 2,
         f"{place}: an edge needs two ids, and this line has one field. "
@@ -135,7 +137,8 @@ def guess_layout(
     skipped += lines[: header.is_header]
     is_usual = header.is_header and are_usual_ends(names[meaning.source], names[meaning.target])
     repeated = without_bom(lines[0].text) if is_usual else b""
-    return Guess(layout, meaning, skipped, repeated, counts, "; ".join(facts + meaning.facts))
+    summary, has_rows = "; ".join(facts + meaning.facts), len(lines) > header.is_header
+    return Guess(layout, meaning, skipped, repeated, counts, summary, has_rows)
 
 
 def _counts_in(lines: list[Line]) -> Counts | None:

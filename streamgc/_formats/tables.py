@@ -16,6 +16,7 @@ from streamgc._formats.meaning.names import named_ends, named_weights, names_end
 from streamgc._formats.meaning.sample import SAMPLE_ROWS, Sample
 from streamgc._formats.values import as_text
 from streamgc._runtime.sizes import MIB
+from streamgc._store.weights import as_written
 
 # What a library's buffers must leave to the builder.
 LEAST_ROOM = 16 * MIB
@@ -40,6 +41,7 @@ def sample_of(place: str, hints: Hints, titles: Sequence[Any], first_cells: Firs
     wanted = {*range(min(count, _MOST_SAMPLED)), count - 1, *named_weights(names)}
     wanted |= {at for ends in named_ends(names)[:_MOST_SAMPLED] for at in ends[2:]}
     flags = [str(own).lower() for own in (hints.source, hints.target, hints.weight)]
+    flags += hints.remembered_names()
     wanted |= {at for at, name in enumerate(names) if name.lower() in flags or str(at + 1) in flags}
     texts, nested = {}, []
     for column in sorted(wanted):
@@ -68,10 +70,17 @@ def start_table(
     if (meaning := writer.settled.get(tuple(titles))) is None:
         sample = sample_of(writer.origin, writer.hints, titles, first_cells)
         sample = replace(sample, keys=keys, is_whole=sample.is_whole and not may_go_on)
-        meaning = writer.settled[tuple(titles)] = settle(sample, writer.hints)
+        meaning = settle(sample, writer.hints)
+        # Without rows, a part may not show which column has the weights.
+        if sample.rows:
+            writer.settled[tuple(titles)] = meaning
+        elif writer.is_started:
+            return meaning.columns
     writer.missing = writer.hints.missing + meaning.layout.missing
     summary = "; ".join([what, *meaning.facts])
     writer.start(summary, meaning.weight >= 0, meaning.two_sided, meaning.side_doubt)
+    writer.holds_hits |= meaning.holds_hits
+    writer.traits.columns = meaning.record
     for warning in meaning.warnings:
         writer.doubt(warning)
     return meaning.columns
@@ -106,7 +115,7 @@ def add_labelled_matrix(
     for column, (label, given) in enumerate(zip(labels, columns, strict=True)):
         writer.label(column, str(label), f"column {column + 1}")
         try:
-            values = np.asarray(given, np.float64)
+            values = as_written(np.asarray(given))
         except (TypeError, ValueError):
             raise writer.fault(
                 f"column {shown(str(label))}", "it is not all numbers", "Mend it"
@@ -114,7 +123,8 @@ def add_labelled_matrix(
         is_off = rows != column
         if (is_off & np.isnan(values)).any():
             writer.doubt("cells without a value gave no edge.")
-        kept = np.flatnonzero(is_off & ~np.isnan(values) & ((values != 0) | writer.keeps_zeros))
+        is_wanted = is_off | writer.hints.keeps_loops(holds_hits=True)
+        kept = np.flatnonzero(is_wanted & ~np.isnan(values) & ((values != 0) | writer.keeps_zeros))
 
         def place(at: int, kept: Any = kept, label: Any = label) -> str:
             return f"row {shown(str(row_labels[kept[at]]))}, column {shown(str(label))}"

@@ -52,6 +52,11 @@ def as_text(value: Any) -> str:
     return "" if value is None or type(value).__name__ in ("NAType", "NaTType") else str(value)
 
 
+def are_texts(ids: Any) -> bool:
+    """Whether a column of ids has text as its type, going by its first."""
+    return isinstance(ids, TextColumn) or any(isinstance(first, str | bytes) for first in ids[:1])
+
+
 def paired(sources: Any, targets: Any) -> tuple[I64, U8]:
     """The ends, two to a row, and the text of a batch. A missing id has the length 0."""
     ends, texts, size = [], [], 0

@@ -4,12 +4,13 @@ import math
 from typing import Literal, NamedTuple, get_args
 
 from streamgc._build.packing import LIGHT
-from streamgc._compiled.declare import F32, F64, I64, U8, helper, kernel
+from streamgc._compiled.decimals import tidied
+from streamgc._compiled.declare import F64, I64, U8, helper, kernel
 from streamgc._errors import shown
 from streamgc._formats.sides import is_loop
 from streamgc._store.layout import SMALLEST_WEIGHT
 
-Transform = Literal["neg-log10", "one-minus", "inverse", "abs"]
+Transform = Literal["neg-log10", "one-minus", "inverse", "abs", "none"]
 TRANSFORMS = (None, *get_args(Transform))
 _NEG_LOG10, _ONE_MINUS, _INVERSE = 1, 2, 3
 # BLAST prints an e-value below about 1e-180 as 0.
@@ -37,29 +38,30 @@ def weigh(value: float, rule: WeightRule) -> tuple[float, int]:
         return LIGHT, FINE if rule.drops_negative else NEGATIVE
     if rule.transform == _NEG_LOG10:
         value = -math.log10(value) if value > _LEAST_EVALUE else _BEST_HIT
+        value = tidied(value, value)
     elif rule.transform == _ONE_MINUS:
-        value = 1 - value
+        value = tidied(1 - value, max(1.0, abs(value)))
     elif rule.transform == _INVERSE:
         if value == 0:
             return 0.0, NO_INVERSE
-        value = 1 / value
+        value = tidied(1 / value, 1 / value)
     else:
         value = abs(value)
     if value <= 0:
         return 0.0, FINE
     if value < SMALLEST_WEIGHT:
-        return SMALLEST_WEIGHT, TINY
+        return value, TINY
     return value, FINE if value < _TOO_LARGE else TOO_LARGE
 
 
 @helper
 def is_excused(outcome: int, ends: I64, edge: int, text: U8) -> bool:
-    """Every node is at distance 0 from itself, and a loop is no edge anyway."""
+    """Every node is at distance 0 from itself, which gives no loop."""
     return outcome == NO_INVERSE and is_loop(ends[2 * edge], ends[2 * edge + 1], text)
 
 
 @kernel
-def weigh_all(values: F64, ends: I64, text: U8, rule: WeightRule, weights: F32) -> tuple[int, int]:
+def weigh_all(values: F64, ends: I64, text: U8, rule: WeightRule, weights: F64) -> tuple[int, int]:
     """Returns the first edge with a fault, or -1; and how many weights were tiny."""
     tiny = 0
     for edge in range(len(values)):

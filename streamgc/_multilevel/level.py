@@ -35,6 +35,8 @@ class Level(NamedTuple):
     # If the method needs them: each node's scaled volume, and whether it must stay where it is.
     volumes: Items | None = None
     pinned: Items | None = None
+    # In a directed graph: half of what each node's edges out weigh more than those in, scaled.
+    skews: Items | None = None
 
     @property
     def nodes(self) -> int:
@@ -84,4 +86,5 @@ def contract(job: Job, level: Level, labels: Items, count: int, with_inside: boo
     sizes = cluster_sizes(job, level, labels, count)
     volumes = level.volumes and reduce_by(job, np.add, labels, level.volumes, count)
     pinned = level.pinned and reduce_by(job, np.logical_or, labels, level.pinned, count)
-    return Level(written.rows, 1.0, written.total_weight / 2, sizes, inside, volumes, pinned)
+    skews = level.skews and reduce_by(job, np.add, labels, level.skews, count)
+    return Level(written.rows, 1.0, written.total_weight / 2, sizes, inside, volumes, pinned, skews)

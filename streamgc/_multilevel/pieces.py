@@ -4,11 +4,12 @@ import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
-from streamgc._compiled.declare import F64, I32, I32Matrix, kernel
+from streamgc._compiled.declare import I32, F64Matrix, I32Matrix, kernel
 from streamgc._method import (
+    CUT,
+    INSIDE,
     PAIR,
+    SUMS,
     Array,
     Block,
     Items,
@@ -18,6 +19,7 @@ from streamgc._method import (
     Table,
     Tables,
     buffer,
+    column,
     connect,
     in_parts,
     neighbour_value,
@@ -33,11 +35,15 @@ from streamgc._method import (
 
 
 class Pieces(NamedTuple):
-    """Each node's piece, numbered by first appearance; and its weight inside that."""
+    """Each node's piece, numbered by first appearance; and its weight inside that, and outside."""
 
     labels: Table
     length: int
-    inside: Items
+    sums: Items
+
+    @property
+    def inside(self) -> Items:
+        return column(self.sums, INSIDE)
 
 
 def pieces_of(job: Job, rows: Rows, labels: Items) -> tuple[Table, int]:
@@ -46,9 +52,9 @@ def pieces_of(job: Job, rows: Rows, labels: Items) -> tuple[Table, int]:
 
 @step
 def pieces_with_weights(job: Job, rows: Rows, labels: Items) -> Pieces:
-    outputs = buffer(PAIR, 1, per_entry=1), buffer(np.float64, per_row=1)
-    tables = functools.partial(Tables, job, [PAIR, np.float64])
-    pairs, inside = reduce_rows(
+    outputs = buffer(PAIR, 1, per_entry=1), buffer(SUMS, per_row=1)
+    tables = functools.partial(Tables, job, [PAIR, SUMS])
+    pairs, sums = reduce_rows(
         job,
         "Listing inner edges",
         _visit,
@@ -58,29 +64,32 @@ def pieces_with_weights(job: Job, rows: Rows, labels: Items) -> Pieces:
         *outputs,
         reducer=tables,
     ).tables
-    return Pieces(*connect(job, "Connecting", pairs, rows.nodes), inside)
+    return Pieces(*connect(job, "Connecting", pairs, rows.nodes), sums)
 
 
 def _visit(
-    block: Block, own: I32, far: NeighbourValues, pairs: I32Matrix, inside: F64
+    block: Block, own: I32, far: NeighbourValues, pairs: I32Matrix, sums: F64Matrix
 ) -> Iterator[tuple[Array, ...]]:
-    count = _inner_edges(block, own, far, pairs, inside)
-    return in_parts([pairs[:count], inside[: block.rows * row_closes(block, 0)]])
+    count = _inner_edges(block, own, far, pairs, sums)
+    return in_parts([pairs[:count], sums[: block.rows * row_closes(block, 0)]])
 
 
 @kernel
 def _inner_edges(
-    block: Block, own: I32, far: NeighbourValues, pairs: I32Matrix, inside: F64
+    block: Block, own: I32, far: NeighbourValues, pairs: I32Matrix, sums: F64Matrix
 ) -> int:
     """Each edge inside a cluster, once."""
     count = 0
     for row in range(len(own)):
-        node, weight = block.first + row, 0.0 if row_opens(block, row) else inside[row]
+        node, inside, cut = block.first + row, 0.0, 0.0
+        if not row_opens(block, row):
+            inside, cut = sums[row, INSIDE], sums[row, CUT]
         start, stop = row_within(block, row)
         for entry in range(start, stop):
             is_inside = neighbour_value(far, entry) == own[row]
             pairs[count, 0], pairs[count, 1] = node, block.indices[entry]
             count += is_inside & (block.indices[entry] < node)
-            weight += weight_of(block, entry) * is_inside
-        inside[row] = weight
+            inside += weight_of(block, entry) * is_inside
+            cut += weight_of(block, entry) * (1 - is_inside)
+        sums[row, INSIDE], sums[row, CUT] = inside, cut
     return count

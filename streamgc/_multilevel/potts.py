@@ -3,7 +3,12 @@
 A pair of members costs the price times both their masses. For modularity a node's mass is its
 volume, and for CPM its size. A cluster's figures are its mass and, under a bound, its size.
 
+Directed modularity prices a pair by out * in + in * out. With a node's volume as the mean of its
+two and its skew as half their difference, that is volume * volume - skew * skew. So the skew is
+one more figure, and the rows are those of the undirected graph.
+
 Reichardt and Bornholdt, "Statistical mechanics of community detection", 2006.
+Leicht and Newman, "Community structure in directed networks", 2008.
 """
 
 import functools
@@ -23,6 +28,7 @@ from streamgc._method import (
     NeighbourValues,
     Table,
     column,
+    full,
     map_items,
     neighbours,
     own,
@@ -38,6 +44,7 @@ from streamgc._multilevel.proposals import (
     FIRST,
     LABEL,
     STAY,
+    THIRD,
     Choices,
     Rules,
     beats,
@@ -47,9 +54,9 @@ from streamgc._multilevel.proposals import (
 from streamgc._multilevel.slack import AWAKE
 
 # A cluster's totals.
-MASS, SIZE = range(2)
-# A move's terms: what it would gain if its target were empty, and the node's mass.
-_GAIN, _OWN_MASS = range(2)
+MASS, SIZE, SKEW = range(3)
+# A move's terms: what it would gain if its target were empty, the node's mass, and any skew.
+_GAIN, _OWN_MASS, _OWN_SKEW = range(3)
 # In place of an option: a cluster of the node's own.
 ALONE = -1
 # A move must gain this fraction of the node's weight, or rounding could drive it to and fro.
@@ -88,30 +95,34 @@ class Potts(NamedTuple):
         return map_items(lambda run: run, node_sizes(job, level), dtype=np.float64)
 
     def totals(self, job: Job, level: Level, labels: Items, count: int) -> Table:
-        figures = [self.masses(job, level), node_sizes(job, level)][: 1 + self.is_bounded]
-        return reduce_by(job, np.add, labels, side_by_side(*figures), count)
+        figures = [self.masses(job, level), node_sizes(job, level), node_skews(job, level)]
+        width = len(figures) if level.skews else 1 + self.is_bounded
+        return reduce_by(job, np.add, labels, side_by_side(*figures[:width]), count)
 
     def value(self, job: Job, level: Level, labels: Items) -> float:
         """What these labels gain over leaving every node alone."""
         inside = total(column(cluster_sums(job, level, labels, level.nodes), INSIDE))
-        masses = self.masses(job, level)
-        together, alone = (
-            total(map_items(np.square, own))
-            for own in (reduce_by(job, np.add, labels, masses, level.nodes), masses)
-        )
-        return float(inside - self.price * (together - alone)) / 2
+
+        def pairs(masses: Items) -> float:
+            sums = reduce_by(job, np.add, labels, masses, level.nodes)
+            return total(map_items(np.square, sums)) - total(map_items(np.square, masses))
+
+        priced = pairs(self.masses(job, level)) - (pairs(level.skews) if level.skews else 0)
+        return float(inside - self.price * priced) / 2
 
     def sizes(self, totals: Array) -> Array:
-        return totals[:, SIZE:].astype(np.int32).ravel()
+        return totals[:, SIZE:SKEW].astype(np.int32).ravel()
 
     def snapshot(self, labels: Array, totals: Array) -> Array:
         rows = np.empty((len(labels), 1 + totals.shape[1]), np.int32)
-        rows[:, LABEL], rows[:, FIRST + SIZE :] = labels, totals[:, SIZE:]
+        rows[:, LABEL], rows[:, FIRST + SIZE : THIRD] = labels, totals[:, SIZE:SKEW]
+        rows.view(np.float32)[:, THIRD:] = totals[:, SKEW:]
         rows.view(np.float32)[:, FIRST + MASS] = totals[:, MASS]
         return rows
 
     def propose(self, job: Job, level: Level, wave: Wave) -> Moves:
-        tables = own(wave.snapshot), own(self.masses(job, level)), own(node_sizes(job, level))
+        figures = self.masses(job, level), node_sizes(job, level), node_skews(job, level)
+        tables, terms = map(own, (wave.snapshot, *figures)), (np.float64, 2 + bool(level.skews))
         others = (
             neighbours(wave.snapshot),
             level.scale,
@@ -120,7 +131,7 @@ class Potts(NamedTuple):
             wave.rules,
             new_choices(level.nodes),
         )
-        return list_moves(job, _propose, level, wave, *tables, *others, terms=(np.float64, 2))
+        return list_moves(job, _propose, level, wave, *tables, *others, terms=terms)
 
     def admit(self, job: Job, totals: Table, moves: Moves, max_size: int) -> Table:
         visit = functools.partial(_admit, self, max_size)
@@ -128,6 +139,10 @@ class Potts(NamedTuple):
 
     def release(self, job: Job, totals: Table, moves: Moves) -> None:
         update(job, totals, _release, moves.sources, moves.sizes, moves.terms)
+
+
+def node_skews(job: Job, level: Level) -> Items:
+    return level.skews or full(job, level.nodes, 0, np.float64)
 
 
 @inline
@@ -138,18 +153,20 @@ def choose(
     strength: float,
     mass: float,
     size: int,
+    skew: float,
     potts: Potts,
     rules: Rules,
 ) -> tuple[int, float, float]:
     """The node's best move, as an option or ALONE; its value; and the value of staying."""
-    own, cost = choices.options[STAY], potts.price * mass
+    own, cost, rebate = choices.options[STAY], potts.price * mass, potts.price * skew
     # With both rounded alike, a node that is alone finds no others.
     others = as_float(own.first) - as_float(float_bits(mass))
     staying = own.pull - cost * others + potts.inertia * mass + _ROUNDING * strength
+    staying += rebate * (as_float(own.third) - as_float(float_bits(skew)))
     chosen, best, target = ALONE, -np.inf if rules.strays_only else 0.0, NONE
     for i in range(1, count):
         option = choices.options[i]
-        value = option.pull - cost * as_float(option.first)
+        value = option.pull - cost * as_float(option.first) + rebate * as_float(option.third)
         fits = option.second <= rules.max_size - size
         if beats(rules, node, value, option.label, best, target) and fits:
             chosen, best, target = i, value, option.label
@@ -162,6 +179,7 @@ def _propose(
     snapshot: I32Matrix,
     masses: F64,
     node_sizes: I32,
+    skews: F64,
     far: NeighbourValues,
     scale: float,
     potts: Potts,
@@ -185,8 +203,9 @@ def _propose(
         if not row_closes(block, row):
             continue
         choices.options[STAY].first = snapshot[row, FIRST]
+        choices.options[STAY].third = snapshot[row, THIRD] if width > THIRD else 0
         chosen, best, staying = choose(
-            choices, count, node, strength, masses[row], size, potts, rules
+            choices, count, node, strength, masses[row], size, skews[row], potts, rules
         )
         if not best > staying:
             slack[row] = staying - best
@@ -199,15 +218,24 @@ def _propose(
         nodes[moves], sources[moves], targets[moves] = node - rules.first, label, target
         witnesses[moves], sizes[moves], slack[row] = witness, size, AWAKE
         terms[moves, _GAIN], terms[moves, _OWN_MASS] = pull - staying, masses[row]
+        if width > THIRD:
+            terms[moves, _OWN_SKEW] = skews[row]
         moves += target != label
     return moves
 
 
 @inline
-def book(totals: F64Matrix, cluster: int, mass: float, size: int) -> None:
+def book(totals: F64Matrix, cluster: int, mass: float, size: int, skew: float) -> None:
     totals[cluster, MASS] += mass
     if totals.shape[1] > SIZE:
         totals[cluster, SIZE] += size
+    if totals.shape[1] > SKEW:
+        totals[cluster, SKEW] += skew
+
+
+@inline
+def _skew_of(terms: F64Matrix, move: int) -> float:
+    return terms[move, _OWN_SKEW] if terms.shape[1] > _OWN_SKEW else 0.0
 
 
 @kernel
@@ -225,10 +253,13 @@ def _admit(
         prefetch(totals, width * targets[min(i + AHEAD, len(targets) - 1)])
         target, mass, gains[i] = targets[i], terms[i, _OWN_MASS], -1.0
         gain = terms[i, _GAIN] - potts.price * mass * totals[target, MASS]
+        skew = _skew_of(terms, i)
+        if skew:
+            gain += potts.price * skew * totals[target, SKEW]
         fits = width == SIZE or totals[target, SIZE] <= max_size - sizes[i]
         fits &= totals[target, MASS] + mass <= potts.most_mass
         if target != NONE and fits and gain > 0:
-            book(totals, target, mass, sizes[i])
+            book(totals, target, mass, sizes[i], skew)
             gains[i] = gain
 
 
@@ -237,4 +268,4 @@ def _release(totals: F64Matrix, sources: I32, sizes: I32, terms: F64Matrix) -> N
     for i in range(len(sources)):
         prefetch(totals, totals.shape[1] * sources[min(i + AHEAD, len(sources) - 1)])
         if sources[i] != NONE:
-            book(totals, sources[i], -terms[i, _OWN_MASS], -sizes[i])
+            book(totals, sources[i], -terms[i, _OWN_MASS], -sizes[i], -_skew_of(terms, i))

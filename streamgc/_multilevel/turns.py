@@ -4,6 +4,8 @@ There, the joins of a wave would take far longer than its rows. The limit is a c
 nodes that take turns see each other's moves at once, and so come to another result.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from streamgc._compiled.declare import F32, F64, I32, F64Matrix, kernel
@@ -20,16 +22,25 @@ from streamgc._method import (
     weight_of,
 )
 from streamgc._multilevel.level import Level, node_sizes
-from streamgc._multilevel.potts import ALONE, MASS, SIZE, Potts, book, choose
+from streamgc._multilevel.potts import ALONE, MASS, SIZE, SKEW, Potts, book, choose
 from streamgc._multilevel.proposals import Choices, Rules, new_choices, weigh_row
 from streamgc._multilevel.slack import FROZEN, first_slack
 
 _MOST_BYTES = 12 * 2**20
-_ENTRY_BYTES, _NODE_BYTES = 8, 48
+_ENTRY_BYTES, _NODE_BYTES, _SKEW_BYTES = 8, 48, 16
+
+
+class _Figures(NamedTuple):
+    """Those of each node. Without directions, `skews` is empty."""
+
+    masses: F64
+    sizes: I32
+    skews: F64
 
 
 def is_small(level: Level) -> bool:
-    return _ENTRY_BYTES * level.rows.entries + _NODE_BYTES * level.nodes <= _MOST_BYTES
+    node_bytes = _NODE_BYTES + _SKEW_BYTES * bool(level.skews)
+    return _ENTRY_BYTES * level.rows.entries + node_bytes * level.nodes <= _MOST_BYTES
 
 
 @step
@@ -48,6 +59,7 @@ def move_in_turns(
     block = Block(0, loaded(rows.indptr.items(job)), loaded(rows.indices.items(job)), weights)
     tables = labels, potts.masses(job, level), node_sizes(job, level), first_slack(job, level)
     own, masses, sizes, slack = map(loaded, tables)
+    figures = _Figures(masses, sizes, loaded(level.skews) if level.skews else np.zeros(0))
     far = NeighbourValues(own.view(np.uint8), block.indices)
     choices = new_choices(level.nodes, lambda dtype, count: new_items(job, count, dtype))
     order = np.arange(level.nodes, dtype=np.int32)
@@ -56,7 +68,7 @@ def move_in_turns(
     for _ in range(passes):
         job.check()
         gain = _take_turns(
-            block, order, far, own, masses, sizes, slack, totals, level.scale, potts, rules, choices
+            block, order, far, own, figures, slack, totals, level.scale, potts, rules, choices
         )
         total += gain
         if not gain:
@@ -70,8 +82,7 @@ def _take_turns(
     order: I32,
     far: NeighbourValues,
     labels: I32,
-    masses: F64,
-    sizes: I32,
+    figures: _Figures,
     slack: F32,
     totals: F64Matrix,
     scale: float,
@@ -79,25 +90,30 @@ def _take_turns(
     rules: Rules,
     choices: Choices,
 ) -> float:
-    gain, free = 0.0, 0
+    gain, free, (masses, sizes, skews) = 0.0, 0, figures
     for node in order:
         if slack[node] >= 0:
             continue
         label, mass, size = labels[node], masses[node], sizes[node]
+        skew = skews[node] if len(skews) else 0.0
         count, strength = weigh_row(block, node, label, far, 1, scale, rules, choices)
         for i in range(count):
             option = choices.options[i]
             option.first = float_bits(totals[option.label, MASS])
             option.second = totals[option.label, SIZE]
-        chosen, best, staying = choose(choices, count, node, strength, mass, size, potts, rules)
+            if len(skews):
+                option.third = float_bits(totals[option.label, SKEW])
+        chosen, best, staying = choose(
+            choices, count, node, strength, mass, size, skew, potts, rules
+        )
         slack[node] = staying - best
         if not best > staying or (chosen == ALONE and totals[label, SIZE] == size):
             continue
         while chosen == ALONE and totals[free, SIZE]:
             free = (free + 1) % len(totals)
         labels[node] = target = free if chosen == ALONE else choices.options[chosen].label
-        book(totals, label, -mass, -size)
-        book(totals, target, mass, size)
+        book(totals, label, -mass, -size, -skew)
+        book(totals, target, mass, size, skew)
         gain += best - staying
         if rules.strays_only:
             slack[node] = slack[target] = FROZEN

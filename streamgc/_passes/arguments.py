@@ -14,6 +14,7 @@ from numpy.typing import DTypeLike
 from streamgc._passes.gather import NeighbourValues
 from streamgc._passes.scan import Block, Shape
 from streamgc._runtime.job import Job
+from streamgc._store.graph import Rows
 from streamgc._tables.items import Array, Items, new_items
 
 
@@ -31,6 +32,11 @@ class _StandIn:
 def own(table: Items) -> Any:
     """The table's items for the block's rows."""
     return _StandIn("own", table.dtype, table, per_row=1)
+
+
+def entries(table: Items) -> Any:
+    """The items for the block's entries, of a table that has one for each entry of the graph."""
+    return _StandIn("entries", table.dtype, table, per_entry=1)
 
 
 def neighbours(table: Items) -> Any:
@@ -79,7 +85,7 @@ class Arguments:
         self.row_bytes = sum(own.per_row * own.dtype.itemsize for own in self._stand_ins)
         self.entry_bytes = sum(own.per_entry * own.dtype.itemsize for own in self._stand_ins)
 
-    def for_lanes(self, job: Job, shape: Shape, state: object) -> list["LaneArguments"]:
+    def for_lanes(self, job: Job, rows: Rows, shape: Shape, state: object) -> list["LaneArguments"]:
         def drawn(own: _StandIn) -> Array:
             count = own.per_row * shape.rows + own.per_entry * shape.entries + own.extra
             return new_items(job, count, own.dtype)
@@ -91,16 +97,16 @@ class Arguments:
             elif own.kind == "whole" and own.table:
                 shared[own] = drawn(own)
                 own.table.read(0, shared[own])
-        private = [own for own in self._stand_ins if own.kind in ("own", "buffer")]
+        private = [own for own in self._stand_ins if own.kind in ("own", "entries", "buffer")]
         return [
-            LaneArguments(self._values, shared | {own: drawn(own) for own in private})
+            LaneArguments(rows, self._values, shared | {own: drawn(own) for own in private})
             for _ in range(job.threads)
         ]
 
 
 class LaneArguments:
-    def __init__(self, values: tuple[Any, ...], arrays: dict[_StandIn, Any]) -> None:
-        self._values, self._arrays = values, arrays
+    def __init__(self, rows: Rows, values: tuple[Any, ...], arrays: dict[_StandIn, Any]) -> None:
+        self._rows, self._values, self._arrays = rows, values, arrays
 
     def for_block(self, block: Block, gathered: NeighbourValues | None) -> tuple[Any, ...]:
         def replace(own: _StandIn) -> Any:
@@ -108,6 +114,10 @@ class LaneArguments:
                 return gathered
             if own.kind == "own" and own.table:
                 own.table.read(block.first, items := self._arrays[own][: block.rows])
+                return items
+            if own.kind == "entries" and own.table:
+                start = self._rows.indptr.item(block.first) - block.indptr.item(0)
+                own.table.read(start, items := self._arrays[own][: len(block.indices)])
                 return items
             return self._arrays[own]
 

@@ -106,14 +106,19 @@ def sort_edges(
     rows: Rows,
     *arguments: Any,
     with_values: bool,
+    dtype: DTypeLike = np.int32,
     per_entry: int = 1,
+    per_row: int = 0,
 ) -> Spill:
-    """As `map_edges`, for keys and values that go straight to a spill."""
-    keys = buffer(np.int64, 1, per_entry=per_entry)
-    values = buffer(np.int32, with_values, per_entry=per_entry * with_values)
+    """As `map_edges`, for keys and values of this type that go straight to a spill."""
+    keys = buffer(np.int64, 1, per_row=per_row, per_entry=per_entry)
+    values = (
+        buffer(dtype, 1, per_row=per_row, per_entry=per_entry) if with_values else buffer(dtype)
+    )
     own = _Pass(rows, functools.partial(_records, kernel, 2), Arguments((*arguments, keys, values)))
-    task = functools.partial(own.emit_sorted, with_values)
-    return own.spread(job, title, task, lambda: Spill(job, with_values), None)
+    new_spill = functools.partial(Spill, with_values=with_values, dtype=dtype)
+    task = functools.partial(own.emit_sorted, new_spill)
+    return own.spread(job, title, task, lambda: new_spill(job), None)
 
 
 def deal_rows(
@@ -207,8 +212,10 @@ class _Pass(NamedTuple):
 
         self._run(job, nodes, outlet, up_to_first, commit)
 
-    def emit_sorted(self, with_values: bool, job: Job, nodes: range, outlet: Outlet) -> None:
-        spill = Spill(job, with_values)
+    def emit_sorted(
+        self, new_spill: Callable[[Job], Spill], job: Job, nodes: range, outlet: Outlet
+    ) -> None:
+        spill = new_spill(job)
         with filling(spill, 0.25 if self.arguments.gathered else 0.7) as writers:
             self._run(job, nodes, outlet, functools.partial(_write, writers), None)
         outlet.emit(spill)
@@ -230,7 +237,7 @@ class _Pass(NamedTuple):
         commit: Callable[[int, Any], object] | None,
     ) -> None:
         shape, table = self._shape(job), self.arguments.gathered
-        lanes = self.arguments.for_lanes(job, shape, outlet.state)
+        lanes = self.arguments.for_lanes(job, self.rows, shape, outlet.state)
 
         def visit(lane: int, blocks: Iterable[tuple[Block, NeighbourValues | None]]) -> Any:
             visits = (self.visit(own, *lanes[lane].for_block(own, far)) for own, far in blocks)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamgc._compiled.declare import F64, I32, I64, inline, kernel
+from streamgc._compiled.declare import I32, I64, F64Matrix, inline, kernel
 from streamgc._compiled.machine import AHEAD, LOW_HALF, prefetch, wide
 from streamgc._passes.scan import Block, block_shape, row_within, scan, weight_of
 from streamgc._runtime.job import Job
@@ -21,11 +21,12 @@ from streamgc._runtime.spread import shard_size, spread
 from streamgc._store.graph import Rows
 from streamgc._tables.groups import Groups
 from streamgc._tables.items import Items, run_length
+from streamgc._tables.scans import TWO_PARTS, add_exactly
 from streamgc._tables.table import Table, Tables
 
-# A resident member has a key, a sum, and up to two places of the index. In a piece that is only
-# looked up, it has no sum.
-_MEMBER_BYTES, _LOOKED_UP_BYTES = 24, 16
+# A resident member has a key, a sum in two parts, and up to two places of the index. In a piece
+# that is only looked up, it has no sum.
+_MEMBER_BYTES, _LOOKED_UP_BYTES = 32, 16
 # Sorting more members at once would keep Ctrl-C waiting.
 _MOST_MEMBERS = 2**24
 
@@ -39,7 +40,10 @@ class _Index(NamedTuple):
 
 
 def weights_inside(job: Job, rows: Rows, groups: Groups) -> list[Table]:
-    """Nodes, their groups, and their weights inside those. Each group's nodes come ascending."""
+    """Nodes, their groups, and their weights inside those, in two parts.
+
+    Each group's nodes come ascending.
+    """
     bounds, count = groups.lists().offsets, groups.members.length
 
     def shards(start: int) -> Iterator[range]:
@@ -52,7 +56,7 @@ def weights_inside(job: Job, rows: Rows, groups: Groups) -> list[Table]:
             start = stop
 
     task = functools.partial(_measure_shard, rows, groups, bounds)
-    new_reducer = functools.partial(Tables, job, [np.int32, np.int32, np.float64])
+    new_reducer = functools.partial(Tables, job, [np.int32, np.int32, TWO_PARTS])
     return spread(job, "Measuring", count, task, shards, new_reducer, " members").tables
 
 
@@ -78,7 +82,10 @@ def _measure_shard(
 def _measure(
     job: Job, rows: Rows, groups: Groups, piece: range, pieces: list[range], outlet: Outlet
 ) -> None:
-    own, sums = _index(job, groups, piece, rows.nodes), job.budget.array(len(piece), np.float64)
+    own, sums = (
+        _index(job, groups, piece, rows.nodes),
+        job.budget.array((len(piece), 2), np.float64),
+    )
     nodes = range(own.keys.item(0) >> 32, (own.keys.item(-1) >> 32) + 1)
 
     def add_weights_to(far: _Index) -> None:
@@ -137,7 +144,7 @@ def _places_of(index: _Index, node: int) -> tuple[int, int]:
 
 
 @kernel
-def _add_shared(block: Block, own: _Index, far: _Index, sums: F64) -> None:
+def _add_shared(block: Block, own: _Index, far: _Index, sums: F64Matrix) -> None:
     last = len(block.indices) - 1
     for row in range(len(block.indptr) - 1):
         node = block.first + row
@@ -147,7 +154,7 @@ def _add_shared(block: Block, own: _Index, far: _Index, sums: F64) -> None:
             prefetch(far.starts, block.indices[min(entry + AHEAD, last)] >> far.shift)
             coming = block.indices[min(entry + AHEAD // 2, last)] >> far.shift
             prefetch(far.keys, far.starts[coming])
-            other = wide(block.indices[entry])
+            other, weight = wide(block.indices[entry]), weight_of(block, entry)
             low, high = _places_of(far, other)
             # Each group of the end that has fewer is searched among those of the other end.
             if high - low < end - first:
@@ -155,10 +162,10 @@ def _add_shared(block: Block, own: _Index, far: _Index, sums: F64) -> None:
                     key = node << 32 | far.keys[place] & LOW_HALF
                     at = _first_from(own.keys, first, end, key)
                     if at < end and own.keys[at] == key:
-                        sums[at] += weight_of(block, entry)
+                        sums[at, 0], sums[at, 1] = add_exactly(sums[at, 0], sums[at, 1], weight)
             else:
                 for at in range(first, end):
                     key = other << 32 | own.keys[at] & LOW_HALF
                     low = _first_from(far.keys, low, high, key)
                     if low < high and far.keys[low] == key:
-                        sums[at] += weight_of(block, entry)
+                        sums[at, 0], sums[at, 1] = add_exactly(sums[at, 0], sums[at, 1], weight)

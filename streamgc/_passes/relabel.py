@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from streamgc._compiled.declare import I32, I64, kernel
+from streamgc._compiled.declare import F64, I32, I64, kernel
 from streamgc._compiled.machine import float_bits
-from streamgc._passes.arguments import neighbours, own
-from streamgc._passes.fold import Folding, WrittenRows, fold_rows
+from streamgc._passes.arguments import entries, neighbours, own
+from streamgc._passes.fold import Folding, WrittenRows, fold_rows, fold_store
 from streamgc._passes.gather import NeighbourValues, neighbour_value
 from streamgc._passes.maps import sort_edges
-from streamgc._passes.scan import Block, row_within
+from streamgc._passes.scan import Block, row_opens, row_within
 from streamgc._runtime.job import Job
 from streamgc._runtime.steps import step
 from streamgc._store.column import Folder
-from streamgc._store.graph import Rows
+from streamgc._store.graph import Rows, Store
 from streamgc._store.layout import SMALLEST_WEIGHT
+from streamgc._store.rows import StoreRows
+from streamgc._store.weights import exact_weights, loop_weights
 from streamgc._tables.items import NONE, Items
 
 # Which entries are kept: those between two labels, or only those that lead to a higher label.
@@ -32,7 +34,6 @@ def relabel(
     merges: bool = False,
     min_weight: float = 0,
     scale: float = 1.0,
-    root: Folder | None = None,
 ) -> WrittenRows:
     """Write a graph of `count` nodes, with each edge between its ends' labels.
 
@@ -43,9 +44,66 @@ def relabel(
     spill = sort_edges(
         job, title, _pack, rows, own(labels), neighbours(labels), keeps, scale, with_values=weighted
     )
-    return fold_rows(
-        job, title, spill, count, Folding(merges or weighted, merges, min_weight), root
+    return fold_rows(job, title, spill, count, Folding(merges or weighted, merges, min_weight))
+
+
+@step
+def relabel_store(
+    job: Job,
+    title: str,
+    store: Store,
+    labels: Items,
+    count: int,
+    root: Folder,
+    merges: bool = False,
+) -> StoreRows:
+    """As `relabel`, for a store: weights stay exact, and the edges within a label are its loop."""
+    rows, weighted = store.rows, store.manifest.weighted
+    weights = entries(exact_weights(job, rows))
+    arguments = own(labels), neighbours(labels), weights, own(loop_weights(job, store))
+    spill = sort_edges(
+        job,
+        title,
+        _pack_exact,
+        rows,
+        *arguments,
+        store.manifest.directed,
+        with_values=weighted,
+        dtype=np.int64,
+        per_row=1,
     )
+    return fold_store(job, title, spill, count, Folding(merges or weighted, merges), root)
+
+
+@kernel
+def _pack_exact(
+    block: Block,
+    labels: I32,
+    far: NeighbourValues,
+    weights: F64,
+    loops: F64,
+    directed: bool,
+    keys: I64,
+    values: I64,
+) -> int:
+    count, packed = 0, values.view(np.float64)
+    for row in range(len(labels)):
+        source = np.int64(labels[row])
+        if source == NONE:
+            continue
+        if loops[row] and row_opens(block, row):
+            keys[count], packed[count : count + 1] = source << 32 | source, loops[row]
+            count += 1
+        start, stop = row_within(block, row)
+        for entry in range(start, stop):
+            target = neighbour_value(far, entry)
+            keys[count] = source << 32 | target
+            if len(packed):
+                packed[count] = weights[entry]
+            # Both entries of an undirected edge would land in the same loop.
+            is_mirror = target == source and block.indices[entry] < block.first + row
+            count += target != NONE and (directed or not is_mirror)
+    return count
 
 
 @kernel

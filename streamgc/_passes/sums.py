@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from streamgc._compiled.declare import F64, I32, F64Matrix, kernel
-from streamgc._passes.arguments import neighbours, own
+from streamgc._compiled.declare import F64, I32, U8, F64Matrix, kernel
+from streamgc._passes.arguments import entries, neighbours, own
 from streamgc._passes.gather import NeighbourValues, neighbour_value
 from streamgc._passes.maps import map_rows
 from streamgc._passes.overlap import weights_inside
@@ -11,10 +11,11 @@ from streamgc._passes.scan import Block, degrees, row_opens, row_within, weight_
 from streamgc._runtime.job import Job
 from streamgc._runtime.steps import step
 from streamgc._store.graph import Rows
+from streamgc._store.weights import heavy_marks
 from streamgc._tables.groups import Groups
 from streamgc._tables.items import NONE, Array, Items
 from streamgc._tables.joins import first_occurrences, put, reduce_by, take
-from streamgc._tables.scans import total
+from streamgc._tables.scans import TWO_PARTS, add_exactly, total
 from streamgc._tables.table import Table
 from streamgc._tables.views import column, map_items
 
@@ -29,7 +30,8 @@ def strengths(job: Job, rows: Rows, least: float = 0) -> Items:
     """The sum of each node's weights, of those that reach `least`."""
     if not rows.weights and least <= 1:
         return map_items(lambda run: run, degrees(job, rows), dtype=np.float64)
-    return map_rows(job, "Adding weights", _sum_weights, rows, float(least), dtype=np.float64)
+    marks = entries(heavy_marks(job, rows, least))
+    return map_rows(job, "Adding weights", _sum_weights, rows, marks, dtype=np.float64)
 
 
 @step
@@ -53,22 +55,33 @@ def group_sums(job: Job, rows: Rows, groups: Groups) -> tuple[Table, int | None]
         return label_sums(job, rows, labels, groups.length)
 
     def with_cut(inside: Array, strength: Array) -> Array:
-        return np.stack([inside, np.maximum(0, strength - inside)], 1)
+        """The two parts keep a light cut beside a heavy edge."""
+        return np.stack([inside.sum(1), np.maximum(0, (strength - inside).sum(1))], 1)
 
     members, owners, inside = weights_inside(job, rows, groups)
-    by_member = map_items(with_cut, inside, take(job, strengths(job, rows), members))
+    whole = map_rows(job, "Adding weights", _sum_in_parts, rows, dtype=TWO_PARTS)
+    by_member = map_items(with_cut, inside, take(job, whole, members))
     return reduce_by(job, np.add, owners, by_member, groups.length), None
 
 
 @kernel
-def _sum_weights(block: Block, least: float, sums: F64) -> None:
+def _sum_weights(block: Block, is_heavy: U8, sums: F64) -> None:
     for row in range(len(sums)):
         strength = 0.0 if row_opens(block, row) else sums[row]
         start, stop = row_within(block, row)
         for entry in range(start, stop):
-            weight = weight_of(block, entry)
-            strength += weight * (weight >= least)
+            strength += weight_of(block, entry) * is_heavy[entry]
         sums[row] = strength
+
+
+@kernel
+def _sum_in_parts(block: Block, sums: F64Matrix) -> None:
+    for row in range(len(sums)):
+        rough, error = (0.0, 0.0) if row_opens(block, row) else (sums[row, 0], sums[row, 1])
+        start, stop = row_within(block, row)
+        for entry in range(start, stop):
+            rough, error = add_exactly(rough, error, weight_of(block, entry))
+        sums[row, 0], sums[row, 1] = rough, error
 
 
 @kernel

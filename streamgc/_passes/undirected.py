@@ -1,6 +1,7 @@
 """The undirected form of a directed graph, in scratch."""
 
 import logging
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,21 +10,62 @@ from streamgc._compiled.machine import float_bits
 from streamgc._passes.fold import Folding, WrittenRows, fold_rows
 from streamgc._passes.maps import sort_edges
 from streamgc._passes.scan import Block, row_within, weight_of
+from streamgc._passes.sums import strengths
 from streamgc._runtime.job import Job
 from streamgc._runtime.steps import step
 from streamgc._store.graph import Rows, Store
 from streamgc._store.layout import SMALLEST_WEIGHT
+from streamgc._tables.items import Items
+from streamgc._tables.table import copy
+from streamgc._tables.views import map_items
 
 log = logging.getLogger("streamgc")
 
 
+class Undirected(NamedTuple):
+    rows: Rows
+    # Of the edges in the rows, each once.
+    weight: float
+    # Of all nodes together, with their loops; and what each node's loop adds to its own.
+    volume: float
+    loops: Items | None
+    # Where directions count: half of what each node's edges out weigh more than those in.
+    skews: Items | None = None
+
+
+def _with_loops(job: Job, store: Store, rows: Rows, weight: float, ends: int) -> Undirected:
+    """A loop adds its weight to its node's volume `ends` times."""
+    loops = map_items(lambda run: ends * run, store.loops.items(job)) if store.loops else None
+    return Undirected(rows, weight, 2 * weight + ends * store.manifest.loop_weight, loops)
+
+
+def _as_stored(job: Job, store: Store) -> Undirected:
+    manifest = store.manifest
+    weight = manifest.row_weight if manifest.loops else manifest.total_weight
+    return _with_loops(job, store, store.rows, weight, 2)
+
+
 def without_directions(job: Job, store: Store, command: str) -> tuple[Rows, float]:
-    """The rows that an undirected ingest would have given, and their total weight."""
+    return larger_directions(job, store, command)[:2]
+
+
+def larger_directions(job: Job, store: Store, command: str) -> Undirected:
+    """The graph that an undirected ingest would have given."""
     if not store.manifest.directed:
-        return store.rows, store.manifest.total_weight
-    log.warning(f"{command} ignores the directions of edges.")
+        return _as_stored(job, store)
+    log.info(f"{command} ignores the directions of edges.")
     written = _write_undirected(job, store.rows, mean=False)
-    return written.rows, written.total_weight / 2
+    return _with_loops(job, store, written.rows, written.total_weight / 2, 2)
+
+
+def mean_directions(job: Job, store: Store) -> Undirected:
+    """The graph in which a pair weighs the mean of its two directions, with the nodes' skews."""
+    if not store.manifest.directed:
+        return _as_stored(job, store)
+    written = _write_undirected(job, store.rows, mean=True)
+    graph = _with_loops(job, store, written.rows, written.total_weight / 2, 1)
+    skews = map_items(np.subtract, strengths(job, store.rows), strengths(job, graph.rows))
+    return graph._replace(skews=copy(skews))
 
 
 def merged_directions(job: Job, rows: Rows) -> Rows:

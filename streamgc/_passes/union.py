@@ -10,34 +10,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamgc._compiled.declare import F32, I32, I64, inline, kernel
+from streamgc._compiled.decimals import tidied
+from streamgc._compiled.declare import F64, I32, I64, inline, kernel
 from streamgc._compiled.machine import LOW_HALF
-from streamgc._passes.arguments import buffer, neighbours, own
-from streamgc._passes.fold import Folding, WrittenRows, require_finite
+from streamgc._passes.arguments import buffer, entries, neighbours, own
+from streamgc._passes.fold import Folding, store_rows
 from streamgc._passes.gather import NeighbourValues, neighbour_value
-from streamgc._passes.heavy import without_light
+from streamgc._passes.heavy import Piece, without_light
 from streamgc._passes.idmerge import MergedIds
 from streamgc._passes.maps import map_edges, reduce_rows
-from streamgc._passes.scan import Block, row_closes, row_opens, row_within, weight_of
+from streamgc._passes.scan import Block, row_closes, row_opens, row_within
 from streamgc._runtime.job import Job
 from streamgc._runtime.steps import step
 from streamgc._store.column import Folder
-from streamgc._store.graph import Rows
+from streamgc._store.graph import Rows, Store
+from streamgc._store.rows import StoreRows
+from streamgc._store.weights import exact_weights, loop_weights
 from streamgc._tables.items import Items
+from streamgc._tables.joins import update
+from streamgc._tables.table import Table
 
 # Places in a lane's cursor: the next key, the next merged row, and the block's next row and entry.
 _KEY, _NODE, _ROW, _ENTRY = range(4)
-# Every whole number up to this is a float32.
-_WHOLE_WEIGHTS = 2**24
-
-
-class UnitedRows(WrittenRows):
-    # Sums of weights that are not whole, and so may have been rounded.
-    inexact_sums = 0
-
-    def add(self, stops: I64, indices: I32, weights: F32, light: int = 0, inexact: int = 0) -> None:
-        super().add(stops, indices, weights, light)
-        self.inexact_sums += inexact
 
 
 class _Second(NamedTuple):
@@ -45,6 +39,7 @@ class _Second(NamedTuple):
 
     rows: Rows
     keys: Items
+    weights: Items
     # As in `MergedIds`.
     first_places: Items
     before: Items
@@ -62,44 +57,63 @@ class _Second(NamedTuple):
 class _Lane(NamedTuple):
     cursor: I64
     keys: I64
-    key_weights: F32
+    # Those of the keys, and of the block's entries. All weights are empty if there are none.
+    key_weights: F64
+    block_weights: F64
     stops: I64
     indices: I32
-    weights: F32
+    weights: F64
 
 
 @step
 def united_rows(
-    job: Job, first: Rows, second: Rows, ids: MergedIds, how: Folding, root: Folder
-) -> UnitedRows:
+    job: Job, first: Store, second: Store, ids: MergedIds, how: Folding, root: Folder
+) -> StoreRows:
     """Write the rows of both. It is quickest if the first is the larger."""
+    rows, nodes = second.rows, ids.writer.count
     arguments = own(ids.second), neighbours(ids.second)
-    [keys] = map_edges(job, "Numbering edges", _list_keys, second, *arguments, dtypes=[np.int64])
+    [keys] = map_edges(job, "Numbering edges", _list_keys, rows, *arguments, dtypes=[np.int64])
+    added = _Second(rows, keys, exact_weights(job, rows), ids.first, ids.before, nodes)
     lane = _Lane(
         buffer(np.int64, 4),
         buffer(np.int64, per_entry=1),
-        buffer(np.float32, per_entry=second.weights is not None),
+        buffer(np.float64, per_entry=how.weighted),
+        entries(exact_weights(job, first.rows)) if how.weighted else buffer(np.float64),
         buffer(np.int64, per_row=2),
         buffer(np.int32, per_entry=2),
-        buffer(np.float32, per_entry=2 * how.weighted),
+        buffer(np.float64, per_entry=2 * how.weighted),
     )
     # Where all new ids come last, as ids that count up do, no neighbour needs looking up.
-    is_shifted = ids.first.item(first.nodes - 1) >= first.nodes
+    is_shifted = ids.first.item(first.rows.nodes - 1) >= first.rows.nodes
     written = reduce_rows(
         job,
         "Merging edges",
-        functools.partial(
-            _visit, _Second(second, keys, ids.first, ids.before, ids.writer.count), how
-        ),
-        first,
+        functools.partial(_visit, added, how),
+        first.rows._replace(weights=None),
         own(ids.first),
         neighbours(ids.first) if is_shifted else None,
         lane,
-        reducer=functools.partial(UnitedRows, root, how.weighted),
+        reducer=functools.partial(store_rows, how, root),
     )
-    require_finite(written)
+    if first.loops or second.loops:
+        loops, merge = Table(job, nodes, np.float64), functools.partial(_merge_loops, how.add)
+        for store, places in (first, ids.first), (second, ids.second):
+            update(job, loops, merge, places, loop_weights(job, store))
+        for run in loops.runs():
+            written.add_loops(run)
     written.close()
     return written
+
+
+@inline
+def _together(weight: float, other: float, add: bool) -> float:
+    return tidied(weight + other, weight + other) if add else max(weight, other)
+
+
+@kernel
+def _merge_loops(add: bool, loops: F64, nodes: I32, weights: F64) -> None:
+    for i, node in enumerate(nodes):
+        loops[node] = _together(loops[node], weights[i], add and loops[node] * weights[i] > 0)
 
 
 def _visit(
@@ -109,7 +123,7 @@ def _visit(
     places: I32,
     far: NeighbourValues | None,
     lane: _Lane,
-) -> Iterator[tuple[I64, I32, F32, int, int]]:
+) -> Iterator[Piece]:
     """A block goes with the keys and new rows up to the next block's first row."""
     if far:
         _renumber(far, block.indices)
@@ -126,14 +140,13 @@ def _visit(
         at = cursor.item(_KEY)
         keys, weights = lane.keys[: last_key - at], lane.key_weights[: last_key - at]
         second.keys.read(at, keys)
-        if second.rows.weights:
-            second.rows.weights.read(at, weights)
+        second.weights.read(at, weights)
         limit = min(end, cursor.item(_NODE) + len(lane.stops) << 32)
         if at + len(keys) < last_key:
             limit = min(limit, keys.item(-1) + 1)
-        rows, count, inexact = _merge(block, places, lane, len(keys), limit, how.add)
+        rows, count = _merge(block, places, lane, len(keys), limit, how.add)
         piece = lane.stops[:rows], lane.indices[:count], lane.weights[:count]
-        yield *without_light(*piece, how.min_weight), inexact
+        yield without_light(*piece, float(how.min_weight))
 
 
 @kernel
@@ -156,33 +169,30 @@ def _copy(block: Block, start: int, stop: int, lane: _Lane, at: int) -> int:
     for i in range(stop - start):
         lane.indices[np.uint64(at + i)] = block.indices[np.uint64(start + i)]
     for i in range(stop - start if len(lane.weights) else 0):
-        weight = block.weights[np.uint64(start + i)] if len(block.weights) else np.float32(1)
-        lane.weights[np.uint64(at + i)] = weight
+        lane.weights[np.uint64(at + i)] = lane.block_weights[np.uint64(start + i)]
     return at + stop - start
 
 
 @kernel
 def _merge(
     block: Block, places: I32, lane: _Lane, keys: int, limit: int, add: bool
-) -> tuple[int, int, int]:
-    """Merge all that lies below the key `limit`. Returns the rows, entries and inexact sums."""
+) -> tuple[int, int]:
+    """Merge all that lies below the key `limit`. Returns the rows and the entries."""
     node, row, entry = lane.cursor[_NODE], lane.cursor[_ROW], lane.cursor[_ENTRY]
     # The block's entries from `copied` on wait, so that they are copied in long runs.
-    copied, used, rows, count, inexact = entry, 0, 0, 0, 0
+    copied, used, rows, count = entry, 0, 0, 0
     while node << 32 < limit:
         is_own, end = row < len(places) and places[row] == node, min(limit, node + 1 << 32)
         stop = row_within(block, row)[1] if is_own else entry
         while used < keys and lane.keys[used] < end:
             neighbour = lane.keys[used] & LOW_HALF
-            weight = np.float64(lane.key_weights[used]) if len(lane.key_weights) else 1.0
+            weight = lane.key_weights[used] if len(lane.key_weights) else 1.0
             while entry < stop and block.indices[entry] < neighbour:
                 entry += 1
             count = _copy(block, copied, entry, lane, count)
             if entry < stop and block.indices[entry] == neighbour:
-                other = weight_of(block, entry)
-                is_whole = weight % 1 == 0 and other % 1 == 0 and weight + other <= _WHOLE_WEIGHTS
-                inexact += add and not is_whole
-                weight, entry = weight + other if add else max(weight, other), entry + 1
+                other = lane.block_weights[entry] if len(lane.block_weights) else 1.0
+                weight, entry = _together(weight, other, add), entry + 1
             lane.indices[count] = neighbour
             if len(lane.weights):
                 lane.weights[count] = weight
@@ -195,4 +205,4 @@ def _merge(
         node, row, rows = node + 1, row + is_own, rows + 1
     lane.cursor[_NODE], lane.cursor[_ROW], lane.cursor[_ENTRY] = node, row, entry
     lane.cursor[_KEY] += used
-    return rows, _copy(block, copied, entry, lane, count), inexact
+    return rows, _copy(block, copied, entry, lane, count)

@@ -5,24 +5,31 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamgc._method import (
-    Array,
     Groups,
     Items,
     Job,
     Rows,
     Store,
     Table,
+    Undirected,
+    arange,
+    cluster_figures,
     column,
+    compress,
     copy,
     count_by,
-    figures_of,
+    full,
     group_sums,
     largest,
     map_items,
+    mean_directions,
+    modularity_of,
+    side_by_side,
     sort,
     strengths,
+    take,
     total,
-    undirected_rows,
+    with_loops,
 )
 
 
@@ -39,12 +46,11 @@ def scores_of(groups: Groups, figures: Items) -> Items:
 
 
 def measure(job: Job, store: Store, groups: Groups) -> Measures:
-    manifest, count = store.manifest, groups.length
-    # As in `top`: every figure counts both directions alike.
-    rows = undirected_rows(job, store.rows) if manifest.directed else store.rows
-    volume = manifest.total_weight * (1 if manifest.directed else 2)
-    sums, inner_edges = group_sums(job, rows, groups)
-    figures = copy(figures_of(store, groups.sizes, sums, volume))
+    graph, count = mean_directions(job, store), groups.length
+    rows = graph.rows
+    of_edges, inner_edges = group_sums(job, rows, groups)
+    sums = with_loops(job, graph, groups, of_edges)
+    figures = copy(cluster_figures(job, store, graph, groups, sums))
     is_alone = map_items(np.logical_not, count_by(job, groups.members, rows.nodes))
     covered = rows.nodes - total(is_alone)
     cut_edges = None if inner_edges is None else rows.entries // 2 - inner_edges
@@ -52,20 +58,20 @@ def measure(job: Job, store: Store, groups: Groups) -> Measures:
     def mean(items: Items) -> float | None:
         return total(items) / count if count else None
 
-    has_modularity = inner_edges is not None and volume > 0
+    has_modularity = inner_edges is not None and graph.volume > 0
     facts = {
         "clusters": count,
         "covered_nodes": covered,
-        "coverage": covered / rows.nodes,
+        "coverage": covered / rows.nodes if rows.nodes else None,
         "disjoint": inner_edges is not None,
         **_sizes(job, groups),
         "mean_density": mean(column(figures, 0)),
         "mean_conductance": mean(column(figures, 1)),
         "mean_score": mean(scores_of(groups, figures)),
         "max_score": largest(scores_of(groups, figures), None),
-        "modularity": _modularity(job, rows, sums, is_alone, volume) if has_modularity else None,
+        "modularity": _modularity(job, graph, groups, sums, is_alone) if has_modularity else None,
         "cut_edges": cut_edges,
-        "node_compression": rows.nodes / (count + rows.nodes - covered),
+        "node_compression": rows.nodes / (count + rows.nodes - covered) if rows.nodes else None,
         "edge_compression": rows.entries / 2 / cut_edges if cut_edges else None,
     }
     return Measures(rows, figures, facts)
@@ -84,15 +90,12 @@ def _sizes(job: Job, groups: Groups) -> dict[str, float | None]:
     }
 
 
-def _modularity(job: Job, rows: Rows, sums: Items, is_alone: Items, volume: float) -> float:
+def _modularity(job: Job, graph: Undirected, groups: Groups, sums: Items, is_alone: Items) -> float:
     """A node in no cluster counts as a cluster of its own."""
-
-    def of_clusters(own: Array) -> Array:
-        shares = own / volume
-        return shares[:, 0] - shares.sum(1) ** 2
-
-    def of_lone_nodes(strength: Array, alone: Array) -> Array:
-        return (alone * strength / volume) ** 2
-
-    lone = map_items(of_lone_nodes, strengths(job, rows), is_alone)
-    return total(map_items(of_clusters, sums)) - total(lone)
+    value = modularity_of(job, graph, groups, sums)
+    [nodes] = compress(job, is_alone, arange(job, is_alone.length))
+    if not nodes.length:
+        return value
+    lone = Groups(nodes, copy(arange(job, nodes.length)), copy(full(job, nodes.length, 1)))
+    cuts = side_by_side(full(job, nodes.length, 0), take(job, strengths(job, graph.rows), nodes))
+    return value + modularity_of(job, graph, lone, with_loops(job, graph, lone, cuts))

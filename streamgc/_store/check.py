@@ -88,14 +88,14 @@ def find_faults(job: Job, store: Store, tell: Callable[[StreamgcError], object])
 def _other_checks(store: Store) -> Iterator[Callable[[], None]]:
     for name, document in documents(store.manifest).items():
         yield functools.partial(check_document, store.root, name, document)
-    if not store.manifest.weighted:
+    if not store.rows.weights:
         fill = fill_value(store.root, "data", _WEIGHT)
         for chunk in range(store.rows.indices.chunks):
             yield functools.partial(_check_ones, store, chunk, fill is None or fill.item() == 1)
 
 
 def _check_ones(store: Store, chunk: int, may_be_missing: bool) -> None:
-    """streamgc reads no weights of an unweighted graph, but zarr does: they must all be 1."""
+    """streamgc reads no weights where all are 1, but zarr does: they must still be 1."""
     root, entries, name = store.root, store.rows.indices, f"data/c/{chunk}"
     used, size = entries.bytes_in(chunk), min(entries.nbytes, entries.chunk_bytes)
     try:

@@ -171,7 +171,7 @@ class ColumnWriter:
     def close(self) -> Column:
         chunk, offset = divmod(self._written, self.chunk_bytes)
         if offset % PAGE_BYTES:
-            self._sums.append(self._crc)
+            self._sums = [*self._sums, self._crc]
         if offset:
             self._write_checksums(chunk)
         if offset and chunk:
@@ -198,7 +198,7 @@ class ColumnWriter:
         data = np.array(self._sums, "<u4").tobytes()
         write_at(self._checksum_path(chunk), 0, memoryview(data))
         self.checksum = crc32(data, self.checksum)
-        self._sums.clear()
+        self._sums = []
 
     def _chunk_path(self, chunk: int) -> Path:
         return self._root / self.name / "c" / str(chunk)

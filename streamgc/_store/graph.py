@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from streamgc._errors import StreamgcError, counted
 from streamgc._notebook import facts_table
 from streamgc._runtime.files import StrPath
@@ -29,6 +31,8 @@ class Rows(NamedTuple):
     indptr: Column
     indices: Column
     weights: Column | None
+    # Only in a store whose weights float32 does not hold. See weights.py.
+    exact: Column | None = None
 
     @property
     def nodes(self) -> int:
@@ -63,8 +67,10 @@ class Store:
         self.columns = columns = {
             name: manifest.column(root, name, self.running_crcs) for name in manifest.arrays
         }
-        weights = columns["data"] if manifest.weighted else None
-        self.rows = Rows(columns["indptr"], columns["indices"], weights)
+        weights = (columns.get(name) for name in ("data", "exact_data"))
+        self.rows = Rows(columns["indptr"], columns["indices"], *weights)
+        # The weight of each node's loop, if any has one. The rows hold none.
+        self.loops = columns.get("loops")
         self.ids = Ids(columns["ids/offsets"], columns["ids/text"], columns.get("ids/order"))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -92,7 +98,7 @@ class Graph:
 
     Attributes:
         nodes: How many nodes it has.
-        edges: How many edges it has. An undirected edge counts once.
+        edges: How many edges it has, loops included. An undirected edge counts once.
         directed: Whether edges have directions.
         weighted: Whether they have weights.
 
@@ -127,7 +133,7 @@ class Graph:
 
     @property
     def edges(self) -> int:
-        """The number of edges. An undirected edge counts once."""
+        """The number of edges, loops included. An undirected edge counts once."""
         return self._store.manifest.edges
 
     @property
@@ -169,7 +175,8 @@ class Graph:
             node: Its id. An integer stands for its digits.
 
         Returns:
-            The count, whatever the weights. An unknown id raises `StreamgcError`.
+            The count, whatever the weights. A node with a loop is not its own neighbour. An unknown
+            id raises `StreamgcError`.
 
         >>> import streamgc
         >>> streamgc.ingest([("a", "b"), ("a", "c")], "star.zarr").degree("a")
@@ -230,14 +237,17 @@ def _stamp(root: Path | Remote) -> tuple[int, int] | None:
 def describe(manifest: Manifest) -> str:
     direction = "directed" if manifest.directed else "undirected"
     weight = "weighted" if manifest.weighted else "unweighted"
-    sizes = counted(manifest.nodes, "node"), counted(manifest.edges, "edge")
-    return ", ".join([*sizes, direction, weight])
+    loops = f" ({counted(manifest.loops, 'loop')})" * bool(manifest.loops)
+    edges = counted(manifest.edges, "edge") + loops
+    return ", ".join([counted(manifest.nodes, "node"), edges, direction, weight])
 
 
 def facts_of(store: Store) -> dict[str, Any]:
     manifest = store.manifest
-    names = ("nodes", "edges", "directed", "weighted", "max_weight", "total_weight")
+    names = ("nodes", "edges", "loops", "directed", "weighted", "max_weight", "total_weight")
     return {name: getattr(manifest, name) for name in names} | {
+        # As it was written, so that it serves as a threshold.
+        "max_weight": float(str(np.float32(manifest.max_weight))),
         "dropped": dict(manifest.dropped),
         "format_version": manifest.format_version,
         "bytes": store.nbytes,

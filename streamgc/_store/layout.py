@@ -5,9 +5,9 @@ import functools
 import json
 import os
 import zlib
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -28,7 +28,7 @@ from streamgc._store.files import METADATA as METADATA
 from streamgc._store.remote import Remote
 from streamgc._store.stored import StoredColumn
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MOST_NODES = 2**31 - 1
 LONGEST_ID = 2**16
 SMALLEST_WEIGHT = float(np.finfo(np.float32).smallest_subnormal)
@@ -37,16 +37,18 @@ DTYPES = {
     "indptr": "<i8",
     "indices": "<i4",
     "data": "<f4",
+    "exact_data": "<f8",
+    "loops": "<f8",
     "ids/offsets": "<i8",
     "ids/text": "u1",
     "ids/order": "<i4",
     "sizes": "<i4",
+    "node_weights": "<i4",
 }
-ROW_ARRAYS = ("indptr", "indices", "data")
-# A store without these arrays is written as version 1, which more releases open.
-VERSION_2_ARRAYS = {"ids/order", "sizes"}
+# The optional arrays that describe each node, and so follow it into a store that is derived.
+NODE_ARRAYS = ("sizes", "node_weights")
+IdKind = Literal["text", "rows"] | None
 _KEY = "streamgc"
-# Earlier releases refuse an unknown key in the manifest, but pass over another attribute.
 _RULES_KEY = "streamgc-rules"
 
 
@@ -57,14 +59,19 @@ class Rules:
     duplicates: str
     # Whether the weights only count repeats, since the input had none.
     counts_repeats: bool
-    # The highest that has left an edge out.
     min_weight: float
     weight_transform: str | None
+    # Which columns of a table were read, and the options that said how to read its files.
+    columns: dict[str, Any] | None = None
+    options: dict[str, Any] | None = None
+    # A mark of each input whose weights are in the sums.
+    summed: list[str] | None = None
 
 
 @dataclass(frozen=True)
 class Manifest:
     nodes: int
+    # This and the total weight include loops.
     edges: int
     directed: bool
     weighted: bool
@@ -77,6 +84,14 @@ class Manifest:
     format_version: int
     # None if they are not known.
     rules: Rules | None = None
+    loops: int = 0
+    # With loops: the two parts of the total weight, since one may be too small to show in it.
+    loop_weight: float = 0.0
+    row_weight: float = 0.0
+    # Text, even where they look like numbers; or a matrix's row numbers. None if no type is known.
+    ids_are: IdKind = None
+    # How many weights each node had in a METIS file.
+    node_constraints: int = 0
 
     def column(self, root: Root, name: str, known: dict[str, bytes] | None = None) -> StoredColumn:
         array = self.arrays[name]
@@ -95,13 +110,8 @@ class Manifest:
         return [self.column(root, name) for name in self.arrays]
 
 
-def as_weight(value: float) -> float:
-    """Rounded as weights are, so that an edge of 0.7 reaches a threshold of 0.7."""
-    return float(np.float32(value)) if value <= LARGEST_WEIGHT else value
-
-
-def _checksum(fields: dict[str, Any]) -> int:
-    return zlib.crc32(json.dumps(fields, sort_keys=True, separators=(",", ":")).encode())
+def _checksum(values: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(values, sort_keys=True, separators=(",", ":")).encode())
 
 
 def _stored_fields(root: Root) -> dict[str, dict[str, Any]] | None:
@@ -146,8 +156,8 @@ def _read_manifest(root: Path | Remote) -> Manifest:
             f"{root}: the store has format version {version}, and this streamgc reads up to "
             f"{FORMAT_VERSION}. Upgrade streamgc."
         )
-    for fields in stored.values():
-        if fields.pop("checksum", None) != _checksum(fields):
+    for values in stored.values():
+        if values.pop("checksum", None) != _checksum(values):
             raise damaged(root, METADATA, "it does not match its checksum")
     return Manifest(**stored[_KEY], rules=Rules(**own) if (own := stored.get(_RULES_KEY)) else None)
 
@@ -196,8 +206,9 @@ def write_metadata(root: Path, manifest: Manifest) -> None:
 
 def documents(manifest: Manifest) -> dict[str, dict[str, Any]]:
     """The zarr metadata, by file. It is too little to be worth the memory of importing zarr."""
-    fields = asdict(manifest)
-    stored = {_KEY: fields, _RULES_KEY: fields.pop("rules")}
+    values = _set_fields(manifest)
+    rules = values.pop("rules", None)
+    stored = {_KEY: values, _RULES_KEY: rules and _set_fields(rules)}
     attributes = {
         "encoding-type": "csr_matrix",
         "encoding-version": "0.1.0",
@@ -206,10 +217,10 @@ def documents(manifest: Manifest) -> dict[str, dict[str, Any]]:
     }
     nodes = {f"{name}/": _group({}) for name in ("ids", CHECKSUMS, f"{CHECKSUMS}/ids")}
     for name, dtype in DTYPES.items():
-        if name in VERSION_2_ARRAYS and name not in manifest.arrays:
+        if name != "data" and name not in manifest.arrays:
             continue
         itemsize = np.dtype(dtype).itemsize
-        # Unweighted graphs have a `data` of ones, which takes no chunks.
+        # A `data` of ones takes no chunks.
         length = manifest.arrays.get(name, manifest.arrays["indices"])["length"]
         nodes[f"{name}/"] = _array(dtype, length, manifest.chunk_bytes // itemsize)
         if name in manifest.arrays:
@@ -217,6 +228,12 @@ def documents(manifest: Manifest) -> dict[str, dict[str, Any]]:
             nodes[f"{CHECKSUMS}/{name}/"] = _array("<u4", pages, manifest.chunk_bytes // PAGE_BYTES)
     nodes["data/"]["fill_value"] = 1.0
     return {folder + METADATA: node for folder, node in (nodes | {"": _group(attributes)}).items()}
+
+
+def _set_fields(record: Manifest | Rules) -> dict[str, Any]:
+    """A field at its default is left out, as it is in the formats that lack it."""
+    defaults = {field.name: field.default for field in fields(record)}
+    return {name: value for name, value in vars(record).items() if value != defaults[name]}
 
 
 def _group(attributes: dict[str, Any]) -> dict[str, Any]:

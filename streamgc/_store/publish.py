@@ -7,10 +7,8 @@ one is set aside first, and the next run puts it back if this one dies before th
 import contextlib
 import ctypes
 import errno
-import hashlib
 import os
 import sys
-import time
 from collections.abc import Callable
 from pathlib import Path
 
@@ -42,8 +40,6 @@ _STORE, _DISCARDED = "store-", "discarded"
 _TRIES = 8
 # The flag that makes a rename an exchange, on Linux and macOS alike; and Linux's AT_FDCWD.
 _EXCHANGE, _CURRENT_FOLDER = 2, -100
-# The finest date that the usual file systems all keep, in nanoseconds.
-_SECOND, _TICK = 10**9, 100
 
 
 def target_path(path: StrPath) -> Path:
@@ -86,21 +82,6 @@ def recover(target: Path) -> None:
         for dead in abandoned(holders, stays_silent):
             with contextlib.suppress(OSError):
                 (dead.path / OLD).rename(final)
-
-
-def has_mark(target: Path, mark: str) -> bool:
-    """Whether the store was published with this mark."""
-    stamp = stamp_of(target / METADATA)
-    return stamp is not None and stamp[1] == _marked_date(stamp[1] // _SECOND, mark)
-
-
-def _marked_date(second: int, mark: str) -> int:
-    """A mark is the fraction of a second in the date of the manifest.
-
-    So it appears in the same instant as its store, outlasts the run, and changes no byte.
-    """
-    digest = int.from_bytes(hashlib.sha256(f"{second} {mark}".encode()).digest())
-    return second * _SECOND + _TICK * (1 + digest % (_SECOND // _TICK - 1))
 
 
 class Draft:
@@ -154,16 +135,6 @@ class Draft:
         for parent, _, names in os.walk(root, onerror=_refuse_listing):
             job.on_each([os.path.join(parent, name) for name in [*names, "."]], _sync)
         return manifest
-
-    def mark(self, mark: str) -> bool:
-        """Call it between `write` and `publish`. False if the file system cannot keep a mark."""
-        if self._is_published:
-            return True
-        date = _marked_date(int(time.time()) - 1, mark)
-        with contextlib.suppress(OSError):
-            os.utime(self._root / METADATA, ns=(date, date))
-        _sync(str(self._root / METADATA))
-        return has_mark(self._root, mark)
 
     def publish(self) -> Store:
         assert self._manifest is not None

@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from streamgc._compiled.declare import F64, kernel
+from streamgc._compiled.declare import F64, inline, kernel
 from streamgc._runtime.job import Job
 from streamgc._runtime.steps import step
 from streamgc._tables.items import Items, runs
 from streamgc._tables.table import Table, Tables
+
+# A sum as a float, and what rounding has taken from that.
+TWO_PARTS = np.dtype((np.float64, 2))
 
 
 @step
@@ -55,11 +58,16 @@ def largest(items: Items, default: Any = 0) -> Any:
     return max((run.max().item() for run in items.runs()), default=default)
 
 
+@inline
+def add_exactly(rough: float, error: float, value: float) -> tuple[float, float]:
+    """Add to a sum in two parts. Knuth's two-sum finds what the addition rounds away."""
+    result = rough + value
+    added = result - rough
+    return result, error + ((rough - (result - added)) + (value - added))
+
+
 @kernel
 def _add_up(values: F64, rough: float, error: float) -> tuple[float, float]:
-    """Knuth's two-sum finds what each addition rounds away."""
     for value in values:
-        before, rough = rough, rough + value
-        added = rough - before
-        error += (before - (rough - added)) + (value - added)
+        rough, error = add_exactly(rough, error, value)
     return rough, error

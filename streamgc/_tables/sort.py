@@ -7,8 +7,9 @@ from the top digit, which picks each digit from the range that is left, so skew 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from streamgc._compiled.declare import I32, I64, helper, kernel
+from streamgc._compiled.declare import I32, I64, Integers, helper, kernel
 from streamgc._compiled.machine import bit_length
 from streamgc._runtime.budget import Budget
 
@@ -16,34 +17,34 @@ from streamgc._runtime.budget import Budget
 _DIGIT_BITS = 11
 # Shorter spans are sorted by insertion.
 _SHORT = 24
-# A level pushes a span for each digit, and uses up that many of a record's 94 bits.
-_MOST_SPANS = (94 // _DIGIT_BITS + 2) << _DIGIT_BITS
+# A level pushes a span for each digit, and uses up that many of a record's 126 bits.
+_MOST_SPANS = (126 // _DIGIT_BITS + 2) << _DIGIT_BITS
 
 
 class Spare(NamedTuple):
     keys: I64
-    values: I32
+    values: Integers
     counts: I32
     spans: I32
 
 
-def spare_for(budget: Budget, records: int, most: int = 0) -> Spare:
+def spare_for(budget: Budget, records: int, most: int = 0, dtype: DTypeLike = np.int32) -> Spare:
     """With `most`, the caller will put in keys and values of its own, for up to that many."""
     return Spare(
         budget.array(records, np.int64),
-        budget.array(records, np.int32),
+        budget.array(records, dtype),
         budget.array((1 << _DIGIT_BITS) + 1, np.int32),
         budget.array(2 * min(_MOST_SPANS, max(records, most) + 1), np.int32),
     )
 
 
 @kernel
-def sort_records(keys: I64, values: I32, spare: Spare) -> None:
+def sort_records(keys: I64, values: Integers, spare: Spare) -> None:
     sort_span(keys, values, 0, len(keys), spare)
 
 
 @helper
-def sort_span(keys: I64, values: I32, first: int, end: int, spare: Spare) -> None:
+def sort_span(keys: I64, values: Integers, first: int, end: int, spare: Spare) -> None:
     """Sort by key, then value. Neither may be negative."""
     counts, spans = spare.counts, spare.spans
     spans[0], spans[1], top = first, end, 2
@@ -93,7 +94,7 @@ def sort_span(keys: I64, values: I32, first: int, end: int, spare: Spare) -> Non
 
 
 @helper
-def _insertion_sort(keys: I64, values: I32, start: int, stop: int) -> None:
+def _insertion_sort(keys: I64, values: Integers, start: int, stop: int) -> None:
     for i in range(start + 1, stop):
         key, value, at = keys[i], values[i], i
         while at > start and (

@@ -1,6 +1,6 @@
 """Spill: take records in any order, and return them sorted, a key range at a time.
 
-A record is a key of 63 bits, with or without a value of 31 bits. Each lane writes sorted runs
+A record is a key of 63 bits, with or without a value of 31 or 63. Each lane writes sorted runs
 to a file of its own. To read them back, a window slides over every run: all records up to the
 lowest window end form the next range, which a lane sorts while the others fetch theirs.
 Nothing needs to know how keys are spread, so hubs and repeats cannot overfill a buffer.
@@ -13,8 +13,9 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from streamgc._compiled.declare import I32, I64, I32Matrix, I64Matrix, kernel
+from streamgc._compiled.declare import I64, I64Matrix, IntegerMatrix, Integers, kernel
 from streamgc._runtime.frames import ScratchFile
 from streamgc._runtime.job import Job
 from streamgc._runtime.progress import Advance
@@ -37,11 +38,11 @@ _SEARCHED_AT_ONCE = 2**12
 # enough records of each to be worth that.
 _SAMPLES, _RECORDS_PER_SEARCH = 32, 2**18
 
-Consumer = Callable[[I64, I32], object]
+Consumer = Callable[[I64, Integers], object]
 
 
 class _Run(NamedTuple):
-    """It begins after `skipped` of the keys, and at the byte `values_at` of the values."""
+    """It begins after `skipped` of the keys, and its values so many after the byte `values_at`."""
 
     keys: PackedKeys
     skipped: int
@@ -49,10 +50,10 @@ class _Run(NamedTuple):
     values_at: int
     length: int
 
-    def read(self, first: int, keys: I64, values: I32) -> None:
+    def read(self, first: int, keys: I64, values: Integers) -> None:
         self.keys.read(self.skipped + first, keys)
         if len(values):
-            self.values.read(self.values_at + 4 * first, values)
+            self.values.read(self.values_at + values.itemsize * (self.skipped + first), values)
 
     def keys_from(self, first: int, count: int) -> I64:
         self.keys.read(self.skipped + first, keys := np.empty(count, np.int64))
@@ -66,11 +67,7 @@ class _Run(NamedTuple):
         return low + int(self.keys_from(low, high - low).searchsorted(key))
 
     def without(self, count: int) -> "_Run":
-        return self._replace(
-            skipped=self.skipped + count,
-            values_at=self.values_at + 4 * count,
-            length=self.length - count,
-        )
+        return self._replace(skipped=self.skipped + count, length=self.length - count)
 
 
 class RowShard(NamedTuple):
@@ -82,14 +79,15 @@ class RowShard(NamedTuple):
 
 
 class _Buffer:
-    def __init__(self, job: Job, records: int, with_values: bool, merges: bool = False) -> None:
+    def __init__(self, spill: "Spill", records: int, merges: bool = False) -> None:
+        job, with_values = spill.job, spill.with_values
         self.keys = job.budget.array(records, np.int64)
-        self.values = job.budget.array(records * with_values, np.int32)
-        self._spare = spare_for(job.budget, records) if with_values else None
+        self.values = job.budget.array(records * with_values, spill.dtype)
+        self._spare = spare_for(job.budget, records, dtype=spill.dtype) if with_values else None
         # Only in a merge do the keys lie close together.
         self._short = job.budget.array(records * (merges and not with_values), np.int32)
 
-    def sort(self, count: int) -> tuple[I64, I32]:
+    def sort(self, count: int) -> tuple[I64, Integers]:
         keys, values = self.keys[:count], self.values[:count]
         if self._spare is not None:
             sort_records(keys, values, self._spare)
@@ -103,11 +101,10 @@ class _Buffer:
 class Spill(Reducer):
     """Without values, every array of values that it takes or gives is empty."""
 
-    def __init__(self, job: Job, with_values: bool) -> None:
-        self.job = job
-        self.with_values = with_values
-        self._record_bytes = 12 if with_values else 8
-        self.buffer_bytes = 24 if with_values else 8
+    def __init__(self, job: Job, with_values: bool, dtype: DTypeLike = np.int32) -> None:
+        self.job, self.with_values, self.dtype = job, with_values, np.dtype(dtype)
+        self._record_bytes = 8 + self.dtype.itemsize * with_values
+        self.buffer_bytes = self._record_bytes * (1 + with_values)
         self._runs: list[_Run] = []
 
     def add(self, other: "Spill") -> None:
@@ -120,11 +117,11 @@ class Spill(Reducer):
         """A writer for one lane, with a buffer of about `room` bytes. Flush it when done."""
         return SpillWriter(self, max(1, min(room // self.buffer_bytes, _LONGEST_RUN)))
 
-    def write_run(self, file: ScratchFile, keys: I64, values: I32) -> None:
+    def write_run(self, file: ScratchFile, keys: I64, values: Integers) -> None:
         self._runs.append(_Run(write_packed(file, keys), 0, file, file.append(values), len(keys)))
 
     def _with(self, runs: list[_Run]) -> "Spill":
-        spill = Spill(self.job, self.with_values)
+        spill = Spill(self.job, self.with_values, self.dtype)
         spill._runs = runs
         return spill
 
@@ -166,10 +163,10 @@ class Spill(Reducer):
         runs, self._runs = self._runs, []
         self._merge(runs, records, consume, advance, prepare)
 
-    def unsorted(self, records: int) -> Iterator[tuple[I64, I32]]:
+    def unsorted(self, records: int) -> Iterator[tuple[I64, Integers]]:
         """Yield every record in no order, in batches that share one buffer, and empty the spill."""
         keys = self.job.budget.array(records, np.int64)
-        values = self.job.budget.array(records * self.with_values, np.int32)
+        values = self.job.budget.array(records * self.with_values, self.dtype)
         runs, self._runs = self._runs, []
         for run in runs:
             for first in range(0, run.length, records):
@@ -181,7 +178,7 @@ class Spill(Reducer):
         group, self._runs = self._runs[:count], self._runs[count:]
         files = self.job.scratch_file("runs"), self.job.scratch_file("runs")
 
-        def append(keys: I64, values: I32) -> None:
+        def append(keys: I64, values: Integers) -> None:
             files[0].append(keys)
             files[1].append(values)
 
@@ -201,17 +198,17 @@ class Spill(Reducer):
             return
         job = self.job
         width = min(records // len(runs), _WIDEST_WINDOW)
-        merger = _Merger(job, runs, width, self.with_values)
+        merger = _Merger(self, runs, width)
         size = len(runs) * width
-        lanes = [_Buffer(job, size, self.with_values, merges=True) for _ in range(job.threads)]
+        lanes = [_Buffer(self, size, merges=True) for _ in range(job.threads)]
 
-        def work(lane: _Buffer, count: int) -> tuple[I64, I32]:
+        def work(lane: _Buffer, count: int) -> tuple[I64, Integers]:
             batch = lane.sort(count)
             if prepare:
                 prepare(*batch)
             return batch
 
-        def commit(_: _Buffer, batch: tuple[I64, I32]) -> None:
+        def commit(_: _Buffer, batch: tuple[I64, Integers]) -> None:
             consume(*batch)
             advance(len(batch[0]))
 
@@ -247,7 +244,7 @@ def filling(
 class SpillWriter:
     def __init__(self, spill: Spill, records: int) -> None:
         self._spill = spill
-        self._buffer = _Buffer(spill.job, records, spill.with_values)
+        self._buffer = _Buffer(spill, records)
         self._file: ScratchFile | None = None
         self._count = 0
 
@@ -256,7 +253,7 @@ class SpillWriter:
         """How many more records fill its buffer."""
         return len(self._buffer.keys) - self._count
 
-    def add(self, keys: I64, values: I32 | None = None) -> None:
+    def add(self, keys: I64, values: Integers | None = None) -> None:
         buffer, done = self._buffer, 0
         while done < len(keys):
             size = min(len(keys) - done, len(buffer.keys) - self._count)
@@ -279,18 +276,18 @@ class _Windows(NamedTuple):
     """Row r holds the next records of run r, from head[r] to tail[r]."""
 
     keys: I64Matrix
-    values: I32Matrix
+    values: IntegerMatrix
     head: I64
     tail: I64
     unread: I64
 
 
 class _Merger:
-    def __init__(self, job: Job, runs: list[_Run], width: int, with_values: bool) -> None:
-        self._runs = runs
+    def __init__(self, spill: Spill, runs: list[_Run], width: int) -> None:
+        self._runs, job = runs, spill.job
         self._windows = _Windows(
             job.budget.array((len(runs), width), np.int64),
-            job.budget.array((len(runs), width * with_values), np.int32),
+            job.budget.array((len(runs), width * spill.with_values), spill.dtype),
             *job.budget.array((3, len(runs)), np.int64),
         )
         self._windows.unread[:] = [run.length for run in runs]
@@ -333,7 +330,7 @@ def _make_room(windows: _Windows, hungry: I64) -> int:
 
 
 @kernel
-def _take_range(windows: _Windows, keys: I64, values: I32, cuts: I64) -> int:
+def _take_range(windows: _Windows, keys: I64, values: Integers, cuts: I64) -> int:
     """Move out every record that no unread one precedes; or none, if they would not fit."""
     with_values = windows.values.shape[1] > 0
     last_key = last_value = _NO_LIMIT

@@ -13,7 +13,7 @@ from streamgc._store import publish
 from tests.conftest import write
 from tests.faults.conftest import forked, streamgc
 from tests.faults.test_resume import check_kills, taken_outputs
-from tests.reference import files_of, stored_edges
+from tests.reference import files_of
 
 pytestmark = pytest.mark.usefixtures("workplace")
 ADD = "ingest out/store more.tsv -o out/store --force --threads 1"
@@ -55,7 +55,7 @@ def test_adding_in_place_may_be_killed_at_each_step(versions, monkeypatch, excha
         left = [moment]
 
         def count(event, _):
-            left[0] -= event in ("open", "os.rename", "os.remove", "os.rmdir", "os.utime")
+            left[0] -= event in ("open", "os.rename", "os.remove", "os.rmdir")
             if not left[0]:
                 left[0] = -1
                 os.kill(os.getpid(), signal.SIGKILL)
@@ -78,25 +78,6 @@ def test_adding_in_place_may_be_killed_at_each_step(versions, monkeypatch, excha
     assert old in seen
     assert new in seen
     assert ({} in seen) != exchanges
-
-
-def test_the_same_addition_is_not_made_twice_in_a_row(versions, caplog):
-    shutil.copytree("old", "out/store")
-    assert streamgc(ADD) == streamgc(ADD.replace("more", "./more")) == 0
-    assert files_of(Path("out/store")) == versions[1]
-    assert "stays as it is" in caplog.text
-    # Another day's file, of the same name and content.
-    write(Path("more.tsv"), "a b 4\nc d 8\n")
-    assert streamgc(ADD) == 0
-    assert stored_edges(api.open("out/store"))["c", "d"] == 16
-
-
-def test_edges_that_cannot_be_known_again_are_added_with_a_warning(versions, caplog):
-    for _ in range(2):
-        assert "count twice" not in caplog.text
-        graph = api.ingest(["old", [("x", "y", 2)]], "old", force=True)
-    assert "count twice" in caplog.text
-    assert stored_edges(graph)["x", "y"] == 4
 
 
 def test_of_two_additions_at_once_none_is_lost_unsaid(versions):

@@ -5,7 +5,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+import zarr
 
 import streamgc
 from streamgc._cli.main import run
@@ -51,6 +53,10 @@ def _inputs(tmp_path, monkeypatch):
         "export g.graph.i* -o g.graph",
         "export g.zarr --names g.tsv.nodes.csv -o g.tsv",
         "report d/*.tsv found -o d/north.tsv",
+        "components g.zarr -o g.zarr/zarr.json",
+        "export g.zarr edges.tsv -o g.zarr/indices/c/0",
+        "communities g.zarr --supernodes g.zarr --force",
+        "export g.zarr --clusters found -o g.zarr --force",
     ],
 )
 def test_every_command(command, capsys):
@@ -66,11 +72,19 @@ def test_python():
         streamgc.export(["g.zarr", "d/*.tsv"], Path("d/north.tsv"))
     with pytest.raises(streamgc.StreamgcError, match="both input and output"):
         streamgc.report("d", [["a", "b"]], "linked/south.tsv")
+    with pytest.raises(streamgc.StreamgcError, match="both input and output"):
+        streamgc.partition(streamgc.open("g.zarr"), 2, supernodes="g.zarr", force=True)
     with pytest.raises(streamgc.StreamgcError, match="two outputs"):
         streamgc.generate("caveman", "d/caves", nodes=20, truth="linked/caves")
     assert files_of(Path()) == before
     # What an earlier call read is no input of this one.
     streamgc.export("g.zarr", "d/north.tsv")
+
+
+def test_a_zarr_group_of_another_program():
+    zarr.open_group("other.zarr", mode="w")["edges"] = np.array([[0, 1], [1, 2], [2, 3]])
+    with pytest.raises(streamgc.StreamgcError, match="a part of an input"):
+        streamgc.export("other.zarr", "other.zarr/edges/c/0/0")
 
 
 def test_a_file_that_comes_as_standard_input():

@@ -92,10 +92,12 @@ def test_folders_that_would_give_a_wrong_graph(read, packed, files, message):
     assert message in outcome.said
 
 
-def test_parts_of_such_a_folder_are_doubted(read, tmp_path):
+def test_parts_of_such_a_folder_are_refused(read, tmp_path):
     (tmp_path / "t/_delta_log").mkdir(parents=True)
-    parts = [write(tmp_path / "t" / name, EDGES) for name in "ab"]
-    assert "a Delta table" in read(parts).said
+    (tmp_path / "t/day=1").mkdir()
+    outcome = read([write(tmp_path / "t/day=1" / name, EDGES) for name in "ab"])
+    assert outcome.edges is None
+    assert "a Delta table" in outcome.said
 
 
 def test_the_advice_for_an_end_in_folder_names(read, tmp_path):

@@ -3,10 +3,12 @@
 from streamgc._formats.edgewriter import EdgeWriter
 
 
-def weight_of(writer: EdgeWriter, value: str, is_loop: bool, place: str) -> float:
+def weight_of(writer: EdgeWriter, value: object, is_loop: bool, place: str) -> float:
     """`writer.weight`, but a loop may have the distance 0, which has no inverse."""
-    is_excused = is_loop and writer.hints.weight_transform == "inverse"
-    return 1.0 if is_excused else writer.weight(value, place)
+    is_excused = (
+        is_loop and writer.hints.weight_transform == "inverse" and not str(value).strip("+-0. ")
+    )
+    return 0.0 if is_excused else writer.weight(value, place)
 
 
 def warn_of_more_graphs(writer: EdgeWriter, place: str) -> None:

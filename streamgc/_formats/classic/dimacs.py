@@ -65,7 +65,11 @@ def read(source: Source, writer: EdgeWriter) -> None:
     elif count != declared and (count != 2 * declared or balance % 2**64):
         cause = f"it ends after {count:,} edges, but the header declares {declared:,}"
         raise writer.fault(reader.last_line, cause, "Download it again, or mend the header")
-    if kind in _LESS_IS_CLOSER and writer.has_weighed and not writer.hints.weight_transform:
+    if (
+        kind in _LESS_IS_CLOSER
+        and writer.has_weighed
+        and not (writer.hints.weight_transform or writer.hints.is_untransformed)
+    ):
         writer.doubt(
             f"its weights are {_LESS_IS_CLOSER[kind]}, so less is closer. "
             "Pass --weight-transform inverse or --weight none."

@@ -17,6 +17,7 @@ from streamgc._formats.classic.numbers import (
 from streamgc._formats.edgewriter import EdgeWriter
 from streamgc._formats.source import Source
 from streamgc._formats.text import Text
+from streamgc._tables.table import Table
 
 CODES = (0, 1, 10, 11, 100, 101, 110, 111)
 _ADVICE = "Mend the file, or pass --format if it is not METIS"
@@ -39,6 +40,9 @@ def read(source: Source, writer: EdgeWriter) -> None:
     writer.count_nodes(nodes, header.line(0))
     skipped, width = row_shape(code, constraints)
     writer.start(f"METIS; {'edge weights' if width == 2 else 'no weights'}", width == 2)
+    if code // 10 % 10:
+        writer.traits.node_weights = Table(writer.job, 0)
+        writer.traits.node_constraints = max(1, constraints)
     entries, balance, node_weights, rest = 0, 0, 0, header[:0]
     for batch in reader:
         if len(late := np.flatnonzero(batch.places[:, ROW] > nodes)):
@@ -46,6 +50,13 @@ def read(source: Source, writer: EdgeWriter) -> None:
             raise writer.fault(batch.line(late[0]), cause, _ADVICE)
         is_neighbour = batch.places[:, COLUMN] >= skipped
         node_weights += int((~is_neighbour).sum())
+        if writer.traits.node_weights:
+            # A node's size comes before its weights.
+            loads = batch[batch.places[:, COLUMN] == code // 100]
+            if len(wrong := np.flatnonzero(~are_whole(loads.values, 0, 2**31 - 1))):
+                cause = "a node's weight is not a whole number from 0 to 2^31 - 1"
+                raise writer.fault(loads.line(wrong[0]), cause, _ADVICE)
+            writer.traits.node_weights.append(loads.values)
         numbers = batch[is_neighbour].after(rest)
         whole = len(numbers.values) // width * width
         numbers, rest = numbers[:whole], numbers[whole:]

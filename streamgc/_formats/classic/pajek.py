@@ -210,6 +210,7 @@ class _Matrix:
             rows, columns = np.divmod(cells, self._columns)
             ends = rows + 1, columns + 1 + self._first_mode
             weights = np.array(values, object)
+            self._writer.holds_hits = True
             self._writer.columns(*ends, weights, places.__getitem__, self._first_mode > 0)
             self._cells.clear()
 

@@ -4,9 +4,11 @@ In this order: the user's flags, a known layout, the columns' names, and evidenc
 Evidence against a guess is a refusal. What only leaves a doubt is a warning.
 """
 
+import dataclasses
+
 from streamgc._errors import StreamgcError, require, shown
 from streamgc._formats.hints import Hints
-from streamgc._formats.meaning import layouts, names
+from streamgc._formats.meaning import layouts, names, remembered
 from streamgc._formats.meaning.ends import settle_ends
 from streamgc._formats.meaning.evidence import are_triples
 from streamgc._formats.meaning.kinds import settle_sides
@@ -16,7 +18,7 @@ from streamgc._formats.meaning.meaning import Meaning
 from streamgc._formats.meaning.names import Strength
 from streamgc._formats.meaning.sample import Sample
 from streamgc._formats.meaning.weight import doubt_weights, likely_weight
-from streamgc._formats.meaning.words import untyped
+from streamgc._formats.meaning.words import SIMILARITIES, untyped, words_of
 
 
 def chosen_column(sample: Sample, flag: str, choice: str | int) -> int:
@@ -35,6 +37,7 @@ def chosen_column(sample: Sample, flag: str, choice: str | int) -> int:
 
 
 def settle(sample: Sample, hints: Hints) -> Meaning:
+    hints = dataclasses.replace(hints, **remembered.flags_for(sample, hints))
     meaning = _from_flags(sample, hints)
     layout = meaning.layout = _layout_of(sample, hints)
     if meaning.source < 0 or meaning.target < 0:
@@ -56,6 +59,10 @@ def settle(sample: Sample, hints: Hints) -> Meaning:
     if meaning.weight >= 0 and not hints.weight_transform:
         doubt_weights(sample, hints, meaning)
     settle_sides(sample, hints, meaning)
+    remembered.require_same_columns(sample, hints, meaning)
+    meaning.record = remembered.record_of(sample, meaning)
+    measure = words_of(sample.title(meaning.weight)) if meaning.weight >= 0 else ()
+    meaning.holds_hits = layout.holds_hits or not SIMILARITIES.isdisjoint(measure)
     meaning.titles = tuple(sample.titles[at].lower() for at in meaning.columns[:2] if sample.titles)
     meaning.facts = [layout.name] * bool(layout.name) + _facts(sample, meaning)
     return meaning

@@ -34,6 +34,8 @@ class KnownLayout(NamedTuple):
     stops_at: bytes = b""
     # Columns that say which table each end's id comes from.
     scopes: tuple[str, str] | None = None
+    # Whether it compares all with all, so that each node also meets itself.
+    holds_hits: bool = False
     refusal: str = ""
 
 
@@ -56,6 +58,7 @@ LAYOUTS = [
         ["bit ?score|bits"],
         names=["bit ?score|bits"],
         distance=("e[ .]?value", "neg-log10"),
+        holds_hits=True,
     ),
     KnownLayout(
         _BLAST,
@@ -63,6 +66,7 @@ LAYOUTS = [
         [12],
         row=rf"(?!(\d++(\.0)?\t)*$){_ID * 2}{_PERCENT}{_POSITIVE}{_WHOLE * 6}{_NUMBER * 2}",
         distance=(11, "neg-log10"),
+        holds_hits=True,
     ),
     KnownLayout(
         "PAF",
@@ -70,6 +74,7 @@ LAYOUTS = [
         [10],
         row=rf"{_ID}{_WHOLE * 3}[-+*]\t{_ID}{_WHOLE * 6}",
         missing=("*",),
+        holds_hits=True,
         is_ragged=True,
     ),
     KnownLayout(
@@ -95,28 +100,40 @@ LAYOUTS = [
         missing=("-",),
     ),
     KnownLayout(
-        "Mash", [(1, 2)], [3], row=rf"{_ID * 2}{_NUMBER * 2}\d++/\d++\t$", distance=(3, "one-minus")
+        "Mash",
+        [(1, 2)],
+        [3],
+        row=rf"{_ID * 2}{_NUMBER * 2}\d++/\d++\t$",
+        distance=(3, "one-minus"),
+        holds_hits=True,
     ),
     KnownLayout(
-        "skani", [("ref file", "query file"), ("ref name", "query name")], ["ani"], names=["ani"]
+        "skani",
+        [("ref file", "query file"), ("ref name", "query name")],
+        ["ani"],
+        names=["ani"],
+        holds_hits=True,
     ),
     KnownLayout(
         "FastANI",
         [(1, 2)],
         [3],
         row=rf"([^\t]*\.f(a|na|asta)(\.gz)?\t){{2}}{_PERCENT}{_WHOLE * 2}$",
+        holds_hits=True,
     ),
     KnownLayout(
         "sourmash",
         [("query name", "match name"), ("query md5", "match md5")],
         ["jaccard", "max containment", "containment"],
         names=["query md5"],
+        holds_hits=True,
     ),
     KnownLayout(
         "Splink",
         weights=["match probability"],
         names=["match probability", ".+ l", ".+ r"],
         scopes=("source dataset l", "source dataset r"),
+        holds_hits=True,
     ),
     KnownLayout(
         "Neo4j", [(r"[^:]*:start id(?:\((?P<kind>.*)\))?", r"[^:]*:end id(?:\((?P<kind>.*)\))?")]

@@ -1,7 +1,7 @@
 """What has been settled about a table of edges."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from streamgc._formats.meaning.layouts import PLAIN, KnownLayout
 
@@ -18,6 +18,10 @@ class Meaning:
     layout: KnownLayout = PLAIN
     # Of the ends, in lower case, if the columns have names.
     titles: tuple[str, ...] = ()
+    # Whether its rows are hits or similarities, among which each node meets itself.
+    holds_hits: bool = False
+    # Its columns, as a store remembers them.
+    record: dict[str, Any] | None = None
     two_sided: bool = False
     side_doubt: SideDoubt = None
     # For the note that says how the table was read.

@@ -34,7 +34,7 @@ def likely_weight(sample: Sample, hints: Hints, meaning: Meaning) -> int:
 
 def _has_numbers(sample: Sample, column: int) -> bool:
     """One is enough: the rows that have none are then errors, not silently unweighted."""
-    return any(NUMBER.fullmatch(row[column]) for row in sample.rows)
+    return not sample.rows or any(NUMBER.fullmatch(row[column]) for row in sample.rows)
 
 
 def _named_weight(sample: Sample, hints: Hints, meaning: Meaning, free: list[int]) -> int:
@@ -45,11 +45,7 @@ def _named_weight(sample: Sample, hints: Hints, meaning: Meaning, free: list[int
     if hints.weight_transform not in (None, "abs") and len(distances) == 1:
         return distances[0]
     for column in (at for at in names.named_weights(sample.titles) if at in free):
-        if (
-            _has_numbers(sample, column)
-            or "weight" in words_of(sample.titles[column])
-            or not sample.rows
-        ):
+        if _has_numbers(sample, column) or "weight" in words_of(sample.titles[column]):
             return column
         meaning.warnings.append(
             f"{sample.described(column)} starts without numbers, and is not taken for the weight. "
@@ -82,7 +78,7 @@ def doubt_weights(sample: Sample, hints: Hints, meaning: Meaning) -> None:
     transform = measures.needed_transform(sample, meaning.source, meaning.target, column)
     if distance and layouts.find(distance[0], sample) == column:
         transform = distance[1]
-    if transform:
+    if transform and not hints.is_untransformed:
         meaning.warnings.append(measures.reversed_warning(sample.described(column), transform))
     elif hints.weight is None and not meaning.layout.name and not _is_named_weight(sample, column):
         later = range(column + 1, min(sample.width, 20))

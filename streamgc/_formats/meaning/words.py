@@ -61,6 +61,16 @@ DISTANCES = {
     **dict.fromkeys(_set("evalue eval pvalue pval qvalue qval padj fdr"), "neg-log10"),
     **dict.fromkeys(_set("distance distances dist dissimilarity cost"), "inverse"),
 }
+# Measures by which every node is closest to itself.
+SIMILARITIES = (
+    _set(
+        """
+        aai ani bits bitscore containment cor corr correlation cos cosine dice identity jaccard
+        pearson pident r2 sim similarity spearman tanimoto
+        """
+    )
+    | DISTANCES.keys()
+) - {"cost"}
 MEASURES = (
     _set(
         """
