@@ -75,6 +75,7 @@ class ClusterFiles:
         **fields: Any,
     ) -> None:
         self.count, self.fields, self._nodes = groups.length, fields, store.rows.nodes
+        self.fields["_origin"] = store.manifest.ids_are, store.rows.nodes
         self._begin(job.scratch)
         try:
             copy_ids(job, store.ids, groups.members, ids := IdWriter(self._root))

@@ -1,5 +1,6 @@
 """AnnData, networkx and igraph: as inputs, and with the clusters put back."""
 
+import copy
 import json
 import pickle
 
@@ -147,11 +148,11 @@ def target_of(kind, graph, folder):
         cells = anndata.AnnData(obs=pd.DataFrame(index=list(map(str, graph))))
         cells.obsp["connectivities"] = nx.to_scipy_sparse_array(graph, dtype=float)
         return cells, lambda: cells.obs["cluster"].tolist()
-    copy = igraph.Graph.from_networkx(graph)
+    twin = igraph.Graph.from_networkx(graph)
     if kind != "from_networkx":
         getattr(nx, f"write_{kind.lower()}")(graph, path := str(folder / "graph"))
-        copy = getattr(igraph.Graph, f"Read_{kind}")(path)
-    return copy, lambda: copy.vs["cluster"]
+        twin = getattr(igraph.Graph, f"Read_{kind}")(path)
+    return twin, lambda: twin.vs["cluster"]
 
 
 def are_the_caves(labels, graph):
@@ -188,6 +189,24 @@ def test_a_file_of_rows_is_not_taken_for_names(kind, tmp_path):
         streamgc.annotate(target, rows)
     streamgc.annotate(target, rows, match="row")
     assert list(map(int, labels())) == [7 + node // 5 for node in graph]
+
+
+def test_a_result_knows_its_rows_where_the_object_has_no_edges():
+    cells = cells_named("534210")
+    by_row, by_name = (
+        streamgc.components(given, min_size=2) for given in (cells.obsp["connectivities"], cells)
+    )
+    del cells.obsp["connectivities"]
+    for found in (by_row, copy.copy(by_row), pickle.loads(pickle.dumps(by_row[:])), by_name):
+        streamgc.annotate(cells, found)
+        assert labels_in(cells.obs["cluster"]) == LABELS
+    with pytest.raises(StreamgcError, match="row numbers of a graph of 6 nodes"):
+        streamgc.annotate(cells[:5].copy(), by_row)
+    with pytest.raises(StreamgcError, match="row numbers"):
+        streamgc.annotate(nx.empty_graph(range(1, 7)), by_row)
+    for target in (cells_named("abcdef"), igraph.Graph(6)):
+        with pytest.raises(StreamgcError, match="match='row'"):
+            streamgc.annotate(target, by_name)
 
 
 def test_rows_may_count_from_one(tmp_path):

@@ -207,3 +207,13 @@ def test_the_flag_wins_over_the_name_and_csv_may_be_compressed(tmp_path):
     written("components", graph, "f.db", "--output-format", "parquet")
     assert pl.read_parquet("f.db").rows() == [(1, 0), (2, 0)]
     assert pd.read_csv(written("components", graph, "f.nodes.csv.gz")).shape == (2, 2)
+
+
+@pytest.mark.parametrize("kind", [str, int])
+def test_ids_keep_the_type_that_they_came_with(kind, tmp_path):
+    ids = list(map(kind, [101, 102, 103]))
+    edges, path = tmp_path / "edges.parquet", tmp_path / "found.parquet"
+    pd.DataFrame({"source": ids[:2], "target": ids[1:]}).to_parquet(edges)
+    assert run(["components", str(edges), "-o", str(path)]) == 0
+    assert pd.read_parquet(path)["node"].tolist() == ids
+    assert streamgc.to_node_table(edges, path)["node"].tolist() == ids

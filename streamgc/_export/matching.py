@@ -94,7 +94,7 @@ def _chosen(given: Given, nodes: Nodes, found: dict[str, I64]) -> str:
             f"has {'other rows' if nodes.has_rows else 'no rows'}. Pass the object that they were "
             f"found in, or say what they are with match={_choices([*names, 'row'])}.",
         )
-        likely, rows = rows[0], []
+        likely = rows[0]
     # The names of some of the rows may be numbers too, as after a filter on the default ones.
     elif rows and (not likely or known[likely] < len(given.ids) == nodes.length):
         likely = rows[0]

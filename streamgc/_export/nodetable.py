@@ -68,7 +68,7 @@ def cluster_titles(values: Sequence[float | None], stem: str = "cluster") -> lis
 
 def has_integer_ids(store: Store) -> bool:
     """Ids that came as text stay text, though they be digits."""
-    return are_integers(store.ids)
+    return store.manifest.ids_are != "text" and are_integers(store.ids)
 
 
 def are_integers(ids: Ids) -> bool:
