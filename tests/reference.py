@@ -1,9 +1,11 @@
 """Plain versions of what the kernels do. They import nothing from streamgc."""
 
 import itertools
+import json
 import math
 import random
 from decimal import Decimal
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -48,15 +50,15 @@ def _shortest(weight):
     return float(str(weight))
 
 
-def expected_store(edges, directed=False, duplicates="max", min_weight=0):
+def expected_store(edges, directed=False, duplicates="max", min_weight=0, loops=False):
     names = {str(end) for edge in edges for end in edge[:2]}
     ids = sorted(names, key=lambda name: (len(name.encode()), name.encode()))
     number = {name: place for place, name in enumerate(ids)}
     repeats = {}
     for source, target, *weight in edges:
         pair = number[str(source)], number[str(target)]
-        if pair[0] != pair[1] and weight != [0]:
-            for key in [pair] if directed else [pair, pair[::-1]]:
+        if (loops or pair[0] != pair[1]) and weight != [0]:
+            for key in {pair} if directed else {pair, pair[::-1]}:
                 repeats.setdefault(key, []).append(Decimal(str(weight[0] if weight else 1)))
     matrix = sparse.dok_array((len(ids), len(ids)), dtype=np.float32)
     for key, weights in repeats.items():
@@ -75,6 +77,16 @@ def assert_same_store(path, expected):
 
 def files_of(folder):
     return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
+def graph_files(folder):
+    """As `files_of`, without the record of where its edges came from."""
+    files = files_of(folder)
+    attributes = json.loads(files[Path("zarr.json")])["attributes"]
+    manifest, rules = attributes["streamgc"], attributes.get("streamgc-rules", {})
+    for key in ("checksum", "ids_are", "columns", "options", "summed"):
+        manifest.pop(key, None), rules.pop(key, None)
+    return files | {Path("zarr.json"): attributes}
 
 
 def clique(nodes, *weight):
@@ -100,6 +112,7 @@ class Scorer:
         self.number = {name: place for place, name in enumerate(ids)}
         self.matrix = matrix.toarray().astype(float)
         self.matrix /= max(1, self.matrix.max())
+        self.graph = graph_of(edges, directed, loops=True)
 
     def _inside(self, members):
         nodes = [self.number[member] for member in members]
@@ -113,8 +126,10 @@ class Scorer:
         return nx.is_connected(nx.from_numpy_array(self._inside(members)))
 
     def conductance(self, members):
-        graph = nx.from_numpy_array(self.matrix + self.matrix.T)
-        nodes = [self.number[member] for member in members]
+        """An edge of a directed graph counts at both its ends."""
+        graph, nodes = nx.MultiGraph(), list(members)
+        graph.add_nodes_from(self.graph)
+        graph.add_edges_from(self.graph.edges(data=True))
         has_cut = nx.cut_size(graph, nodes, weight="weight")
         return nx.conductance(graph, nodes, weight="weight") if has_cut else 0
 
@@ -162,10 +177,11 @@ def random_graph(seed, nodes, chance, weighted=False, directed=False):
     return edges, expected_store(edges, directed)[1].toarray().astype(float)
 
 
-def graph_of(edges):
-    """The undirected networkx graph that an ingest gives, with ids as text."""
-    ids, matrix = expected_store(edges)
-    graph = nx.from_scipy_sparse_array(matrix.astype(float))
+def graph_of(edges, directed=False, loops=False):
+    """The networkx graph that an ingest gives, with ids as text."""
+    ids, matrix = expected_store(edges, directed, loops=loops)
+    kind = nx.DiGraph if directed else nx.Graph
+    graph = nx.from_scipy_sparse_array(matrix.astype(float), create_using=kind)
     return nx.relabel_nodes(graph, dict(enumerate(ids)))
 
 

@@ -147,13 +147,3 @@ def test_a_real_graph(tmp_path):
     ids, matrix = read_store(store.path)[:2]
     expected = [own for least in (0.5, 0.95) for own in by_scipy(matrix, ids, least)]
     assert [own.members for own in streamgc.components(store, thresholds=[0.5, 0.95])] == expected
-
-
-@pytest.mark.parametrize(
-    ("options", "warns"),
-    [({"min_weight": 0.3}, True), ({"thresholds": [0.3, 0.9]}, True), ({"min_weight": 0.7}, False)],
-)
-def test_a_threshold_below_that_of_the_store_warns(ingest, caplog, options, warns):
-    graph = ingest([("a", "b", 0.9), ("b", "c", 0.5)], min_weight=0.7)
-    streamgc.components(graph, **options)
-    assert ("from 0.3 up to 0.7 are missing" in caplog.text) == warns

@@ -155,9 +155,9 @@ def _fold(keys: I64, weights: Floats, state: _State) -> tuple[int, int, int, int
     open_key, next_row = state.counts[_OPEN_KEY], state.counts[_NEXT_ROW]
     total, lost, loop = state.sums[_WEIGHT], state.sums[_LOST], state.sums[_LOOP]
     used = rows = entries = light = 0
-    is_sum = state.counts[_IS_SUM] != 0
+    is_sum, is_exact = state.counts[_IS_SUM] != 0, weights.itemsize == 8
     # A sum in scratch must not overflow. A store refuses one that is too large.
-    most = LARGEST_WEIGHT if weights.itemsize == 4 else np.inf
+    most = np.inf if is_exact else LARGEST_WEIGHT
     while used < len(keys):
         key = keys[used]
         weight = np.float64(weights[used]) if len(weights) else 1.0
@@ -166,7 +166,7 @@ def _fold(keys: I64, weights: Floats, state: _State) -> tuple[int, int, int, int
             used, is_sum = used + 1, state.add
             continue
         if open_key >= 0:
-            total = tidied(total + lost, total) if is_sum else total
+            total = tidied(total + lost, total) if is_sum and is_exact else total
             state.indices[entries], state.weights[entries] = open_key & LOW_HALF, min(total, most)
             if open_key >> 32 == open_key & LOW_HALF:
                 loop = total

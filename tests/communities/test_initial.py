@@ -82,11 +82,12 @@ def test_a_word_is_kept_and_many_lost_nodes_are_told(ingest, caplog):
     assert [own.levelname for own in caplog.records if "left out 2" in own.message] == ["WARNING"]
 
 
-def test_a_result_can_replace_the_file_that_it_starts_from(tmp_path):
+def test_a_result_does_not_replace_the_file_that_it_starts_from(tmp_path):
     edges = str(write(tmp_path / "edges", [*clique("abcd"), *clique("xyz")]))
     path = write(tmp_path / "found.labels", [("a", 7), ("b", 7), ("x", 4), ("y", 4)])
-    assert run(["communities", edges, "--initial", str(path), "-o", str(path)]) == 0
-    labels = dict(line.split("\t") for line in path.read_text().splitlines())
+    command, new = ["communities", edges, "--initial", str(path), "-o"], tmp_path / "new.labels"
+    assert (run([*command, str(path)]), run([*command, str(new)])) == (2, 0)
+    labels = dict(line.split("\t") for line in new.read_text().splitlines())
     assert labels == labels_of({"7": "abcd", "4": "xyz"})
 
 

@@ -95,7 +95,6 @@ def test_a_flag_overrides_each_guess(ingest, text, options, edges):
         ("", "it is empty"),
         (gzip.compress(b"", mtime=0), "it is empty"),
         ("# only\n\n", "there is no edge"),
-        ("source,target\n", "there is no edge"),
         ("a b 1\nc\n", "line 2: it has 1 field, and the first line has 3"),
         ("1 2\n3 4 5\n", "line 2: it has 3 fields"),
         ("1\t2\n3\t4\n5\n", "line 3: it has 1 field"),
@@ -159,7 +158,8 @@ def test_guesses_and_losses_are_told(ingest, caplog):
         "comma-separated; line 2 is a header",
         'weights from column 4 ("score"); unused: column 3 ("kind")',
         "Raised 1 weight",
-        "1 loop, 1 repeated edge, 1 zero weight, 1 comment line",
+        "2 edges (1 loop)",
+        "1 repeated edge, 1 zero weight, 1 comment line",
     ]:
         assert note in caplog.text
     ingest("1 2 1463507482\n2 3 1462337903\n")

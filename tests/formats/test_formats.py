@@ -242,7 +242,8 @@ def test_python_objects(stored, name):
 def test_more_python_objects(stored):
     named = igraph.Graph.Weighted_Adjacency(MATRIX.toarray().tolist())
     named.vs["name"] = NAMES
-    assert_matrix(stored(named), NAMES)
+    assert_matrix(stored(named, directed=False), NAMES)
+    assert stored(iter(())).nodes == 0
     assert stored(np.array([[1, 2, 3, 2**40], [2, 3, 4, -1]])).edges == 4
     assert len(streamgc.partition(GRAPH, 5)) == 2
     for wrong, message in [
@@ -250,7 +251,6 @@ def test_more_python_objects(stored):
         (np.array([[1, 2], [np.nan, 3]]), "record 2: an id is empty or missing"),
         (nx.Graph([(1, "1")]), "have the same text"),
         (np.ones((5, 5)), "as a scipy sparse one"),
-        (iter(()), "it has no node"),
     ]:
         with pytest.raises(StreamgcError, match=message):
             stored(wrong)

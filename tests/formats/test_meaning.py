@@ -324,7 +324,6 @@ def test_evidence_counts_in_every_format(read, holder):
         (table("k{n},1{n}", "gene,degree"), r'column 2 \("degree"\) holds no ids'),
         (table("7{n},A{a} (pp) A{b},pp", "SUID,shared name,interaction"), "--source"),
         (table("({a}, 0) ({b}, 0)"), "cuts ids"),
-        ("Time,From Bank,Account,To Bank,Account\n", "only a header"),
         ("1 -> 2, 3\n2 -> 4, 5\n", "--format adjlist"),
         ("1 2\n2 3 4 5\n", "--format adjlist"),
         ("source,target\nSmith, J.,Ann\n", "line 2: it has 3 fields"),
@@ -478,7 +477,9 @@ def test_faults_of_weights(read, holder):
     outcome = read(given("a,b,-1\nb,c,2\nc,d,0.1\n"), min_weight=0.5)
     assert (outcome.edges, len(outcome.ids)) == ({frozenset("bc"): 2}, 4)
     assert "2 light edges" in outcome.notes
-    assert "before repeats" in read(given("a,b,-1\na,b,2\n"), min_weight=0, duplicates="sum").said
+    signed, options = given("a,b,-1\na,b,2\n"), {"min_weight": 0, "duplicates": "sum"}
+    assert "--insist" in read(signed, **options).said
+    assert read(signed, **options, insist=True).edges == {frozenset("ab"): 2}
 
 
 RATINGS = "user_id,movie_id,score\n1,1,4\n2,1,5\n1,2,3\n3,NA,1\nNA,7,1\nNA,NA,1\n"

@@ -40,7 +40,7 @@ def test_figures_equal_networkx_s(tmp_path, seed, weighted, directed, count):
             "mean_conductance": statistics.mean(map(scorer.conductance, clusters)),
             "mean_score": statistics.mean(scores),
             "max_score": max(scores),
-            "modularity": nx.community.modularity(graph, whole),
+            "modularity": nx.community.modularity(scorer.graph, whole),
             "cut_edges": cut,
             "node_compression": 30 / len(whole),
             "edge_compression": graph.size() / cut if cut else None,
@@ -118,7 +118,7 @@ def test_unknown_members(ingest, caplog):
 
 
 def test_no_clusters_and_no_edges(ingest):
-    facts = streamgc.evaluate(ingest("a a\nb b\n"), [], [["a"]])
+    facts = streamgc.evaluate(ingest("a a\nb b\n", loops="drop"), [], [["a"]])
     assert (facts["coverage"], facts["mean_score"], facts["modularity"]) == (0, None, None)
     assert facts["f1"] == 0
     assert not any(isinstance(value, float) and math.isnan(value) for value in facts.values())

@@ -6,7 +6,14 @@ from hypothesis import strategies as st
 
 import streamgc
 from tests.conftest import real_data, tiny_buffers, write
-from tests.reference import assert_same_store, expected_store, files_of, stored_edges
+from tests.reference import (
+    assert_same_store,
+    exact_edges,
+    expected_store,
+    files_of,
+    graph_files,
+    stored_edges,
+)
 
 DENSE = st.integers(0, 30)
 SPARSE = st.integers(0, 10**5) | st.sampled_from([2**31 - 1, 2**31, 2**32 + 1, 2**64, 10**9])
@@ -33,12 +40,15 @@ def edge_lists(draw):
     threads=st.integers(1, 3),
 )
 def test_store_equals_scipy(ingest, ceiling, edges, directed, duplicates, min_weight, threads):
-    rules = {"directed": directed, "duplicates": duplicates, "min_weight": min_weight}
+    has_weights = len(edges[0]) > 2 or duplicates == "sum"
+    rules = {"directed": directed, "duplicates": duplicates, "min_weight": min_weight * has_weights}
     with tiny_buffers(ceiling):
         graph = ingest(edges, header=False, threads=threads, **rules)
     assert_same_store(graph.path, expected_store(edges, **rules))
+    ids, matrix = expected_store(edges, **rules, loops=True)
+    loops = {node: weight for node, weight in zip(ids, matrix.diagonal(), strict=True) if weight}
+    assert {a: w for (a, b), w in exact_edges(graph).items() if a == b} == pytest.approx(loops)
     dropped = streamgc.info(graph)["dropped"]
-    assert dropped["loops"] == sum(str(edge[0]) == str(edge[1]) for edge in edges)
     assert graph.edges + sum(dropped.values()) == len(edges)
 
 
@@ -83,12 +93,12 @@ def test_store_is_the_same_in_any_line_order_with_any_threads_and_cap(ingest, pr
         )
         for _ in range(3000)
     ]
-    expected = files_of(ingest(edges, duplicates="sum", threads=1).path)
+    expected = graph_files(ingest(edges, duplicates="sum", threads=1).path)
     for threads, ceiling in [(2, 300), (4, 5000)]:
         rng.shuffle(edges)
         monkeypatch.setattr("streamgc._runtime.budget.Budget.ceiling", ceiling)
         monkeypatch.setattr("streamgc._formats.edgelist.BLOCK_BYTES", 999)
-        assert files_of(ingest(edges, duplicates="sum", threads=threads).path) == expected
+        assert graph_files(ingest(edges, duplicates="sum", threads=threads).path) == expected
 
 
 def test_repeats_merge_across_files(tmp_path):

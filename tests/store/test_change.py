@@ -15,7 +15,7 @@ import streamgc
 from streamgc import StreamgcError
 from streamgc._store import publish
 from tests.conftest import tiny_buffers, write
-from tests.reference import clumpy_edges, files_of, stored_edges
+from tests.reference import clumpy_edges, graph_files, stored_edges
 from tests.store.test_format import FIXTURES
 
 TRIANGLE = [("a", "b", 0.25), ("b", "c", 0.5), ("c", "a", 1.5)]
@@ -35,8 +35,7 @@ def make(tmp_path, monkeypatch):
 
 
 def assert_same(graph, expected):
-    assert graph._store.manifest == expected._store.manifest
-    assert files_of(graph.path) == files_of(expected.path)
+    assert graph_files(graph.path) == graph_files(expected.path)
 
 
 def warnings_in(caplog):
@@ -108,11 +107,10 @@ def test_an_order_of_rows_lasts_until_something_is_added(make, tmp_path, caplog)
     assert list(strong.ids()) == list(reordered.ids())
     assert streamgc.local_cluster(strong, "7").members[0] == "7"
     assert_same(make(strong, make(more), min_weight=0.5), make(edges, more, min_weight=0.5))
-    caplog.clear()
+    caplog.set_level("INFO", "streamgc")
     with tiny_buffers(3000):
         assert_same(make(reordered, more), make(edges, more))
-    [warning] = warnings_in(caplog)
-    assert "in order of id" in warning
+    assert "in order of id" in caplog.text
 
 
 def test_new_edges_may_come_with_names(make, tmp_path):
@@ -124,7 +122,7 @@ def test_supernodes_keep_their_sizes_and_take_no_edges(make):
     strong = make(FIXTURES / "format-2", min_weight=1)
     assert stored_edges(strong) == {("0", "2"): 5, ("1", "3"): 4}
     assert zarr.open_group(strong.path, mode="r")["sizes"][:].tolist() == [3, 3, 3, 2]
-    with pytest.raises(StreamgcError, match="graph of supernodes"):
+    with pytest.raises(StreamgcError, match="as supernodes do"):
         make(strong, TRIANGLE)
 
 
@@ -141,14 +139,13 @@ def test_two_sides_must_agree(make):
 def test_weights_must_agree(make, caplog):
     plain = [("a", "x"), ("x", "a")]
     for inputs in [(make(TRIANGLE), plain), (make(plain), TRIANGLE)]:
-        with pytest.raises(StreamgcError, match="Give both weights, or pass --weight none"):
+        with pytest.raises(StreamgcError, match="Give both weights, pass --weight none"):
             make(*inputs)
         assert_same(make(*inputs, weight="none"), make(TRIANGLE, plain, weight="none"))
     with pytest.raises(StreamgcError, match="has none"):
         make(make(plain, duplicates="sum"), TRIANGLE)
     assert not warnings_in(caplog)
-    assert stored_edges(make(make(plain), TRIANGLE, weight=3))["a", "x"] == 1
-    assert "each of its edges weighs 1" in caplog.text
+    assert stored_edges(make(make(plain), TRIANGLE, insist=True))["a", "x"] == 1
 
 
 def test_another_rule_will_do_while_nothing_has_repeated(make):
@@ -172,7 +169,7 @@ SUM, INVERSE = {"duplicates": "sum"}, {"weight_transform": "inverse"}
         (SUM, None, {"duplicates": "max"}, "by --duplicates sum, which cannot become max"),
         (SUM, {}, {}, "cannot become"),
         (SUM, None, {"weight": "none"}, "holds sums of weights"),
-        (INVERSE, None, {}, "was made with --weight-transform inverse"),
+        (INVERSE, None, {}, "had inverse, and the new edges had no transform"),
         ({}, {}, {"header": True}, "--header applies to input files"),
         ({}, {}, INVERSE, "--weight-transform applies to input files"),
     ],
@@ -180,7 +177,7 @@ SUM, INVERSE = {"duplicates": "sum"}, {"weight_transform": "inverse"}
 def test_what_would_be_wrong_is_refused(make, tmp_path, first, second, options, message):
     inputs = [make(TRIANGLE * 2, **first), write(tmp_path / "more", TRIANGLE)]
     if second is not None:
-        inputs[1] = make(TRIANGLE * 2, **second)
+        inputs[1] = make(TRIANGLE[::-1] * 2, **second)
     before = set(tmp_path.iterdir())
     with pytest.raises(StreamgcError, match=message):
         streamgc.ingest(inputs, tmp_path / "new", **options)
@@ -190,26 +187,38 @@ def test_what_would_be_wrong_is_refused(make, tmp_path, first, second, options, 
 @pytest.mark.parametrize(
     ("first", "options", "message"),
     [
-        ({"min_weight": 0.3}, {}, "lacks 1 edge that --min-weight 0.3 left out"),
-        ({"min_weight": 0.3}, {"min_weight": 0.1}, "lacks 1 edge"),
-        ({"min_weight": 0.3}, {"min_weight": 0.3}, None),
-        ({"min_weight": 0.1}, {}, None),
-        ({"min_weight": 1.1} | SUM, {"min_weight": 1.1}, "sums with new edges may be too low"),
+        ({"min_weight": 0.3}, {"min_weight": 0.1}, "lacks 1 edge below 0.3"),
+        ({"min_weight": 1.1} | SUM, {}, "sums with new edges would be too low"),
         ({"min_weight": 0.3}, {"weight": "none"}, "lacks 1 edge of too little weight"),
-        (SUM, {}, "rounded to 7 digits"),
-        ({}, INVERSE, "was not made with --weight-transform inverse"),
-        (INVERSE, INVERSE, None),
-        ({}, {"missing": "c"}, 'keeps its node "c"'),
+        ({}, INVERSE, "had no transform, and the new edges had inverse"),
+        ({}, {"missing": "c"}, 'has the node "c"'),
+        ({"loops": "drop"}, {"loops": "keep"}, "lacks 1 loop"),
     ],
 )
-def test_what_cannot_be_the_same_gets_one_warning(make, caplog, first, options, message):
-    make(make(TRIANGLE * 2, **first), [("b", "c", 0.1), ("a", "z", 0.1)], **options)
-    assert [message in own for own in warnings_in(caplog)] == [True] * bool(message)
+def test_what_cannot_be_the_same_needs_insisting(make, caplog, first, options, message):
+    inputs = make([*TRIANGLE * 2, ("a", "a", 9)], **first), [("b", "c", 0.1), ("a", "z", 0.1)]
+    with pytest.raises(StreamgcError, match=f"{message}.*--insist"):
+        make(*inputs, **options)
+    assert "z" in make(*inputs, **options, insist=True)
+    assert not warnings_in(caplog)
+
+
+@pytest.mark.parametrize("rules", [{"min_weight": 0.3}, {"min_weight": 0.1}, SUM, INVERSE])
+def test_the_same_rules_give_the_same_graph(make, caplog, rules):
+    more = [("b", "c", 0.1), ("a", "z", 0.1)]
+    expected = make(TRIANGLE * 2, more, **rules)
+    assert_same(make(make(TRIANGLE * 2, **rules), more, **rules), expected)
+    assert not warnings_in(caplog)
+
+
+def test_new_weights_may_have_had_the_transform_already(make):
+    graph = make(make(TRIANGLE, **INVERSE), [("a", "z", 4)], weight_transform="none")
+    assert_same(graph, make(TRIANGLE, [("a", "z", 0.25)], **INVERSE))
 
 
 def test_sums_that_grow_too_large_are_refused(make):
     with pytest.raises(StreamgcError, match="add up to more than"):
-        make(make([(1, 2, 3e38)], **SUM), [(1, 2, 3e38)])
+        make(make([(1, 2, 3e38)], **SUM), [(1, 2, 2e38)])
 
 
 def without_rules(graph):
@@ -223,14 +232,14 @@ def test_a_store_without_rules_is_judged_by_what_it_dropped(make, caplog):
     assert_same(make(without_rules(make(TRIANGLE)), more), make(TRIANGLE, more))
     strong = without_rules(make(TRIANGLE, min_weight=0.3))
     assert_same(make(strong, more, min_weight=0.5), make(TRIANGLE, more, min_weight=0.5))
-    assert files_of(make(FIXTURES / "format-1").path) == files_of(FIXTURES / "format-1")
     assert not warnings_in(caplog)
-    make(strong, more)
-    assert "that an earlier --min-weight left out" in warnings_in(caplog)[0]
+    with pytest.raises(StreamgcError, match=r"lacks 1 edge below 0\.5"):
+        make(strong, more)
     plain = [(1, 2), (2, 1)]
     counts = without_rules(make(plain, **SUM))
     assert_same(make(counts, plain, **SUM), make(plain, plain, **SUM))
-    assert "does not record the --duplicates" in warnings_in(caplog)[0]
+    with pytest.raises(StreamgcError, match="does not record the --duplicates"):
+        make(counts, plain)
 
 
 def test_changed_rules_are_damage(make):
@@ -303,16 +312,6 @@ def test_new_weights_may_all_be_one(make, tmp_path):
     assert_same(graph, make(TRIANGLE, [("a", "z", 1)]))
 
 
-@pytest.mark.parametrize("least", [0.5, 1, 2])
-def test_without_weights_a_threshold_keeps_all_edges_or_none(make, caplog, least):
-    one, two = [(0, own) for own in range(1, 400)], [(1, 2), (0, 1), (7, 999)]
-    for parts in ([one], [one, two]):
-        expected, stores = make(*parts, min_weight=least), list(map(make, parts))
-        assert (expected.edges == 0) == (least > 1)
-        caplog.clear()
-        with tiny_buffers(3000):
-            graph = make(*stores, min_weight=least)
-        assert stored_edges(graph) == stored_edges(expected)
-        assert (graph.nodes, graph.edges) == (expected.nodes, expected.edges)
-        [warning] = warnings_in(caplog)
-        assert "keeps all edges or none" in warning
+def test_without_weights_a_threshold_is_refused(make):
+    with pytest.raises(StreamgcError, match="--min-weight needs weights"):
+        make(make([(0, 1)]), make([(1, 2)]), min_weight=0.5)

@@ -10,7 +10,7 @@ import zarr
 import streamgc
 from streamgc import StreamgcError
 from tests.conftest import tiny_buffers, write
-from tests.reference import clique, clumpy_edges, files_of, stored_edges
+from tests.reference import clique, clumpy_edges, exact_edges, files_of, stored_edges
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -38,6 +38,24 @@ def test_a_store_of_format_2_opens_whole():
     assert stored_edges(graph) == {("0", "2"): 5, ("2", "1"): 0.5, ("1", "3"): 4}
     assert zarr.open_group(graph.path, mode="r")["sizes"][:].tolist() == [3, 3, 3, 2]
     assert streamgc.local_cluster(graph, "1").members == ("1", "3")
+
+
+def test_a_store_of_format_3_opens_whole(tmp_path):
+    """It has loops, weights that float32 does not hold, text ids, and a record of its input."""
+    graph = streamgc.open(FIXTURES / "format-3")
+    expected = {("1", "2"): 0.99999998, ("2", "3"): 0.8, ("3", "3"): 4}
+    assert (exact_edges(graph), graph.edges, graph.directed) == (expected, 3, True)
+    assert streamgc.to_node_table(graph, streamgc.components(graph))["node"].tolist() == [*"123"]
+    more = write(tmp_path / "more.csv", "source,target,score,amount\n3,3,0.1,1\n")
+    assert exact_edges(streamgc.ingest([graph, more], tmp_path / "new"))["3", "3"] == 5
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_every_format_verifies_and_is_copied_whole(version, tmp_path):
+    streamgc.verify(graph := streamgc.open(FIXTURES / f"format-{version}"))
+    copy = streamgc.ingest(graph, tmp_path / "copy")
+    assert (exact_edges(copy), list(copy)) == (exact_edges(graph), list(graph))
+    assert streamgc.info(copy) == streamgc.info(graph) | {"format_version": 3}
 
 
 def test_checksums_are_as_the_format_says(chunked):
@@ -100,7 +118,7 @@ def test_a_damaged_chunk_is_named(chunked, array, damage):
     ("old", "new", "message"),
     [
         ('"directed": false', '"directed": true', "does not match its checksum"),
-        ('"format_version": 1', '"format_version": 3', "format version 3.*Upgrade"),
+        ('"format_version": 3', '"format_version": 4', "format version 4.*Upgrade"),
         ("{", "", "missing or unreadable"),
     ],
 )
