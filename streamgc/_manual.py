@@ -39,8 +39,8 @@ EXPLAINED = {
         "matrix or a table of hits or similarities."
     ),
     "insist": (
-        "Go on where stores and new inputs do not agree: with edges that a store has lost, or "
-        "with an input that it has summed already."
+        "Go on where the graph would lack edges, as of a file that is cut short or a store that "
+        "was thinned; or where stores and new inputs do not agree."
     ),
     "duplicates": (
         "What a repeated edge weighs: the max of its weights, or the sum. By default, max; sum for "

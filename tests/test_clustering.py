@@ -3,6 +3,7 @@
 import concurrent.futures
 import copy
 import gc
+import itertools
 import multiprocessing
 import os
 import pickle
@@ -165,6 +166,20 @@ def test_a_partition_that_an_earlier_release_pickled_has_what_it_had():
     assert (len(result), result.cut_edges, result.node_compression) == (2, 0, 2.5)
     with pytest.raises(StreamgcError, match="closed"):
         list(result)
+
+
+def test_results_that_were_pickled_before_store_format_3_open_whole():
+    results = pickle.loads((Path(__file__).parent / "fixtures/results.pickle").read_bytes())
+    halves = [tuple("abc"), tuple("def")]
+    assert results.pop("local").members == halves[0]
+    edges = [*itertools.combinations("abc", 2), *itertools.combinations("def", 2)]
+    for name, result in results.items():
+        assert [cluster.members for cluster in result][-2:] == halves
+        column = {"cluster_column": 0.5} if name == "components" else {}
+        assert streamgc.evaluate(edges, result, **column)["modularity"] == 0.5
+    assert [cluster.number for cluster in results["communities"]] == [7, 3]
+    assert streamgc.to_labels(edges, results["communities"]).tolist() == [7, 7, 7, 3, 3, 3]
+    assert results["partition"].cut_edges == 1
 
 
 def test_a_cluster_is_a_collection_of_its_members(edges, monkeypatch):

@@ -3,7 +3,7 @@
 import functools
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,7 +72,7 @@ class Traits:
     node_constraints: int = 0
     # Which columns of a table were read; and the inputs that held no edge, by name.
     columns: dict[str, Any] | None = None
-    empty_inputs: frozenset[str] = frozenset()
+    empty_inputs: set[str] = field(default_factory=set)
 
 
 class Reading(NamedTuple):

@@ -122,14 +122,9 @@ def _components(
     """Those that are large enough, with their inner weights and cuts; and the count of all."""
     rows, directed = store.rows, store.manifest.directed
     is_heavy = method.entries(method.heavy_marks(job, rows, least))
+    bare = rows._replace(weights=None)
     [pairs] = method.map_edges(
-        job,
-        "Listing edges",
-        _heavy_edges,
-        rows._replace(weights=None),
-        is_heavy,
-        directed,
-        dtypes=[method.PAIR],
+        job, "Listing edges", _heavy_edges, bare, is_heavy, directed, dtypes=[method.PAIR]
     )
     labels, count = method.connect(job, "Connecting", pairs, rows.nodes)
     ranks, kept = method.ranks_by_size(job, method.count_by(job, labels, count), min_size)

@@ -117,11 +117,11 @@ class BlockCutter:
         return _OneLine(text, self.first._replace(first=counts.line.number, stop=len(text)))
 
     def check_promise(self, lines: int) -> None:
-        if lines < self._promised:
-            log.warning(
-                f"{self._sources[0].name}: its comment counts {self._promised:,} edges, but it has "
-                f"{lines:,}. If it is no sample, download it again."
-            )
+        require(
+            lines >= self._promised or self._hints.insist,
+            f"{self._sources[0].name}: its comment counts {self._promised:,} edges, but it has "
+            f"{lines:,}. Download it again, or pass --insist if it is a sample.",
+        )
 
     def _read_all(self) -> Iterator[Lines]:
         for source in self._sources:

@@ -19,7 +19,7 @@ from streamgc._errors import StreamgcError, require, shown
 from streamgc._formats import sides
 from streamgc._formats.hints import Hints
 from streamgc._formats.meaning.meaning import Meaning, SideDoubt
-from streamgc._formats.meaning.measures import reversed_attribute
+from streamgc._formats.meaning.measures import transform_for
 from streamgc._formats.values import BadIdError, are_texts, as_text, paired
 from streamgc._formats.weights import TINY, weigh, weigh_all, weight_fault
 from streamgc._runtime.job import Job
@@ -144,13 +144,19 @@ class EdgeWriter:
             name = str(self.hints.weight)
             if not is_found:
                 raise self.fault("", f"no edge has an attribute {shown(name)}", "Check --weight")
-            self.doubt_reversed(name)
+            self.refuse_reversed(name)
 
-    def doubt_reversed(self, name: str) -> None:
-        """Warn if weights of this name are distances, as they stand."""
-        is_plain = self.hints.wants_weights and not self.hints.weight_transform
-        if is_plain and not self.hints.is_untransformed and (warning := reversed_attribute(name)):
-            self.doubt(warning)
+    def refuse_reversed(self, name: str) -> None:
+        """Refuse weights of this name if they are distances, and would count as they stand."""
+        hints, transform = self.hints, transform_for(name)
+        if (
+            transform
+            and hints.wants_weights
+            and not (hints.weight_transform or hints.is_untransformed)
+        ):
+            cause = f"in {shown(name)} less means closer, and in a weight more does"
+            advice = f"Pass --weight-transform {transform}, or none if they are meant as they stand"
+            raise self.fault("", cause, advice)
 
     def _id(self, value: Any, place: str) -> bytes:
         try:

@@ -160,7 +160,7 @@ def read_group(root: Any, writer: EdgeWriter) -> None:
     names = _cell_names(root, key, writer)
     room = _chunk_bytes([*arrays.values(), *([] if names is None else [names.texts])])
     writer.job.require(room + tables.LEAST_ROOM, "the chunks of this file")
-    writer.doubt_reversed(key)
+    writer.refuse_reversed(key)
     with writer.job.budget.hold(room):
         if {"indptr", "indices"} <= arrays.keys():
             _read_compressed(item, arrays, writer, key or "its root")

@@ -247,7 +247,7 @@ class Input:
             rules.recorded(traits.weighted),
             columns=traits.columns,
             options=agreement.options_of(self._hints, traits.columns is not None),
-            summed=sorted(set(kept)) or None,
+            summed=summed.to_record(kept),
         )
         return dataclasses.replace(manifest, rules=recorded)
 
@@ -265,6 +265,7 @@ class Input:
                 seen.add(mark)
             else:
                 self._sources.remove(source)
+        earlier.require_room(len(new))
         if files and not self._sources:
             self._kind = "nodes"
         return new
@@ -330,7 +331,7 @@ class Input:
                 reader.read(item, writer)
                 writer.flush()
                 if writer.counts["edges"] == before:
-                    writer.traits.empty_inputs |= {writer.origin}
+                    writer.traits.empty_inputs.add(writer.origin)
                 if isinstance(item, Source):
                     item.close()
         require(

@@ -109,7 +109,7 @@ def _read_anndata(cells: Any, writer: EdgeWriter) -> None:
         others = ", ".join(map(shown, list(cells.obsp)[:10]))
         advice = f"Pass as key one of {others}" if others else "Run scanpy.pp.neighbors first"
         raise writer.fault("", f"it has no {shown(wanted)} in obsp", advice)
-    writer.doubt_reversed(keys[0])
+    writer.refuse_reversed(keys[0])
     if is_instance(matrix := cells.obsp[keys[0]], "scipy.sparse", "sparray", "spmatrix"):
         _read_matrix(matrix, writer)
     else:

@@ -97,7 +97,7 @@ def read_edge_lists(job: Job, sources: list[Source], hints: Hints, directed: boo
         ids,
         side_doubt=meaning.side_doubt,
         columns=meaning.record,
-        empty_inputs=frozenset(cutter.empty_inputs),
+        empty_inputs=set(cutter.empty_inputs),
     )
     return Reading(harvest, traits)
 

@@ -16,7 +16,7 @@ from streamgc._errors import require
 from streamgc._formats import agreement
 from streamgc._formats.hints import Hints
 from streamgc._formats.inputs import Input, KnownIds, paths_in
-from streamgc._formats.summed import Summed, marks_in
+from streamgc._formats.summed import Summed, marks_in, to_record
 from streamgc._passes.fold import Folding
 from streamgc._runtime.job import Job
 from streamgc._runtime.scratch import Scratch
@@ -200,7 +200,7 @@ class StoreInput:
             min_weight=max(rules.min_weight, *(agreement.lost_below(job, s) for _, s in parts)),
             columns=columns,
             options=options,
-            summed=sorted(summed.marks) or None,
+            summed=to_record(summed.marks),
         )
         return dataclasses.replace(manifest, rules=recorded)
 

@@ -18,6 +18,9 @@ from streamgc._store.layout import Manifest
 
 log = logging.getLogger("streamgc")
 
+# Their marks lie in a store's metadata, which every job reads whole.
+_MOST_INPUTS = 50_000
+
 
 def mark_of_file(job: Job, source: Source) -> str:
     """The content is digested unpacked, since a log is often packed after it was read."""
@@ -33,6 +36,10 @@ def mark_of_file(job: Job, source: Source) -> str:
 def mark_of_graph(manifest: Manifest) -> str:
     """For a pipe or an object, which cannot be read twice, and has no path."""
     return f"{manifest.edges:x}-{crc32(repr(manifest.arrays).encode()):08x}@"
+
+
+def to_record(marks: Iterable[str]) -> list[str] | None:
+    return sorted(set(marks))[:_MOST_INPUTS] or None
 
 
 def marks_in(manifest: Manifest) -> list[str]:
@@ -51,6 +58,13 @@ class Summed:
         for mark in marks:
             self.marks.add(mark)
             self._contents.add(mark.partition("@")[0])
+
+    def require_room(self, more: int) -> None:
+        require(
+            self._insists or len(self.marks) + more <= _MOST_INPUTS,
+            f"A store can remember at most {_MOST_INPUTS:,} inputs that it has summed. "
+            "Join small files, or pass --insist to add them unchecked.",
+        )
 
     def is_new(self, name: str, marks: list[str]) -> bool:
         """Whether this input is yet to be added. If that is unsure, it is refused."""

@@ -21,7 +21,7 @@ Root = Path | Place | Remote
 
 CHECKSUMS, METADATA = "checksums", "zarr.json"
 # Our metadata is a few hundred bytes; a far larger file belongs to someone else.
-_LONGEST_METADATA = 2**20
+_LONGEST_METADATA = 2**22
 # Bytes that a network has spoiled are fetched this many times in all.
 _REMOTE_TRIES = 3
 # Small files are fetched over as many connections as a browser opens, in batches of this size.

@@ -125,7 +125,7 @@ def test_a_few_more_edges_change_little_and_lose_nothing(ingest):
 @pytest.mark.usefixtures("either_way")
 @given(seed=st.integers(0, 999), least=st.sampled_from([1, 6]), most=st.sampled_from([None, 40]))
 def test_fixed_nodes_stay_as_they_were(ingest, seed, least, most):
-    graph, rng = graph_of(edges := clumpy_edges(seed)), random.Random(seed)
+    graph, rng = graph_of(edges := clumpy_edges(seed), loops=True), random.Random(seed)
     before = {node: rng.randrange(6) for node in rng.sample(sorted(graph), 50)}
     options = {"initial": before, "fixed": True, "min_size": least, "max_size": most}
     found = streamgc.communities(ingest(edges), **options)

@@ -68,7 +68,7 @@ def test_polars_gives_clusters_nodes_and_names_too():
     table = pl.DataFrame({"name": list("ABC"), "cluster": [4, 4, 2], "id": [1, 2, 3]})
     for given_as in (table, table.lazy()):
         found = streamgc.to_node_table([(1, 2)], given_as, nodes=given_as, names=given_as)
-        assert found.values.tolist() == [[3, 0, "C"], [1, 1, "A"], [2, 1, "B"]]
+        assert found.values.tolist() == [[3, 2, "C"], [1, 4, "A"], [2, 4, "B"]]
 
 
 class Tensor(list):

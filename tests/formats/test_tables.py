@@ -155,10 +155,15 @@ def test_a_failed_download_or_another_kind_of_file_is_named(ingest, tmp_path, co
     assert not (tmp_path / "graph.zarr").exists()
 
 
+def test_a_file_with_fewer_edges_than_it_promises_is_refused(ingest):
+    with pytest.raises(StreamgcError, match=r"counts 20 edges, but it has 1\..*--insist"):
+        ingest(sample := "# Nodes: 9 Edges: 20\n1 2\n")
+    assert ingest(sample, insist=True).edges == 1
+
+
 @pytest.mark.parametrize(
     ("content", "warning"),
     [
-        ("# Nodes: 9 Edges: 20\n1 2\n", "its comment counts 20 edges, but it has 1"),
         ("% bip unweighted\n1 1\n1 2\n", "bipartite"),
         ("source,target,count\na,b,4\n", 'pass --weight 3 if "count" is the weight'),
     ],

@@ -86,7 +86,7 @@ def test_nmi_equals_that_from_scipy_s_entropies(tmp_path, pairs):
 
 def test_overlapping_clusters_with_hubs_on_disk(ingest):
     edges = clumpy_edges(1, 400, weighted=True)
-    graph, plain, rng = ingest(edges), graph_of(edges), random.Random(1)
+    graph, plain, rng = ingest(edges), graph_of(edges, loops=True), random.Random(1)
     clusters, truth = (
         [{"0", *rng.sample(sorted(plain), rng.choice([1, 3, 60]))} for _ in range(20)] for _ in "ab"
     )

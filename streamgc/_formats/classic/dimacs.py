@@ -39,7 +39,12 @@ def read(source: Source, writer: EdgeWriter) -> None:
     kind, nodes, declared = _read_header(writer, reader.header())
     # An arc of a flow of least cost has a lower bound, a capacity and a cost.
     weight_at = 3 if kind == "min" else 2
-    writer.start(f"DIMACS, of the kind {kind}")
+    # As they stand, lengths would bind the farthest nodes most.
+    hints, summary = writer.hints, f"DIMACS, of the kind {kind}"
+    is_unused = kind in _LESS_IS_CLOSER and not (hints.weight_transform or hints.is_untransformed)
+    if is_unused:
+        summary += f"; its {_LESS_IS_CLOSER[kind]} are weights only with --weight-transform"
+    writer.start(summary, may_have_weights=not is_unused)
     count = balance = width = 0
     for numbers in _whole_lines(writer, reader):
         firsts, widths, is_arc = _edge_lines(writer, numbers)
@@ -65,15 +70,6 @@ def read(source: Source, writer: EdgeWriter) -> None:
     elif count != declared and (count != 2 * declared or balance % 2**64):
         cause = f"it ends after {count:,} edges, but the header declares {declared:,}"
         raise writer.fault(reader.last_line, cause, "Download it again, or mend the header")
-    if (
-        kind in _LESS_IS_CLOSER
-        and writer.has_weighed
-        and not (writer.hints.weight_transform or writer.hints.is_untransformed)
-    ):
-        writer.doubt(
-            f"its weights are {_LESS_IS_CLOSER[kind]}, so less is closer. "
-            "Pass --weight-transform inverse or --weight none."
-        )
     writer.numbered_nodes(range(1, nodes + 1))
 
 

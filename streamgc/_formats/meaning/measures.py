@@ -3,7 +3,6 @@
 import math
 import re
 
-from streamgc._errors import shown
 from streamgc._formats.meaning.sample import Sample, Values
 from streamgc._formats.meaning.words import DISTANCES, words_of
 
@@ -27,11 +26,6 @@ def reversed_warning(what: str, transform: str) -> str:
         f"in {what} less means closer, and in a weight more does. "
         f"Pass --weight-transform {transform}."
     )
-
-
-def reversed_attribute(name: str) -> str | None:
-    transform = transform_for(name)
-    return reversed_warning(shown(name), transform) if transform else None
 
 
 def are_evalues(values: Values) -> bool:
