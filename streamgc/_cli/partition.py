@@ -25,7 +25,12 @@ _TUNING = "Tuning --method nibble"
 @_option("--max-size", "Most members.", int)
 @_option("--parts", "Exactly this many clusters, of nearly equal size.", int)
 @_option("--min-size", "Fewest members. Smaller clusters are merged, even if not connected.")
-@_option("--balance", "What all sizes count: nodes, or the edges that end at them.", Balance)
+@_option(
+    "--balance",
+    "What all sizes count: nodes, the edges that end at them, or a METIS file's node weights. "
+    "By default nodes; but with --parts, node weights if there are any.",
+    Balance,
+)
 @_option(
     "--method",
     "multilevel cuts fewest edges; nibble walks from each start; bfs fills clusters breadth first.",

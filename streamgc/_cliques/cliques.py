@@ -29,16 +29,17 @@ from streamgc._method import (
     Rows,
     Store,
     Table,
+    cluster_figures,
     degrees,
-    figures_of,
     group_sums,
     hoods_of,
     inner_rows,
+    larger_directions,
     largest,
     run,
     step,
+    with_loops,
     with_shared_options,
-    without_directions,
 )
 from streamgc._multilevel.level import finest_level
 from streamgc._multilevel.ncut import NormalisedCut
@@ -109,7 +110,8 @@ def _find_all(
     job: Job,
     store: Store,
 ) -> Clustering:
-    rows, weight = without_directions(job, store, "cliques")
+    graph = larger_directions(job, store, "cliques")
+    rows = graph.rows
     upward, nodes = orient(job, cut(job, rows) if cut else rows, sizes[0])
     if largest(degrees(job, upward)) > MOST_HIGHER:
         cause = f"a node has more than {MOST_HIGHER:,} neighbours of a higher degree"
@@ -121,7 +123,8 @@ def _find_all(
             groups = communities(job, hoods, nodes, k)
         except TooDenseError as error:
             raise _with_advice(store, nodes, error, k) from None
-        figures = figures_of(store, groups.sizes, group_sums(job, rows, groups)[0], 2 * weight)
+        sums = with_loops(job, graph, groups, group_sums(job, rows, groups)[0])
+        figures = cluster_figures(job, store, graph, groups, sums)
         _tell(k, groups.length)
         return ClusterFiles(job, store, groups, figures, k=k)
 

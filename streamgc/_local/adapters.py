@@ -3,16 +3,17 @@
 Neither networkx nor scipy is imported here: whoever passes their objects has done so.
 """
 
+import dataclasses
 import functools
 import logging
 import numbers
 import sys
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from streamgc._errors import require, require_whole
+from streamgc._errors import require, require_choice, require_whole
 from streamgc._local.live import LiveGraph, checked_weight
 from streamgc._local.search import Extent
 
@@ -22,19 +23,25 @@ _ENTRIES_AT_ONCE = 2**16
 
 
 def live_graph(
-    graph: Any, directed: bool | None, weight: Any, weighted: bool, batch_size: int | None
+    graph: Any, options: Mapping[str, Any]
 ) -> tuple[LiveGraph, Sequence[Hashable] | Any] | None:
     """The graph and its nodes, which a function does not have; or None for a store or files."""
+    directed, weight, loops = map(options.get, ("directed", "weight", "loops"))
     networkx, sparse = sys.modules.get("networkx"), sys.modules.get("scipy.sparse")
     if networkx and isinstance(graph, networkx.Graph):
-        return _from_networkx(graph, directed, weight or "weight"), graph
-    if sparse and sparse.issparse(graph):
-        return _from_matrix(graph, directed, weight != "none"), range(graph.shape[0])
-    if not callable(graph):
+        live, nodes = _from_networkx(graph, directed, weight or "weight"), graph
+    elif sparse and sparse.issparse(graph):
+        live, nodes = _from_matrix(graph, directed, weight != "none"), range(graph.shape[0])
+        loops = loops or "drop"
+    elif callable(graph):
+        if (batch_size := options.get("batch_size")) is not None:
+            require_whole("batch_size", batch_size, 1)
+        live = LiveGraph(graph, bool(directed), options.get("weighted", False), batch_size)
+        nodes = None
+    else:
         return None
-    if batch_size is not None:
-        require_whole("batch_size", batch_size, 1)
-    return LiveGraph(graph, bool(directed), weighted, batch_size), None
+    require_choice("--loops", loops or "keep", ("keep", "drop"))
+    return dataclasses.replace(live, keeps_loops=loops != "drop"), nodes
 
 
 def _from_networkx(graph: Any, directed: bool | None, weight: str) -> LiveGraph:
@@ -57,7 +64,7 @@ def _from_networkx(graph: Any, directed: bool | None, weight: str) -> LiveGraph:
 
     @functools.cache
     def max_weight() -> float:
-        weights = (weight for node in graph for _, weight in neighbours(node))
+        weights = (weight for node in graph for other, weight in neighbours(node) if other != node)
         return float(np.float32(max(weights, default=0)))
 
     return LiveGraph(
@@ -88,7 +95,7 @@ def _from_matrix(matrix: Any, directed: bool | None, has_weights: bool) -> LiveG
 
     @functools.cache
     def max_weight() -> float:
-        return float(np.float32(matrix.data.max(initial=0))) if has_weights else 1.0
+        return float(np.float32(np.fmax.reduce(matrix.data, initial=0))) if has_weights else 1.0
 
     extent = Extent(matrix.shape[0] or 1, matrix.nnz)
     return LiveGraph(neighbours, bool(directed), True, None, has_node, max_weight, extent)

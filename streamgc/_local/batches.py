@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import itertools
 import logging
 import sys
@@ -108,6 +109,8 @@ class Searchers:
     def _grow(self, outgrown: Outgrown) -> None:
         job, rows = self._job, self._store.rows
         self._lanes.clear()
+        # A cache of pages hangs on a ctypes callback, which refers to itself.
+        gc.collect()
         need = functools.partial(lane_bytes, self._plan.settings, Extent(rows.nodes, rows.entries))
         require_room(job, need, outgrown)
         self._lanes = new_searchers(job, self._store, self._plan, entries=outgrown.entries)

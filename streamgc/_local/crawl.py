@@ -93,8 +93,10 @@ def local_cluster(graph: Any, start: Any, **options: Unpack[LocalOptions]) -> Cl
     >>> sorted(streamgc.local_cluster(cave, 12, directed=True))
     [10, 11, 12, 13, 14]
     """
-    # Names, and a graph without its light edges, last only as long as their job.
-    needs_job = options.get("min_weight") or options.get("names") is not None
+    # Names, and a graph without its light edges or its loops, last only as long as their job.
+    needs_job = (
+        options.get("min_weight") or options.get("loops") or options.get("names") is not None
+    )
     if isinstance(graph, Graph) and not needs_job:
         start = as_starts(start, lambda _: False).ids
         if (cluster := _with_kept_searcher(graph, start, options)) is not None:
@@ -154,14 +156,7 @@ def local_clusters(
     if sample is not None:
         require_whole("--sample", sample, 1)
     settings, others = _split(options)
-    live = live_graph(
-        graph,
-        options.get("directed"),
-        options.get("weight"),
-        options.get("weighted", False),
-        options.get("batch_size"),
-    )
-    if live:
+    if live := live_graph(graph, options):
         return _warning_of(_from_live(*live, starts, sample, plan_of(settings), others), settings)
     return _warning_of(_from_store(graph, starts, sample, plan_of(settings), others), settings)
 
@@ -283,7 +278,7 @@ def _from_live(
     graph: LiveGraph, nodes: Any, starts: Any, sample: int | None, plan: Plan, options: Any
 ) -> Iterator[Found]:
     """In the caller's own thread, since its function may hold a database connection."""
-    allowed = {*JobOptions.__annotations__, "directed", "weight", "weighted", "batch_size"}
+    allowed = {*JobOptions.__annotations__, "directed", "weight", "loops", "weighted", "batch_size"}
     if unknown := options.keys() - allowed:
         raise TypeError(f"{min(unknown)!r} is no option for a function or a graph in memory")
     require(starts is not None or nodes is not None, "A function cannot be sampled. Pass starts.")

@@ -42,6 +42,7 @@ class LiveGraph:
     has_node: Callable[[Hashable], bool] | None = None
     max_weight: Callable[[], float] | None = None
     extent: Extent = field(default_factory=Extent)
+    keeps_loops: bool = True
 
 
 class _Row(NamedTuple):
@@ -52,6 +53,7 @@ class _Row(NamedTuple):
     weights: F32
     # The weight of the others.
     unseen: float
+    loop: float
     nbytes: int
 
 
@@ -62,6 +64,8 @@ class LiveSource:
         self._cache: OrderedDict[Hashable, _Row] = OrderedDict()
         self._numbers: dict[Hashable, int] = {}
         self._ids: list[Hashable] = []
+        # Of the loaded nodes that have one, by their numbers.
+        self._loops: dict[int, float] = {}
         self._has_weights = False
         self._error: BaseException | None = None
 
@@ -94,7 +98,7 @@ class LiveSource:
             # Which ids a hub's row keeps depends on the search.
             if (row := self._cache.get(start)) and len(row.ids) < row.degree:
                 self._room += self._cache.pop(start).nbytes
-        self._ids = list(dict.fromkeys(starts))
+        self._ids, self._loops = list(dict.fromkeys(starts)), {}
         self._numbers = {start: number for number, start in enumerate(self._ids)}
         return list(self._numbers.values())
 
@@ -120,6 +124,9 @@ class LiveSource:
             if place is not None and type(node) is not type(self._ids[place]):
                 starts[place] = node
         return starts
+
+    def loop_weight(self, nodes: I32) -> float:
+        return sum(self._loops.get(node, 0.0) for node in nodes.tolist())
 
     def max_weight(self) -> float:
         if self._graph.max_weight:
@@ -156,6 +163,8 @@ class LiveSource:
     def _load(self, place: int) -> int:
         view, numbers, node = self._view, self._numbers, self._ids[place]
         row = self._cached(node) or self._fetch([node])[0]
+        if row.loop:
+            self._loops[place] = row.loop
         for neighbour in row.ids:
             if neighbour not in numbers and len(numbers) < len(view.places):
                 numbers[neighbour] = len(numbers)
@@ -197,22 +206,30 @@ class LiveSource:
         return rows
 
     def _clean(self, node: Hashable, answer: Any) -> _Row:
-        """As ingest would: no loops, no zero weights, and the largest weight of a repeat."""
+        """As ingest would: the loop apart, no zero weights, and the largest weight of a repeat."""
         if isinstance(answer, str | bytes):
             raise TypeError("expected a collection of neighbours, not one string")
         pairs: Iterable[tuple[Hashable, float]]
+        keeps_loops, loop = self._graph.keeps_loops, 0.0
         if isinstance(answer, Mapping) or self._graph.gives_pairs:
             self._has_weights = True
             given = answer.items() if isinstance(answer, Mapping) else answer
-            pairs = ((neighbour, checked_weight(weight)) for neighbour, weight in given)
+            # A diagonal that is dropped may hold anything.
+            pairs = (
+                (neighbour, checked_weight(weight))
+                for neighbour, weight in given
+                if keeps_loops or neighbour != node
+            )
         else:
             pairs = zip(answer, itertools.repeat(1.0))
         kept: dict[Hashable, float] = {}
         most, others, their_weight = len(self._view.places), 0, 0.0
         for neighbour, weight in pairs:
-            if neighbour == node or not weight:
+            if neighbour == node:
+                loop = max(loop, weight * keeps_loops)
+            elif not weight:
                 continue
-            if len(kept) <= most or neighbour in kept or neighbour in self._numbers:
+            elif len(kept) <= most or neighbour in kept or neighbour in self._numbers:
                 kept[neighbour] = max(weight, kept.get(neighbour, 0.0))
             else:
                 others, their_weight = others + 1, their_weight + weight
@@ -221,7 +238,7 @@ class LiveSource:
         strength = weights.cumsum(dtype=np.float64)[-1:].sum() + their_weight
         nbytes = _ROW_BYTES + sum(map(sys.getsizeof, kept)) + 16 * len(kept)
         degree = min(len(kept) + others, 2**31 - 1)
-        return _Row(degree, strength, tuple(kept), weights, their_weight, nbytes)
+        return _Row(degree, strength, tuple(kept), weights, their_weight, loop, nbytes)
 
 
 def _in_order(nodes: list[Hashable], answers: Any) -> list[Any]:

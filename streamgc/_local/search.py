@@ -85,6 +85,9 @@ class Source(Protocol):
 
     def ids_of(self, nodes: I32) -> tuple[Hashable, ...]: ...
 
+    def loop_weight(self, nodes: I32) -> float:
+        """Of these loaded nodes together."""
+
     def max_weight(self) -> float:
         """Infinite if it is not known."""
 
@@ -152,10 +155,11 @@ class Searcher:
         if stop == FINISHED and size == self._max_size and cut:
             stop = SIZE_LIMIT
         ids = source.ids_of(view.queue[:size])
+        loops = source.loop_weight(view.queue[:size]) * (1 if source.is_directed else 2)
         cluster = Cluster(
             members=ids,
             density=inside / max(1, size * (size - 1)),
-            conductance=cut and cut / (inside + cut),
+            conductance=cut and cut / (inside + cut + loops),
             fitness=fitness,
             starts=ids[: len(nodes)],
             rows_read=rows,

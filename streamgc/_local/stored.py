@@ -3,20 +3,28 @@
 import numbers
 from collections.abc import Hashable, Sequence
 
-from streamgc._compiled.declare import I32
+import numpy as np
+
+from streamgc._compiled.declare import I32, kernel
 from streamgc._errors import StreamgcError
 from streamgc._local.starts import id_text
 from streamgc._local.view import View
-from streamgc._passes.fetch import Fetcher
+from streamgc._passes.fetch import Fetcher, Pages, neighbour_at
 from streamgc._passes.lookup import IdReader
 from streamgc._runtime.job import Job
-from streamgc._store.graph import Store
+from streamgc._store.graph import Rows, Store
 
 
 class StoredSource:
     def __init__(self, job: Job, store: Store, room: int) -> None:
         self._manifest = store.manifest
-        self.ids = IdReader(job, store.ids, room // 3)
+        # Ids and loops are read only for the members, and share a third of the room.
+        for_loops = room // 9 if store.loops else 0
+        self.ids = IdReader(job, store.ids, room // 3 - for_loops)
+        # To a fetcher, the loops are entries of four bytes, two for each node.
+        self._loops = store.loops and Fetcher(
+            job, Rows(store.rows.indptr, store.loops, None), for_loops
+        )
         self._fetcher = Fetcher(job, store.rows, room - room // 3)
         self.pages, self.is_directed = self._fetcher.pages, store.manifest.directed
 
@@ -39,11 +47,25 @@ class StoredSource:
     def ids_of(self, nodes: I32) -> tuple[Hashable, ...]:
         return tuple(self.ids.ids_of(nodes))
 
+    def loop_weight(self, nodes: I32) -> float:
+        if not self._loops:
+            return 0.0
+        halves = np.empty(2 * len(nodes), np.int32)
+        _copy_loops(self._loops.pages, nodes, halves)
+        self._loops.check()
+        return float(halves.view(np.float64).sum())
+
     def max_weight(self) -> float:
         return self._manifest.max_weight
 
     def check(self) -> None:
         self._fetcher.check()
+
+
+@kernel
+def _copy_loops(pages: Pages, nodes: I32, halves: I32) -> None:
+    for i in range(len(halves)):
+        halves[i] = neighbour_at(pages, 2 * nodes[i // 2] + i % 2)
 
 
 class UnknownStartError(StreamgcError):

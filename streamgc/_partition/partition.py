@@ -24,12 +24,14 @@ from streamgc._method import (
     Job,
     Store,
     Table,
+    Undirected,
+    cluster_figures,
     column,
     count_by,
-    figures_of,
     first_occurrences,
     groups_of,
     label_sums,
+    larger_directions,
     map_items,
     renumber,
     run,
@@ -37,8 +39,8 @@ from streamgc._method import (
     step,
     total,
     where,
+    with_loops,
     with_shared_options,
-    without_directions,
 )
 from streamgc._multilevel import moves
 from streamgc._multilevel.cut import EdgeCut
@@ -107,7 +109,7 @@ def partition(
     *,
     parts: int | None = None,
     min_size: int = 1,
-    balance: Balance = "nodes",
+    balance: Balance | None = None,
     method: Method = "multilevel",
     objective: Objective = "cut",
     refine: bool = True,
@@ -126,10 +128,12 @@ def partition(
         graph: A `Graph`, the path of a store, or any input that `ingest` takes.
             Weights count, and directions are ignored.
         max_size: Most members. Pass this, or `parts`.
-        parts: Exactly this many clusters, each at most 3% above the mean size.
+        parts: Exactly this many clusters, each at most 3% above the mean size, or the mean
+            rounded up.
         min_size: Fewest members. Smaller clusters join a neighbour that has room, or else each
             other, and are then not connected.
-        balance: What all sizes count: "nodes", or the "edges" that end at them.
+        balance: What all sizes count: "nodes", the "edges" that end at them, or the "node-weights"
+            of a METIS file. By default "nodes"; but with `parts`, node weights if there are any.
         method: "multilevel" cuts fewest edges. "nibble" walks from each start, as the options from
             `rise` on steer it. "bfs" fills clusters breadth first.
         objective: What to lower: the weight between clusters ("cut"), or the sum of each one's
@@ -203,7 +207,8 @@ def _partition(
     settings: Settings, stages: _Stages, stores: DerivedStores, job: Job, store: Store
 ) -> Partition:
     stores.begin(job)
-    level = finest_level(*without_directions(job, store, "partition"))
+    graph = larger_directions(job, store, "partition")
+    level = finest_level(graph.rows, graph.weight)
     weighed, bounds = sized(job, store, level, settings)
     labels, count = _labels(job, weighed, settings, stages, bounds)
     if weighed.sizes:
@@ -212,7 +217,7 @@ def _partition(
     may_bundle = bounds.parts or settings.hub_clusters or stages.bundle or stages.merge_small
     bundled = _count_bundles(job, level, labels, count) if may_bundle else 0
     stores.write(job, store, level.rows, labels, groups)
-    result = _result(job, store, level, labels, groups)
+    result = _result(job, store, graph, labels, groups)
     result.bundled = bundled
     stores.publish()
     log.info(_summary(result, groups.sizes))
@@ -260,13 +265,13 @@ def _clusters(
     return labels, count
 
 
-def _result(job: Job, store: Store, level: Level, labels: Items, groups: Groups) -> Partition:
-    sums, inner_edges = label_sums(job, level.rows, labels, groups.length, level.scale)
-    figures = figures_of(store, groups.sizes, sums, 2 * level.weight, level.scale)
-    result, edges = Partition([ClusterFiles(job, store, groups, figures)]), level.rows.entries // 2
+def _result(job: Job, store: Store, graph: Undirected, labels: Items, groups: Groups) -> Partition:
+    sums, inner_edges = label_sums(job, graph.rows, labels, groups.length)
+    figures = cluster_figures(job, store, graph, groups, with_loops(job, graph, groups, sums))
+    result, edges = Partition([ClusterFiles(job, store, groups, figures)]), graph.rows.entries // 2
     result.cut_edges = edges - inner_edges
-    result.cut_weight = total(column(sums, CUT)) / 2 / level.scale
-    result.node_compression = level.nodes / groups.length
+    result.cut_weight = total(column(sums, CUT)) / 2
+    result.node_compression = graph.rows.nodes / groups.length
     result.edge_compression = edges / result.cut_edges if result.cut_edges else math.inf
     return result
 

@@ -13,7 +13,7 @@ log = logging.getLogger("streamgc")
 Method = Literal["multilevel", "nibble", "bfs"]
 Objective = Literal["cut", "ncut"]
 Start = Literal["max-degree", "min-degree"]
-Balance = Literal["nodes", "edges"]
+Balance = Literal["nodes", "edges", "node-weights"]
 Compaction = Literal["none", "cp1", "cp2", "cp3"]
 
 # A part may exceed the mean by this many percent, as in METIS.
@@ -28,7 +28,8 @@ class Settings:
     max_size: int | None
     parts: int | None
     min_size: int
-    balance: Balance
+    # None until the graph is known.
+    balance: Balance | None
     method: Method
     objective: Objective
     refine: bool
@@ -41,8 +42,10 @@ class Settings:
 
     def check(self) -> None:
         kinds = {"method": Method, "objective": Objective, "start": Start, "compaction": Compaction}
-        for name, kind in (kinds | {"balance": Balance}).items():
+        for name, kind in kinds.items():
             require_choice(f"--{name}", getattr(self, name), get_args(kind))
+        if self.balance is not None:
+            require_choice("--balance", self.balance, get_args(Balance))
         require(
             self.max_size is not None or self.parts is not None,
             "The clusters need a bound. Pass --max-size, or --parts.",
@@ -61,8 +64,8 @@ class Settings:
             self.epsilon is None or 0 <= self.epsilon < 1,
             f"--epsilon {self.epsilon} is not valid. Pass a number from 0 to below 1.",
         )
-        if self.parts or self.balance == "edges":
-            flag = "--parts" if self.parts else "--balance edges"
+        if self.parts or self.balance not in (None, "nodes"):
+            flag = "--parts" if self.parts else f"--balance {self.balance}"
             require(self.method == "multilevel", f"{flag} needs --method multilevel. Pass that.")
             require(
                 self.compaction == "none" and not self.hub_clusters,
@@ -83,6 +86,19 @@ class Settings:
         if self.objective == "ncut" and not self.refine:
             log.warning("--objective has no effect with --no-refine.")
 
+    def for_graph(self, constraints: int) -> "Settings":
+        """With the balance settled, for a graph that has this many weights for each node."""
+        balance = self.balance or ("node-weights" if self.parts and constraints else "nodes")
+        if balance == "node-weights":
+            advice = "Pass --balance nodes, or --balance edges."
+            require(constraints > 0, f"The graph has no node weights. {advice}")
+            require(
+                constraints == 1,
+                f"Each node has {constraints} weights, and only one can be balanced. {advice}",
+            )
+            log.info("All sizes count the nodes' weights. --balance nodes would ignore them.")
+        return replace(self, balance=balance)
+
     def walk(self, max_size: int) -> WalkSettings:
         return replace(DEFAULT_WALK, max_size=max_size, **self.walk_options)
 
@@ -92,10 +108,10 @@ class Settings:
     @property
     def unit(self) -> str:
         """What sizes count."""
-        return "edge end" if self.balance == "edges" else "node"
+        return {"edges": "edge end", "node-weights": "weight unit"}.get(str(self.balance), "node")
 
     def bounds(self, nodes: int, size: int) -> Bounds:
-        """For a graph whose nodes' sizes add up to `size`."""
+        """For a graph whose nodes' sizes add up to `size`. A least size of 1 means not empty."""
         parts, least = min(int(self.parts or 0), nodes), int(self.min_size)
         if parts < (self.parts or 0):
             log.warning(
@@ -109,7 +125,7 @@ class Settings:
         )
         count = parts or -(-size // most)
         require(
-            count * least <= size,
+            least == 1 or count * least <= size,
             f"{whole} cannot fill {counted(count, 'cluster')} of {least:,} or more. "
             f"Lower --min-size to {size // count:,}.",
         )

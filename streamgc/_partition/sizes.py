@@ -2,6 +2,7 @@
 
 import logging
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,6 +29,7 @@ _MOST_SIZE = 2**31 - 1
 
 def sized(job: Job, store: Store, level: Level, settings: Settings) -> tuple[Level, Bounds]:
     """The level with its nodes' sizes, and the bounds in the same unit."""
+    settings = settings.for_graph(store.manifest.node_constraints)
     if settings.balance == "nodes":
         return level, settings.bounds(level.nodes, level.nodes)
     if settings.balance == "edges":
@@ -36,9 +38,11 @@ def sized(job: Job, store: Store, level: Level, settings: Settings) -> tuple[Lev
     else:
         counts = store.columns["node_weights"].items(job)
     size, weightless = total(counts), total(map_items(lambda run: run == 0, counts))
+    if not size:
+        return sized(job, store, level, replace(settings, balance="nodes"))
     parts, least, most = settings.bounds(level.nodes, size)
     # Every node needs a size. In these units, all that weigh nothing stay below a weight of 1.
-    factor = min(weightless + 1, (_MOST_SIZE - level.nodes) / max(size, 1))
+    factor = min(weightless + 1, (_MOST_SIZE - level.nodes) / size)
 
     def in_units(run: Array) -> Array:
         return np.maximum(np.ceil(run * float(factor)), 1)

@@ -13,26 +13,25 @@ import numpy as np
 
 from streamgc._compiled.declare import I32, kernel
 from streamgc._method import (
-    Array,
-    Items,
+    INSIDE,
+    SUMS,
+    Groups,
     Job,
     Rows,
     Store,
-    arange,
-    map_items,
+    Table,
+    Undirected,
+    cluster_figures,
     step,
-    strengths,
-    total,
+    with_loops,
 )
 from streamgc._passes.fetch import Fetcher, Pages, neighbour_at, row_span, weight_at
-from streamgc._topgc.refine import Found, conductance_of
+from streamgc._topgc.refine import Found
 
 _FULL_QUANTILE = 0.9
 _APARTNESS_POWER = 0.25
 _DIGIT_BITS = 16
 _DIGITS = 1 << _DIGIT_BITS
-# Below this share of the whole, the rest's volume is added up: a difference would lose digits.
-_SMALL_REST = 0.1
 
 
 @step
@@ -65,26 +64,21 @@ def good_enough(
 
 
 def with_true_figures(
-    job: Job, store: Store, rows: Rows, whole_volume: float, chosen: list[Found]
+    job: Job, store: Store, graph: Undirected, chosen: list[Found]
 ) -> list[Found]:
-    """The search rounds weights, or caps them. `rows` are the store's, without directions."""
-    measured, volumes = [], None
-    for found, (inside, cut) in zip(chosen, _sums(job, rows, chosen, math.inf), strict=True):
-        volume = inside + cut
-        rest = whole_volume - volume
-        if cut and rest < _SMALL_REST * whole_volume:
-            volumes = volumes or strengths(job, rows)
-            rest = _total_without(job, volumes, found.members)
-        score = _score(inside / store.manifest.max_weight, len(found.members))
-        measured.append(found._replace(score=score, conductance=conductance_of(cut, volume, rest)))
-    return measured
-
-
-def _total_without(job: Job, volumes: Items, members: I32) -> float:
-    def of_others(run: Array, nodes: Array) -> Array:
-        return np.where(np.isin(nodes, members), 0.0, run)
-
-    return float(total(map_items(of_others, volumes, arange(job, volumes.length))))
+    """The search rounds weights, or caps them, and ignores loops."""
+    sums = np.array(_sums(job, graph.rows, chosen, math.inf)).reshape(-1, 2)
+    sizes = np.array([len(found.members) for found in chosen], np.int32)
+    members = Table.of(job, (found.members for found in chosen))
+    owners = Table.of(job, (np.full(size, i, np.int32) for i, size in enumerate(sizes)))
+    groups = Groups(members, owners, Table.of(job, [sizes]))
+    with_volumes = with_loops(job, graph, groups, Table.of(job, [sums], SUMS))
+    figures = cluster_figures(job, store, graph, groups, with_volumes).slice(0, len(chosen))
+    scores = map(_score, (sums[:, INSIDE] / store.manifest.max_weight).tolist(), sizes.tolist())
+    return [
+        found._replace(score=score, conductance=conductance)
+        for found, score, (_, conductance) in zip(chosen, scores, figures.tolist(), strict=True)
+    ]
 
 
 def _score(inside: float, size: int) -> float:
@@ -93,7 +87,7 @@ def _score(inside: float, size: int) -> float:
 
 def _sums(job: Job, rows: Rows, chosen: list[Found], most: float) -> list[tuple[float, float]]:
     """Each one's weight over ordered pairs inside, and its cut. No edge counts above `most`."""
-    fetcher = Fetcher(job, rows, job.budget.grant(0.5))
+    fetcher = Fetcher(job, rows, job.budget.grant(0.2))
     sums = [_sum_rows(fetcher.pages, found.members, most) for found in chosen]
     fetcher.check()
     return sums

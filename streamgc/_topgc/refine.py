@@ -93,12 +93,8 @@ class Refiner:
         cut = volume - 2 * best.counts.item(_BEST_INSIDE) / frontier.scale
         # Less than this is what rounding leaves of no cut at all.
         has_cut = cut > volume * 1e-12 + size**2 / frontier.scale
-        conductance = conductance_of(cut, volume, self._volume - volume) if has_cut else 0.0
+        conductance = cut / max(cut, min(volume, self._volume - volume)) if has_cut else 0.0
         return Found(best.score.item(0), conductance, digest, self._members[:size].copy())
-
-
-def conductance_of(cut: float, volume: float, rest: float) -> float:
-    return cut and cut / max(cut, min(volume, rest))
 
 
 @kernel

@@ -20,7 +20,7 @@ from streamgc._manual import with_shared_options
 from streamgc._opening import Command, Inputs, run
 from streamgc._options import GraphOptions
 from streamgc._passes.lookup import IdReader
-from streamgc._passes.undirected import undirected_rows
+from streamgc._passes.undirected import mean_directions
 from streamgc._runtime.job import LEAST_WORK, Job
 from streamgc._runtime.sizes import MIB
 from streamgc._store.graph import Graph, Rows, Store
@@ -156,11 +156,11 @@ def _need(settings: Settings) -> int:
 
 def _find(job: Job, store: Store, settings: Settings, prune: _Prune) -> list[Found]:
     manifest, rows = store.manifest, store.rows
-    if not manifest.edges or settings.min_size > settings.max_size:
+    if not rows.entries or settings.min_size > settings.max_size:
         return []
     # The score counts both directions alike, so it is the same on the undirected form.
-    undirected = undirected_rows(job, rows) if manifest.directed else rows
-    volume = manifest.total_weight * (1 if manifest.directed else 2)
+    graph = mean_directions(job, store)
+    undirected = graph.rows
     scheme = draw_scheme(rows, settings, manifest.max_weight)
     full_weight = manifest.max_weight
     if settings.min_quality:
@@ -168,14 +168,14 @@ def _find(job: Job, store: Store, settings: Settings, prune: _Prune) -> list[Fou
         scheme = scheme._replace(full_weight=full_weight)
     kept = prune(job, store, undirected, settings, scheme, full_weight)
     buckets = best_buckets(job, rows, kept, settings, scheme)
-    chosen = select(job, undirected, settings, full_weight, volume, buckets, kept)
+    chosen = select(job, undirected, settings, full_weight, 2 * graph.weight, buckets, kept)
     if settings.min_quality:
         if _may_hold_more(chosen, kept, settings, manifest.nodes):
             log.warning(
                 "The graph may hold more clusters of this quality. Raise --keep to look for them."
             )
         chosen = good_enough(job, undirected, chosen, full_weight, settings.min_quality)
-    chosen = with_true_figures(job, store, undirected, volume, chosen)
+    chosen = with_true_figures(job, store, graph, chosen)
     return sorted(chosen, key=lambda found: (-found.score, found.conductance, found.members[0]))
 
 

@@ -53,7 +53,7 @@ def test_large_overlapping_cliques(communities, seed):
 
 def test_figures_and_order(communities):
     edges = clumpy_edges(1, 300, weighted=True) + [(0, leaf, 3) for leaf in range(300, 600)]
-    graph, found = graph_of(edges), list(communities(edges, range(3, 6)))
+    graph, found = graph_of(edges), list(communities(edges, range(3, 6), loops="drop"))
     keys = [(own.k, -own.size, int(own.members[0])) for own in found]
     assert keys == sorted(keys)
     for own in found:

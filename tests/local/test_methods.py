@@ -77,7 +77,7 @@ def test_clusters_are_valid_and_their_figures_right(
     if method == "exact":
         max_size, limit = min(max_size, 7), {} if "max_nodes" in limit else limit
     graph, steps = (
-        ingest(edges, directed=directed),
+        ingest(edges, directed=directed, loops="drop"),
         {"max_steps": 200} if "nibble" in method else {},
     )
     cluster = local_cluster(graph, starts, method=method, max_size=max_size, **limit, **steps)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+import streamgc
 from streamgc import StreamgcError, local_cluster, local_clusters
 from tests.conftest import tiny_buffers
 from tests.local import METHODS
@@ -29,7 +30,8 @@ def test_all_sources_give_the_same_cluster(ingest, method, weighted, directed, l
     options = {"method": method, "max_size": 5 if method == "exact" else 20} | limit
     starts = [0, 1, [2, 30]]
     expected = [
-        plain(c) for c in local_clusters(ingest(edges, directed=directed), starts, **options)
+        plain(c)
+        for c in local_clusters(ingest(edges, directed=directed, loops="drop"), starts, **options)
     ]
 
     def row(node):
@@ -201,3 +203,34 @@ def test_the_light_edges_that_a_long_row_loses_are_in_the_cut(ingest, is_stored)
     source = ingest(edges) if is_stored else nx.Graph((a, b, {"weight": w}) for a, b, w in edges)
     found = local_cluster(source, [0, 1], max_nodes=8, max_size=2)
     assert found.conductance == pytest.approx(48 / 2e17, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph])
+@pytest.mark.parametrize("loops", [None, "drop"])
+def test_loops_and_parallel_edges_count_as_in_networkx(tmp_path, kind, loops):
+    rng, graph = np.random.default_rng(0), kind()
+    ends = [*rng.integers(0, 20, (90, 2)).tolist(), *[[node, node] for node in range(0, 20, 2)] * 2]
+    graph.add_weighted_edges_from((a, b, int(rng.integers(1, 9))) for a, b in ends)
+    matrix = nx.to_scipy_sparse_array(graph, range(20))
+    sources = [
+        (graph, {}),
+        (streamgc.ingest(graph, tmp_path / "graph.zarr"), {}),
+        (matrix, {"loops": loops or "keep"}),
+        (lambda node: dict(enumerate(matrix.toarray()[node])), {"directed": graph.is_directed()}),
+    ]
+    counted = graph.copy()
+    counted.remove_edges_from(list(nx.selfloop_edges(graph)) if loops else [])
+    for (source, options), start in itertools.product(sources, [0, 2]):
+        found = local_cluster(source, start, max_size=5, **{"loops": loops} | options)
+        members = set(map(int, found))
+        cut = sum(weight for *_, weight in nx.edge_boundary(graph, members, data="weight"))
+        assert found.conductance == pytest.approx(cut / nx.volume(counted, members, "weight"))
+        inside = matrix[list(members)][:, list(members)]
+        assert found.density * found.size * (found.size - 1) == pytest.approx(
+            inside.sum() - inside.trace()
+        )
+
+
+def test_the_diagonal_of_a_matrix_stays_out_by_default():
+    matrix = sparse.csr_array([[np.nan, 1, 0], [1, 9, 1], [0, 1, -1]])
+    assert local_cluster(matrix, [0, 1], max_size=2, directed=False).conductance == 1 / 3

@@ -62,7 +62,7 @@ def test_clusters_cover_the_graph_and_their_figures_are_right(
     partition, seed, nodes, chance, weighted, method, max_size, options
 ):
     edges, matrix = random_graph(seed, nodes, chance, weighted)
-    result = partition(edges, max_size, method=method, seed=seed, **options)
+    result = partition(edges, max_size, method=method, seed=seed, loops="drop", **options)
     graph = assert_valid(result, edges, max_size)
     assert not result.bundled
     cuts = [nx.cut_size(graph, cluster.members, weight="weight") for cluster in result]
@@ -191,7 +191,8 @@ def test_any_scale_of_weights_gives_the_same_clusters(partition, method, weight)
     assert result.cut_weight == pytest.approx(result.cut_edges * weight, rel=0.05, abs=0)
 
 
-def test_directions_are_ignored_with_a_warning(partition, caplog):
+def test_directions_are_ignored_with_a_note(partition, caplog):
+    caplog.set_level("INFO", "streamgc")
     edges = clumpy_edges(4, weighted=True)
     assert sets_of(partition(edges, 20, directed=True)) == sets_of(partition(edges, 20))
     assert "ignores the directions" in caplog.text

@@ -8,9 +8,10 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+import streamgc
 from streamgc import StreamgcError
 from streamgc._partition import repack, sizes
-from tests.conftest import tiny_buffers
+from tests.conftest import tiny_buffers, write
 from tests.partition.conftest import lower_limits, plain_bound, sets_of
 from tests.partition.test_partition import assert_valid
 from tests.reference import caves, clique, clumpy_edges, graph_of, random_graph
@@ -128,6 +129,46 @@ def test_a_graph_of_several_windows_is_packed_alike_on_disk(partition, monkeypat
         assert list(partition(edges, **options)) == list(resident)
 
 
+def metis_file(folder, graph, loads):
+    """`loads` has a list of weights for each node."""
+    head = f"{len(graph)} {graph.number_of_edges()} 10 {len(loads[0])}"
+    rows = ([*loads[node], *(other + 1 for other in graph[node])] for node in sorted(graph))
+    return write(
+        folder / "w.graph", "\n".join([head, *(" ".join(map(str, row)) for row in rows)]) + "\n"
+    )
+
+
+@pytest.mark.parametrize("choices", [(1, 10), (0, 0, 1, 2), (0, 3 * 10**8, 7 * 10**8)], ids=str)
+@pytest.mark.parametrize("options", [{}, {"refine": False}, {"objective": "ncut"}], ids=str)
+def test_node_weights_are_within_three_percent_wherever_they_can_be(tmp_path, choices, options):
+    possible = 0
+    for seed in range(6):
+        rng = random.Random(seed)
+        loads, parts = rng.choices(choices, k=24), rng.randint(2, 4)
+        bound = plain_bound(sum(loads), parts)
+        path = metis_file(tmp_path, nx.gnp_random_graph(24, 0.15, seed), [[w] for w in loads])
+        if can_be_packed(loads, parts, bound):
+            possible += 1
+            found = streamgc.partition(path, parts=parts, **options)
+            assert len(found) == parts
+            assert max(sum(loads[int(node) - 1] for node in part) for part in found) <= bound
+    assert possible > 2
+
+
+def test_node_weights_count_only_where_they_are_meant(tmp_path):
+    def sizes_of(loads, **options):
+        path = metis_file(tmp_path, nx.path_graph(6), loads)
+        return sorted(part.size for part in streamgc.partition(path, **options))
+
+    one, two = [[5]] + [[1]] * 5, [[5, 1]] + [[1, 1]] * 5
+    assert sizes_of(one, parts=2) == sizes_of(one, max_size=5, balance="node-weights") == [1, 5]
+    assert sizes_of(one, parts=2, balance="nodes") == sizes_of([[0]] * 6, parts=2) == [3, 3]
+    assert sizes_of(one, max_size=6) == sizes_of(two, max_size=6) == [6]
+    assert sizes_of(two, parts=2, balance="edges") == [3, 3]
+    with pytest.raises(StreamgcError, match=r"Each node has 2 weights.* --balance nodes"):
+        sizes_of(two, parts=2)
+
+
 def test_sizes_count_edge_ends(partition):
     result = partition(COMET, 100, balance="edges")
     assert max(volumes_of(result, COMET)) <= 100
@@ -176,6 +217,7 @@ def test_the_same_on_disk(partition, monkeypatch, options):
         ({"parts": 2, "min_size": 3}, "5 nodes cannot fill 2 clusters of 3 or more. .* to 2"),
         ({"parts": 2, "max_size": 9, "balance": "edges"}, "cannot hold 20 edge ends"),
         ({"parts": 2, "balance": "weights"}, "--balance weights is not valid"),
+        ({"parts": 2, "balance": "node-weights"}, "The graph has no node weights"),
         ({"max_size": 9, "balance": "edges", "method": "bfs"}, "needs --method multilevel"),
         ({"max_size": 9, "balance": "edges", "hub_clusters": 1}, "do not go with --balance"),
     ],

@@ -6,7 +6,15 @@ import zarr
 import streamgc
 from streamgc import StreamgcError
 from tests.conftest import tiny_buffers
-from tests.reference import clique, clumpy_edges, files_of, graph_of, read_store, stored_edges
+from tests.reference import (
+    clique,
+    clumpy_edges,
+    exact_edges,
+    files_of,
+    graph_of,
+    read_store,
+    stored_edges,
+)
 
 
 def named(edges):
@@ -24,17 +32,18 @@ def test_supernode_weights_add_up_to_the_cut(partition, tmp_path, weighted):
             expected[tuple(map(str, sorted((label[a], label[b]))))] += weight
     graph = streamgc.open(tmp_path / "super")
     assert stored_edges(graph) == pytest.approx(expected)
-    assert streamgc.info(graph)["total_weight"] == pytest.approx(result.cut_weight)
+    inner = zarr.open_group(graph.path)["loops"][:].sum()
+    assert streamgc.info(graph)["total_weight"] - inner == pytest.approx(result.cut_weight)
     assert read_store(graph.path)[0] == list(map(str, range(len(result))))
     assert zarr.open_group(graph.path)["sizes"][:].tolist() == [own.size for own in result]
     assert streamgc.top_clusters(graph, k=1)
     assert streamgc.local_cluster(graph, "3").start == "3"
 
 
-def test_a_graph_without_a_cut_has_supernodes_without_edges(partition, tmp_path):
+def test_a_graph_without_a_cut_has_supernodes_with_loops_alone(partition, tmp_path):
     partition(clique("abc") + clique("xy"), 5, supernodes=tmp_path / "super")
     graph = streamgc.open(tmp_path / "super")
-    assert (graph.nodes, graph.edges) == (2, 0)
+    assert exact_edges(graph) == {("0", "0"): 3, ("1", "1"): 1}
     assert len(streamgc.partition(graph, 5)) == 2
 
 
