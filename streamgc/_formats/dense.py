@@ -115,8 +115,7 @@ class _Matrix:
         # With labels that repeat, only their order can tell the rows.
         self._places = self._places if len(self._places) == shape.columns else {}
         self._keys = {label_key(label): label for label in self._places}
-        hints = writer.hints
-        if hints.wants_weights and not (hints.weight_transform or hints.is_untransformed):
+        if writer.hints.doubts_weights:
             _doubt_distances(writer, shape)
 
     def add(self, text: U8, line: int, entries: _Entries) -> None:

@@ -148,12 +148,7 @@ class EdgeWriter:
 
     def refuse_reversed(self, name: str) -> None:
         """Refuse weights of this name if they are distances, and would count as they stand."""
-        hints, transform = self.hints, transform_for(name)
-        if (
-            transform
-            and hints.wants_weights
-            and not (hints.weight_transform or hints.is_untransformed)
-        ):
+        if self.hints.doubts_weights and (transform := transform_for(name)):
             cause = f"in {shown(name)} less means closer, and in a weight more does"
             advice = f"Pass --weight-transform {transform}, or none if they are meant as they stand"
             raise self.fault("", cause, advice)

@@ -91,6 +91,11 @@ class Hints:
         return self.weight is None or str(self.weight).lower() != "none"
 
     @property
+    def doubts_weights(self) -> bool:
+        """Whether they would count as they stand, and the user has not said that they should."""
+        return self.wants_weights and not (self.weight_transform or self.is_untransformed)
+
+    @property
     def weight_rule(self) -> WeightRule:
         return WeightRule(TRANSFORMS.index(self.weight_transform), self.min_weight is not None)
 

@@ -58,7 +58,7 @@ def paths_in(graph: Any) -> list[StrPath] | None:
     is_list = isinstance(graph, Collection) and not any(
         hasattr(graph, own) for own in ("edges", "columns", "nnz", "dask")
     )
-    is_list = is_list and not isinstance(graph, Mapping)
+    is_list = is_list and not isinstance(graph, Mapping) and getattr(graph, "ndim", 1) == 1
     if not is_list or not all(isinstance(own, str | os.PathLike) for own in graph):
         return None
     require(len(graph) > 0, "There is no input. Name a store or an edge list.")

@@ -245,7 +245,6 @@ def test_warnings(ingest, caplog, text, warning, arcs):
 @pytest.mark.parametrize(
     ("text", "advice", "options", "arcs"),
     [
-        (ROAD, "--weight none", {"weight": "none"}, "1>2"),
         (WORDS, "--weight none", {"weight": "none"}, "1>2"),
         (
             gexf(f"<edge {AB}>{TWO_WEIGHTS}</edge>"),

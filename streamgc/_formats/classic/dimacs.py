@@ -40,8 +40,8 @@ def read(source: Source, writer: EdgeWriter) -> None:
     # An arc of a flow of least cost has a lower bound, a capacity and a cost.
     weight_at = 3 if kind == "min" else 2
     # As they stand, lengths would bind the farthest nodes most.
-    hints, summary = writer.hints, f"DIMACS, of the kind {kind}"
-    is_unused = kind in _LESS_IS_CLOSER and not (hints.weight_transform or hints.is_untransformed)
+    summary = f"DIMACS, of the kind {kind}"
+    is_unused = kind in _LESS_IS_CLOSER and writer.hints.doubts_weights
     if is_unused:
         summary += f"; its {_LESS_IS_CLOSER[kind]} are weights only with --weight-transform"
     writer.start(summary, may_have_weights=not is_unused)

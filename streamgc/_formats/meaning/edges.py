@@ -56,7 +56,7 @@ def settle(sample: Sample, hints: Hints) -> Meaning:
             f"{sample.place}: --weight-transform needs weights. {sample.listing()} "
             "Pass one as --weight."
         )
-    if meaning.weight >= 0 and not hints.weight_transform:
+    if meaning.weight >= 0 and hints.doubts_weights:
         doubt_weights(sample, hints, meaning)
     settle_sides(sample, hints, meaning)
     remembered.require_same_columns(sample, hints, meaning)

@@ -78,7 +78,7 @@ def doubt_weights(sample: Sample, hints: Hints, meaning: Meaning) -> None:
     transform = measures.needed_transform(sample, meaning.source, meaning.target, column)
     if distance and layouts.find(distance[0], sample) == column:
         transform = distance[1]
-    if transform and not hints.is_untransformed:
+    if transform:
         meaning.warnings.append(measures.reversed_warning(sample.described(column), transform))
     elif hints.weight is None and not meaning.layout.name and not _is_named_weight(sample, column):
         later = range(column + 1, min(sample.width, 20))
