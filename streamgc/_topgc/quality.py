@@ -70,7 +70,7 @@ def with_true_figures(
     sums = np.array(_sums(job, graph.rows, chosen, math.inf)).reshape(-1, 2)
     sizes = np.array([len(found.members) for found in chosen], np.int32)
     members = Table.of(job, (found.members for found in chosen))
-    owners = Table.of(job, (np.full(size, i, np.int32) for i, size in enumerate(sizes)))
+    owners = Table.of(job, [np.arange(len(sizes), dtype=np.int32).repeat(sizes)])
     groups = Groups(members, owners, Table.of(job, [sizes]))
     with_volumes = with_loops(job, graph, groups, Table.of(job, [sums], SUMS))
     figures = cluster_figures(job, store, graph, groups, with_volumes).slice(0, len(chosen))
