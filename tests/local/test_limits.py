@@ -80,6 +80,8 @@ def test_a_cap_that_cannot_hold_the_family_names_one_that_can(tmp_path, is_live)
 
     edges = np.column_stack(np.triu_indices(2100, 1))
     graph = everyone if is_live else streamgc.ingest(edges, tmp_path / "family.zarr")
+    # Compiling would ask for a cap that holds the family too.
+    local_cluster(graph, 0, method="pagerank")
     cap, causes = "1MiB", []
     while len(causes) < 4:
         try:
