@@ -5,33 +5,14 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Self, overload
 
-import numpy as np
-
 from streamgc._cluster import Cluster
 from streamgc._clusterfiles import ClusterFiles, IdRun
 from streamgc._errors import counted
 from streamgc._notebook import clusters_table
 from streamgc._runtime.job import Job
-from streamgc._store.graph import Store
-from streamgc._tables.items import Array, Items
+from streamgc._tables.items import Items
 from streamgc._tables.scans import total
 from streamgc._tables.views import map_items
-
-
-def figures_of(store: Store, sizes: Items, sums: Items, volume: float, scale: float = 1.0) -> Items:
-    """Density and conductance, from each cluster's weight over ordered pairs inside, and its cut.
-
-    The sums, and the volume of the whole graph, are `scale` times the true ones.
-    """
-    unit = scale * max(1.0, store.manifest.max_weight)
-
-    def figures(sizes: Array, sums: Array) -> Array:
-        (inside, cut), size = sums.T, sizes.astype(np.float64)
-        smaller = np.maximum(cut, np.minimum(inside + cut, volume - inside - cut))
-        density = inside / unit / np.maximum(1, size * (size - 1))
-        return np.stack([density, cut / np.where(cut > 0, smaller, 1)], 1)
-
-    return map_items(figures, sizes, sums)
 
 
 def singles_in_words(sizes: Items) -> str:

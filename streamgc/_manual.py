@@ -74,7 +74,8 @@ EXPLAINED = {
     "max_nodes": "Most nodes that one search keeps in view. By default, 131,072.",
     "seed": "The random seed. The same seed gives the same result.",
     "restarts": "anneal, consensus: how often annealing starts, with ten times as many steps.",
-    "epsilon": "nibble, pagerank, consensus: how far the walk reaches. Smaller goes further.",
+    "epsilon": "nibble, pagerank, consensus: how far the walk reaches. Smaller goes further. "
+    "By default 1e-4, lowered while it cuts a large cluster short.",
     "alpha": "pagerank, consensus: the chance to return to the start. Smaller goes further.",
     "target_conductance": "nibble, consensus: stop a walk once only this share of edges lead out.",
     "weighted": "For a function as the graph: it gives (neighbour, weight) pairs.",

@@ -8,7 +8,7 @@ resumed job. None of that changes a result. docs/architecture.md has an example.
 from streamgc._build.build import require_weights
 from streamgc._build.derived import DerivedStores
 from streamgc._clusterfiles import ClusterFiles
-from streamgc._clustering import Clustering, figures_of, singles_in_words
+from streamgc._clustering import Clustering, singles_in_words
 from streamgc._compiled.declare import I32, U8, I32Matrix, kernel
 from streamgc._errors import counted, require, require_whole
 from streamgc._formats.agreement import require_threshold
@@ -48,8 +48,6 @@ from streamgc._passes.undirected import (
     Undirected,
     larger_directions,
     mean_directions,
-    undirected_rows,
-    without_directions,
 )
 from streamgc._runtime.files import require_one_pipe
 from streamgc._runtime.job import Job

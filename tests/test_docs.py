@@ -111,14 +111,14 @@ def test_what_a_pair_weighs_in_a_directed_graph(ingest):
     means = [
         *streamgc.top_clusters(graph, k=1, min_size=2),
         *streamgc.components(graph),
+        *streamgc.communities(graph),
         streamgc.local_cluster(graph, "a"),
     ]
     larger = [
-        *streamgc.communities(graph),
         *streamgc.partition(graph, 2),
         *streamgc.clique_communities(graph, 2),
     ]
-    assert [own.density for own in means + larger] == pytest.approx([0.375] * 3 + [0.5] * 3)
+    assert [own.density for own in means + larger] == pytest.approx([0.375] * 4 + [0.5] * 2)
     assert streamgc.evaluate(graph, [["a", "b"]])["mean_density"] == 0.375
 
 

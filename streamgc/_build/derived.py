@@ -12,7 +12,7 @@ from streamgc._passes.relabel import relabel_store
 from streamgc._runtime.files import StrPath
 from streamgc._runtime.job import Job
 from streamgc._store.column import ColumnWriter, write_column
-from streamgc._store.graph import Rows, Store
+from streamgc._store.graph import Store
 from streamgc._store.ids import IdWriter
 from streamgc._store.layout import NODE_ARRAYS, Manifest
 from streamgc._store.publish import Draft, target_path
@@ -55,12 +55,11 @@ class DerivedStores:
         self,
         job: Job,
         store: Store,
-        rows: Rows,
         labels: Items,
         groups: Groups,
         naming: Naming | None = None,
     ) -> None:
-        """`rows` is the store's undirected form. Without `naming`, clusters go by their labels."""
+        """Without `naming`, clusters go by their labels."""
         if self._wanted[0]:
             self._drafts[0].write(
                 lambda root: _write_supernodes(job, root, store, labels, groups.sizes, naming)

@@ -180,7 +180,7 @@ def _communities(
         sums = with_loops(job, graph, groups, sums)
         values = _values(job, graph, settings, resolution, groups, sums)
         modularity[resolution], quality[resolution] = values
-        stores.write(job, store, graph.rows, found.labels, groups, labels and labels.as_ids)
+        stores.write(job, store, found.labels, groups, labels and labels.as_ids)
         log.info(_summary(settings, resolution, groups.sizes, *values))
         return ClusterFiles(
             job,

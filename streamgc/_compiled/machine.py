@@ -97,7 +97,8 @@ def call(address: int, first: int, second: int, third: int, fourth: int) -> int:
 
 
 def callback_address(callback: Any) -> int:
-    return ctypes.cast(callback, ctypes.c_void_p).value or 0
+    # `ctypes.cast` would make the callback refer to itself, and so keep a cache alive.
+    return ctypes.c_void_p.from_buffer(callback).value or 0
 
 
 @inline

@@ -2,14 +2,13 @@
 
 import contextlib
 import functools
-import gc
 import itertools
 import logging
 import sys
 from collections.abc import Iterator
 
 from streamgc._compiled.declare import I32
-from streamgc._errors import StreamgcError
+from streamgc._errors import StreamgcError, TransientError, UnreadableError
 from streamgc._local.search import (
     Extent,
     Found,
@@ -109,8 +108,6 @@ class Searchers:
     def _grow(self, outgrown: Outgrown) -> None:
         job, rows = self._job, self._store.rows
         self._lanes.clear()
-        # A cache of pages hangs on a ctypes callback, which refers to itself.
-        gc.collect()
         need = functools.partial(lane_bytes, self._plan.settings, Extent(rows.nodes, rows.entries))
         require_room(job, need, outgrown)
         self._lanes = new_searchers(job, self._store, self._plan, entries=outgrown.entries)
@@ -119,6 +116,9 @@ class Searchers:
 def warn_unless_cached(job: Job, store: Store, plan: Plan) -> None:
     """For so many searches that they will read most rows, and many more than once."""
     size = sum(column.nbytes for column in store.rows if column)
+        except (TransientError, UnreadableError):
+            # No start is at fault, and a worker must be able to tell that.
+            raise
     # Rows get two thirds of a lane's cache, in a power of two of pages.
     cache = 3 * ((1 << size.bit_length()) + FIXED_BYTES) // 2 + LEAST_CACHE
     own = search_bytes(plan.settings, Extent(store.rows.nodes, store.rows.entries))

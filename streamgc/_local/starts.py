@@ -17,6 +17,7 @@ from streamgc._formats.meaning.nodes import is_node_header, node_column
 from streamgc._formats.meaning.sample import Sample
 from streamgc._formats.text import encoding_of
 from streamgc._runtime.files import StrPath
+from streamgc._runtime.overwriting import note_input
 from streamgc._runtime.urls import refuse_url
 
 log = logging.getLogger("streamgc")
@@ -80,6 +81,7 @@ def opened_starts(path: StrPath) -> Iterator[tuple[str, io.TextIOWrapper]]:
     except OSError as error:
         raise StreamgcError(f"{name}: {error.strerror}. Check the path.") from error
     with io.TextIOWrapper(file, encoding_of(file.peek(2)), errors="replace") as text:
+        note_input(file.fileno())
         yield name, text
 
 

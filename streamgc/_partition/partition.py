@@ -216,7 +216,7 @@ def _partition(
     groups = groups_of(job, labels, count)
     may_bundle = bounds.parts or settings.hub_clusters or stages.bundle or stages.merge_small
     bundled = _count_bundles(job, level, labels, count) if may_bundle else 0
-    stores.write(job, store, level.rows, labels, groups)
+    stores.write(job, store, labels, groups)
     result = _result(job, store, graph, labels, groups)
     result.bundled = bundled
     stores.publish()

@@ -45,10 +45,6 @@ def _as_stored(job: Job, store: Store) -> Undirected:
     return _with_loops(job, store, store.rows, weight, 2)
 
 
-def without_directions(job: Job, store: Store, command: str) -> tuple[Rows, float]:
-    return larger_directions(job, store, command)[:2]
-
-
 def larger_directions(job: Job, store: Store, command: str) -> Undirected:
     """The graph that an undirected ingest would have given."""
     if not store.manifest.directed:
@@ -71,11 +67,6 @@ def mean_directions(job: Job, store: Store) -> Undirected:
 def merged_directions(job: Job, rows: Rows) -> Rows:
     """Rows in which a pair weighs the larger of its two directions."""
     return _write_undirected(job, rows, mean=False).rows
-
-
-def undirected_rows(job: Job, rows: Rows) -> Rows:
-    """Rows in which a pair weighs the mean of its two directions."""
-    return _write_undirected(job, rows, mean=True).rows
 
 
 @step

@@ -210,6 +210,7 @@ def _named(job: Job, store: Store, chosen: list[Found]) -> list[Cluster]:
             score=score,
             density=score / math.sqrt(len(found.members)),
             conductance=found.conductance,
+            _origin=(store.manifest.ids_are, store.rows.nodes),
         )
         clusters.append(cluster)
     return clusters

@@ -65,6 +65,13 @@ def test_the_worker_is_named_and_the_work_is_kept(client, graph, part, other, ca
     assert graph == "store" or "Resuming" in caplog.text
 
 
+@pytest.mark.skipif(not os.path.exists("/proc/self/cwd"), reason="needs Linux's /proc")
+def test_searches_name_the_worker_too(client):
+    """Their kernels open files themselves. This path leads elsewhere in each process."""
+    with pytest.raises(TransientError, match=r"worker tcp.* cannot read"):
+        list(streamgc.local_clusters("/proc/self/cwd/store", [1, 2], scheduler=client))
+
+
 def test_true_damage_is_still_called_so(client):
     os.truncate("store/indices/c/0", 100)
     with pytest.raises(streamgc.StreamgcError, match=r"indices.c.0: the store is damaged"):
