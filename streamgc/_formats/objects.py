@@ -41,19 +41,6 @@ def implied_options(graph: Any) -> dict[str, Any]:
     return {"directed": graph.is_directed(), "duplicates": "sum" if has_parallels else None}
 
 
-def vertex_ids(graph: Any) -> list[Any] | None:
-    """Those of an igraph graph, if its vertices have any beside their numbers.
-
-    `from_networkx` leaves them in `_nx_name`, and `Read_GraphML` in `id`.
-    """
-    attributes = graph.vs.attributes()
-    for name in ("name", "_nx_name"):
-        if name in attributes:
-            return graph.vs[name]
-    has_ids = "id" in attributes and all(isinstance(vertex["id"], str) for vertex in graph.vs)
-    return graph.vs["id"] if has_ids else None
-
-
 def _reader_for(graph: Any) -> Callable[[Any, EdgeWriter], None]:
     for kind, reader in _READERS.items():
         if is_instance(graph, *kind):
@@ -191,11 +178,19 @@ def _read_networkx(graph: Any, writer: EdgeWriter) -> None:
     writer.traits.ids_are = "text" if any(issubclass(kind, str) for kind in kinds) else None
 
 
+def _id_attribute(graph: Any) -> str | None:
+    """`from_networkx` leaves the ids in `_nx_name`, and `Read_GraphML` in a textual `id`."""
+    attributes = graph.vs.attributes()
+    is_text = "id" in attributes and all(isinstance(vertex["id"], str) for vertex in graph.vs)
+    return next(filter(attributes.__contains__, ["name", "_nx_name", *["id"] * is_text]), None)
+
+
 def _read_igraph(graph: Any, writer: EdgeWriter) -> None:
     writer.start("an igraph graph", two_sided=False)
     writer.traits.ids_are = "rows"
-    for vertex, name in enumerate(vertex_ids(graph) or ()):
-        writer.label(vertex, name, f"vertex {vertex}")
+    attribute = _id_attribute(graph)
+    for vertex, name in enumerate(graph.vs[attribute] if attribute else ()):
+        writer.label(vertex, str(name) if attribute == "_nx_name" else name, f"vertex {vertex}")
         if isinstance(name, str):
             writer.traits.names_are = "text"
     writer.numbered_nodes(range(graph.vcount()))

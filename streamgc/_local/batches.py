@@ -94,6 +94,9 @@ class Searchers:
                 results[number] = found
             except UnknownStartError as error:
                 results[number] = UnknownStartError(error.start, batch[number].origin)
+            except (TransientError, UnreadableError):
+                # No start is at fault, and a worker must be able to tell that.
+                raise
             except StreamgcError as error:
                 results[number] = StreamgcError(f"{batch[number].origin}{error}")
             advance(1)
@@ -115,10 +118,7 @@ class Searchers:
 
 def warn_unless_cached(job: Job, store: Store, plan: Plan) -> None:
     """For so many searches that they will read most rows, and many more than once."""
-    size = sum(column.nbytes for column in store.rows if column)
-        except (TransientError, UnreadableError):
-            # No start is at fault, and a worker must be able to tell that.
-            raise
+    size = sum(column.nbytes for column in store.rows[:3] if column)
     # Rows get two thirds of a lane's cache, in a power of two of pages.
     cache = 3 * ((1 << size.bit_length()) + FIXED_BYTES) // 2 + LEAST_CACHE
     own = search_bytes(plan.settings, Extent(store.rows.nodes, store.rows.entries))

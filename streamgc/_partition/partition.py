@@ -209,8 +209,10 @@ def _partition(
     stores.begin(job)
     graph = larger_directions(job, store, "partition")
     level = finest_level(graph.rows, graph.weight)
-    weighed, bounds = sized(job, store, level, settings)
-    labels, count = _labels(job, weighed, settings, stages, bounds)
+    weighed, bounds, labels, count = level, Bounds(0, 1, 1), Table(job, 0), 0
+    if level.nodes:
+        weighed, bounds = sized(job, store, level, settings)
+        labels, count = _labels(job, weighed, settings, stages, bounds)
     if weighed.sizes:
         warn_of_misfits(job, weighed, labels, count, bounds)
     groups = groups_of(job, labels, count)
@@ -271,7 +273,7 @@ def _result(job: Job, store: Store, graph: Undirected, labels: Items, groups: Gr
     result, edges = Partition([ClusterFiles(job, store, groups, figures)]), graph.rows.entries // 2
     result.cut_edges = edges - inner_edges
     result.cut_weight = total(column(sums, CUT)) / 2
-    result.node_compression = graph.rows.nodes / groups.length
+    result.node_compression = graph.rows.nodes / groups.length if groups.length else 1.0
     result.edge_compression = edges / result.cut_edges if result.cut_edges else math.inf
     return result
 
