@@ -13,7 +13,7 @@ import streamgc
 from streamgc import StreamgcError
 from streamgc._cli.main import run
 from tests.conftest import tiny_buffers, write
-from tests.reference import clique, clumpy_edges, files_of, read_store, stored_edges
+from tests.reference import clique, clumpy_edges, exact_edges, files_of, read_store, stored_edges
 from tests.store.test_format import FIXTURES
 
 ODD = ["#a", '"b"', " c ", "d\te", "1 2", "<f&g>", "é", "007", "-1", "source", "{}", "h,i;j"]
@@ -22,7 +22,7 @@ ODD = ["#a", '"b"', " c ", "d\te", "1 2", "<f&g>", "é", "007", "-1", "source", 
 def same_graph(one, other, names=str):
     def edges(graph, name):
         key = tuple if graph.directed else frozenset
-        return {key(map(name, pair)): weight for pair, weight in stored_edges(graph).items()}
+        return {key(map(name, pair)): weight for pair, weight in exact_edges(graph).items()}
 
     return set(one.ids()) == set(map(names, other.ids())) and edges(one, str) == edges(other, names)
 
@@ -39,42 +39,82 @@ def made(tmp_path):
 def test_export_then_ingest_gives_the_same_graph(made, tmp_path, suffix, directed, weighted):
     names = [*ODD, *map(str, range(20, 48))]
     edges = [(names[a], names[b], *w) for a, b, *w in clumpy_edges(1, 40, weighted)]
-    graph = made(
-        [*edges, ("alone", "alone"), ("x", "y", 1e-7 if weighted else 1)], directed=directed
-    )
-    streamgc.export(graph, path := tmp_path / f"out.{suffix}")
-    back = made(path, "back", directed=directed)
+    edges += [("looped", "looped", 0.99999998), ("x", "y", 1e-7)] * weighted
+    graph = made(edges, directed=directed, nodes=["alone", "h,k"])
+    assert any(a == b for a, b in exact_edges(graph))
+    streamgc.export(graph, path := tmp_path / f"out.{suffix}", insist=suffix in ("tsv.gz", "csv"))
+    nodes = next(tmp_path.glob("*.isolated.*"), None)
+    loops = "keep" if suffix in ("h5ad", "mtx") else None
+    back = made(path, "back", directed=directed, nodes=nodes, loops=loops)
     ids = (tmp_path / "out.mtx.ids").read_text().split("\n") if suffix == "mtx" else None
     assert same_graph(graph, back, (lambda number: ids[int(number) - 1]) if ids else str)
 
 
-@pytest.mark.parametrize("suffix", ["tsv", "graph", "graphml", "parquet"])
+@pytest.mark.parametrize("suffix", ["tsv", "graph", "graphml", "parquet", "h5ad"])
 def test_the_budget_changes_nothing(made, tmp_path, suffix):
-    graph = made([*clumpy_edges(2, 60), (99, 99)])
-    streamgc.export(graph, tmp_path / f"a.{suffix}")
+    edges = [*clumpy_edges(2, 60), *((node, node) for node in range(0, 100, 3))]
+    graph = made([(a, b, 2**24 + a + b) for a, b in edges], nodes=[200])
+    streamgc.export(graph, tmp_path / f"a.{suffix}", insist=True)
     with tiny_buffers(400):
-        streamgc.export(graph, tmp_path / f"b.{suffix}")
+        streamgc.export(graph, tmp_path / f"b.{suffix}", insist=True)
     assert (tmp_path / f"a.{suffix}").read_bytes() == (tmp_path / f"b.{suffix}").read_bytes()
 
 
-def test_metis_holds_whole_weights_and_no_directions(made, tmp_path, caplog):
+def test_metis_leaves_out_what_it_cannot_hold_only_if_asked(made, tmp_path):
     path = tmp_path / "out.graph"
-    streamgc.export(
-        made([("a", "c", 3), ("c", "a", 2), ("b", "b"), ("d", "d")], directed=True), path
-    )
-    assert path.read_text() == "4 1 001\n3 3 \n\n1 3 \n\n"
-    assert (tmp_path / "out.graph.ids").read_text() == "a\nb\nc\nd\n"
-    assert stored_edges(made(path)) == {("1", "3"): 3}
-    streamgc.export(made([("a", "b", 0.5)]), path)
-    assert path.read_text() == "2 1\n2 \n1 \n"
-    assert "directions" in caplog.text
-    assert "weights are left out" in caplog.text
+    for edges, directed, refusal, asked, text in [
+        (
+            [("a", "c", 3), ("c", "a", 2)],
+            True,
+            "directions.*--insist",
+            {"insist": True},
+            "3 1 001\n3 3 \n\n1 3 \n",
+        ),
+        ([("a", "c"), ("b", "b")], False, "--loops drop", {"loops": "drop"}, "3 1\n3 \n\n1 \n"),
+        ([("a", "c", 0.99999998)], False, "not all integers", {"insist": True}, "3 1\n3 \n\n1 \n"),
+        (
+            [("a", "b", 2**30)],
+            False,
+            "overflows",
+            {"insist": True},
+            f"3 1 001\n2 {2**30} \n1 {2**30} \n\n",
+        ),
+    ]:
+        graph = made(edges, directed=directed, nodes=list("abc"))
+        with pytest.raises(StreamgcError, match=refusal):
+            streamgc.export(graph, tmp_path / "refused.graph")
+        streamgc.export(graph, path, **asked)
+        assert path.read_text() == text
+    assert not list(tmp_path.glob("*refused*"))
+    assert (tmp_path / "out.graph.ids").read_text() == "a\nb\nc\n"
+    streamgc.export([("a", "b", 2**30 - 1)], path)
+    assert exact_edges(made(path)) == {("1", "2"): 2**30 - 1}
+
+
+def test_the_weights_of_nodes_go_back_to_metis(tmp_path, caplog):
+    given, path = tmp_path / "in.graph", tmp_path / "out.graph"
+    # More nodes without edges than are written at once.
+    text = "40003 1 011\n5 2 9 \n0 1 9 \n" + "".join(f"{load} \n" for load in range(40001))
+    given.write_text(text)
+    streamgc.export(given, path)
+    assert path.read_text() == text
+    streamgc.export(given, path, clusters=[["1", "10"]])
+    assert path.read_text() == "2 0 011\n5 \n7 \n"
+    streamgc.export(given, tmp_path / "out.mtx")
+    assert "The nodes' weights are left out" in caplog.text
+    for text, refusal in [
+        ("2 1 10 2\n1 2 2\n3 4 1\n", "after the first"),
+        (f"2 1 10\n{2**30} 2\n{2**30} 1\n", "overflows"),
+    ]:
+        given.write_text(text)
+        with pytest.raises(StreamgcError, match=refusal):
+            streamgc.export(given, path)
 
 
 @pytest.mark.skipif(not shutil.which("graphchk"), reason="needs METIS's graphchk")
 def test_graphchk_accepts_our_metis_file(made, tmp_path):
     graph = made([(a, b, 1 + (a + b) % 5) for a, b in clumpy_edges(3)] + [(999, 999)])
-    streamgc.export(graph, tmp_path / "out.graph")
+    streamgc.export(graph, tmp_path / "out.graph", loops="drop")
     done = subprocess.run(["graphchk", tmp_path / "out.graph"], capture_output=True, text=True)
     assert "The format of the graph is correct" in done.stdout
 
@@ -82,7 +122,7 @@ def test_graphchk_accepts_our_metis_file(made, tmp_path):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("weighted", [False, True])
 def test_scipy_and_anndata_read_what_we_write(made, tmp_path, weighted):
-    graph = made(clumpy_edges(4, weighted=weighted))
+    graph = made(clumpy_edges(4, weighted=weighted), loops="drop")
     ids, matrix = read_store(graph.path)
     for suffix in ("mtx", "h5ad"):
         streamgc.export(graph, tmp_path / f"out.{suffix}")
@@ -90,7 +130,7 @@ def test_scipy_and_anndata_read_what_we_write(made, tmp_path, weighted):
     assert list(cells.obs_names) == ids
     for other in (
         scipy.io.mmread(tmp_path / "out.mtx").astype("f4"),
-        cells.obsp["connectivities"],
+        cells.obsp["connectivities"].astype("f4"),
         anndata.io.read_elem(zarr.open_group(graph.path, mode="r")),
     ):
         assert (sparse.csr_array(other) != matrix).nnz == 0
@@ -146,10 +186,11 @@ def test_results_convert(made):
 
 @pytest.mark.parametrize("directed", [False, True])
 def test_a_cut_is_the_store_of_its_nodes_and_their_edges(made, tmp_path, directed):
-    graph = made(clumpy_edges(5, weighted=True), directed=directed)
+    edges = [(str(a), str(b), weight) for a, b, weight in clumpy_edges(5, weighted=True)]
+    graph = made(edges, directed=directed)
     clusters = [list(graph.ids())[first::7] for first in (0, 1, 3)]
     kept = {*clusters[0], *clusters[2]}
-    inner = [(*pair, weight) for pair, weight in stored_edges(graph).items() if kept >= set(pair)]
+    inner = [(*pair, weight) for pair, weight in exact_edges(graph).items() if kept >= set(pair)]
     with tiny_buffers(2000):
         streamgc.export(graph, tmp_path / "cut.zarr", clusters=clusters, select=[0, 2])
         expected = made(inner, "expected", nodes=kept, directed=directed)

@@ -178,7 +178,8 @@ def to_networkx(
         cluster_column: Its column of labels, or one of several resolutions or thresholds.
 
     Returns:
-        The members and the edges among them. A node has its `clusters`, and the first as `cluster`.
+        The members and the edges among them, with loops and any `weight`. A node is its id as text,
+        and has its `clusters`, and the first as `cluster`.
 
     >>> import streamgc
     >>> edges = [tuple(pair) for pair in "ab bc ca cd de ef fd".split()]

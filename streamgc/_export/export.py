@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, BinaryIO, Literal, NamedTuple, Unpack, get_args
 
 from streamgc._build.derived import check_apart
-from streamgc._errors import StreamgcError, require, require_installed
-from streamgc._export import binary, text
+from streamgc._errors import StreamgcError, counted, require, require_installed
+from streamgc._export import binary, edgelist, metis, text
 from streamgc._export.cut import write_copy, write_cut
-from streamgc._export.view import View, chosen_nodes, view_of_clusters, whole_view
+from streamgc._export.view import View, chosen_nodes, view_of_clusters
 from streamgc._formats.clusterlayout import ClustersFormat
 from streamgc._formats.clustersource import ClusterSource, GivenClusters
 from streamgc._formats.stores import split_stores
@@ -28,10 +28,12 @@ from streamgc._runtime.files import (
     require_one_pipe,
 )
 from streamgc._runtime.job import LEAST_WORK
+from streamgc._runtime.overwriting import check_output
 from streamgc._runtime.sizes import MIB
 from streamgc._runtime.urls import WRITE_HERE, refuse_url
 from streamgc._store.check import require_unreplaced
 from streamgc._store.graph import Graph
+from streamgc._store.idreading import Ids
 from streamgc._store.publish import Draft, target_path
 
 log = logging.getLogger("streamgc")
@@ -71,17 +73,27 @@ class _Writer(NamedTuple):
     # The module that it imports, and the room that it works in.
     module: str = ""
     room: int = 0
+    # For a list of edges: the extension and the writer of a file for the nodes that have none.
+    isolated: tuple[str, Callable[[View, Ids, BinaryIO], None]] | None = None
 
 
 _WRITERS: dict[ExportFormat, _Writer] = {
-    "edgelist": _Writer(text.write_edge_list, (".tsv", ".txt", ".edges", ".edgelist", ".abc", "")),
-    "csv": _Writer(text.write_csv, (".csv",)),
-    "metis": _Writer(text.write_metis, (".graph", ".metis"), holds_ids=False),
+    "edgelist": _Writer(
+        edgelist.write_edges,
+        (".tsv", ".abc", "", *edgelist.SPLIT_AT_BLANKS),
+        isolated=(".tsv", edgelist.write_nodes),
+    ),
+    "csv": _Writer(text.write_csv, (".csv",), isolated=(".csv", text.write_csv_nodes)),
+    "metis": _Writer(metis.write_metis, (".graph", ".metis"), holds_ids=False),
     "mtx": _Writer(text.write_mtx, (".mtx",), holds_ids=False),
     "graphml": _Writer(text.write_graphml, (".graphml",), holds_columns=True),
     "hdf5": _Writer(binary.write_hdf5, (".h5", ".hdf5", ".h5ad"), True, True, "h5py", 8 * MIB),
     "parquet": _Writer(
-        binary.write_parquet, (".parquet",), True, False, "pyarrow.parquet", 40 * MIB
+        binary.write_parquet,
+        (".parquet",),
+        module="pyarrow.parquet",
+        room=40 * MIB,
+        isolated=(".parquet", binary.write_parquet_nodes),
     ),
 }
 
@@ -115,7 +127,8 @@ def export(
         cluster_column: Its column of labels, or one of several resolutions or thresholds.
 
     Returns:
-        None. What the format cannot hold of ids, names and clusters goes to a file beside it.
+        None. What the format cannot hold of ids, names, clusters and nodes without edges goes to a
+        file beside it. What other tools would misread is refused, unless `insist`.
 
     >>> import streamgc
     >>> edges = [tuple(pair) for pair in "ab bc ca cd de ef fd".split()]
@@ -135,6 +148,8 @@ def export(
     if writer.module:
         require_installed(writer.module, name, f"{output}: this format")
     files = {os.fspath(output): writer.write}
+    if name == "edgelist" and _suffix_of(os.fspath(output))[0] in edgelist.SPLIT_AT_BLANKS:
+        files[os.fspath(output)] = functools.partial(edgelist.write_edges, splits_at_blanks=True)
     beside = {".ids": text.write_ids} if not writer.holds_ids else {}
     if (clusters is not None or options.get("names") is not None) and not writer.holds_columns:
         beside[".nodes.csv"] = text.write_node_table
@@ -147,10 +162,40 @@ def export(
     with contextlib.ExitStack() as stack:
         outputs = [stack.enter_context(open_output(path)) for path in files]
         room, imports = writer.room + _OBJECT_BYTES, [writer.module] * bool(writer.module)
-        view = stack.enter_context(open_view(graph, chosen, options, files, room, imports))
-        for file, write in zip(outputs, files.values(), strict=True):
-            write(view, file)
-    log.info(f"Wrote {', '.join(files)}: {view.rows.nodes:,} nodes, {view.edge_count:,} edges.")
+        with open_view(graph, chosen, options, (files, writer.isolated), room, imports) as view:
+            for file, write in zip(outputs, files.values(), strict=True):
+                write(view, file)
+            stale = _write_isolated(view, writer, os.fspath(output), stack)
+    if stale:
+        os.remove(stale)
+    if "node_weights" in view.store.columns and name != "metis":
+        log.warning("The nodes' weights are left out. Export to .graph or .zarr to keep them.")
+    manifest = view.store.manifest
+    log.info(f"Wrote {', '.join(files)}: {manifest.nodes:,} nodes, {manifest.edges:,} edges.")
+
+
+def _write_isolated(
+    view: View, writer: _Writer, output: str, stack: contextlib.ExitStack
+) -> str | None:
+    """Write the nodes that a list of edges cannot hold, to a file that appears with `stack`'s end.
+
+    If there are none, returns any such file of an earlier export, which would add false nodes.
+    """
+    if writer.isolated is None:
+        return None
+    (suffix, write), ids = writer.isolated, view.isolated()
+    path, nodes = f"{output}.isolated{suffix}", f"{counted(ids.length, 'node')} without edges"
+    if ids.length and is_plain_file(output):
+        write(view, ids, stack.enter_context(open_output(path)))
+        log.info(f"{path} has {nodes}. To read the graph back, pass it as --nodes.")
+    elif ids.length:
+        log.warning(
+            f"The list of edges lacks {nodes}. Pass a file as -o, or --output-format graphml."
+        )
+    elif is_plain_file(output) and os.path.isfile(path):
+        check_output(path)
+        return path
+    return None
 
 
 @contextlib.contextmanager
@@ -168,11 +213,9 @@ def open_view(
         need = max(LEAST_WORK + room, source.need if source else 0)
         work = work, View, source and (source, view_of_clusters)
         job, store = stack.enter_context(start_job(graph, options, work, need, imports=imports))
-        view = (
-            view_of_clusters(job, store, source, chosen.select)
-            if source
-            else whole_view(job, store)
-        )
+        view = View(job, store, store, bool(options.get("insist")))
+        if source:
+            view = view_of_clusters(view, source, chosen.select)
         with job.budget.hold(room):
             yield view
 
@@ -204,10 +247,14 @@ def _export_store(
     log.info(f"Wrote {output}: {manifest.nodes:,} nodes, {manifest.edges:,} edges.")
 
 
-def _format_for(path: str, chosen: ExportFormat | None) -> ExportFormat:
+def _suffix_of(path: str) -> tuple[str, bool]:
+    """The extension before any that compresses it, and whether one does."""
     stem, suffix = os.path.splitext(path.lower().rstrip("/"))
-    is_packed = suffix in PACKERS
-    suffix = os.path.splitext(stem)[1] if is_packed else suffix
+    return (os.path.splitext(stem)[1], True) if suffix in PACKERS else (suffix, False)
+
+
+def _format_for(path: str, chosen: ExportFormat | None) -> ExportFormat:
+    suffix, is_packed = _suffix_of(path)
     if chosen == "zarr" or (not chosen and suffix == ".zarr"):
         require(path != "-" and not is_packed, f"{path}: a store is a folder. Pass one as -o.")
         return "zarr"

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamgc._compiled.declare import F32, I32, I64, U8, U8Matrix, helper, inline, kernel
+from streamgc._build.packing import MOST_EDGES
+from streamgc._compiled.declare import F64, I32, I64, U8, U8Matrix, helper, inline, kernel
 from streamgc._export.view import Edges, View
 from streamgc._formats.texts import Texts
 from streamgc._runtime.sizes import MIB
 from streamgc._store.ids import write_integer
-from streamgc._tables.items import room_for
+from streamgc._tables.items import Items, room_for
 from streamgc._tables.joins import loaded
 from streamgc._tables.lists import Lists, ListWriter, take_lists
 from streamgc._tables.table import Table
@@ -35,7 +36,7 @@ class Names(NamedTuple):
 
 
 # Edges whose ends are places among these names.
-NamedEdges = tuple[I32, I32, F32 | None, Names]
+NamedEdges = tuple[I32, I32, F64 | None, Names]
 
 
 def numbered(edges: Iterable[Edges]) -> Iterator[NamedEdges]:
@@ -45,21 +46,21 @@ def numbered(edges: Iterable[Edges]) -> Iterator[NamedEdges]:
 def named(view: View, spell: Callable[[str], str], edges: Iterable[Edges]) -> Iterator[NamedEdges]:
     """A batch stays whole unless its names exceed _NAME_BYTES."""
     job, writer = view.job, ListWriter(view.job, np.uint8)
-    for ids in view.names():
+    for ids in view.batches(view.store.ids):
         writer.append(*Texts.of(list(map(spell, ids))))
     names = writer.lists
     if names.offsets.nbytes + names.items.nbytes <= room_for(job, 1):
         with loaded(names.offsets) as offsets, loaded(names.items) as text:
             yield from ((*batch, Names(offsets, text)) for batch in edges)
         return
-    ends, weights, stops = Table(job, 0), Table(job, 0, np.float32), [0]
+    ends, weights, stops = Table(job, 0), Table(job, 0, np.float64), [0]
     for sources, targets, own in edges:
         ends.append(np.stack([sources, targets], 1).ravel())
-        weights.append(own if own is not None and view.rows.weights else np.zeros(0))
+        weights.append(np.zeros(0) if own is None else own)
         stops.append(stops[-1] + len(sources))
         if stops[-1] >= _EDGES_PER_NODE * names.length:
             yield from _joined(take_lists(job, names, ends), weights, stops)
-            ends, weights, stops = Table(job, 0), Table(job, 0, np.float32), [0]
+            ends, weights, stops = Table(job, 0), Table(job, 0, np.float64), [0]
     yield from _joined(take_lists(job, names, ends), weights, stops)
 
 
@@ -85,30 +86,28 @@ def edge_lines(edges: Iterable[NamedEdges], marks: Sequence[str]) -> Iterator[me
     """The marks come before the source, the target and any weight, and then at the end."""
     text, between = np.empty(_TEXT_BYTES, np.uint8), _padded(np.array([m.encode() for m in marks]))
     for sources, targets, weights, names in edges:
-        # numpy writes the shortest digits that give a float32 back.
+        # numpy writes the shortest digits that give a float64 back, in at most 23 bytes.
         distinct, places = np.unique(
             np.zeros(0) if weights is None else weights, return_inverse=True
         )
-        digits = _padded(distinct.astype("S16")[places])
+        digits = _padded(distinct.astype("S24")[places])
         while len(sources):
             used, size = _edge_lines(sources, targets, digits, names, between, text)
             yield text[:size].data
             sources, targets, digits = sources[used:], targets[used:], digits[used:]
 
 
-def row_lines(edges: Iterable[Edges], nodes: int, with_weights: bool) -> Iterator[memoryview]:
-    """A line for each node, of its neighbours' numbers, each perhaps with a whole weight."""
-    text, row = np.empty(_TEXT_BYTES, np.uint8), 0
-    last: Edges = np.array([nodes], np.int32), np.array([-1], np.int32), None
-    for batches in (edges, [last]):
-        for sources, targets, weights in batches:
-            whole = (weights if with_weights and weights is not None else np.zeros(0)).astype(
-                np.int64
-            )
-            while len(sources):
-                used, size, row = _row_lines(sources, targets, whole, row, text)
-                yield text[:size].data
-                sources, targets, whole = sources[used:], targets[used:], whole[used:]
+def row_lines(edges: Iterable[Edges], nodes: int, loads: Items | None) -> Iterator[memoryview]:
+    """For each node a line end, any load, and its neighbours' numbers with any whole weights."""
+    text, row = np.empty(_TEXT_BYTES, np.uint8), -1
+    last: Edges = np.array([nodes - 1], np.int32), np.array([-1], np.int32), None
+    for sources, targets, weights in itertools.chain(edges, [last]):
+        whole = (np.zeros(0) if weights is None else weights).astype(np.int64)
+        while len(sources):
+            ahead = loads.slice(row + 1, row + 1 + MOST_EDGES) if loads else np.zeros(0, np.int32)
+            used, size, row = _row_lines(sources, targets, whole, row, ahead, text)
+            yield text[:size].data
+            sources, targets, whole = sources[used:], targets[used:], whole[used:]
 
 
 def id_column(nodes: I32, names: Names) -> Iterator[tuple[I32, U8]]:
@@ -156,13 +155,18 @@ def _edge_lines(
 
 @kernel
 def _row_lines(
-    sources: I32, targets: I32, weights: I64, row: int, text: U8
+    sources: I32, targets: I32, weights: I64, row: int, loads: I32, text: U8
 ) -> tuple[int, int, int]:
-    """A negative target only ends the rows before its source."""
-    used = at = 0
+    """`loads` are those of the rows after `row`. A negative target only opens its source's row."""
+    used = at = opened = 0
     while used < len(sources) and 2 * at < len(text):
         if row < sources[used]:
+            if 0 < len(loads) == opened:
+                break
             text[at], at, row = _NEWLINE, at + 1, row + 1
+            if len(loads):
+                at = write_integer(loads[opened], text, at)
+                text[at], at, opened = _SPACE, at + 1, opened + 1
             continue
         if targets[used] >= 0:
             at = write_integer(targets[used] + 1, text, at)

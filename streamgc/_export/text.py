@@ -3,21 +3,21 @@
 import itertools
 import logging
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import BinaryIO
 
 import numpy as np
 
 from streamgc._errors import StreamgcError, counted, shown
-from streamgc._export.lines import edge_lines, named, numbered, row_lines
-from streamgc._export.view import Edges, Label, View
-from streamgc._passes.undirected import merged_directions
+from streamgc._export.lines import edge_lines, named, numbered
+from streamgc._export.view import Label, View
+from streamgc._store.idreading import Ids
 
 log = logging.getLogger("streamgc")
 
 _LINE_ENDS = re.compile("[\0\n\r]")
-# What a reader of edge lists would take for padding, a comment, a quote, numbers or attributes.
-_NEEDS_QUOTES = re.compile(r'^[ #%"\ufeff]|[ }]$|\t|^[,; ]+$|^[-+.,0-9eE]+( +[-+.,0-9eE]+)+$')
+# Gephi takes a backslash for an escape, which no other reader does; and trims even a quoted cell.
+_GEPHI_ESCAPES, _GEPHI_CHANGES = re.compile(r"\\"), re.compile(r"\\|^[\x01- ]|[\x01- ]$")
 # A spreadsheet runs a cell that starts with one of these. An apostrophe before it keeps it text.
 FORMULA_STARTS = tuple("=+-@'\t\r")
 NEGATIVE_NUMBER = re.compile(r"-([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -35,7 +35,6 @@ _XML_ESCAPES = str.maketrans(
 )
 # Cytoscape shows a node's `name`, and Gephi its `label`.
 _LABEL_KEYS = ("name", "label")
-_LARGEST_METIS_WEIGHT = 2**31 - 1
 
 
 def checked(name: str, forbidden: re.Pattern[str] = _LINE_ENDS) -> str:
@@ -51,73 +50,56 @@ def tidied(label: str, forbidden: re.Pattern[str] = _LINE_ENDS) -> str:
     return forbidden.sub(" ", label)
 
 
-def _quoted(text: str) -> str:
+def quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"'
 
 
 class _Cells:
-    """Spells ids for CSV, and counts those that it had to guard."""
+    """Spells ids, names or labels for CSV, and counts those that it had to guard."""
 
-    guarded = 0
+    def __init__(self, view: View, thing: str = "id") -> None:
+        self._insists, self._thing, self._guarded = view.insists, thing, 0
+        self._misread = _GEPHI_CHANGES if thing == "id" else _GEPHI_ESCAPES
 
     def __call__(self, name: str) -> str:
-        is_risky = name.startswith(FORMULA_STARTS) and not NEGATIVE_NUMBER.fullmatch(name)
-        self.guarded += is_risky
-        return _quoted("'" * is_risky + checked(name))
-
-    def tell(self, thing: str = "id", instead: str = ".tsv") -> None:
-        if self.guarded:
-            log.warning(
-                f"{counted(self.guarded, thing)} got a ' in front, so that no spreadsheet runs "
-                f"them as formulas. Export to {instead} to keep them as they are."
+        if self._misread.search(checked(name)) and not self._insists:
+            raise StreamgcError(
+                f"Gephi would misread the {self._thing} {shown(name)} in CSV, for its backslash or "
+                "outer blank. Export to .graphml, or pass --insist if another tool will read it."
             )
+        is_risky = name.startswith(FORMULA_STARTS) and not NEGATIVE_NUMBER.fullmatch(name)
+        self._guarded += is_risky
+        return quoted("'" * is_risky + name)
 
-
-def with_isolated(view: View) -> Iterator[Edges]:
-    """A list of edges can hold a node without any only as a loop."""
-    yield from view.edges()
-    count = 0
-    for nodes in view.isolated():
-        count += len(nodes)
-        yield nodes, nodes, np.ones(len(nodes), np.float32) if view.rows.weights else None
-    if count:
-        log.info(f"Wrote {counted(count, 'node')} without edges as loops.")
-
-
-def write_edge_list(view: View, file: BinaryIO) -> None:
-    def spell(name: str) -> str:
-        return _quoted(checked(name)) if _NEEDS_QUOTES.search(name) else checked(name)
-
-    file.write(b"# source\ttarget" + b"\tweight" * bool(view.rows.weights) + b"\n")
-    file.writelines(edge_lines(named(view, spell, with_isolated(view)), ["", "\t", "\t", "\n"]))
+    def tell(self) -> None:
+        if self._guarded:
+            log.warning(
+                f"{counted(self._guarded, self._thing)} got a ' in front, so that no spreadsheet "
+                "runs them as formulas. Export to .graphml to keep them as they are."
+            )
 
 
 def write_csv(view: View, file: BinaryIO) -> None:
     """With the columns that Gephi expects."""
-    cells, end = _Cells(), ",Directed\n" if view.directed else ",Undirected\n"
-    file.write(b"Source,Target" + b",Weight" * bool(view.rows.weights) + b",Type\n")
-    file.writelines(edge_lines(named(view, cells, with_isolated(view)), ["", ",", ",", end]))
+    cells, end = _Cells(view), ",Directed\n" if view.directed else ",Undirected\n"
+    lines = edge_lines(named(view, cells, view.edges()), ["", ",", ",", end])
+    # An id is refused before anything is written.
+    first = next(lines, b"")
+    file.write(b"Source,Target" + b",Weight" * view.weighted + b",Type\n")
+    file.writelines(itertools.chain([first], lines))
     cells.tell()
 
 
-def write_metis(view: View, file: BinaryIO) -> None:
-    if view.directed:
-        log.warning("METIS has no directions, so they are left out.")
-        view = view._replace(rows=merged_directions(view.job, view.rows), directed=False)
-    weights = view.rows.weights.items(view.job).runs() if view.rows.weights else iter(())
-    are_whole = all(((run % 1 == 0) & (run < _LARGEST_METIS_WEIGHT)).all() for run in weights)
-    if not are_whole:
-        log.warning("METIS holds only whole weights below 2^31, so the weights are left out.")
-    has_weights = are_whole and view.rows.weights is not None
-    file.write(f"{view.rows.nodes} {view.edge_count}{' 001' * has_weights}\n".encode())
-    file.writelines(row_lines(view.edges(every_entry=True), view.rows.nodes, has_weights))
+def write_csv_nodes(view: View, ids: Ids, file: BinaryIO) -> None:
+    file.write(b"Id\n")
+    file.writelines(f"{cell}\n".encode() for cell in map(_Cells(view), view.each(ids)))
 
 
 def write_mtx(view: View, file: BinaryIO) -> None:
-    values, nodes = "real" if view.rows.weights else "pattern", view.rows.nodes
+    values, nodes = "real" if view.weighted else "pattern", view.rows.nodes
     shape = "general" if view.directed else "symmetric"
     file.write(f"%%MatrixMarket matrix coordinate {values} {shape}\n".encode())
-    file.write(f"{nodes} {nodes} {view.edge_count}\n".encode())
+    file.write(f"{nodes} {nodes} {view.store.manifest.edges}\n".encode())
     # A symmetric matrix gives the entries below its diagonal.
     edges = view.edges() if view.directed else ((b, a, weights) for a, b, weights in view.edges())
     file.writelines(edge_lines(numbered(edges), ["", " ", " ", "\n"]))
@@ -127,11 +109,11 @@ def write_graphml(view: View, file: BinaryIO) -> None:
     def spell(name: str) -> str:
         return checked(name, _NOT_XML).translate(_XML_ESCAPES)
 
-    keys = [("weight", "edge", "double")] * bool(view.rows.weights)
+    keys = [("weight", "edge", "double")] * view.weighted
     if view.memberships:
         kind = {np.int32: "int", np.int64: "long", str: "string"}[view.cluster_type]
         keys += [("cluster", "node", kind), ("clusters", "node", "string")]
-    keys += [(key, "node", "string") for key in _LABEL_KEYS] * bool(view.labels)
+    keys += [(key, "node", "string") for key in _LABEL_KEYS] * bool(view.store.names)
     lines = ['<?xml version="1.0" encoding="UTF-8"?>']
     lines += ['<graphml xmlns="http://graphml.graphdrawing.org/xmlns">']
     lines += [
@@ -145,7 +127,7 @@ def write_graphml(view: View, file: BinaryIO) -> None:
             pairs += itertools.product(_LABEL_KEYS, [spell(tidied(label, _NOT_XML))])
         data = "".join(f'<data key="{key}">{value}</data>' for key, value in pairs)
         file.write(f'<node id="{spell(name)}">{data}</node>\n'.encode())
-    end = "</data></edge>\n" if view.rows.weights else '"/>\n'
+    end = "</data></edge>\n" if view.weighted else '"/>\n'
     marks = ['<edge source="', '" target="', '"><data key="weight">', end]
     file.writelines(edge_lines(named(view, spell, view.edges()), marks))
     file.write(b"</graph>\n</graphml>\n")
@@ -157,25 +139,23 @@ def _labels(clusters: list[Label], spell: Callable[[str], str]) -> list[str]:
         return []
     if isinstance(clusters[0], int):
         return [str(clusters[0]), " ".join(map(str, clusters))]
-    words = (_quoted(word) if re.search('[ "]', word) else word for word in map(str, clusters))
+    words = (quoted(word) if re.search('[ "]', word) else word for word in map(str, clusters))
     return [spell(clusters[0]), spell(" ".join(words))]
 
 
 def write_ids(view: View, file: BinaryIO) -> None:
     """Line i has the id of node i."""
-    for name in itertools.chain.from_iterable(view.names()):
+    for name in view.each(view.store.ids):
         file.write(f"{checked(name)}\n".encode())
 
 
 def write_node_table(view: View, file: BinaryIO) -> None:
-    ids, labels, words = _Cells(), _Cells(), _Cells()
-    titles = (
-        ["Id"] + ["Label"] * bool(view.labels) + ["cluster", "clusters"] * bool(view.memberships)
-    )
+    ids, labels, words = (_Cells(view, thing) for thing in ("id", "name", "label"))
+    titles = ["Id"] + ["Label"] * bool(view.store.names)
+    titles += ["cluster", "clusters"] * bool(view.memberships)
     file.write(f"{','.join(titles)}\n".encode())
     for (name, clusters), label in view.labelled_nodes():
         line = ids(name) if label is None else f"{ids(name)},{labels(tidied(label))}"
         file.write(f"{','.join([line, *_labels(clusters, words)])}\n".encode())
-    ids.tell()
-    labels.tell("name", ".graphml")
-    words.tell("label", ".graphml")
+    for cells in (ids, labels, words):
+        cells.tell()

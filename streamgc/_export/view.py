@@ -2,13 +2,16 @@
 
 import itertools
 from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from streamgc._build.merge import new_folder
 from streamgc._build.packing import MOST_EDGES
-from streamgc._compiled.declare import F32, I32
+from streamgc._compiled.declare import F64, I32
 from streamgc._errors import require
+from streamgc._export.cut import write_cut
 from streamgc._formats.clustersource import ClusterSource
 from streamgc._method import (
     NONE,
@@ -26,8 +29,6 @@ from streamgc._method import (
     invert,
     largest,
     map_items,
-    relabel,
-    runs,
     sort_pairs,
     take,
     where,
@@ -37,9 +38,10 @@ from streamgc._passes.scan import BlockReader, Shape, spans
 from streamgc._quality.selection import Selection, selected_places
 from streamgc._store.idreading import Ids, id_batches
 from streamgc._store.ids import IdWriter
+from streamgc._store.weights import exact_weights, loop_weights
 from streamgc._tables.items import run_length
 
-Edges = tuple[I32, I32, F32 | None]
+Edges = tuple[I32, I32, F64 | None]
 Label = int | str
 
 
@@ -52,12 +54,24 @@ class Memberships(NamedTuple):
 
 class View(NamedTuple):
     job: Job
-    rows: Rows
-    ids: Ids
-    directed: bool
+    # What is exported, and the whole graph that it was cut from.
+    store: Store
+    whole: Store
+    # Whether to write what the format cannot hold, or some tool would misread.
+    insists: bool
     memberships: Memberships | None = None
-    # What `--names` calls each node.
-    labels: Ids | None = None
+
+    @property
+    def rows(self) -> Rows:
+        return self.store.rows
+
+    @property
+    def directed(self) -> bool:
+        return self.store.manifest.directed
+
+    @property
+    def weighted(self) -> bool:
+        return self.store.manifest.weighted
 
     @property
     def cluster_type(self) -> type[str | np.int32 | np.int64]:
@@ -66,20 +80,16 @@ class View(NamedTuple):
         keys, words = self.memberships.clusters
         return str if words else np.int32 if largest(keys) < 2**31 else np.int64
 
-    @property
-    def edge_count(self) -> int:
-        return self.rows.entries // (1 if self.directed else 2)
+    def batches(self, ids: Ids) -> Iterator[list[str]]:
+        return id_batches(ids, 0, ids.length, MOST_EDGES)
 
-    def names(self) -> Iterator[list[str]]:
-        return id_batches(self.ids, 0, self.rows.nodes, MOST_EDGES)
-
-    def label_batches(self) -> Iterator[list[str]]:
-        assert self.labels is not None
-        return id_batches(self.labels, 0, self.rows.nodes, MOST_EDGES)
+    def each(self, ids: Ids) -> Iterator[str]:
+        return itertools.chain.from_iterable(self.batches(ids))
 
     def labelled_nodes(self) -> Iterator[tuple[tuple[str, list[Label]], str | None]]:
-        labels = itertools.chain.from_iterable(self.label_batches()) if self.labels else ()
-        return itertools.zip_longest(self.nodes(), labels)
+        """With what `--names` calls each."""
+        names = self.store.names
+        return itertools.zip_longest(self.nodes(), self.each(names) if names else ())
 
     def clusters(self) -> Iterator[list[Label]]:
         """Those of each node in turn."""
@@ -92,38 +102,66 @@ class View(NamedTuple):
         )
 
     def nodes(self) -> Iterator[tuple[str, list[Label]]]:
-        return zip(itertools.chain.from_iterable(self.names()), self.clusters(), strict=True)
+        return zip(self.each(self.store.ids), self.clusters(), strict=True)
 
     def edges(self, every_entry: bool = False) -> Iterator[Edges]:
-        """In batches. An undirected edge comes once, lower end first, unless `every_entry`."""
-        job, rows = self.job, self.rows
-        shape = Shape(*[min(MOST_EDGES, run_length(job))] * 2)
-        reader = BlockReader(job, rows, shape)
-        with job.phase("Writing", rows.entries, " edges") as advance:
-            for span in spans(job, rows, shape, range(rows.nodes)):
-                for block in reader.blocks(span):
-                    counts = np.diff(block.indptr.clip(0, len(block.indices)))
-                    sources = np.arange(span.first, span.end, dtype=np.int32).repeat(counts)
-                    kept = (sources < block.indices) | self.directed | every_entry
-                    yield (
-                        sources[kept],
-                        block.indices[kept],
-                        block.weights[kept] if rows.weights else None,
-                    )
-                    advance(len(sources))
+        """Sorted batches, with loops, and with the weights as they were written.
 
-    def isolated(self) -> Iterator[I32]:
-        """The nodes that no edge names."""
+        An undirected edge comes once, lower end first, unless `every_entry`.
+        """
+        loops = loop_weights(self.job, self.store)
+        for nodes, sources, targets, weights in entries_of(self.job, self.rows):
+            kept = (sources < targets) | self.directed | every_entry
+            edges = sources[kept], targets[kept], weights[kept]
+            if self.store.loops:
+                edges = _with_loops(*edges, nodes.start, loops.slice(nodes.start, nodes.stop))
+            yield edges[0], edges[1], edges[2] if self.weighted else None
+
+    def isolated(self) -> Ids:
+        """The ids of the nodes that no edge names."""
         job, rows = self.job, self.rows
-        counts = [degrees(job, rows)]
+        counts = [degrees(job, rows), loop_weights(job, self.store)]
         if self.directed:
             counts.append(count_by(job, rows.indices.items(job), rows.nodes))
-        for nodes, *own in runs(arange(job, rows.nodes), *counts):
-            yield nodes[sum(own) == 0]
+        is_isolated = map_items(lambda *runs: ~np.any(runs, 0), *counts)
+        [nodes] = compress(job, is_isolated, arange(job, rows.nodes))
+        return _chosen_ids(job, self.store.ids, nodes)
 
 
-def whole_view(job: Job, store: Store) -> View:
-    return View(job, store.rows, store.ids, store.manifest.directed, labels=store.names)
+def entries_of(job: Job, rows: Rows) -> Iterator[tuple[range, I32, I32, F64]]:
+    """Sources, targets and weights, after the nodes whose loops would lie among them."""
+    shape = Shape(*[min(MOST_EDGES, run_length(job))] * 2)
+    reader, weights = BlockReader(job, rows, shape), exact_weights(job, rows)
+    with job.phase("Writing", rows.entries, " edges") as advance:
+        for span in spans(job, rows, shape, range(rows.nodes)):
+            first, blocks = span.first, reader.blocks(span, with_weights=False)
+            for block, (start, stop) in zip(blocks, span.pieces(shape), strict=True):
+                counts = np.diff(block.indptr.clip(0, len(block.indices)))
+                sources = np.arange(span.first, span.end, dtype=np.int32).repeat(counts)
+                # A hub's row comes in parts, and its loop with the first that passes the diagonal.
+                is_past = stop == span.stop or block.indices[-1] > span.first
+                nodes = range(first, span.end if is_past else first)
+                yield nodes, sources, block.indices, weights.slice(start, stop)
+                first = nodes.stop
+                advance(len(sources))
+
+
+def _with_loops(
+    sources: I32, targets: I32, weights: F64, first: int, loops: F64
+) -> tuple[I32, I32, F64]:
+    """`loops` has a weight, or 0, for each node from `first` on."""
+    nodes = first + np.flatnonzero(loops)
+    places = (sources.astype(np.int64) << 32 | targets).searchsorted(nodes << 32 | nodes)
+    return (
+        np.insert(sources, places, nodes),
+        np.insert(targets, places, nodes),
+        np.insert(weights, places, loops[nodes - first]),
+    )
+
+
+def _chosen_ids(job: Job, ids: Ids, nodes: Items) -> Ids:
+    copy_ids(job, ids, nodes, writer := IdWriter(job.scratch_path("ids")))
+    return writer.ids
 
 
 def chosen_nodes(
@@ -141,17 +179,11 @@ def chosen_nodes(
     return compress(job, changes(members), members)[0], Memberships(members, labels.chosen(owners))
 
 
-def view_of_clusters(
-    job: Job, store: Store, source: ClusterSource, select: Selection | None
-) -> View:
+def view_of_clusters(view: View, source: ClusterSource, select: Selection | None) -> View:
     """The members of the chosen clusters, and all edges among them."""
-    kept, memberships = chosen_nodes(job, store, source, select)
-
-    def of_kept(ids: Ids) -> Ids:
-        copy_ids(job, ids, kept, writer := IdWriter(job.scratch_path("ids")))
-        return writer.ids
-
-    numbers = invert(job, kept, store.rows.nodes)
-    rows = relabel(job, "Choosing edges", store.rows, numbers, kept.length).rows
-    labels = store.names and of_kept(store.names)
-    return View(job, rows, of_kept(store.ids), store.manifest.directed, memberships, labels)
+    job, whole = view.job, view.whole
+    kept, memberships = chosen_nodes(job, whole, source, select)
+    root = new_folder(job)
+    store = Store(root, write_cut(job, whole, kept, Path(root)))
+    store.names = whole.names and _chosen_ids(job, whole.names, kept)
+    return view._replace(store=store, memberships=memberships)

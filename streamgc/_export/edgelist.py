@@ -1,0 +1,100 @@
+"""The plain edge list: an edge a line, between tabs.
+
+networkx and igraph know no quotes, and igraph no comments, so it has neither of them, and no
+header. A graph that needs them is refused, unless the user insists.
+"""
+
+import contextlib
+import itertools
+import re
+from collections.abc import Iterator
+from typing import BinaryIO
+
+from streamgc._errors import StreamgcError, require, shown
+from streamgc._export.lines import edge_lines, named
+from streamgc._export.text import checked, quoted
+from streamgc._export.view import View
+from streamgc._formats.detect import format_of
+from streamgc._formats.dialects import dialect_of
+from streamgc._formats.hints import Hints
+from streamgc._formats.sniff import guess_layout
+from streamgc._formats.source import Source
+from streamgc._store.idreading import Ids
+
+# These extensions do not promise tabs, so their readers split a line at any blank.
+SPLIT_AT_BLANKS = (".txt", ".edges", ".edgelist", ".ncol")
+_NUMBER = "[-+]?[.,]?[0-9][-+.,0-9eE]*"
+# What streamgc would take for padding, a comment, a quote, numbers, an empty row or a rule.
+_NEEDS_QUOTES = re.compile(
+    rf'^[ #%"\ufeff]| $|\t|^[,;| ]+$|^{_NUMBER}( +{_NUMBER})+$|^(?=.*[-=]{{3}})[-=+|: ]+$'
+)
+# networkx also cuts a line at any #, and strips it. igraph stops at a control character.
+_MISREAD = re.compile(rf"{_NEEDS_QUOTES.pattern}|[#\0-\x1f\x7f]|^\s|\s$")
+_MISREAD_AT_BLANKS = re.compile(rf"{_MISREAD.pattern}|\s")
+# More than a reader looks at to guess the layout, and than the longest line.
+_HEAD_BYTES = 2**19
+
+
+def _spelled(name: str) -> str:
+    return quoted(checked(name)) if _NEEDS_QUOTES.search(name) else checked(name)
+
+
+def write_edges(view: View, file: BinaryIO, splits_at_blanks: bool = False) -> None:
+    misread = _MISREAD_AT_BLANKS if splits_at_blanks else _MISREAD
+    awkward = next(filter(misread.search, view.each(view.store.ids)), "")
+    require(
+        view.insists or not checked(awkward),
+        f"networkx, igraph or streamgc would misread the id {shown(awkward)} in a plain edge list. "
+        "Export to .graphml, .parquet or .csv, or pass --insist for a header and quotes.",
+    )
+    lines = edge_lines(named(view, _spelled, view.edges()), ["", "\t", "\t", "\n"])
+    head, rest = _split_head(lines)
+    # Where the first line looks like a header or counts, another may not.
+    orders = () if awkward else (b"".join(head.splitlines(True)[::step]) for step in (1, -1))
+    if (plain := next((text for text in orders if _reads_back(view, text)), None)) is None:
+        head = b"# source\ttarget" + b"\tweight" * view.weighted + b"\n" + head
+        can_insist = _reads_back(view, head)
+        require(
+            view.insists and can_insist,
+            "The first lines of this edge list would be read as something other than its edges. "
+            f"Export to .csv or .graphml{', or pass --insist for a header' * can_insist}.",
+        )
+    file.writelines(itertools.chain([plain or head, rest], lines))
+
+
+def _split_head(lines: Iterator[memoryview]) -> tuple[bytes, bytes]:
+    """The first whole lines, which do not depend on the budget; and what else was taken."""
+    taken = bytearray()
+    while len(taken) < _HEAD_BYTES and (text := next(lines, None)):
+        taken += text
+    stop = taken.rfind(b"\n", 0, _HEAD_BYTES) + 1
+    return bytes(taken[:stop]), bytes(taken[stop:])
+
+
+def _reads_back(view: View, head: bytes) -> bool:
+    """Whether ingest, without flags, takes each of these lines for the edge that it is."""
+    manifest, hints, place = view.store.manifest, Hints(), view.job.scratch_path("head")
+    if not manifest.edges:
+        return True
+    place.path.write_bytes(head)
+    with contextlib.suppress(StreamgcError):
+        if format_of(Source(place.path), hints) != "edgelist" or dialect_of("", head, hints):
+            return False
+        guess = guess_layout("", head, 1, hints, True, None)
+        assert guess is not None
+        counts, layout = guess.counts, guess.layout
+        # A first line that may hold counts is an edge after all, if they are not the file's.
+        is_held = counts and manifest.edges - 1 not in (counts.edges, 2 * counts.edges)
+        return (
+            len(guess.skipped) == bool(is_held)
+            and (chr(layout.delimiter), layout.has_dict) == ("\t", False)
+            and guess.meaning.columns == [0, 1, 2][: 2 + view.weighted]
+        )
+    return False
+
+
+def write_nodes(view: View, ids: Ids, file: BinaryIO) -> None:
+    """For `--nodes`, which would split a line without tabs at another separator."""
+    file.write(b"node\n")
+    for name in view.each(ids):
+        file.write(f"{quoted(name) if re.search('[,;| ]', name) else _spelled(name)}\n".encode())
