@@ -114,6 +114,11 @@ def test_an_id_that_a_reader_would_change_is_refused(tmp_path, name, suffix):
     assert of_networkx(streamgc.to_networkx(f"g.{suffix}")) == of_networkx(graph)
 
 
+def test_a_node_may_be_called_as_a_column_is():
+    streamgc.export([("Source", "pump"), ("pump", "Target")], "g.csv")
+    assert streamgc.to_networkx("g.csv").size() == 2
+
+
 def test_tabs_keep_ids_with_blanks_apart():
     streamgc.export([("New York", "San José")], "g.tsv")
     assert list(nx.read_edgelist("g.tsv", delimiter="\t").edges) == [("New York", "San José")]

@@ -46,7 +46,7 @@ def cliques(graph: tuple[str, ...], k: str, **options: Any) -> None:
         raise StreamgcError(f"-k {k} is not valid. Pass a size such as 4, or a range such as 3..8.")
     sizes = range(int(ends[1]), int(ends[2] or ends[1]) + 1)
     with (
-        clustering(options, graph, ("k", "density", "conductance")) as (given, write),
+        clustering(options, ("k", "density", "conductance")) as (given, write),
         streamgc.clique_communities(graph, sizes, **given) as clusters,
     ):
         write(clusters)

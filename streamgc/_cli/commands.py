@@ -249,7 +249,7 @@ def top(graph: tuple[str, ...], **options: Any) -> None:
     Example: streamgc top edges.tsv.gz -k 100 --memory 256MiB
     """
     figures = ("score", "density", "conductance")
-    with clustering(options, graph, figures) as (given, write):
+    with clustering(options, figures) as (given, write):
         write(streamgc.top_clusters(graph, **given))
 
 

@@ -67,7 +67,7 @@ def communities(graph: tuple[str, ...], resolution: str, **options: Any) -> None
     figures = ("resolution", *_FIGURES) if is_sweep else _FIGURES
     options["resolution"] = values if is_sweep else values[0]
     with (
-        clustering(options, graph, figures) as (given, write),
+        clustering(options, figures) as (given, write),
         streamgc.communities(graph, **given) as found,
     ):
         write(found)

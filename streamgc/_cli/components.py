@@ -41,7 +41,7 @@ def components(graph: tuple[str, ...], thresholds: str | None, **options: Any) -
         ) from None
     figures = _FIGURES if weights is None else ("threshold", *_FIGURES)
     with (
-        clustering(options | {"thresholds": weights}, graph, figures, "seed") as (given, write),
+        clustering(options | {"thresholds": weights}, figures, "seed") as (given, write),
         streamgc.components(graph, **given) as clusters,
     ):
         write(clusters)

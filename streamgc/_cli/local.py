@@ -68,7 +68,7 @@ def local(
     require_one_pipe([graph, starts, options["nodes"], options["names"]])
     searches: Any = [list(members)] if members else None if starts is None else StartsFile(starts)
     figures = _FIGURES + ("unclear", "support") * (options["method"] == "consensus")
-    with clustering(options, [graph, starts], figures) as (given, write):
+    with clustering(options, figures) as (given, write):
         clusters: Any = streamgc.local_clusters(graph, searches, sample=sample, **given)
         with contextlib.closing(clusters):
             write(list(clusters) if members else clusters)

@@ -68,7 +68,7 @@ def partition(graph: tuple[str, ...], **options: Any) -> None:
     Example: streamgc partition graph.zarr --max-size 400 -o graph.labels
     """
     with (
-        clustering(options, graph, ("density", "conductance")) as (given, write),
+        clustering(options, ("density", "conductance")) as (given, write),
         streamgc.partition(graph, **given) as clusters,
     ):
         write(clusters)

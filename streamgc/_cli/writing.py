@@ -17,7 +17,7 @@ from streamgc._compiled.resident import release_heap
 from streamgc._errors import require, require_installed
 from streamgc._export import nodetable
 from streamgc._opening import observing
-from streamgc._runtime.files import PACKERS, open_output, refuse_overwriting
+from streamgc._runtime.files import PACKERS, open_output
 from streamgc._runtime.job import Job
 from streamgc._runtime.scratch import Scratch
 from streamgc._runtime.urls import WRITE_HERE, refuse_url
@@ -71,7 +71,7 @@ def _format_for(path: str) -> str:
 
 @contextlib.contextmanager
 def clustering(
-    options: dict[str, Any], inputs: Iterable[object], figures: Sequence[str], *unused: str
+    options: dict[str, Any], figures: Sequence[str], *unused: str
 ) -> Iterator[tuple[dict[str, Any], Write]]:
     """As `running`, with a function that writes the clusters and these figures of each.
 
@@ -79,7 +79,6 @@ def clustering(
     """
     path, chosen = options.pop("output") or "-", options.pop("output_format")
     refuse_url(path, WRITE_HERE)
-    refuse_overwriting(path, [*inputs, options["nodes"], options["names"]])
     kind, is_terminal = chosen or _format_for(path), path == "-" and sys.stdout.isatty()
     if kind == "parquet":
         require_installed("pyarrow", "parquet", "Parquet")

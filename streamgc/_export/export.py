@@ -24,7 +24,6 @@ from streamgc._runtime.files import (
     StrPath,
     is_plain_file,
     open_output,
-    refuse_overwriting,
     require_one_pipe,
 )
 from streamgc._runtime.job import LEAST_WORK
@@ -157,8 +156,6 @@ def export(
         files |= {f"{os.fspath(output)}{suffix}": write for suffix, write in beside.items()}
     elif beside:
         log.warning("Ids, names or clusters need a file beside the graph. Pass a file as -o.")
-    for path in files:
-        refuse_overwriting(path, named)
     with contextlib.ExitStack() as stack:
         outputs = [stack.enter_context(open_output(path)) for path in files]
         room, imports = writer.room + _OBJECT_BYTES, [writer.module] * bool(writer.module)

@@ -25,7 +25,6 @@ from streamgc._report.samples import PAGE_ROWS, pack_samples
 from streamgc._runtime.files import (
     StrPath,
     open_output,
-    refuse_overwriting,
     require_one_pipe,
 )
 from streamgc._runtime.job import LEAST_WORK, Job
@@ -74,7 +73,6 @@ def report(
     """
     paths = paths_in(graph) or []
     require_one_pipe([*paths, clusters])
-    refuse_overwriting(output, [*paths, clusters, options.get("nodes"), options.get("names")])
     library = page.plotting_library()
     names = {"graphName": _name_of([*paths, graph][0]), "clustersName": _name_of(clusters)}
     with (

@@ -194,10 +194,3 @@ def _explained(target: StrPath) -> Iterator[None]:
 def require_one_pipe(inputs: Iterable[object]) -> None:
     pipes = sum(isinstance(item, str) and item == "-" for item in inputs)
     require(pipes < 2, "Standard input can be read only once. Name - once.")
-
-
-def refuse_overwriting(output: StrPath | None, inputs: Iterable[object]) -> None:
-    if output and os.path.isfile(output):
-        paths = (item for item in inputs if isinstance(item, str | os.PathLike))
-        is_input = any(os.path.exists(path) and os.path.samefile(path, output) for path in paths)
-        require(not is_input, f"{output} is both input and output. Pass another file as -o.")

@@ -66,7 +66,7 @@ COMMANDS = [
     "top store --names names.tsv --output-format nodes",
     "local store first n2 --names names.tsv --min-weight 0.2 --output-format table",
     "evaluate store overlapping --names names.tsv",
-    "export store -o - --output-format metis",
+    "export store -o - --output-format metis --insist",
     "export store --clusters overlapping -o - --output-format graphml",
 ]
 PROGRAMS = [
@@ -115,7 +115,7 @@ def test_every_command_is_listed():
 def test_a_command_gives_what_it_gives_here(place, capfd, command):
     words = [*command.split(), "--force"]
     if words[1].startswith("graph.") and not (place / words[1]).exists():
-        assert run(["export", "plain.tsv", "-o", words[1]]) == 0
+        assert run(["export", "plain.tsv", "-o", words[1], "--insist"]) == 0
     capfd.readouterr()
     assert run(words) == 0
     assert fresh("-m", "streamgc", *words) == capfd.readouterr().out

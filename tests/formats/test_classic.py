@@ -204,21 +204,6 @@ WORDS = 'graph [ directed 1 edge [ source 1 target 2 value "kin" ] ]'
 
 
 @pytest.mark.parametrize(
-    ("text", "line", "arcs"),
-    [
-        ("*Vertices 2\n*Arcs\n1 2\n*Network b\n*Vertices 9\n", 4, "1>2"),
-        ("graph [ node [ id 1 ] ]\ngraph [ edge [ source 1 target 2 ] ]", 2, ""),
-        (graphml(f"<edge {AB}/></graph><graph><edge {BC}/>"), r"\d+", "a>b"),
-        (mcl("2x2", "0 1 $") + mcl("2x2", "1 0 $"), 9, "0>1"),
-    ],
-)
-def test_a_second_graph_is_refused(ingest, text, line, arcs):
-    with pytest.raises(StreamgcError, match=f"line {line}: a second graph.*--insist"):
-        ingest(text, directed=True)
-    assert arcs_of(ingest(text, directed=True, insist=True)) == arcs
-
-
-@pytest.mark.parametrize(
     ("transform", "arcs"), [(None, "1>2"), ("inverse", "1>2:0.25"), ("none", "1>2:4")]
 )
 def test_lengths_are_weights_only_when_asked(ingest, transform, arcs):
@@ -228,7 +213,11 @@ def test_lengths_are_weights_only_when_asked(ingest, transform, arcs):
 @pytest.mark.parametrize(
     ("text", "warning", "arcs"),
     [
+        ("*Vertices 2\n*Arcs\n1 2\n*Network b\n*Vertices 9\n", "first graph.* line 4", "1>2"),
         ("*Vertices 2\n1 a\n2 b\n", r"no \*Edges", ""),
+        ("graph [ node [ id 1 ] ]\ngraph [ edge [ source 1 target 2 ] ]", "first graph", ""),
+        (graphml(f"<edge {AB}/></graph><graph><edge {BC}/>"), "first graph", "a>b"),
+        (mcl("2x2", "0 1 $") + mcl("2x2", "1 0 $"), "first graph.* line 9", "0>1"),
         (
             'graph [ node [ id -1 label "a" ] node [ id 5 label "a" ] '
             "edge [ source -1 target 5 ] ]",

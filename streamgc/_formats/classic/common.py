@@ -11,7 +11,7 @@ def weight_of(writer: EdgeWriter, value: object, is_loop: bool, place: str) -> f
     return 0.0 if is_excused else writer.weight(value, place)
 
 
-def refuse_more_graphs(writer: EdgeWriter, place: str) -> None:
-    if not writer.hints.insist:
-        advice = "Save each in a file of its own, or pass --insist to read the first alone"
-        raise writer.fault(place, "a second graph starts here", advice)
+def warn_of_more_graphs(writer: EdgeWriter, place: str) -> None:
+    writer.doubt(
+        f"only its first graph is read. To read the one at {place}, save that in a file alone."
+    )

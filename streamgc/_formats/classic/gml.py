@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 from streamgc._errors import shown
 from streamgc._formats.classic.attributes import MOST_DEPTH, AttributedEdges, Values
-from streamgc._formats.classic.common import refuse_more_graphs
+from streamgc._formats.classic.common import warn_of_more_graphs
 from streamgc._formats.classic.matching import MOST_TEXTS, first_places
 from streamgc._formats.classic.spool import Spool
 from streamgc._formats.edgewriter import EdgeWriter
@@ -46,7 +46,7 @@ def _parse(source: Source, writer: EdgeWriter, graph: "_Graph") -> None:
                 cause = f"lists are nested too deeply: the limit is {MOST_DEPTH}"
                 raise writer.fault(f"line {line}", cause)
             if path == ["graph"] and has_graph:
-                refuse_more_graphs(writer, f"line {line}")
+                warn_of_more_graphs(writer, f"line {line}")
                 path.clear()
                 break
             has_graph |= path == ["graph"]

@@ -7,7 +7,7 @@ from xml.parsers import expat
 
 from streamgc._errors import shown
 from streamgc._formats.classic.attributes import LONGEST_VALUE, MOST_DEPTH, AttributedEdges
-from streamgc._formats.classic.common import refuse_more_graphs
+from streamgc._formats.classic.common import warn_of_more_graphs
 from streamgc._formats.edgewriter import EdgeWriter
 from streamgc._formats.source import Source
 from streamgc._formats.text import Text
@@ -138,7 +138,7 @@ class GraphParser(abc.ABC):
             self._text, is_graph = "", len(path) == 2 and tag == "graph"
             self._graphs += is_graph
             if self._graphs > 1:
-                refuse_more_graphs(self.writer, self.place)
+                warn_of_more_graphs(self.writer, self.place)
                 self._deepest = 0
             else:
                 self.start(path[-2], tag, attributes)

@@ -13,7 +13,7 @@ import numpy as np
 
 from streamgc._compiled.declare import F64, I64
 from streamgc._errors import StreamgcError
-from streamgc._formats.classic.common import refuse_more_graphs
+from streamgc._formats.classic.common import warn_of_more_graphs
 from streamgc._formats.classic.numbers import (
     LINE,
     NumberReader,
@@ -82,7 +82,7 @@ def read(source: Source, writer: EdgeWriter) -> None:
                 entries.columns[own], entries.rows[own], weights, entries.places[own].line
             )
     if place := matrix.next_header():
-        refuse_more_graphs(writer, place)
+        warn_of_more_graphs(writer, place)
     for side in range(1 + writer.two_sided):
         if not matrix.domains[side].is_listed:
             writer.numbered_nodes(range(matrix.domains[side].size), side)

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from streamgc._errors import shown
-from streamgc._formats.classic.common import refuse_more_graphs, weight_of
+from streamgc._formats.classic.common import warn_of_more_graphs, weight_of
 from streamgc._formats.edgewriter import EdgeWriter
 from streamgc._formats.lines import PIECE, lines_of, no_ids, pieces_of, tokens
 from streamgc._formats.source import Source
@@ -48,7 +48,7 @@ def read(source: Source, writer: EdgeWriter) -> None:
             continue
         if heading := _HEADING.match(line):
             if not network.start_section(heading[1].lower(), heading[2].split(None, 2), place):
-                refuse_more_graphs(writer, place)
+                warn_of_more_graphs(writer, place)
                 break
         elif len(first) < PIECE:
             network.add_line(line, iter(line.split()), place)

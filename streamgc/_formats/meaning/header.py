@@ -47,6 +47,9 @@ def judge_header(rows: Sequence[Sequence[str]]) -> Verdict:
         rest = [row for row in rest if row != first]
     if any(untyped(name).lower() in WEIGHT_NAMES for name in first[2:]):
         return Verdict(True)
+    # Gephi's columns, whatever the nodes are called.
+    if list(first) == ["Source", "Target", "Type"]:
+        return Verdict(True)
     # A name that is also a node further down is a node here too.
     if any(field in row[:2] for row in rest for field in first[:2] if field):
         return Verdict(False)
