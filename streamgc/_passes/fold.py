@@ -28,6 +28,8 @@ from streamgc._tables.spill import Consumer, RowShard, Spill, spread_sorted
 _OPEN_KEY, _NEXT_ROW, _IS_SUM = range(3)
 # Places in its sums: the open edge's weight, what that sum has lost, and the open row's loop.
 _WEIGHT, _LOST, _LOOP = range(3)
+# A node times this is the key of its loop.
+_DIAGONAL = 2**32 + 1
 
 
 class Folding(NamedTuple):
@@ -192,19 +194,23 @@ def _fold(keys: I64, weights: Floats, state: _State) -> tuple[int, int, int, int
 def _fold_bare(keys: I64, _: Floats, state: _State) -> tuple[int, int, int, int]:
     """As `_fold` where weights play no part, without a branch on repeats."""
     open_key, next_row = state.counts[_OPEN_KEY], state.counts[_NEXT_ROW]
-    stops, indices, loop = state.stops, state.indices, state.sums[_LOOP]
+    stops, loops, indices, loop = state.stops, state.loops, state.indices, state.sums[_LOOP]
     used = rows = entries = 0
+    # The key of the open row's loop, and the first key of the next row.
+    diagonal, bound = (next_row - 1) * _DIAGONAL, next_row << 32
     for key in keys[: len(indices)]:
         indices[np.uint64(entries)] = open_key & LOW_HALF
         entries += (key != open_key) & (open_key >= 0)
-        while next_row <= key >> 32 and rows < len(stops):
-            stops[rows], state.loops[rows], loop = entries, loop, 0.0
-            rows, next_row = rows + 1, next_row + 1
-        if next_row <= key >> 32:
-            open_key = -1
-            break
+        if key >= bound:
+            while next_row <= key >> 32 and rows < len(stops):
+                stops[np.uint64(rows)], loops[np.uint64(rows)], loop = entries, loop, 0.0
+                rows, next_row = rows + 1, next_row + 1
+            if next_row <= key >> 32:
+                open_key = -1
+                break
+            diagonal, bound = (next_row - 1) * _DIAGONAL, next_row << 32
         open_key, used = key, used + 1
-        if key >> 32 == key & LOW_HALF:
+        if key == diagonal:
             open_key, loop = -1, 1.0
     state.counts[_OPEN_KEY], state.counts[_NEXT_ROW], state.sums[_LOOP] = open_key, next_row, loop
     return used, rows, entries, 0

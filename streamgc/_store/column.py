@@ -16,6 +16,7 @@ from numpy.typing import DTypeLike, NDArray
 from zlib_ng.zlib_ng import crc32
 
 from streamgc._errors import StreamgcError
+from streamgc._runtime.disks import start_sync
 from streamgc._runtime.files import bytes_of, read_fully, write_at
 from streamgc._runtime.job import Job
 from streamgc._runtime.scratch import Place
@@ -167,6 +168,8 @@ class ColumnWriter:
             self._written += len(part)
             if offset + len(part) == self.chunk_bytes:
                 self._write_checksums(chunk)
+                if isinstance(self._root, Path):
+                    start_sync(self._chunk_path(chunk))
 
     def close(self) -> Column:
         chunk, offset = divmod(self._written, self.chunk_bytes)

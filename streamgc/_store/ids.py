@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamgc._compiled.declare import I64, U8, helper, kernel
+from streamgc._compiled.declare import I64, U8, inline, kernel
 from streamgc._compiled.machine import wide
 from streamgc._errors import require
 from streamgc._store.column import ColumnWriter, Folder
@@ -51,15 +51,16 @@ class IdWriter:
             column.close()
 
 
-@helper
+@inline
 def write_integer(value: int, text: U8, at: int) -> int:
     """Write a value's digits, and return where they end."""
     stop, power = at + 1, 10
     while power <= value:
         stop, power = stop + 1, power * 10
+    left = np.uint64(value)
     for place in range(stop - 1, at - 1, -1):
-        text[place] = ord("0") + np.uint64(value) % np.uint64(10)
-        value = wide(np.uint64(value) // np.uint64(10))
+        text[np.uint64(place)] = ord("0") + wide(left % np.uint64(10))
+        left //= np.uint64(10)
     return stop
 
 

@@ -66,14 +66,12 @@ class StoreRows(Reducer):
                 columns[name].append(values)
 
     def add_loops(self, loops: F64) -> None:
-        """The weight of the loop of each of the next nodes, or 0."""
-        if loops.any():
-            is_light = (loops > 0) & (loops < self._least_loop)
-            loops = np.where(is_light, 0, loops)
-            self.light_loops += int(is_light.sum())
-            self.loops += int(np.count_nonzero(loops))
-            self._loop_weight = _add_in_order(loops, self._loop_weight)
-            _require_finite(loops.max())
+        """The weight of the loop of each of the next nodes, or 0. This overwrites them."""
+        kept, light, self._loop_weight, largest = _keep_loops(
+            loops, float(self._least_loop), self._loop_weight
+        )
+        _require_finite(largest)
+        self.loops, self.light_loops = self.loops + kept, self.light_loops + light
         if self.loops and "loops" not in self._columns:
             self._start("loops", self._looped_rows, lambda start, stop: np.zeros(stop - start))
         if self.loops:
@@ -150,8 +148,11 @@ def _round(
 
 
 @kernel
-def _add_in_order(weights: F64, total: float) -> float:
-    """So that the total does not depend on the batches."""
-    for weight in weights:
-        total += weight
-    return total
+def _keep_loops(loops: F64, least: float, total: float) -> tuple[int, int, float, float]:
+    """Clear the light ones. Returns how many stay and how many go, the total and the largest."""
+    kept, light, largest = 0, 0, 0.0
+    for node in range(len(loops)):
+        weight = loops[node] if loops[node] >= least else 0.0
+        kept, light = kept + (weight > 0), light + (weight < loops[node])
+        loops[node], total, largest = weight, total + weight, max(largest, weight)
+    return kept, light, total, largest
