@@ -102,7 +102,7 @@ BLAST = "".join(f"{a}\t{b}\t100\t9\t0\t0\t1\t9\t1\t9\t1e-9\t4\n" for a, b in ["a
         ("from,to,weight\na,a,4\na,b,1\n", True),
         ("*Vertices 2\n*Edges\n1 1 4\n1 2 1\n", True),
         (nx.Graph([(0, 0, {"weight": 4}), (0, 1)]), True),
-        ("id1,id2,similarity\na,a,4\na,b,1\n", False),
+        ("id1,id2,similarity_score\na,a,4\na,b,1\n", False),
         (BLAST, False),
         (pd.DataFrame(MATRIX, list("abcd"), list("abcd")).to_csv(), False),
         (pd.DataFrame(MATRIX, list("abcd"), list("abcd")), False),
@@ -116,6 +116,13 @@ def test_the_diagonal_and_self_hits_stay_out_by_default(given, is_kept, tmp_path
     for loops, expected in [(None, is_kept), ("keep", True), ("drop", False)]:
         graph = streamgc.ingest(given, tmp_path / "store", loops=loops, force=True)
         assert [w for (a, b), w in exact_edges(graph).items() if a == b] == [4] * expected
+
+
+@pytest.mark.parametrize(("column", "loops"), [("cosine_sim", 0), ("trip_distance", 1)])
+def test_self_hits_stay_out_where_the_similarity_is_not_the_weight(column, loops, tmp_path):
+    given = write(tmp_path / "given.csv", f"from,to,{column}\na,a,4\na,b,1\n")
+    graph = streamgc.ingest(given, tmp_path / "store", weight="none")
+    assert sum(a == b for a, b in exact_edges(graph)) == loops
 
 
 @pytest.mark.parametrize("prefix", ["", "n"])

@@ -18,7 +18,7 @@ from streamgc._formats.meaning.meaning import Meaning
 from streamgc._formats.meaning.names import Strength
 from streamgc._formats.meaning.sample import Sample
 from streamgc._formats.meaning.weight import doubt_weights, likely_weight
-from streamgc._formats.meaning.words import SIMILARITIES, untyped, words_of
+from streamgc._formats.meaning.words import DISTANCES, SIMILARITIES, untyped, words_of
 
 
 def chosen_column(sample: Sample, flag: str, choice: str | int) -> int:
@@ -61,11 +61,19 @@ def settle(sample: Sample, hints: Hints) -> Meaning:
     settle_sides(sample, hints, meaning)
     remembered.require_same_columns(sample, hints, meaning)
     meaning.record = remembered.record_of(sample, meaning)
-    measure = words_of(sample.title(meaning.weight)) if meaning.weight >= 0 else ()
-    meaning.holds_hits = layout.holds_hits or not SIMILARITIES.isdisjoint(measure)
+    meaning.holds_hits = layout.holds_hits or _holds_similarities(sample, meaning)
     meaning.titles = tuple(sample.titles[at].lower() for at in meaning.columns[:2] if sample.titles)
     meaning.facts = [layout.name] * bool(layout.name) + _facts(sample, meaning)
     return meaning
+
+
+def _holds_similarities(sample: Sample, meaning: Meaning) -> bool:
+    """A distance counts only as the weight: a trip that stays in its zone has one too."""
+    if meaning.weight >= 0:
+        measures = SIMILARITIES | DISTANCES.keys() - {"cost"}
+        return not measures.isdisjoint(words_of(sample.title(meaning.weight)))
+    others = (title for at, title in enumerate(sample.titles) if at not in meaning.columns)
+    return any(not SIMILARITIES.isdisjoint(words_of(title)[-1:]) for title in others)
 
 
 def _from_flags(sample: Sample, hints: Hints) -> Meaning:

@@ -62,15 +62,12 @@ DISTANCES = {
     **dict.fromkeys(_set("distance distances dist dissimilarity cost"), "inverse"),
 }
 # Measures by which every node is closest to itself.
-SIMILARITIES = (
-    _set(
-        """
-        aai ani bits bitscore containment cor corr correlation cos cosine dice identity jaccard
-        pearson pident r2 sim similarity spearman tanimoto
-        """
-    )
-    | DISTANCES.keys()
-) - {"cost"}
+SIMILARITIES = _set(
+    """
+    aai ani bits bitscore containment cor corr correlation cos cosine dice evalue identity jaccard
+    pearson pident r2 sim similarity spearman tanimoto
+    """
+)
 MEASURES = (
     _set(
         """
