@@ -41,7 +41,7 @@ def command(bench: Bench, store: Path, *options: object) -> list[object]:
 
 def compression_of(store: Path, done: Run) -> float:
     cut = int(re.search(r"with ([\d,]+) edges between", done.err)[1].replace(",", ""))
-    return zarr.open_group(store, mode="r").attrs["streamgc"]["edges"] / cut
+    return zarr.open_group(store, mode="r")["indices"].shape[0] / 2 / cut
 
 
 def quality(bench: Bench) -> None:

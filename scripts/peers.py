@@ -19,7 +19,7 @@ def networkit_load(edges: str, then: str = "") -> dict:
 
 
 def _edges_of(store: str) -> tuple:
-    """The count of nodes; and each edge's lower end, higher end and weight."""
+    """The count of nodes; and each edge's lower end, higher end and weight. Loops come last."""
     import numpy as np
     import zarr
 
@@ -28,7 +28,10 @@ def _edges_of(store: str) -> tuple:
     rows = np.arange(len(indptr) - 1, dtype=np.int32).repeat(np.diff(indptr))
     once = rows < indices
     weights = group["data"][:][once].astype(float) if "data" in group else np.ones(once.sum())
-    return len(indptr) - 1, rows[once], indices[once], weights
+    loops = group["loops"][:] if "loops" in group else np.zeros(0)
+    looped = np.flatnonzero(loops).astype(np.int32)
+    low, high = (np.concatenate([ends[once], looped]) for ends in (rows, indices))
+    return len(indptr) - 1, low, high, np.concatenate([weights, loops[looped]])
 
 
 def networkit_leiden(store: str) -> dict:

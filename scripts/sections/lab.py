@@ -15,8 +15,6 @@ from measure import Run, measure
 from page import Table
 from public_graphs import Public, Skipped
 
-import streamgc
-
 # A job that takes less is run three times, since its time is noisier.
 _SHORT_SECONDS = 3
 _COMPILING = "Compiling kernels"
@@ -120,7 +118,3 @@ def race_headline(table: Table, job: str, own: Run, tool: str, done: Run) -> Non
 def sets_in(path: Path) -> list[frozenset[str]]:
     with path.open() as lines:
         return [frozenset(line.split()) for line in lines]
-
-
-def edges_of(store: Path) -> int:
-    return streamgc.info(store)["edges"]

@@ -1,11 +1,11 @@
-import re
 import statistics
 from pathlib import Path
 
+from bench_partition import compression_of
 from page import Table
 from public_graphs import CNR, DBLP, GRQC, SLASHDOT
 
-from sections.lab import Lab, edges_of, need, peer, seconds, size
+from sections.lab import Lab, need, peer, seconds, size
 
 _GRAPHS = [GRQC, DBLP, SLASHDOT, CNR]
 _PARTS = [2, 8, 64]
@@ -58,8 +58,7 @@ def bounded(lab: Lab, table: Table) -> None:
             for method in _METHODS:
                 flags = ["--max-size", _MAX_SIZE, "--method", method, "-o", lab.work / "found"]
                 done = lab.time("partition", store, *flags, once=True)
-                cut = int(re.search(r"([\d,]+) edges between", done.err)[1].replace(",", ""))
-                cells.append(f"{edges_of(store) / cut:.2f} in {seconds(done.seconds)}")
+                cells.append(f"{compression_of(store, done):.2f} in {seconds(done.seconds)}")
             with table.skipping():
                 figures, other = peer("pymetis", "metis", store, _MAX_SIZE)
                 cells.append(f"{figures['compression']:.2f} in {seconds(other.seconds)}")

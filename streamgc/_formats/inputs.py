@@ -10,14 +10,12 @@ from typing import Any, NamedTuple
 
 from streamgc._build.build import EdgeRules, Reading, Traits, build
 from streamgc._build.collect import Harvest
-from streamgc._errors import counted, require, require_installed
-from streamgc._formats import agreement, listing, objects, summed, xlsx
+from streamgc._errors import require, require_installed
+from streamgc._formats import agreement, checks, listing, objects, summed, xlsx
 from streamgc._formats.detect import binary_format, format_of, table_format
 from streamgc._formats.edgewriter import EdgeWriter
 from streamgc._formats.folders import one_file, parts_of
 from streamgc._formats.hints import Format, Hints
-from streamgc._formats.meaning.hubs import missing_id_warnings
-from streamgc._formats.meaning.kinds import side_warning
 from streamgc._formats.parse import read_edge_lists
 from streamgc._formats.readers import READERS, Reader
 from streamgc._formats.source import Source
@@ -35,7 +33,6 @@ log = logging.getLogger("streamgc")
 # What a batch takes as Python objects and numpy's temporary arrays.
 _OBJECT_BYTES = 14 * MIB
 _USUAL_PACKING = 3
-_MANY_LOOPS = 10
 _BYTES_PER_EDGE = {"gml": 50, "graphml": 50, "gexf": 50, "jsonl": 30}
 _OF_SHEETS = {kind: READERS[kind] for kind in ("matrix", "edge-index")}
 # The options that mean something to only some formats.
@@ -230,7 +227,7 @@ class Input:
                     "reading",
                     lambda: self._from_reader(job, reader, self._items, self._hints, rules),
                 )
-            _tell_of(self.name, reading, rules, self._hints.insist)
+            checks.check_reading(self.name, reading, rules, self._hints.insist)
             if self._nodes:
                 return remembered(job, "nodes", lambda: self._with_nodes(job, reading, rules))
             return reading
@@ -256,37 +253,19 @@ class Input:
         files = [source for source in self._sources if source.size is not None]
         with job.budget.hold(self._unpacking):
             marks = remembered(job, "marks", lambda: [summed.mark_of_file(job, f) for f in files])
-        new: dict[str, str] = {}
-        seen = set[str]()
-        for source, mark in zip(files, marks, strict=True):
-            # A file that is named twice, as by two patterns, is read once too.
-            if earlier.is_new(source.name, [mark]) and (self._hints.insist or mark not in seen):
-                new[source.name] = mark
-                seen.add(mark)
-            else:
-                self._sources.remove(source)
-        earlier.require_room(len(new))
+        new = earlier.new_among(dict(zip(files, marks, strict=True)))
+        self._sources[:] = [own for own in self._sources if own.size is None or own in new]
         if files and not self._sources:
             self._kind = "nodes"
-        return new
+        return {source.name: mark for source, mark in new.items()}
 
     def _check(self, store: Store, traits: Traits) -> None:
-        manifest = store.manifest
-        require(
-            self._expected_nodes in (None, manifest.nodes)
-            or bool(self._nodes or self._hints.missing),
-            f"{self.name}: different nodes have the same text, as 1 and '1' do. Relabel them.",
+        are_all_nodes = not (self._nodes or self._hints.missing)
+        checks.check_nodes(
+            self.name, store, traits, self._expected_nodes if are_all_nodes else None
         )
-        require(
-            not traits.node_weights or traits.node_weights.length == manifest.nodes,
-            f"{self.name}: each of its nodes has a weight. Leave out --nodes and --missing.",
-        )
-        if self._kind in _TABLES and self._expected_nodes is None and manifest.nodes:
-            loops = manifest.loops + manifest.dropped["loops"]
-            if not store.rows.entries and loops >= _MANY_LOOPS:
-                log.warning(f"{self.name}: its edges are all loops. Check --source and --target.")
-            for warning in missing_id_warnings(store):
-                log.warning(f"{self.name}: {warning}")
+        if self._kind in _TABLES and self._expected_nodes is None and store.manifest.nodes:
+            checks.doubt_ends(self.name, store)
 
     def _with_nodes_alone(self, job: Job, rules: EdgeRules) -> Reading:
         reading = Reading(Harvest(job, False), Traits(two_sided=self._known.two_sided))
@@ -367,19 +346,3 @@ class Input:
             if isinstance(nodes, Source):
                 nodes.close()
         return reading
-
-
-def _tell_of(name: str, reading: Reading, rules: EdgeRules, insists: bool) -> None:
-    counts = reading.harvest.counts
-    if counts["tiny_weights"]:
-        tiny = counted(counts["tiny_weights"], "weight")
-        log.warning(f"Raised {tiny} to 1.4e-45, the least that a method can count.")
-    if counts["missing"]:
-        log.info(f"{name}: left out {counted(counts['missing'], 'edge')} with a missing id")
-    require(
-        insists or not (counts["has_negatives"] and rules.add_repeats),
-        f"{name}: it has negative weights, which sums cannot hold. Add them up first, or pass "
-        "--insist to leave them out of the sums.",
-    )
-    if warning := side_warning(reading.traits.side_doubt, reading.harvest, rules.directed):
-        log.warning(f"{name}: {warning}")

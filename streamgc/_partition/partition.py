@@ -82,7 +82,7 @@ class Partition(Clustering):
         cut_edges: How many edges lie between clusters.
         cut_weight: Their weight.
         node_compression: Nodes over clusters.
-        edge_compression: Edges over cut edges, which is infinite without a cut.
+        edge_compression: Edges, loops aside, over cut edges, which is infinite without a cut.
         bundled: How many clusters are not connected.
 
     >>> import streamgc
