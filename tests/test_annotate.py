@@ -56,13 +56,15 @@ def test_an_object_gives_the_store_that_its_file_gives(tmp_path):
         assert (list(graph), graph._store.manifest.arrays) == (list("fedcba"), expected.arrays)
 
 
-def test_a_missing_or_doubtful_matrix_is_told(caplog):
+def test_a_missing_or_doubtful_matrix_is_told():
     cells = cells_named("abcdef")
     cells.obsp["distances"] = cells.obsp.pop("connectivities")
     with pytest.raises(StreamgcError, match='one of "distances"'):
         streamgc.components(cells)
-    streamgc.components(cells, key="distances")
-    assert ["--weight-transform" in own for own in caplog.messages if "distances" in own] == [True]
+    with pytest.raises(StreamgcError, match="--weight-transform inverse"):
+        streamgc.components(cells, key="distances")
+    found = streamgc.components(cells, key="distances", weight_transform="inverse")
+    assert [cluster.members for cluster in found] == [tuple("ade"), tuple("bc"), ("f",)]
     del cells.obsp["distances"]
     with pytest.raises(StreamgcError, match=r"scanpy\.pp\.neighbors"):
         streamgc.components(cells)

@@ -10,7 +10,18 @@ from streamgc._formats.clusterlayout import ClustersFormat
 from streamgc._formats.clustersource import ClusterSource, GivenClusters
 from streamgc._formats.inputs import paths_in
 from streamgc._manual import with_shared_options
-from streamgc._method import NONE, Groups, Rows, Table, inner_rows, put, strengths, take
+from streamgc._method import (
+    NONE,
+    Groups,
+    Items,
+    Rows,
+    Table,
+    inner_rows,
+    map_items,
+    put,
+    strengths,
+    take,
+)
 from streamgc._opening import Inputs, run
 from streamgc._options import GraphOptions
 from streamgc._passes.overlap import weights_inside
@@ -138,10 +149,11 @@ def _content(
     return content, [table.pack, edges]
 
 
-def _weighed(job: Job, rows: Rows, groups: Groups, homes: Table, is_disjoint: bool) -> list[Table]:
+def _weighed(job: Job, rows: Rows, groups: Groups, homes: Table, is_disjoint: bool) -> list[Items]:
     """Members, their clusters, and their weights inside. Without overlaps, one pass is enough."""
     if not is_disjoint:
-        return weights_inside(job, rows, groups)
+        members, owners, inside = weights_inside(job, rows, groups)
+        return [members, owners, map_items(lambda parts: parts.sum(1), inside)]
     by_node = strengths(job, inner_rows(job, "Weighing members", rows, homes))
     return [groups.members, groups.owners, take(job, by_node, groups.members)]
 

@@ -44,17 +44,11 @@ def test_the_whole_job_from_standard_input(edges, tmp_path):
 def test_a_store_serves_later_commands(output_of):
     assert output_of("ingest", "edges.tsv", "-o", "a.zarr", "--directed") == ""
     facts = json.loads(output_of("info", "a.zarr", "--json"))
-    expected = {"nodes": 11, "edges": 26, "directed": True, "weighted": False, "format_version": 1}
+    expected = {"nodes": 11, "edges": 26, "directed": True, "weighted": False, "format_version": 3}
     assert facts.items() >= expected.items()
     assert output_of("top", "edges.tsv", "--store", "b.zarr") == output_of("top", "b.zarr")
-    assert output_of("info", "b.zarr").split()[:6] == [
-        "nodes",
-        "11",
-        "edges",
-        "26",
-        "directed",
-        "no",
-    ]
+    words = output_of("info", "b.zarr").split()
+    assert words[:8] == ["nodes", "11", "edges", "26", "loops", "0", "directed", "no"]
 
 
 def test_output_formats(output_of, tmp_path):

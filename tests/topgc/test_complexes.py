@@ -49,7 +49,7 @@ def quality(edges, directed, members):
 @given(seed=st.integers(0, 999), weighted=st.booleans(), directed=st.booleans())
 def test_clusters_reach_the_quality_and_have_true_figures(tmp_path, seed, weighted, directed):
     edges = clumpy_edges(seed, 80, weighted)
-    options = COMPLEXES | {"min_quality": 0.9, "directed": directed, "loops": "drop"}
+    options = COMPLEXES | {"min_quality": 0.9, "directed": directed}
     clusters, scorer = (
         top_clusters(write(tmp_path / "edges", edges), **options),
         Scorer(edges, directed),

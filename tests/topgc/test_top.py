@@ -35,9 +35,7 @@ def test_clusters_are_valid_and_their_figures_right(
 ):
     edges = clumpy_edges(seed, 80, weighted)
     options = method | {"min_size": sizes[0], "max_size": sizes[1], "overlap": share}
-    clusters = top_clusters(
-        write(tmp_path / "edges", edges), 12, directed=directed, loops="drop", **options
-    )
+    clusters = top_clusters(write(tmp_path / "edges", edges), 12, directed=directed, **options)
     scorer = Scorer(edges, directed)
     assert clusters or method is SHORT
     for cluster in clusters:
