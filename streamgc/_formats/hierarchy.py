@@ -116,7 +116,8 @@ def _graphs_in(group: Any, path: str, depth: int) -> Iterator[str]:
 def _pairwise(root: Any) -> list[str]:
     """The graphs of AnnData, and of each modality of MuData."""
     parents = ["", *(f"mod/{name}/" for name in sorted(_member(root, "mod") or ())[:_MOST_MEMBERS])]
-    return [f"{own}obsp/{name}" for own in parents for name in _member(root, f"{own}obsp") or ()]
+    groups = [f"{own}obsp" for own in parents]
+    return [f"{group}/{name}" for group in groups for name in sorted(_member(root, group) or ())]
 
 
 def _find(root: Any, writer: EdgeWriter) -> str:
