@@ -26,6 +26,7 @@ _BOM = 0xBFBBEF
 _LOWER_CASE = 32
 # So many digits cannot overflow.
 _SHORT_NUMBER = 18
+_COUNTED_AT_ONCE = 2**15
 
 # What is wrong with a line.
 # BAD_WEIGHT comes with what `weigh` made of the number added to it.
@@ -66,10 +67,14 @@ def survey(text: U8, ends_input: bool) -> tuple[int, int, int, int]:
     if not stop:
         return 0, 0, 0, 0
     lines, least, greatest = 1, text[0], text[0]
-    before, after = text[: stop - 1], text[1:stop]
-    for i in range(len(before)):
-        lines += (before[i] == LF) | ((before[i] == CR) & (after[i] != LF))
-        least, greatest = min(least, after[i]), max(greatest, after[i])
+    # Vector instructions hold four times as many counts of 16 bits.
+    for start in range(0, stop - 1, _COUNTED_AT_ONCE):
+        end = min(start + _COUNTED_AT_ONCE, stop - 1)
+        before, after, count = text[start:end], text[start + 1 : end + 1], np.uint16(0)
+        for i in range(len(before)):
+            count = np.uint16(count + ((before[i] == LF) | ((before[i] == CR) & (after[i] != LF))))
+            least, greatest = min(least, after[i]), max(greatest, after[i])
+        lines += wide(count)
     return stop, lines, least, greatest
 
 
