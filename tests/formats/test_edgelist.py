@@ -131,6 +131,12 @@ def test_the_first_bad_line_is_found_across_blocks(ingest, end, block):
         ingest(end.join(lines), threads=4)
 
 
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_lines_are_counted_through_blocks_full_of_line_ends(ingest, end):
+    with pytest.raises(StreamgcError, match="line 3000003: "):
+        ingest(end.join(["1 2", "2 30", *[""] * 3_000_000, "oops"]))
+
+
 def test_a_line_of_the_greatest_length(ingest):
     assert ingest("a b\r\nc" + " " * (2**20 - 2) + "d\r\ne f").edges == 3
 
