@@ -23,6 +23,7 @@ from tests.reference import (
     caves,
     clique,
     clumpy_edges,
+    exact_edges,
     graph_of,
     random_graph,
     read_store,
@@ -312,8 +313,8 @@ def test_resolutions_must_be_numbers(resolution):
 @pytest.mark.parametrize("name", ["ca-GrQc.txt", "collins2007.txt", "email-Eu-core.txt.gz"])
 def test_real_graphs_come_out_as_well_as_by_louvain(tmp_path, name):
     store = streamgc.ingest(real_data(f"graphs/{name}"), tmp_path / "store")
-    ids, matrix = read_store(store.path)[:2]
-    graph = nx.relabel_nodes(nx.from_scipy_sparse_array(matrix.astype(float)), dict(enumerate(ids)))
+    graph = nx.Graph()
+    graph.add_weighted_edges_from((*ends, weight) for ends, weight in exact_edges(store).items())
     assert_valid(found := streamgc.communities(store), graph)
     assert found.modularity == pytest.approx(nx.community.modularity(graph, as_sets(found)))
     others = [nx.community.louvain_communities(graph, seed=seed) for seed in range(3)]

@@ -260,7 +260,7 @@ def test_more_python_objects(stored):
     ("name", "nodes", "edges"),
     [
         ("formats/4932.protein.physical.links.v12.0.txt.gz", 5925, 176_303),
-        ("formats/email-dnc.edges", 1891, 4384),
+        ("formats/email-dnc.edges", 1891, 4465),
         ("formats/out.moreno_lesmis", 77, 254),
         ("formats/foodweb-baydry.konect", 128, 2106),
         ("formats/lesmis.graph", 77, 254),
@@ -276,10 +276,10 @@ def test_more_python_objects(stored):
         ("formats/galFiltered.sif", 330, 358),
         ("formats/pancreas_100obs_preprocessed.h5ad", 100, 1791),
         ("graphs/cora_adj.npz", 2485, 5069),
-        ("graphs/email-Eu-core.txt.gz", 1005, 16_064),
+        ("graphs/email-Eu-core.txt.gz", 1005, 16_706),
         ("graphs/amazon-1.90.ungraph.txt", 6926, 17_893),
         ("graphs/collins2007.txt", 1622, 9074),
-        ("graphs/ca-GrQc.txt", 5242, 14_484),
+        ("graphs/ca-GrQc.txt", 5242, 14_496),
     ],
 )
 def test_public_files_by_name_and_by_content(tmp_path, name, nodes, edges):

@@ -125,19 +125,20 @@ def test_a_sum_too_large_to_store_is_an_error(ingest):
 @pytest.mark.parametrize(
     ("name", "nodes", "edges"),
     [
-        ("graphs/soc-Slashdot0902.txt.gz", 82_168, 504_230),
+        ("graphs/soc-Slashdot0902.txt.gz", 82_168, 504_230 + 78_303),
         ("graphs/com-dblp.ungraph.txt.gz", 317_080, 1_049_866),
         ("graphs/amazon-1.90.ungraph.txt", 6_926, 17_893),
-        ("graphs/ca-GrQc.txt", 5_242, 14_484),
-        ("graphs/cnr-2000.tsv.xz", 325_557, 2_738_969),
+        ("graphs/ca-GrQc.txt", 5_242, 14_484 + 12),
+        ("graphs/cnr-2000.tsv.xz", 325_557, 2_738_969 + 87_442),
         ("graphs/collins2007.txt", 1_622, 9_074),
-        ("graphs/email-Eu-core.txt.gz", 1_005, 16_064),
+        ("graphs/email-Eu-core.txt.gz", 1_005, 16_064 + 642),
         ("formats/4932.protein.physical.links.v12.0.txt.gz", 5_925, 176_303),
-        ("formats/email-dnc.edges", 1_891, 4_384),
+        ("formats/email-dnc.edges", 1_891, 4_384 + 81),
         ("formats/out.moreno_lesmis", 77, 254),
         ("formats/foodweb-baydry.konect", 128, 2_106),
     ],
 )
 def test_real_edge_lists_give_their_published_counts(name, nodes, edges):
+    """A second term is the count of loops."""
     facts = streamgc.info(real_data(name))
     assert (facts["nodes"], facts["edges"]) == (nodes, edges)
