@@ -32,7 +32,6 @@ def relabel(
     *,
     keeps: int = BETWEEN,
     merges: bool = False,
-    min_weight: float = 0,
     scale: float = 1.0,
 ) -> WrittenRows:
     """Write a graph of `count` nodes, with each edge between its ends' labels.
@@ -44,7 +43,7 @@ def relabel(
     spill = sort_edges(
         job, title, _pack, rows, own(labels), neighbours(labels), keeps, scale, with_values=weighted
     )
-    return fold_rows(job, title, spill, count, Folding(merges or weighted, merges, min_weight))
+    return fold_rows(job, title, spill, count, Folding(merges or weighted, merges))
 
 
 @step
