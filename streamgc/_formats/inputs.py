@@ -215,8 +215,8 @@ class Input:
 
         def read() -> Reading:
             if self._kind == "nodes":
-                return self._with_nodes_alone(job, rules)
-            if self._kind == "edgelist":
+                reading = Reading(Harvest(job, False), Traits(two_sided=self._known.two_sided))
+            elif self._kind == "edgelist":
                 reading = self._from_edge_lists(job, self._sources, self._hints, rules)
             elif self._kind == "xlsx":
                 reading = remembered(job, "sheets", lambda: self._from_sheets(job, rules))
@@ -266,12 +266,6 @@ class Input:
         )
         if self._kind in _TABLES and self._expected_nodes is None and store.manifest.nodes:
             checks.doubt_ends(self.name, store)
-
-    def _with_nodes_alone(self, job: Job, rules: EdgeRules) -> Reading:
-        reading = Reading(Harvest(job, False), Traits(two_sided=self._known.two_sided))
-        if self._nodes:
-            return remembered(job, "nodes", lambda: self._with_nodes(job, reading, rules))
-        return reading
 
     def _unpacking_too(self, job: Job, read: Callable[[], Reading]) -> Callable[[], Reading]:
         def with_room() -> Reading:
