@@ -13,6 +13,7 @@ from streamgc._export.nodetable import as_integers, has_integer_ids
 from streamgc._export.text import checked, tidied
 from streamgc._export.view import Edges, View
 from streamgc._formats.texts import Texts
+from streamgc._formats.values import in_lists
 from streamgc._method import degrees, map_items, offsets_of
 from streamgc._store.idreading import Ids, id_texts
 from streamgc._store.weights import loop_weights
@@ -56,7 +57,7 @@ def write_hdf5(view: View, file: BinaryIO) -> None:
             array(root["obs"], "name", rows.nodes, text, labels)
         if view.memberships:
             firsts = (clusters[0] for clusters in view.clusters())
-            runs = iter(lambda: list(itertools.islice(firsts, _LABELS_AT_ONCE)), [])
+            runs = in_lists(firsts, _LABELS_AT_ONCE)
             kind = view.cluster_type
             array(root["obs"], "cluster", rows.nodes, text if kind is str else kind, runs)
         pairs = group(root, "obsp", "dict", "0.1.0")

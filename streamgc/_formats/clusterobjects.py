@@ -10,7 +10,7 @@ from streamgc._cluster import Cluster
 from streamgc._formats.clusterfile import Listed, Memberships, joined_up, without_members
 from streamgc._formats.clustertables import labelled
 from streamgc._formats.texts import Texts
-from streamgc._formats.values import as_text
+from streamgc._formats.values import as_text, in_lists
 
 # Objects are turned into text this many at a time.
 _IDS_AT_ONCE, _PAIRS_AT_ONCE = 2**7, 2**10
@@ -26,7 +26,7 @@ def from_object(given: Any, value: float | None) -> Iterator[Memberships]:
         return joined_up(_listed(zip(itertools.repeat(None), given)))
     if any(_is_collection(first) for _, first in itertools.islice(given.items(), 1)):
         return joined_up(_listed((as_text(key), members) for key, members in given.items()))
-    return map(_from_pairs, _in_parts(given.items(), _PAIRS_AT_ONCE))
+    return map(_from_pairs, in_lists(given.items(), _PAIRS_AT_ONCE))
 
 
 def _from_run(run: Any) -> Memberships:
@@ -55,14 +55,9 @@ def _listed(clusters: Iterable[tuple[str | None, Any]]) -> Iterator[Listed]:
         if label is None:
             label = str(cluster._number_at(place) if is_result else place)
         value = as_text(cluster._value) if is_result else ""
-        for part in _in_parts(members, _IDS_AT_ONCE):
+        for part in in_lists(members, _IDS_AT_ONCE):
             yield Listed(list(map(str, part)), -1 - place, label, value)
 
 
 def _is_collection(value: Any) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str | bytes)
-
-
-def _in_parts(items: Iterable[Any], size: int) -> Iterator[list[Any]]:
-    iterator = iter(items)
-    return iter(lambda: list(itertools.islice(iterator, size)), [])

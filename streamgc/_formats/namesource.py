@@ -23,7 +23,7 @@ from streamgc._formats.meaning.nodes import CountKnown
 from streamgc._formats.objects import is_instance
 from streamgc._formats.readers import READERS
 from streamgc._formats.texts import Texts
-from streamgc._formats.values import as_text
+from streamgc._formats.values import as_text, in_lists
 from streamgc._passes.idcopy import id_lists, write_ids
 from streamgc._passes.idjoin import find_nodes
 from streamgc._passes.lookup import IdReader
@@ -157,8 +157,7 @@ def _from_parquet(job: Job, source: Any, known: CountKnown) -> _Read:
 def _from_object(job: Job, given: Any, known: CountKnown) -> _Read:
     if frame := frames.frame_of(given):
         return _from_frame("names", frame, known)
-    pairs = iter(given.items())
-    parts = iter(lambda: list(itertools.islice(pairs, _PAIRS_AT_ONCE)), [])
+    parts = in_lists(given.items(), _PAIRS_AT_ONCE)
     return (_as_texts(*zip(*part, strict=True)) for part in parts)
 
 

@@ -35,7 +35,7 @@ from streamgc._formats.parse import Lane
 from streamgc._formats.sides import PREFIXES, have_prefixes, listed
 from streamgc._formats.source import Source
 from streamgc._formats.text import Text
-from streamgc._formats.values import BadIdError, are_texts, paired
+from streamgc._formats.values import BadIdError, are_texts, in_lists, paired
 
 log = logging.getLogger("streamgc")
 
@@ -166,8 +166,7 @@ def read_object(nodes: Any, writer: EdgeWriter, count_known: CountKnown) -> None
         nodes = itertools.chain.from_iterable(ids for [ids] in frame.batches([column]))
     elif hasattr(nodes, "columns") or isinstance(nodes, bytes) or not isinstance(nodes, Iterable):
         raise TypeError(f"a {type(nodes).__name__} is not a list of nodes; pass a column of ids")
-    items = iter(nodes)
-    parts = iter(lambda: list(itertools.islice(items, MOST_EDGES)), [])
+    parts = in_lists(nodes, MOST_EDGES)
     _add(writer, (np.fromiter(part, object, len(part)) for part in parts))
 
 

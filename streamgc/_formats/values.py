@@ -1,8 +1,10 @@
 """Ids as other libraries hold them, turned into ours."""
 
 import contextlib
+import itertools
 import math
 import numbers
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,6 +52,12 @@ def as_text(value: Any) -> str:
         number = float(value)
         return str(int(number)) if number.is_integer() else str(number) * (not math.isnan(number))
     return "" if value is None or type(value).__name__ in ("NAType", "NaTType") else str(value)
+
+
+def in_lists(items: Iterable[Any], size: int) -> Iterator[list[Any]]:
+    """Of this size, but for the last. `itertools.batched` needs Python 3.12."""
+    iterator = iter(items)
+    return iter(lambda: list(itertools.islice(iterator, size)), [])
 
 
 def are_texts(ids: Any) -> bool:
