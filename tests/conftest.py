@@ -1,5 +1,6 @@
 import contextlib
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -60,6 +61,15 @@ def load_here(kernel):
 
     if kernel.compiled is None:
         lowering.install(kernel, lowering.compiled_code(kernel))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _private_scratch(tmp_path_factory):
+    """Work that failed jobs keep would pile up in the system's folder, and slow every later job."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TMPDIR", folder := str(tmp_path_factory.mktemp("scratch")))
+        patch.setattr(tempfile, "tempdir", folder)
+        yield
 
 
 @pytest.fixture

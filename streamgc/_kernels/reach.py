@@ -7,7 +7,7 @@ it picked, as in a partial function, and keep the table of all of them out of th
 
 import contextlib
 import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from types import CodeType, FunctionType, MethodType, ModuleType
 
 from streamgc._kernels.declare import HELPERS, KERNELS, Kernel
@@ -16,16 +16,35 @@ _PACKAGE = __name__.partition(".")[0]
 
 
 def kernels_of(*work: object) -> list[Kernel[..., object]]:
+    reached = _reached(work, stops_at=_is_definition)
+    return _kernels_within(frozenset(filter(_is_definition, reached)))
+
+
+def _is_definition(value: object) -> bool:
+    """Whether it is a kernel, class or function of a module, and so the same for every job."""
+    is_named = isinstance(value, FunctionType | type) and "<locals>" not in value.__qualname__
+    return is_named or isinstance(value, Kernel)
+
+
+@functools.cache
+def _kernels_within(definitions: frozenset[object]) -> list[Kernel[..., object]]:
+    """The search takes longer than a small job, so a process does it once for each method."""
+    kernels = (value for value in _reached(definitions) if isinstance(value, Kernel))
+    return sorted(kernels, key=lambda kernel: kernel.name)
+
+
+def _reached(
+    values: Iterable[object], stops_at: Callable[[object], bool] = lambda _: False
+) -> Iterable[object]:
     # Holding each value keeps its id from being used again.
     seen: dict[int, object] = {}
-    waiting = list(work)
+    waiting = list(values)
     while waiting:
         value = waiting.pop()
         if id(value) not in seen:
             seen[id(value)] = value
-            waiting += _referred(value)
-    kernels = (value for value in seen.values() if isinstance(value, Kernel))
-    return sorted(kernels, key=lambda kernel: kernel.name)
+            waiting += () if stops_at(value) else _referred(value)
+    return seen.values()
 
 
 def _is_ours(module: str | None) -> bool:

@@ -163,6 +163,7 @@ def test_overlapping_clusters_are_a_start_too(ingest, caplog):
     assert "overlap" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("waves")
 @pytest.mark.parametrize("fixed", [False, True])
 def test_the_same_with_every_table_on_disk(ingest, fixed):

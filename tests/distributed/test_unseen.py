@@ -17,6 +17,7 @@ from tests.reference import clumpy_edges
 @pytest.fixture(scope="module")
 def client():
     with local_cluster(1) as client:
+        client.run(wait_briefly)
         yield client
 
 
@@ -29,6 +30,11 @@ def _store(tmp_path, monkeypatch, client):
     streamgc.ingest(edges, "store")
     yield
     client.run(mount, "", "")
+
+
+def wait_briefly():
+    """A task that is left of a failed job waits for its folder, and so holds up the next test."""
+    running_marker._SECONDS_TO_SHOW = 0.2
 
 
 def mount(part, other):

@@ -74,6 +74,7 @@ def test_clusters_cover_the_graph_and_their_figures_are_right(
         assert cluster.conductance == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("shape", SHAPES)
 def test_labels_on_disk_and_threads_change_nothing(partition, shape, method):

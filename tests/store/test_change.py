@@ -63,6 +63,7 @@ def random_parts(rng, count, weighted):
     weighted=st.booleans(),
     duplicates=st.sampled_from(["max", "sum"]),
 )
+@pytest.mark.slow
 @pytest.mark.parametrize("ceiling", [0, 700])
 def test_stores_and_files_in_any_mix(make, ceiling, seed, directed, weighted, duplicates):
     rng, rules = random.Random(seed), {"directed": directed, "duplicates": duplicates}
