@@ -59,5 +59,5 @@ def _fill(job: Job, kernels: loader.Kernels) -> Path:
             if code := next(cache.codes(kernel, target, cache.all_folders()), None):
                 cache.write(kernel, target, folder, code)
         if lacking := loader.unbuilt(kernels, target, folder):
-            job.compile(lacking, target, folder)
+            job.compiler.compile(lacking, target, folder)
     return folder

@@ -4,7 +4,6 @@ import contextlib
 import importlib
 import logging
 import math
-import subprocess
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
@@ -13,15 +12,15 @@ from typing import Any, Protocol, Self, TypedDict, TypeVar
 
 from streamgc._job import cleanup
 from streamgc._job.budget import Budget
+from streamgc._job.compiling import Compiler
 from streamgc._job.journal import Journal
 from streamgc._job.lanes import Lane, Result, StoppedError, Task, each, run_lanes
 from streamgc._job.outlet import Delivery
 from streamgc._job.progress import Advance, phase
 from streamgc._job.scratch import Place, Scratch, stamp_of
 from streamgc._job.scratchfile import ScratchFile
-from streamgc._kernels import cache, loader, versions
 from streamgc._kernels.reach import kernels_of
-from streamgc._kernels.resident import peak_memory, release_code, release_heap, resident_memory
+from streamgc._kernels.resident import peak_memory, resident_memory
 from streamgc._system import sizes
 from streamgc._system.code_digest import content_digest
 from streamgc._system.errors import StreamgcError, TransientError, require_whole
@@ -40,11 +39,6 @@ _LANE_BYTES = 10 * MIB
 _MOST_THREADS = 32
 # The most files that a thread keeps open, and that the rest of a job does.
 _FILES_PER_LANE, _OTHER_FILES = 7, 16
-# What this process adds while it waits for the compiler: progress, threads, code paged back in.
-_WAITING_BYTES = 7 * MIB
-# What a first run is asked for where library code cannot be unmapped. How much of that code counts
-# as resident is then up to the system, and is known only afterwards.
-_FIRST_RUN_BYTES = 250 * MIB
 # More than Python takes with every kernel loaded, for advice given before that can be measured.
 LOADED_BYTES = 180 * MIB
 # Two runs differ a little in their baseline, so a cap that we name has this much to spare.
@@ -109,7 +103,7 @@ class Job:
         self.cap = self._allowed_cap()
         self._progress = progress
         self._interrupted = threading.Event()
-        self._compilers: list[subprocess.Popen[str]] = []
+        self.compiler = Compiler(self)
         self.scratch, self._is_scratch_named = Scratch(scratch), bool(scratch)
         self.budget = Budget(0)
         self.journal = Journal(self)
@@ -119,8 +113,8 @@ class Job:
 
     def _allowed_cap(self) -> int:
         if self._asked is None:
-            return sizes.default_cap(held=self._used())
-        if (cap := sizes.cap_within_limits(self._asked, self._used())) < self._asked:
+            return sizes.default_cap(held=self.used())
+        if (cap := sizes.cap_within_limits(self._asked, self.used())) < self._asked:
             log.warning(
                 f"--memory {self.memory} is more than the container or batch system grants, "
                 f"so this job takes {sizes.format_size(cap)}."
@@ -135,9 +129,11 @@ class Job:
 
     def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
         try:
-            for child in self._compilers:
-                child.kill()
-                child.wait()
+            if isinstance(self.memory, ProcessCap):
+                self.memory.peak_with_children = max(
+                    self.memory.peak_with_children, self.compiler.peak
+                )
+            self.compiler.close()
             if self.workers:
                 self.workers.close()
         finally:
@@ -174,21 +170,20 @@ class Job:
         enough = max(need, enough, after)
         loading, wanted = 0, kernels_of(work, Job)
         if kernels := [kernel for kernel in wanted if kernel.compiled is None]:
-            folders = self._with_compiled(kernels, enough)
             # A worker's other threads may be running someone else's tasks.
             is_alone = self.owns_process and not (self._is_worker and self.threads > 1)
-            with loader.lean_imports() if is_alone else contextlib.nullcontext():
-                loading = loader.load(kernels, folders) - self._host_bytes
+            later_cap = LOADED_BYTES + HEADROOM + enough
+            loading = self.compiler.load(kernels, later_cap, is_alone) - self._host_bytes
             if self.owns_process and not self._is_worker:
                 loading = peak_memory()
         connect([kernel.name for kernel in wanted])
         for name in [*imports, *(["tqdm"] if self._progress else [])]:
             importlib.import_module(name)
-        used = self._used()
+        used = self.used()
         room = self.cap - used - HEADROOM
         if room < max(need, after) or loading > self.cap:
             cause = f"Python and its libraries take {sizes.format_size(max(used, loading))} here"
-            raise self._too_small(cause, max(loading, used + HEADROOM + enough))
+            raise self.too_small(cause, max(loading, used + HEADROOM + enough))
         self.threads = min(self.threads, 1 + (room - need + LEAST_WORK // 2) // _LANE_BYTES)
         self.budget = Budget(room - self.threads * MIB)
 
@@ -196,7 +191,7 @@ class Job:
         """Refuse the cap if a need that has only now become known does not fit."""
         if self.budget.free < need - self.threads * MIB:
             cause = f"{purpose} take {sizes.format_size(need)}"
-            raise self._too_small(cause, self.cap - self.budget.free + need)
+            raise self.too_small(cause, self.cap - self.budget.free + need)
 
     def cap_for(self, need: int) -> str:
         """A cap under which this many bytes would be free now, as `--memory` takes it."""
@@ -205,13 +200,13 @@ class Job:
         size = self.cap - self.budget.free + need + _ADVICE_MARGIN
         return f"{math.ceil(size / MIB) + threads}MiB"
 
-    def _used(self) -> int:
+    def used(self) -> int:
         return max(0, resident_memory() - self._host_bytes)
 
-    def _too_small(self, cause: str, works: int) -> StreamgcError:
+    def too_small(self, cause: str, works: int) -> StreamgcError:
         """The refusal of the cap. `works` is a cap that would do, in bytes."""
         advice = math.ceil((works + _ADVICE_MARGIN) / MIB)
-        if self.cap < (self._asked or 0) or sizes.memory_within_limits() + self._used() < works:
+        if self.cap < (self._asked or 0) or sizes.memory_within_limits() + self.used() < works:
             return TransientError(
                 f"The container or batch system grants too little memory: {cause}. "
                 f"Have it leave this job {advice}MiB, and pass that as --memory."
@@ -221,59 +216,6 @@ class Job:
         return TransientError(
             f"--memory {cap} is too small{where}: {cause}. Pass {advice}MiB or more."
         )
-
-    def _with_compiled(self, kernels: loader.Kernels, enough: int) -> list[Path]:
-        """Folders that hold these kernels, once any that are missing have been compiled."""
-        folders = cache.usual_folders()
-        if missing := loader.missing(kernels, folders):
-            folders.append(cache.folder_for_missing() or self._folder_without_cache())
-            if missing := loader.missing(missing, folders[-1:]):
-                self.compile(missing, versions.targets()[0], folders[-1], enough)
-        return folders
-
-    def _folder_without_cache(self) -> Path:
-        log.warning(
-            "No folder for kernels can be written, so every run compiles them. "
-            f"Name one in {cache.VARIABLE}, or have the installation's owner run streamgc compile."
-        )
-        (folder := self.scratch.folder / "kernels").mkdir(exist_ok=True)
-        return folder
-
-    def compile(self, kernels: loader.Kernels, target: str, folder: Path, enough: int = 0) -> None:
-        """Compile in child processes, as many at once as the cap has room for."""
-        release_heap()
-        is_foreseeable = not self.owns_process or release_code("")
-        used = self._used() + _WAITING_BYTES
-        least = used + loader.COMPILER_BYTES if is_foreseeable else _FIRST_RUN_BYTES
-        if self.cap < least:
-            works = max(least, LOADED_BYTES + HEADROOM + enough)
-            raise self._too_small("the first run compiles its kernels, which takes more", works)
-        log.info("Compiling kernels for this machine. Only the first run waits for this.")
-        children = max(1, min(self.threads, (self.cap - used) // loader.COMPILER_BYTES))
-        peaks = [0] * children
-
-        def compile_shard(child: int) -> None:
-            def done(peak: int) -> None:
-                self.check()
-                peaks[child] = max(peaks[child], peak)
-                advance(1)
-
-            shard = kernels[child::children]
-            while shard := loader.unbuilt(shard, target, folder):
-                self.check()
-                room = (self.cap - used) // children
-                loader.compile_in_child(shard, target, folder, room, done, self._compilers.append)
-
-        with self.phase("Compiling", len(kernels), " kernels") as advance:
-            self.on_each(range(children), compile_shard)
-        peak = self._used() + sum(peaks)
-        if isinstance(self.memory, ProcessCap):
-            self.memory.peak_with_children = max(self.memory.peak_with_children, peak)
-        if peak > self.cap:
-            log.warning(
-                f"Compiling took {sizes.format_size(peak)} on this system, more than --memory. "
-                "The job itself keeps to it. After streamgc compile, no job compiles."
-            )
 
     def run(
         self,
