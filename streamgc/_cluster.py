@@ -2,8 +2,8 @@
 
 import itertools
 import numbers
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, make_dataclass
 from typing import Any
 
 from streamgc._system.errors import counted
@@ -124,6 +124,26 @@ def _restore(cluster: Cluster, state: list[Any]) -> None:
 
 # Early versions of Python 3.11 replace any such method in the body of a dataclass with slots.
 Cluster.__setstate__ = _restore  # type: ignore[attr-defined]
+
+
+# A frozen class sets each field by a call, which takes ten times as long. This twin has the same
+# slots, so its objects can change their class once they are filled.
+_Unfrozen = make_dataclass("_Unfrozen", Cluster.__slots__, slots=True, repr=False, eq=False)
+
+
+def many_clusters(
+    columns: Mapping[str, Iterable[Any]], shared: Mapping[str, Any]
+) -> Iterator[Cluster]:
+    """Clusters from a column for some fields, and a value for others. The rest are None.
+
+    A `representative` is given as its place among the members.
+    """
+    values = (columns.get(name) or itertools.repeat(shared.get(name)) for name in Cluster.__slots__)
+    for cluster in map(_Unfrozen, *values):
+        if cluster.representative is not None:
+            cluster.representative = cluster.members[cluster.representative]
+        cluster.__class__ = Cluster
+        yield cluster
 
 
 class ClusterList(list[Cluster]):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from streamgc._cluster import Cluster
+from streamgc._cluster import Cluster, many_clusters
 from streamgc._job.job import Job
 from streamgc._job.scratch import LastingPlace, Scratch
 from streamgc._kernels.declare import I64
@@ -17,7 +17,7 @@ from streamgc._read.meaning.sweeps import SWEPT
 from streamgc._read.table.texts import Texts
 from streamgc._store.column import Column, ColumnWriter, write_column
 from streamgc._store.graph import Store
-from streamgc._store.idreading import Ids, id_batches, id_texts
+from streamgc._store.idreading import Ids, decode_ids, id_batches, id_texts
 from streamgc._store.ids import IdWriter
 from streamgc._system.errors import counted, require
 from streamgc._system.sizes import MIB
@@ -30,14 +30,16 @@ from streamgc._tables.views import arange
 
 # Ids are read in batches of this many. A cluster that exceeds one is never held whole.
 _MOST_IDS = 2**16
-_CLUSTERS_AT_ONCE = 2048
+_CLUSTERS_AT_ONCE = 2**12
+# A run has at most this many members, since each may become a long line of text.
+_MOST_IN_RUN = 2**15
 # Where labels are words, batches are this many times shorter, since each member gets a copy.
 WORD_COST = 32
 _COPIED_BYTES = 4 * MIB
 
 
 class IdRun(NamedTuple):
-    """Some members' ids; each one's cluster; and whether it is the last of that.
+    """Some members' ids; each one's cluster; and whether it is the first or last of that.
 
     Clusters count from the run's first, whose place in the result is `first`. `numbers` has the
     labels that they go by: integers, or words as numpy's strings of bytes.
@@ -45,9 +47,13 @@ class IdRun(NamedTuple):
 
     ids: Texts
     clusters: I64
+    is_first: Array
     is_last: Array
     numbers: Array
     first: int
+    # Among the members and clusters of its files, the places of its first.
+    member: int
+    cluster: int
     # In a sweep, their threshold, resolution or k.
     value: float | None
 
@@ -189,6 +195,11 @@ class ClusterFiles:
     def has_words(self) -> bool:
         return "words/text" in self._columns
 
+    @property
+    def has_labels(self) -> bool:
+        """Whether clusters go by labels, and not by their places."""
+        return self.has_words or "numbers" in self._columns
+
     def _words(self, kind: str, start: int, stop: int) -> Array:
         batches = id_texts(self.texts(kind), start, stop, _MOST_IDS)
         words = (Texts(np.diff(offsets), text).encoded() for offsets, text in batches)
@@ -205,27 +216,22 @@ class ClusterFiles:
     def clusters(self, first: int, end: int) -> Iterator[Cluster]:
         for low in range(first, end, _CLUSTERS_AT_ONCE):
             high = min(end, low + _CLUSTERS_AT_ONCE)
-            bounds = self._column("bounds").slice(low, high + 1).tolist()
-            figures = self._column("figures").slice(2 * low, 2 * high).reshape(-1, 2).tolist()
-            nothing = [None] * (high - low)
-            places, numbers = (
-                column.slice(low, high).tolist() if column else nothing
-                for column in map(self._columns.get, ("representatives", "numbers"))
-            )
-            if self.has_words:
-                numbers = list(map(bytes.decode, self._words("words", low, high)))
-            named = self._members("names", bounds) if self.has_names else nothing
-            rows = zip(self._members("ids", bounds), named, figures, places, numbers, strict=True)
-            for members, names, (density, conductance), place, number in rows:
-                yield Cluster(
-                    members=members,
-                    names=names,
-                    density=density,
-                    conductance=conductance,
-                    representative=None if place is None else members[place],
-                    number=number,
-                    **self.fields,
-                )
+            bounds = self._column("bounds").slice(low, high + 1)
+            arrays = self._figures(low, high)
+            if places := self._columns.get("representatives"):
+                arrays["representative"] = places.slice(low, high)
+            columns: dict[str, Iterable[Any]] = {name: arrays[name].tolist() for name in arrays}
+            columns["members"] = self._members("ids", bounds)
+            if self.has_labels:
+                labels = self.numbers(low, high, 0).tolist()
+                columns["number"] = map(bytes.decode, labels) if self.has_words else labels
+            if self.has_names:
+                columns["names"] = self._members("names", bounds)
+            yield from many_clusters(columns, self.fields)
+
+    def _figures(self, start: int, stop: int) -> dict[str, Array]:
+        figures = self._column("figures").slice(2 * start, 2 * stop)
+        return {"density": figures[::2], "conductance": figures[1::2]}
 
     def numbers(self, start: int, stop: int, first: int) -> Array:
         """The labels that these clusters go by, if places count from `first`."""
@@ -238,30 +244,54 @@ class ClusterFiles:
         """All members, without an object for each. Places count from `first`."""
         ids, bounds = self.texts("ids"), self._column("bounds")
         place = cluster = 0
-        most = _MOST_IDS // WORD_COST if self.has_words else _MOST_IDS
+        most = min(_MOST_IN_RUN, _MOST_IDS // WORD_COST if self.has_words else _MOST_IDS)
         for offsets, text in id_texts(ids, 0, ids.length, most):
-            places = np.arange(place, place := place + len(offsets) - 1)
-            stops = bounds.slice(cluster + 1, min(self.count, cluster + len(places)) + 1)
-            passed = stops.searchsorted(places, "right")
-            is_last = stops[passed] == places + 1
-            numbers = self.numbers(cluster, cluster + passed.item(-1) + 1, first)
+            count = len(offsets) - 1
+            starts = bounds.slice(cluster, min(self.count, cluster + count) + 1) - place
+            starts = starts[: starts.searchsorted(count) + 1]
+            is_start = np.zeros(count + 1, np.bool_)
+            is_start[starts[(starts >= 0) & (starts <= count)]] = True
             yield IdRun(
-                Texts(np.diff(offsets), text), passed, is_last, numbers, first + cluster, self.value
+                ids=Texts(np.diff(offsets), text),
+                clusters=np.arange(len(starts) - 1).repeat(np.diff(starts.clip(0, count))),
+                is_first=is_start[:-1],
+                is_last=is_start[1:],
+                numbers=self.numbers(cluster, cluster + len(starts) - 1, first),
+                first=first + cluster,
+                member=place,
+                cluster=cluster,
+                value=self.value,
             )
-            cluster += passed.item(-1) + is_last.item(-1)
+            place, cluster = place + count, cluster + len(starts) - 2 + is_start.item(-1)
 
-    def _members(self, kind: str, bounds: list[int]) -> Iterator[Sequence[str]]:
-        batch: list[str] = []
-        first = bounds[0]
-        for start, stop in itertools.pairwise(bounds):
-            if stop > first + len(batch):
-                first, batch = start, next(Members(self, kind, start, bounds[-1]).batches())
-            is_held = stop <= first + len(batch)
-            yield (
-                tuple(batch[start - first : stop - first])
-                if is_held
-                else Members(self, kind, start, stop)
-            )
+    def fields_of(self, run: IdRun) -> dict[str, Any]:
+        """The fields of a run's clusters, by their names in `Cluster`: for each, or one for all."""
+        low, high = run.cluster, run.cluster + len(run.numbers)
+        bounds = self._column("bounds").slice(low, high + 1)
+        fields = self.fields | self._figures(low, high) | {"size": np.diff(bounds)}
+        if column := self._columns.get("representatives"):
+            # Only the first and last clusters reach out of the run, and the first is shown earlier.
+            places = bounds[:-1] + column.slice(low, high)
+            inner = (places[:-1] - run.member).clip(0)
+            offsets, text = next(id_texts(self.texts("ids"), last := places.item(-1), last + 1, 1))
+            fields["representative"] = run.ids.chosen(inner).plus(Texts(np.diff(offsets), text))
+        return fields
+
+    def _members(self, kind: str, bounds: I64) -> Iterator[Sequence[str]]:
+        return itertools.chain.from_iterable(self._member_batches(kind, bounds))
+
+    def _member_batches(self, kind: str, bounds: I64) -> Iterator[Iterable[Sequence[str]]]:
+        """The members of as many clusters as one batch of ids holds; or of one that exceeds it."""
+        while len(bounds) > 1:
+            start, stop = bounds.item(0), bounds.item(-1)
+            offsets, text = next(id_texts(self.texts(kind), start, stop, _MOST_IDS))
+            ends = (bounds[: bounds.searchsorted(start + len(offsets))] - start).tolist()
+            if len(ends) > 1:
+                batch = tuple(decode_ids(offsets[: ends[-1] + 1], text))
+                yield map(batch.__getitem__, map(slice, ends, ends[1:]))
+            else:
+                yield [Members(self, kind, start, bounds.item(1))]
+            bounds = bounds[max(1, len(ends) - 1) :]
 
 
 class Members(Sequence[str]):

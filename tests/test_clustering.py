@@ -2,11 +2,16 @@
 
 import concurrent.futures
 import copy
+import csv
+import dataclasses
 import gc
+import io
 import itertools
+import json
 import multiprocessing
 import os
 import pickle
+import random
 import re
 from pathlib import Path
 
@@ -95,6 +100,61 @@ def test_writing_in_bulk_equals_writing_one_by_one(edges, monkeypatch, name, mos
     comment, _, bulk = bulk.partition(b"\n")
     assert comment.startswith(b"# ")
     assert (re.sub(rb"\t\d+\n", b"\n", bulk) if name == "labels" else bulk) == single
+
+
+ODD_IDS = ["=a", "-1", "+b c", 'd"', "\tf", "g\rh", "i\n", "é😀", *"\"'\\\0\x1f\x7f"]
+
+
+def record(cells, delimiter):
+    csv.writer(line := io.StringIO(), delimiter=delimiter).writerow(cells)
+    return line.getvalue()[:-2]
+
+
+def by_the_standard_library(clusters, name, fields):
+    def cell(text):
+        return '"' + "'" * (text[0] in "=+-@'\t\r") + text.replace('"', '""') + '"'
+
+    if name == "csv":
+        yield ",".join(["cluster", *fields, "members"])
+    for place, cluster in enumerate(clusters):
+        row = {} if cluster.number is None else {"cluster": cluster.number}
+        row |= {field: getattr(cluster, field) for field in fields}
+        if name == "jsonl":
+            yield json.dumps(row | {"members": list(cluster)}, ensure_ascii=False)
+        else:
+            values = ({"cluster": place} | row | {"members": record(cluster, " ")}).values()
+            yield ",".join(cell(one) if isinstance(one, str) else str(one) for one in values)
+
+
+@pytest.mark.parametrize("name", ["jsonl", "csv"])
+@pytest.mark.parametrize("most_ids", [1, 3, 2**16])
+def test_fields_and_odd_ids_are_spelled_as_the_standard_library_does(monkeypatch, name, most_ids):
+    monkeypatch.setattr(_clusterfiles, "_MOST_IDS", most_ids)
+    monkeypatch.setattr(_clusterfiles, "WORD_COST", 1)
+    draw, nodes = random.Random(0), [*ODD_IDS, *map("".join, itertools.permutations(ODD_IDS, 2))]
+    edges = [(*draw.sample(nodes, 2), draw.random() ** 9) for _ in range(120)]
+    known = [edge[0] for edge in edges[: len(ODD_IDS)]]
+    words = dict(zip(known, [text for text in ODD_IDS if text != "\0"], strict=False))
+    numbers = dict(zip(known, [0, 9, 10, 10**17], strict=False))
+    for swept, result in [
+        ("threshold", streamgc.components(edges, thresholds=[0, 1e-5, 2])),
+        ("resolution", streamgc.communities(edges, resolution=[1, 2], initial=words)),
+        ("resolution", streamgc.communities(edges, resolution=[1, 2], initial=numbers)),
+    ]:
+        fields = ["size", swept, "density", "conductance", "representative"]
+        expected = "".join(f"{line}\n" for line in by_the_standard_library(result, name, fields))
+        for given in result, list(result):
+            assert b"".join(texts_of(given, name, fields)).decode() == expected
+
+
+def test_slices_of_a_sweep_cross_its_parts(edges, monkeypatch):
+    monkeypatch.setattr(_clusterfiles, "_CLUSTERS_AT_ONCE", 2)
+    result = streamgc.clique_communities(edges, range(2, 6))
+    clusters = [result[place] for place in range(len(result))]
+    for start, stop in itertools.product(range(-1, len(result) + 2), repeat=2):
+        assert result[start:stop] == clusters[start:stop]
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        clusters[0].density = 1
 
 
 def test_an_id_with_a_tab_is_refused_in_bulk_too(tmp_path, capfd):

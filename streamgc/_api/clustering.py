@@ -77,8 +77,7 @@ class Clustering(Sequence[Cluster]):
         return sum(files.count for files in self._parts)
 
     def __iter__(self) -> Iterator[Cluster]:
-        for files in self._parts:
-            yield from files.clusters(0, files.count)
+        return self._between(0, len(self))
 
     @property
     def _values(self) -> list[float]:
@@ -113,14 +112,18 @@ class Clustering(Sequence[Cluster]):
     def __getitem__(self, index: slice) -> list[Cluster]: ...
 
     def __getitem__(self, index: int | slice) -> Cluster | list[Cluster]:
-        if isinstance(index, slice):
-            return [self[number] for number in range(len(self))[index]]
-        number = range(len(self))[index]
-        for files in self._parts:
-            if number < files.count:
-                return next(files.clusters(number, number + 1))
-            number -= files.count
-        raise AssertionError
+        places = range(len(self))[index]
+        if isinstance(places, int):
+            return next(self._between(places, places + 1))
+        if places.step != 1:
+            return [self[place] for place in places]
+        return list(self._between(places.start, places.stop))
+
+    def _between(self, start: int, stop: int) -> Iterator[Cluster]:
+        return itertools.chain.from_iterable(
+            files.clusters(max(0, start - first), min(files.count, stop - first))
+            for files, first in self._placed_parts()
+        )
 
     def close(self) -> None:
         """Remove its files now. Its clusters cannot be read afterwards."""

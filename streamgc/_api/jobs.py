@@ -3,6 +3,7 @@
 import contextlib
 import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -25,6 +26,7 @@ R = TypeVar("R")
 Inputs = StrPath | Sequence[StrPath] | Any
 
 _observer: ContextVar[Callable[[Job, Store], object] | None] = ContextVar("observer", default=None)
+_later_work: ContextVar[object] = ContextVar("later_work", default=None)
 
 
 class Command(NamedTuple):
@@ -84,7 +86,7 @@ def start_job(
 
             need = max(need, source.need, names.need if names else 0)
             job.start(
-                (source.work, names, work),
+                (source.work, names, work, _later_work.get()),
                 need,
                 enough=enough,
                 imports=[*imports, *source.imports],
@@ -140,11 +142,20 @@ def split_min_weight(graph: Graph | Inputs, options: GraphOptions) -> float:
     return weight
 
 
-@contextlib.contextmanager
-def observing(observe: Callable[[Job, Store], object]) -> Iterator[None]:
+def observing(observe: Callable[[Job, Store], object]) -> AbstractContextManager[None]:
     """Show this function the store of each job that starts in here, as it may not outlive it."""
-    token = _observer.set(observe)
+    return _setting(_observer, observe)
+
+
+def loading_too(work: object) -> AbstractContextManager[None]:
+    """Have each job that starts in here load the kernels of later work, such as its output."""
+    return _setting(_later_work, work)
+
+
+@contextlib.contextmanager
+def _setting(variable: ContextVar[Any], value: object) -> Iterator[None]:
+    token = variable.set(value)
     try:
         yield
     finally:
-        _observer.reset(token)
+        variable.reset(token)

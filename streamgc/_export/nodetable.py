@@ -16,12 +16,14 @@ from streamgc._api.clustering import Clustering
 from streamgc._cluster import Cluster
 from streamgc._clusterfiles import WORD_COST, ClusterFiles
 from streamgc._export import arrow
-from streamgc._export.text import FORMULA_STARTS, NEGATIVE_NUMBER
+from streamgc._export.columns import LinePart, joined, picked
+from streamgc._export.spelling import STARTS_FORMULA
+from streamgc._export.text import NEGATIVE_NUMBER
 from streamgc._kernels.declare import I64, U8
 from streamgc._kernels.resident import release_code
-from streamgc._read.clusters.labels import as_bytes
+from streamgc._read.clusters.labels import label_texts
 from streamgc._read.meaning.sweeps import spelled
-from streamgc._read.table.texts import Texts, side_by_side
+from streamgc._read.table.texts import Texts
 from streamgc._store.graph import Store
 from streamgc._store.idreading import Ids, id_texts
 from streamgc._system.errors import counted
@@ -37,11 +39,10 @@ _CELLS_AT_ONCE, _TEXT_AT_ONCE = 2**15, 2 * MIB
 # A row group is built in memory, and each of its columns adds to a footer that stays there.
 _GROUP_BYTES, _FOOTER_BYTES = 3 * MIB, 2048
 _LARGEST = np.frombuffer(b"9223372036854775807", np.uint8)
-_ZERO, _MINUS, _QUOTE = b'0-"'
+_ZERO, _MINUS = b"0-"
 _NEGATIVE = re.compile(NEGATIVE_NUMBER.pattern.encode())
 # Some spreadsheets also split at semicolons or spaces.
-_NEEDS_QUOTES = np.isin(np.arange(256), list(b',;" \t\r\n'))
-_STARTS_FORMULA = np.isin(np.arange(256), list(map(ord, FORMULA_STARTS)))
+_NEEDS_QUOTES = ',;" \t\r\n'
 
 
 class Schema(NamedTuple):
@@ -168,17 +169,14 @@ def write_csv(file: BinaryIO, schema: Schema, batches: Iterable[NodeBatch]) -> N
     file.write(",".join(["node", *schema.titles, *["name"] * schema.has_names]).encode() + b"\n")
     guarded = 0
     for ids, columns, names in batches:
+        cells: Sequence[LinePart]
         cells, count = ([ids], 0) if schema.has_integer_ids else _cells(ids)
-        comma = Texts.repeated(b",", len(ids.lengths))
         for column in columns:
-            if schema.has_words:
-                words, more = _cells(Texts.of_bytes(column))
-                cells, count = [*cells, comma, *words], count + more
-            else:
-                cells.append(_numbers(column))
+            words, more = _cells(label_texts(column))
+            cells, count = [*cells, ",", *words], count + more
         if names:
-            cells += [comma, *_cells(names)[0]]
-        file.write(side_by_side([*cells, Texts.repeated(b"\n", len(ids.lengths))]).data)
+            cells += [",", *_cells(names)[0]]
+        file.write(joined([*cells, "\n"], len(ids.lengths)).data.data)
         guarded += count
     if guarded:
         log.warning(
@@ -187,38 +185,19 @@ def write_csv(file: BinaryIO, schema: Schema, batches: Iterable[NodeBatch]) -> N
         )
 
 
-def _numbers(column: I64) -> Texts:
-    """Each number as text after a comma. A run of equal ones is spelled only once."""
-    opens = np.append(True, column[1:] != column[:-1])
-    return Texts.of_bytes(np.strings.add(b",", as_bytes(column[opens]))[opens.cumsum() - 1])
-
-
-def _cells(texts: Texts) -> tuple[list[Texts], int]:
+def _cells(texts: Texts) -> tuple[list[LinePart], int]:
     """The parts of each cell in turn, and how many cells had to be kept from being formulas."""
     lengths, data = texts
-    if not (is_full := lengths > 0).all():
-        parts, count = _cells(Texts(lengths[is_full], data))
-        return [Texts(_spread(part.lengths, is_full), part.data) for part in parts], count
-    starts = lengths.cumsum() - lengths
-    is_risky = _STARTS_FORMULA[data[starts]]
-    if (is_signed := data[starts] == _MINUS).any():
+    initials = np.append(data, np.uint8(0))[lengths.cumsum() - lengths] * (lengths > 0)
+    is_risky = STARTS_FORMULA[initials]
+    if (is_signed := initials == _MINUS).any():
         matches = map(_NEGATIVE.fullmatch, texts.chosen(is_signed).encoded())
         is_risky[is_signed] = ~np.fromiter(map(bool, matches), np.bool_)
-    is_quoted = is_risky | np.logical_or.reduceat(_NEEDS_QUOTES[data], starts)
+    is_quoted = is_risky | texts.holding(_NEEDS_QUOTES)
     if not is_quoted.any():
         return [texts], 0
-    times = 1 + (data == _QUOTE).view(np.uint8)
-    doubled = Texts(np.add.reduceat(times, starts, dtype=np.int64), data.repeat(times))
-    opening = np.array([b"", b'"', b"\"'"])[is_quoted.astype(np.int8) + is_risky]
-    closing = np.array([b"", b'"'])[is_quoted.astype(np.int8)]
-    return [Texts.of_bytes(opening), doubled, Texts.of_bytes(closing)], int(is_risky.sum())
-
-
-def _spread(lengths: I64, is_full: Array) -> I64:
-    """The lengths of the full cells, with a 0 for each empty one."""
-    spread = np.zeros(len(is_full), np.int64)
-    spread[is_full] = lengths
-    return spread
+    opening = picked(["", '"', "\"'"], is_quoted.astype(np.int64) + is_risky)
+    return [opening, texts.replaced({'"': '""'}), picked(["", '"'], is_quoted)], int(is_risky.sum())
 
 
 def parquet_bytes(store: Store, clusters: int) -> int:

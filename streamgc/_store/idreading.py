@@ -43,11 +43,12 @@ def id_batches(ids: Ids, start: int, stop: int, most: int) -> Iterator[list[str]
 
 
 def decode_ids(offsets: I64, text: U8) -> list[str]:
-    data, spans = text.tobytes(), itertools.pairwise(offsets.tolist())
-    if data.isascii():
-        letters = data.decode()
-        return [letters[a:b] for a, b in spans]
-    return [data[a:b].decode() for a, b in spans]
+    """The ids between these offsets. One split at zeros is far faster than a slice for each."""
+    if len(offsets) > 1 and text.all():
+        ids = text[offsets[0] : offsets[-1]]
+        return np.insert(ids, offsets[1:-1] - offsets[0], 0).tobytes().decode().split("\0")
+    data = text.tobytes()
+    return [data[start:stop].decode() for start, stop in itertools.pairwise(offsets.tolist())]
 
 
 def node_of(ids: Ids, text: str) -> int | None:

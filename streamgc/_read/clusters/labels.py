@@ -65,12 +65,12 @@ class Labels(NamedTuple):
         writer, done = ListWriter(self.keys.job, np.uint8), 0
         if not self.words:
             for keys in self.keys.runs():
-                writer.append(*digits_of(keys))
+                writer.append(*label_texts(keys))
             return writer.lists
         for offsets, text in self.words.batches(MIB):
             words = Texts(np.diff(offsets), text)
             keys = self.keys.slice(done, done := done + len(words.lengths))
-            digits = digits_of(np.where(keys < FIRST_WORD, keys, NONE))
+            digits = label_texts(np.where(keys < FIRST_WORD, keys, NONE))
             writer.append(words.lengths + digits.lengths, side_by_side([words, digits]))
         return writer.lists
 
@@ -139,17 +139,19 @@ def numbers_in(labels: Texts | I64) -> I64:
     return numbers
 
 
-def digits_of(numbers: I64) -> Texts:
-    return Texts.of_bytes(as_bytes(numbers))
-
-
-def as_bytes(labels: Array) -> Array:
-    """Numbers as numpy's strings of bytes, which words are already. NONE has no digits."""
+def label_texts(labels: Array) -> Texts:
+    """Labels that are integers, or numpy's strings of bytes, as text. NONE has no digits."""
     if labels.dtype.kind == "S":
-        return labels
-    digits = labels.astype(f"S{len(str(labels.max(initial=0)))}")
-    digits[labels == NONE] = b""
-    return digits
+        return Texts.of_bytes(labels)
+    # A digit at a time, which is many times faster than numpy's own conversion.
+    digits = np.empty((len(labels), len(str(labels.max(initial=0)))), np.uint8)
+    lengths, left, is_shown = np.zeros(len(labels), np.int64), labels, labels != NONE
+    for column in digits.T[::-1]:
+        tens = left // 10
+        column[:] = (left - 10 * tens + ord("0")).astype(np.uint8) * is_shown
+        lengths += is_shown
+        left, is_shown = tens, tens > 0
+    return Texts(lengths, digits[digits > 0])
 
 
 def key_of(label: str) -> int:

@@ -1,6 +1,6 @@
 """Many short texts as two arrays, so that Python need not touch each."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +43,27 @@ class Texts(NamedTuple):
 
     def plus(self, more: "Texts") -> "Texts":
         return Texts(np.append(self.lengths, more.lengths), np.append(self.data, more.data))
+
+    def holding(self, letters: Iterable[str]) -> Array:
+        """Which texts hold any of these ASCII letters."""
+        data, marks = self.data.tobytes(), np.zeros(len(self.lengths), np.bool_)
+        for letter in filter(data.__contains__, map(ord, letters)):
+            marks |= self._counts(letter) > 0
+        return marks
+
+    def replaced(self, replacements: Mapping[str, str]) -> "Texts":
+        """With other ASCII text for each of these ASCII letters, which are replaced in turn."""
+        texts, data = self, bytearray(self.data.data)
+        for letter, other in replacements.items():
+            if ord(letter) in data:
+                lengths = texts.lengths + (len(other) - 1) * texts._counts(ord(letter))
+                data = data.replace(letter.encode(), other.encode())
+                texts = Texts(lengths, np.frombuffer(data, np.uint8))
+        return texts
+
+    def _counts(self, byte: int) -> I64:
+        before = np.flatnonzero(self.data == byte).searchsorted(self.lengths.cumsum())
+        return np.diff(before, prepend=0)
 
     def decoded(self) -> list[str]:
         return [text.decode(errors="replace") for text in self.encoded()]
