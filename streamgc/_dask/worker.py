@@ -177,16 +177,12 @@ def _run(job: Job, work: bytes, borrowed: set[str]) -> tuple[bytes, list[Path]]:
     job.scratch.pin(borrowed)
     task, shard, state = unpickled(job, work)
     pickles = PickleFile(job, "results")
-
-    def record(*items: object) -> None:
-        pickles.write(items)
-        job.scratch.also_pin(pickles.names)
-
-    task(job, shard, outlet := Outlet(record, lambda _: None, state))
+    outlet = Outlet(lambda *items: pickles.write(items), lambda _: None, state)
+    task(job, shard, outlet)
     job.check()
     result, names = pickled(job, (pickles, outlet.advanced))
-    job.scratch.also_pin(names)
-    added = (job.scratch.folder / name for name in sorted((names | pickles.names) - borrowed))
+    job.scratch.pin(borrowed | names)
+    added = (job.scratch.folder / name for name in sorted(names - borrowed))
     return result, list(filter(exists, added))
 
 

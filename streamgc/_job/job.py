@@ -4,7 +4,6 @@ import contextlib
 import importlib
 import logging
 import math
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -14,7 +13,7 @@ from streamgc._job import cleanup
 from streamgc._job.budget import Budget
 from streamgc._job.compiling import Compiler
 from streamgc._job.journal import Journal
-from streamgc._job.lanes import Lane, Result, StoppedError, Task, each, run_lanes
+from streamgc._job.lanes import Lane, Pool, Result, StoppedError, Task, each
 from streamgc._job.outlet import Delivery
 from streamgc._job.progress import Advance, phase
 from streamgc._job.scratch import Place, Scratch, stamp_of
@@ -102,7 +101,7 @@ class Job:
         self._asked = None if memory is None or memory == "" else sizes.parse_size(memory)
         self.cap = self._allowed_cap()
         self._progress = progress
-        self._interrupted = threading.Event()
+        self._pool = Pool()
         self.compiler = Compiler(self)
         self.scratch, self._is_scratch_named = Scratch(scratch), bool(scratch)
         self.budget = Budget(0)
@@ -137,6 +136,8 @@ class Job:
             if self.workers:
                 self.workers.close()
         finally:
+            self._pool.close()
+            self.budget.close()
             cleanup.end_job(self.scratch, self.journal, error)
 
     def make_resumable(self, subject: object, files: Sequence[str], details: object) -> None:
@@ -225,7 +226,7 @@ class Job:
         commit: Callable[[Lane, Result], object] | None = None,
     ) -> None:
         """Run tasks on a thread for each lane. See lanes.py for the three stages."""
-        run_lanes(lanes, take, work, commit, self._interrupted)
+        self._pool.run(lanes, take, work, commit)
         self.check()
 
     def on_each(self, tasks: Sequence[Task], work: Callable[[Task], object]) -> None:
@@ -237,20 +238,22 @@ class Job:
         work: Callable[[int, Task], Result],
         commit: Callable[[int, Result], object] | None = None,
     ) -> None:
-        """As `run`, for short tasks, with numbers for lanes. A single task starts no thread."""
+        """As `run`, for short tasks, with numbers for lanes. The calling thread is one of them."""
         if len(tasks) > 1:
-            self.run(range(min(self.threads, len(tasks))), each(tasks), work, commit)
+            lanes = range(min(self.threads, len(tasks)))
+            self._pool.run(lanes, each(tasks), work, commit, takes_part=True)
+            self.check()
         elif tasks:
             result = work(0, tasks[0])
             if commit is not None:
                 commit(0, result)
 
     def interrupt(self) -> None:
-        self._interrupted.set()
+        self._pool.interrupted.set()
 
     def check(self) -> None:
         """Raise if the job was interrupted. A task that may run long calls this now and then."""
-        if self._interrupted.is_set():
+        if self._pool.interrupted.is_set():
             raise StoppedError
 
     def phase(self, title: str, total: int | None, unit: str) -> AbstractContextManager[Advance]:
@@ -273,4 +276,4 @@ class Job:
         return self.scratch.place(purpose)
 
     def scratch_file(self, purpose: str) -> ScratchFile:
-        return ScratchFile(self.scratch, purpose)
+        return ScratchFile(self, purpose)

@@ -3,6 +3,8 @@
 A resumed job runs from its start again. At each point it finds what it saved there before: a step
 returns that at once, and a loop goes on from it. Points nest, and are known by their names and
 their order. Saving at a point forgets those inside it, and frees their files.
+
+Saved values stay in memory, and go to disk by the clock. So a short job writes none.
 """
 
 import contextlib
@@ -14,8 +16,9 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
-from streamgc._job.pickling import Host, PickleFile, pickled, unpickled
+from streamgc._job.pickling import PickleFile, pickled, unpickled
 from streamgc._job.scratch import JOURNAL
+from streamgc._job.scratchfile import Host
 from streamgc._system.disks import exists
 from streamgc._system.locking import new_token
 
@@ -24,10 +27,8 @@ log = logging.getLogger("streamgc")
 R = TypeVar("R")
 _Key = tuple[tuple[str, int], ...]
 
-# The journal goes to disk at most this often, unless that frees files.
-SECONDS_BETWEEN_WRITES = 0.1
-# A loop stops to save after this long, and after this many times what the last stop cost.
-SECONDS_BETWEEN_SAVES, WORK_PER_STOP = 1.0, 25
+# The journal goes to disk after this long, and after this many times what that last cost.
+SECONDS_BETWEEN_WRITES, WORK_PER_STOP = 2.0, 25
 
 
 class _Record(NamedTuple):
@@ -42,9 +43,10 @@ class Journal:
     def __init__(self, job: Host) -> None:
         self._job = job
         self._identity: str | None = None
+        # What is on disk; and what has been saved since, or in place of that.
         self._records: dict[_Key, _Record] = {}
-        self._on_disk: set[_Key] = set()
-        self._written_at = time.monotonic()
+        self._unwritten: dict[_Key, PickleFile] = {}
+        self._due_at = time.monotonic() + SECONDS_BETWEEN_WRITES
         self._points = [Point(self, ())]
         # The token names the job's folders beside its outputs. The notes are plain values that
         # a resumed job finds again.
@@ -63,7 +65,6 @@ class Journal:
         self.has_work = True
         path = scratch.folder / JOURNAL
         self.is_resumed = self.has_work = exists(path) and self._load(path.read_bytes())
-        self._on_disk = set(self._records)
         scratch.start_from(self._names() if self.is_resumed else None)
         if self.is_resumed:
             log.info(f"Resuming from the work in {scratch.folder}.")
@@ -120,29 +121,36 @@ class Journal:
     def save(self, key: _Key, value: object) -> None:
         if not self.is_open:
             return
-        pickles = PickleFile(self._job, "saved")
-        pickles.write(value)
-        data, names = pickled(self._job, pickles)
-        dropped = {inner for inner in self._records if inner[: len(key)] == key}
-        self._records = {
-            other: record for other, record in self._records.items() if other not in dropped
-        }
-        self._records[key] = _Record(data, names | pickles.names)
-        self._job.scratch.also_pin(names | pickles.names)
-        if dropped & self._on_disk or time.monotonic() - self._written_at >= SECONDS_BETWEEN_WRITES:
+        (pickles := PickleFile(self._job, "saved")).write(value)
+        for saved in self._records, self._unwritten:
+            for inner in [inner for inner in saved if inner[: len(key)] == key]:
+                del saved[inner]
+        self._unwritten[key] = pickles
+        if self.is_due():
             self.write()
+
+    def is_due(self) -> bool:
+        return self.is_open and time.monotonic() >= self._due_at
 
     def write(self) -> None:
         if not self.is_open:
             return
-        scratch = self._job.scratch
+        scratch, started = self._job.scratch, time.monotonic()
+        for key, pickles in self._unwritten.items():
+            self._records[key] = _Record(*pickled(self._job, pickles))
         records = {key: tuple(record) for key, record in self._records.items()}
         data = pickle.dumps((self._identity, self.token, self.notes, records))
         scratch.describe()
         scratch.replace_file(JOURNAL, zlib.crc32(data).to_bytes(4) + data)
-        self._on_disk, self.has_work = set(records), True
         scratch.pin(self._names())
-        self._written_at = time.monotonic()
+        self._unwritten, self.has_work = {}, True
+        self.put_off(started)
+
+    def put_off(self, stopped_at: float) -> None:
+        """Set the next write by how long the work has stood still for this one."""
+        now = time.monotonic()
+        pause = max(SECONDS_BETWEEN_WRITES, WORK_PER_STOP * (now - stopped_at))
+        self._due_at = now + pause
 
     def _names(self) -> set[str]:
         return {name for record in self._records.values() for name in record.names}
@@ -154,8 +162,7 @@ class Point:
     def __init__(self, journal: Journal, key: _Key | None) -> None:
         self._journal, self.key = journal, key
         self.counts: Counter[str] = Counter()
-        self._stopped_at = time.monotonic()
-        self._due_at = self._stopped_at + SECONDS_BETWEEN_SAVES
+        self._stopped_at: float | None = None
 
     def saved_or(self, make: Callable[[], R]) -> R:
         """What was saved here last; or else something new."""
@@ -169,11 +176,11 @@ class Point:
 
     def is_due(self) -> bool:
         """Whether a loop that is costly to stop should now stop and save."""
-        self._stopped_at = time.monotonic()
-        return self._journal.is_open and self._stopped_at >= self._due_at
+        is_due = self.key is not None and self._journal.is_due()
+        self._stopped_at = time.monotonic() if is_due else self._stopped_at
+        return is_due
 
     def go_on(self) -> None:
         """Note that the loop works again, and set its next stop by what this one cost."""
-        now = time.monotonic()
-        pause = WORK_PER_STOP * (now - self._stopped_at)
-        self._due_at = now + max(SECONDS_BETWEEN_SAVES, pause)
+        if self._stopped_at:
+            self._journal.put_off(self._stopped_at)

@@ -7,13 +7,12 @@ same files. Large arrays go beside the pickle, and come back in memory from the 
 import io
 import pickle
 from collections.abc import Callable, Iterator
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from streamgc._job.budget import Budget
-from streamgc._job.scratch import Place, Scratch
-from streamgc._job.scratchfile import ScratchFile
+from streamgc._job.scratch import Place
+from streamgc._job.scratchfile import Host, ScratchFile, Snapshot
 from streamgc._kernels.declare import U8
 from streamgc._kernels.machine import WORD
 from streamgc._system.errors import StreamgcError
@@ -22,34 +21,36 @@ from streamgc._system.errors import StreamgcError
 _SMALL_BYTES = 2048
 # Each array starts on a line of the processor's cache.
 _ALIGNMENT = 64
+_FILES = Place, ScratchFile
 
 
-class Host(Protocol):
-    """What pickling needs of a job."""
-
-    scratch: Scratch
-    budget: Budget
-
-
-def pickled(
-    job: Host, value: object, beside: Callable[[pickle.PickleBuffer], bool] | None = None
-) -> tuple[bytes, set[str]]:
+def pickled(job: Host, value: object) -> tuple[bytes, set[str]]:
     """The value's bytes, and the names of the files in scratch that it needs."""
-    pickler = _Pickler(data := io.BytesIO(), 5, buffer_callback=beside)
-    pickler.job, pickler.names = job, set()
-    pickler.dump(value)
-    return data.getvalue(), pickler.names
+    names = set()
+
+    def name_of(item: object) -> str | None:
+        if not isinstance(item, Place):
+            return None
+        names.add(item.path.name)
+        return item.path.name
+
+    return _dumps(job, value, name_of), names
+
+
+def unpickled(job: Host, data: bytes) -> Any:
+    return _loads(job, data, job.scratch.adopt)
 
 
 class _Pickler(pickle.Pickler):
-    job: Host
-    names: set[str]
+    """Only refers to the job, and to whatever else has a key."""
 
-    def persistent_id(self, item: object) -> str | None:
-        if isinstance(item, Place):
-            self.names.add(item.path.name)
-            return item.path.name
-        return "job" if item is self.job else "scratch" if item is self.job.scratch else None
+    job: Host
+    key_of: Callable[[object], object]
+
+    def persistent_id(self, item: object) -> object:
+        if item is self.job or item is self.job.scratch:
+            return "job" if item is self.job else "scratch"
+        return self.key_of(item) if isinstance(item, _FILES) else None
 
     def reducer_override(self, item: object) -> Any:
         """Within a job an error keeps its private class, which decides how it is handled."""
@@ -58,37 +59,52 @@ class _Pickler(pickle.Pickler):
 
 class _Unpickler(pickle.Unpickler):
     job: Host
+    find: Callable[[Any], object]
 
-    def persistent_load(self, role: str) -> object:
-        roles = {"job": self.job, "scratch": self.job.scratch}
-        return roles.get(role) or self.job.scratch.adopt(role)
+    def persistent_load(self, key: Any) -> object:
+        return {"job": self.job, "scratch": self.job.scratch}.get(key) or self.find(key)
 
 
-def unpickled(job: Host, data: bytes, buffers: list[U8] | None = None) -> Any:
-    unpickler = _Unpickler(io.BytesIO(data), buffers=buffers)
-    unpickler.job = job
+def _dumps(job: Host, value: object, key_of: Callable[[object], object], **options: Any) -> bytes:
+    pickler = _Pickler(data := io.BytesIO(), 5, **options)
+    pickler.job, pickler.key_of = job, key_of
+    pickler.dump(value)
+    return data.getvalue()
+
+
+def _loads(job: Host, data: bytes, find: Callable[[Any], object], **options: Any) -> Any:
+    unpickler = _Unpickler(io.BytesIO(data), **options)
+    unpickler.job, unpickler.find = job, find
     return unpickler.load()
 
 
 class PickleFile:
-    """Values in a scratch file. Each is its sizes, its pickle, and then its large arrays."""
+    """Values in a scratch file. Each is its sizes, its pickle, and then its large arrays.
+
+    The files that they need are kept as they were, and reach the disk when this is pickled.
+    """
 
     def __init__(self, job: Host, purpose: str) -> None:
-        self._job, self._file = job, ScratchFile(job.scratch, purpose)
+        self._job, self._file = job, ScratchFile(job, purpose)
         self._room = 0
-        # The files that its values need.
-        self.names: set[str] = set()
+        self._files: list[object] = []
 
     def write(self, value: object) -> None:
         arrays: list[U8] = []
+        keys: dict[int, int] = {}
+
+        def key_of(file: object) -> int:
+            if id(file) not in keys:
+                keys[id(file)] = len(self._files)
+                self._files.append(Snapshot(file) if isinstance(file, ScratchFile) else file)
+            return keys[id(file)]
 
         def is_small(buffer: pickle.PickleBuffer) -> bool:
             if buffer.raw().nbytes > _SMALL_BYTES:
                 arrays.append(np.frombuffer(buffer.raw(), np.uint8))
             return buffer.raw().nbytes <= _SMALL_BYTES
 
-        data, names = pickled(self._job, value, is_small)
-        self.names |= names
+        data = _dumps(self._job, value, key_of, buffer_callback=is_small)
         sizes = np.array([len(arrays), len(data), *map(len, arrays)], np.int64)
         for part in (np.frombuffer(sizes.tobytes() + data, np.uint8), *arrays):
             self._file.append(part)
@@ -112,4 +128,5 @@ class PickleFile:
                 assert room is not None
                 arrays.append(read(room[start : start + length]))
                 start += -(-length // _ALIGNMENT) * _ALIGNMENT
-            yield unpickled(self._job, head[WORD * count :].tobytes(), arrays)
+            data = head[WORD * count :].tobytes()
+            yield _loads(self._job, data, self._files.__getitem__, buffers=arrays)

@@ -242,9 +242,6 @@ class Scratch:
             if name not in self._live:
                 self._remove_unpinned(name)
 
-    def also_pin(self, names: Set[str]) -> None:
-        self._pinned = self._pinned | names
-
     def _remove_unpinned(self, name: str) -> None:
         if self._is_open and self._folder and name not in self._pinned and not self.is_lost():
             remove_path(self._folder / name)

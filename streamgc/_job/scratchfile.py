@@ -1,210 +1,257 @@
-"""Scratch files: arrays written and read by position, from any thread, and checked when read.
+"""Scratch files: arrays written and read by position, from any thread.
 
-On disk, each page is followed by a checksum of its bytes, its number and its file: a frame.
-Bytes that do not yet fill a page stay in memory, so an append never touches a written frame.
-Frames that have been saved are never overwritten either: the file is copied first.
+A file starts in the budget's cache, and costs no more than an array. It goes to disk when it has
+grown too large, or when the cache needs its room. It comes back only to be pinned.
 """
 
-import secrets
-import shutil
+import contextlib
 import threading
-from io import FileIO
-from pathlib import Path
-from typing import Any
+import weakref
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamgc._job.scratch import Place, Scratch
-from streamgc._kernels.declare import U8, helper, kernel
-from streamgc._kernels.machine import WORD, load_word, move_bytes, store_word, wide
-from streamgc._system.errors import StreamgcError, UnreadableError
-from streamgc._system.files import bytes_of, read_fully, write_fully
+from streamgc._job.budget import Budget
+from streamgc._job.framedfile import FramedFile
+from streamgc._job.mappings import REUSED_BELOW, in_pages
+from streamgc._job.scratch import Scratch
+from streamgc._kernels.declare import U8
+from streamgc._system.files import bytes_of
 
-# A kernel's miss costs a system call, and for pages this small little else.
-PAGE_BITS = 9
-PAGE = 1 << PAGE_BITS
-FRAME = PAGE + WORD
-# Frames pass through a buffer that stays in the processor's cache.
-_PIECE = 512 * PAGE
-# 2**64 over the golden ratio: an odd factor that spreads bits well.
-_GOLDEN = 0x9E3779B97F4A7C15
-_buffers = threading.local()
+# A growing file may take this share of the budget. A larger one would soon push all else out.
+_LARGEST_SHARE = 0.5
+# A pinned file may waste this share of the budget on room to grow.
+_WASTED_SHARE = 1 / 16
 
 
-def spoiled(path: str | Path, cause: str) -> StreamgcError:
-    message = f"{path}: this scratch file is damaged: {cause}. Run the command again."
-    return UnreadableError(message, path)
+class Host(Protocol):
+    """What a scratch file needs of its job."""
+
+    scratch: Scratch
+    budget: Budget
 
 
 class ScratchFile:
-    """Bytes by position, which read as zeros until they are written. It holds no file open."""
+    """Bytes by position, which read as zeros until they are written.
 
-    def __init__(self, scratch: Scratch, purpose: str) -> None:
-        self._scratch, self._purpose = scratch, purpose
-        self._place: Place | None = None
-        self.salt = secrets.randbits(62)
-        self._pages, self._tail = 0, b""
-        self._saved_pages = 0
-        self._lock = threading.RLock()
+    `disk` has its first content, if any. `expected` is about the most that it will hold.
+    """
 
-    def __getstate__(self) -> dict[str, Any]:
-        self._saved_pages = self._pages
-        return self.__dict__ | {"_lock": None}
+    def __init__(self, job: Host, purpose: str, disk: Any = None, expected: int = 0) -> None:
+        self._job, self._purpose, self._expected = job, purpose, expected
+        self._disk: FramedFile | None = disk
+        self._memory: U8 | None = None
+        self._is_on_disk = disk is not None and disk.size > 0
+        # While it is in memory: its bytes, and how many of the first are on disk too.
+        self._size = self._flushed = 0
+        self._pins = self._writers = 0
+        self._snapshots: list[weakref.ref[Snapshot]] = []
+        self._appending = threading.Lock()
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _lock=threading.RLock())
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Snapshot(self).__reduce__()
 
     @property
     def size(self) -> int:
-        return self._pages * PAGE + len(self._tail)
+        return self._file().size if self._is_on_disk else self._size
 
     @property
-    def path(self) -> Path:
-        assert self._place is not None
-        return self._place.path
+    def is_in_memory(self) -> bool:
+        return self._memory is not None
+
+    @property
+    def is_pinned(self) -> bool:
+        return self._pins > 0
 
     def rewind(self) -> None:
-        """Empty it. Unless it has been saved, its room on disk is used again."""
-        self._place = None if self._saved_pages else self._place
-        self._pages, self._tail, self._saved_pages = 0, b"", 0
+        """Empty it, and keep its room for what is written next."""
+        with self._job.budget.lock:
+            self._before_overwrite()
+            self._size = self._flushed = 0
+            if self._disk:
+                self._disk.rewind()
 
     def append(self, array: NDArray[Any]) -> int:
         """Add the array's bytes at the end, and return where they start."""
-        with self._lock:
-            start = self.size
-            self.write(start, array)
+        with self._appending:
+            self.write(start := self.size, array)
             return start
 
     def write(self, start: int, array: NDArray[Any]) -> None:
+        if not array.size:
+            return
         data = np.frombuffer(bytes_of(array), np.uint8)
-        if not len(data):
-            return
-        # Kernels take only arrays that can be written to.
-        data = data if data.flags.writeable else data.copy()
-        with self._lock:
-            if start == 0 and len(data) >= self.size and self._saved_pages:
-                self.rewind()
-            if start < self._saved_pages * PAGE or self._scratch.is_contested(self._place):
-                self._unshare()
-            self._extend(start)
-            for done in range(0, len(data), _PIECE):
-                self._write_piece(start + done, data[done : done + _PIECE])
-
-    def _extend(self, size: int) -> None:
-        while self.size < size:
-            self._write_piece(self.size, np.zeros(min(_PIECE, size - self.size), np.uint8))
-
-    def _unshare(self) -> None:
-        """Go on in a copy of the file, so that the saved one stays as it is."""
-        copy = self._scratch.place(self._purpose)
-        self.open("r").close()
-        shutil.copyfile(self.path, copy)
-        self._place, self._saved_pages = copy, 0
-
-    def _write_piece(self, start: int, data: U8) -> None:
-        (first, offset), (last, rest) = divmod(start, PAGE), divmod(start + len(data), PAGE)
-        if first == last == self._pages:
-            self._tail = self._tail[:offset] + data.tobytes() + self._tail[rest:]
-            return
-        # The bytes beside these in their first and last pages.
-        edges = np.zeros((2, PAGE), np.uint8)
-        if offset:
-            self.read(first * PAGE, edges[0, :offset])
-        if rest:
-            self.read(last * PAGE + rest, edges[1, rest:])
-        count = last - first + (rest > 0)
-        frames = _buffer()[: count * FRAME]
-        frames[:offset] = edges[0, :offset]
-        frames[(last - first) * FRAME :][rest:PAGE] = edges[1, rest : PAGE if rest else 0]
-        _frame(data, offset, frames, self.salt + first)
-        tail = self._tail
-        if last >= self._pages:
-            size = max(rest, len(tail) if last == self._pages else 0)
-            count = last - first
-            tail = frames[count * FRAME :][:size].tobytes() if rest else self._tail[:size]
-        is_new, self._place = not self._place, self._place or self._scratch.place(self._purpose)
-        with self.open("x" if is_new else "r+") as file:
-            file.seek(first * FRAME)
-            write_fully(file, frames[: count * FRAME].data)
-        self._pages, self._tail = max(self._pages, first + count), tail
+        with self._job.budget.lock:
+            if start < self._size:
+                self._before_overwrite()
+            if not self._is_on_disk and self._grow(stop := start + len(data)):
+                assert self._memory is not None
+                self._memory[self._size : start], self._memory[start:stop] = 0, data
+                self._size, self._flushed = max(self._size, stop), min(self._flushed, start)
+                return
+        self._file().write(start, data)
 
     def read(self, start: int, into: NDArray[Any]) -> None:
         data = np.frombuffer(bytes_of(into), np.uint8)
-        with self._lock:
-            framed, tail = self._pages * PAGE - start, self._tail
-        if framed < len(data):
-            data, rest = data[: max(0, framed)], data[max(0, framed) :]
-            known = tail[max(0, -framed) :][: len(rest)]
-            rest[len(known) :] = 0
-            rest.data[: len(known)] = known
-        for done in range(0, len(data), _PIECE):
-            self._read_piece(start + done, data[done : done + _PIECE])
+        with (budget := self._job.budget).lock:
+            if not self._is_on_disk:
+                known = self._bytes()[start : start + len(data)]
+                data[: len(known)], data[len(known) :] = known, 0
+                if len(known) and not self._pins:
+                    budget.cache(self, self._cost(self._size))
+                return
+        self._file().read(start, data)
 
-    def _read_piece(self, start: int, into: U8) -> None:
-        first, offset = divmod(start, PAGE)
-        frames = _buffer()[: -(-(offset + len(into)) // PAGE) * FRAME]
-        # A write beside these bytes may be rewriting their first or last frame, hence a second try.
-        if self._load(first, frames) and _unframe(frames, offset, into, self.salt + first):
-            return
-        with self._lock:
-            if not self._load(first, frames):
-                raise spoiled(self.path, "it is cut short")
-            if not _unframe(frames, offset, into, self.salt + first):
-                raise spoiled(self.path, "it does not match its checksum")
+    @contextlib.contextmanager
+    def pinned(
+        self, size: int, spare: int, load: Callable[[U8], object], writes: bool = False
+    ) -> Iterator[U8]:
+        """Its first `size` bytes and some `spare` ones, in memory that the budget must have.
 
-    def _load(self, first: int, frames: U8) -> bool:
-        with self.open("r") as file:
-            file.seek(first * FRAME)
-            return read_fully(file, frames.data) == len(frames)
+        `load` fills an array with the bytes on disk. Call it from the job's main thread.
+        """
+        budget, length = self._job.budget, size + spare
+        if not self._pins and self._memory is not None:
+            if len(self._memory) < length:
+                self._grow(length)
+            if self._cost(length) - length > _WASTED_SHARE * budget.free:
+                self.evict()
+        with self._held(length):
+            if self._memory is None:
+                self._load(length, load)
+            assert self._memory is not None
+            if writes:
+                self._before_overwrite()
+            self._memory[self._size : size], self._size = 0, max(self._size, size)
+            self._writers += writes
+            try:
+                yield self._memory[:length]
+            finally:
+                self._writers -= writes
+                self._flushed *= not writes
 
-    def open(self, mode: str) -> FileIO:
+    def on_disk(self) -> FramedFile:
+        """Its bytes on disk, for a caller that pages through them."""
+        self.evict()
+        return self._file()
+
+    def evict(self) -> None:
+        with self._job.budget.lock:
+            self._flush()
+            self._job.budget.uncache(self)
+            self._memory, self._is_on_disk, self._size = None, True, 0
+
+    def discard(self) -> None:
+        del self._memory
+
+    def _file(self) -> FramedFile:
+        self._disk = self._disk or FramedFile(self._job.scratch, self._purpose)
+        return self._disk
+
+    def _bytes(self) -> U8:
+        return np.zeros(0, np.uint8) if self._memory is None else self._memory[: self._size]
+
+    def _cost(self, size: int, capacity: int = 0) -> int:
+        """The memory for this many bytes. Beyond them, a large mapping is still untouched."""
+        capacity = capacity or (0 if self._memory is None else len(self._memory))
+        return min(capacity, size + REUSED_BELOW)
+
+    def _grow(self, size: int) -> bool:
+        """Have memory for this many bytes; or else move to disk, and return False."""
+        budget, capacity = self._job.budget, 0 if self._memory is None else len(self._memory)
+        if self._pins:
+            assert size <= capacity, "a pinned file cannot grow"
+            return True
+        if size <= capacity and budget.cache(self, self._cost(max(size, self._size))):
+            return True
+        most = budget.grant(_LARGEST_SHARE, least=0)
+        if capacity < size <= most:
+            capacity = in_pages(min(max(size, 2 * capacity, self._expected), most))
+            if budget.cache(self, self._cost(self._size) + self._cost(size, capacity)):
+                memory = budget.mappings.zeros(capacity)
+                memory[: self._size], self._memory = self._bytes(), memory
+                return budget.cache(self, self._cost(size))
+        self.evict()
+        return False
+
+    @contextlib.contextmanager
+    def _held(self, size: int) -> Iterator[None]:
+        """Take the file out of the cache, and pay for its memory, or for this much."""
+        budget = self._job.budget
+        size = max(size, self.size)
+        cost = 0 if self._pins else self._cost(size) or in_pages(size)
+        with budget.lock:
+            budget.uncache(self)
+            self._pins += 1
         try:
-            return FileIO(self.path, mode)
-        except FileNotFoundError:
-            raise spoiled(self.path, "it is missing") from None
+            with budget.hold(cost):
+                yield
+        finally:
+            with budget.lock:
+                self._pins -= 1
+                if not self._pins and not budget.cache(self, cost):
+                    self.evict()
 
-    def settle(self, size: int, *, writes: bool) -> None:
-        """Put at least this many bytes into frames, for a kernel to read or write them."""
-        with self._lock:
-            if (writes and self._saved_pages) or self._scratch.is_contested(self._place):
-                self._unshare()
-            self._extend(-(-max(size, 1) // PAGE) * PAGE)
+    def _load(self, size: int, load: Callable[[U8], object]) -> None:
+        stored = self.size
+        with self._job.budget.lock:
+            memory = self._job.budget.mappings.zeros(in_pages(max(size, stored)))
+        load(memory[:stored])
+        self._memory, self._is_on_disk = memory, False
+        self._size = self._flushed = stored
+
+    def _flush(self) -> None:
+        """Bring the disk up to date, and leave it to keep what snapshots stand for."""
+        if self._flushed < self._size or self._writers:
+            start = 0 if self._writers else self._flushed
+            self._file().write(start, self._bytes()[start:])
+            self._flushed = self._size
+        for snapshot in self._take_snapshots():
+            snapshot.content = self._file().first(snapshot.size)
+
+    def _take_snapshots(self) -> list["Snapshot"]:
+        references, self._snapshots = self._snapshots, []
+        return [snapshot for reference in references if (snapshot := reference())]
+
+    def _before_overwrite(self) -> None:
+        """Move the snapshots that need its present bytes to a copy."""
+        if not any(reference() for reference in self._snapshots):
+            self._snapshots.clear()
+        elif self._flushed == self._size and not self._writers:
+            self._flush()
+        else:
+            snapshots, twin = self._take_snapshots(), ScratchFile(self._job, self._purpose)
+            with self._held(0):
+                twin.write(0, self._bytes())
+                for snapshot in snapshots:
+                    twin.keep_for(snapshot)
+
+    def keep_for(self, snapshot: "Snapshot") -> None:
+        with self._job.budget.lock:
+            snapshot.content = self
+            self._snapshots.append(weakref.ref(snapshot))
+            if self._is_on_disk:
+                self._flush()
+            elif self._writers:
+                self._before_overwrite()
 
 
-def _buffer() -> U8:
-    if not hasattr(_buffers, "frames"):
-        _buffers.frames = np.empty((_PIECE // PAGE + 1) * FRAME, np.uint8)
-    return _buffers.frames
+class Snapshot:
+    """A file as it is now. It costs nothing until the file is overwritten, or it is pickled.
 
+    It is unpickled as a `ScratchFile`.
+    """
 
-@helper
-def page_sum(frames: U8, at: int, salt: int) -> int:
-    """A page's checksum. Each word has another odd factor, so a change to any one shows."""
-    total = np.uint64(salt) * np.uint64(_GOLDEN)
-    for i in range(PAGE // WORD):
-        word = np.uint64(load_word(frames, at + WORD * i))
-        total += (word ^ word >> np.uint64(32)) * (np.uint64(2 * i + 1) * np.uint64(_GOLDEN))
-    return wide(total)
+    content: ScratchFile | FramedFile
 
+    def __init__(self, file: ScratchFile) -> None:
+        self._job, self._purpose, self.size = file._job, file._purpose, file.size
+        file.keep_for(self)
 
-@kernel
-def _frame(data: U8, offset: int, frames: U8, salt: int) -> None:
-    """Put the data at `offset` in the first page and on, and give each page its checksum."""
-    for page in range(len(frames) // FRAME):
-        start, at = max(0, page * PAGE - offset), page * FRAME
-        stop = min(len(data), (page + 1) * PAGE - offset)
-        move_bytes(data, start, frames, at + (start + offset & PAGE - 1), stop - start)
-        store_word(frames, at + PAGE, page_sum(frames, at, salt + page))
-
-
-@kernel
-def _unframe(frames: U8, offset: int, data: U8, salt: int) -> bool:
-    """The reverse of `_frame`. False if a page does not match its checksum."""
-    for page in range(len(frames) // FRAME):
-        start, at = max(0, page * PAGE - offset), page * FRAME
-        stop = min(len(data), (page + 1) * PAGE - offset)
-        if load_word(frames, at + PAGE) != page_sum(frames, at, salt + page):
-            return False
-        move_bytes(frames, at + (start + offset & PAGE - 1), data, start, stop - start)
-    return True
+    def __reduce__(self) -> tuple[Any, ...]:
+        with self._job.budget.lock:
+            if isinstance(self.content, ScratchFile):
+                self.content._flush()
+        return ScratchFile, (self._job, self._purpose, self.content)

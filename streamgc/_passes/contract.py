@@ -111,7 +111,8 @@ def contract_rows(
         for first in range(start, len(piles.piles), count):
             yield _PileShard(first + count, piles.piles[first : first + count])
 
-    task, writer = functools.partial(_add_up_shard, scale), functools.partial(new_rows, job, True)
+    task = functools.partial(_add_up_shard, scale)
+    writer = functools.partial(new_rows, job, True, count, rows.entries)
     with job.budget.hold(piles.memory):
         written = spread(job, title, length, task, shards, writer)
     written.close()

@@ -5,7 +5,7 @@ checks the page. If that fails the page reads as zeros, and the error is raised 
 has returned. A hub's row is never needed whole: it can be searched in place.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -63,7 +63,8 @@ class Fetcher:
         firsts = [0]
         for column in filter(None, rows):
             firsts.append(firsts[-1] + column.nbytes // PAGE_BYTES + 1)
-        columns = list(zip(firsts, filter(None, rows), strict=False))
+        # Only columns have pages with checksums, so these rows are never tables.
+        columns = list(zip(firsts, cast(list[Column], filter(None, rows)), strict=False))
         most = min((room - FIXED_BYTES) // (PAGE_BYTES + 8), 2 * firsts[-1])
         slots = 1 << max(1, most).bit_length() - 1
         block = job.budget.array(pageread.SLOTS_START + slots * PAGE_BYTES, np.uint8, sparse=True)

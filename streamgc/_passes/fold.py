@@ -5,7 +5,7 @@ Rows in scratch have float32 weights and no loops. A store's come as float64, an
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -21,6 +21,7 @@ from streamgc._store.column import ColumnWriter, Folder
 from streamgc._store.graph import Rows
 from streamgc._store.layout import DTYPES, LARGEST_WEIGHT
 from streamgc._store.rows import StoreRows
+from streamgc._store.rowtables import RowTable
 from streamgc._tables.scans import add_exactly
 from streamgc._tables.spill import Consumer, RowShard, Spill
 
@@ -56,9 +57,12 @@ class _FoldState(NamedTuple):
     weights: Floats
 
 
-def fold_rows(job: Job, title: str, spill: Spill, ids: int, how: Folding) -> "WrittenRows":
+def fold_rows(
+    job: Job, title: str, spill: Spill, ids: int, how: Folding, is_paged: bool = False
+) -> "WrittenRows":
     """Write a spill's records as rows in scratch. `ids` is above every id in the keys."""
-    return _fold_spill(job, title, spill, ids, how, lambda: new_rows(job, how.weighted))
+    writer = functools.partial(new_paged_rows if is_paged else new_rows, job, how.weighted)
+    return _fold_spill(job, title, spill, ids, how, writer)
 
 
 def fold_store(
@@ -114,9 +118,16 @@ def _fold_shard(how: Folding, job: Job, shard: RowShard, outlet: Outlet) -> None
     fold(ends[1:], no_values)
 
 
-def new_rows(job: Job, weighted: bool) -> "WrittenRows":
-    """A reducer that writes a graph to scratch. Close it when the pass is done."""
-    return WrittenRows(job.scratch_path("rows"), weighted)
+def new_rows(job: Job, weighted: bool, nodes: int = 0, entries: int = 0) -> "WrittenRows":
+    """A reducer that writes a graph of about this size at most. Close it when the pass is done."""
+    sizes = {"indptr": nodes + 1, "indices": entries} | ({"data": entries} if weighted else {})
+    return WrittenRows([RowTable(job, 0, DTYPES[name], expected=sizes[name]) for name in sizes])
+
+
+def new_paged_rows(job: Job, weighted: bool) -> "WrittenRows":
+    """As `new_rows`, in columns like a store's, which crawlers can read too."""
+    root, names = job.scratch_path("rows"), ("indptr", "indices", "data")[: 2 + weighted]
+    return WrittenRows([ColumnWriter(root, name, DTYPES[name]) for name in names])
 
 
 class WrittenRows(Reducer):
@@ -124,9 +135,8 @@ class WrittenRows(Reducer):
 
     rows: Rows
 
-    def __init__(self, root: Folder, weighted: bool) -> None:
-        names = ("indptr", "indices", "data")[: 2 + weighted]
-        self.columns = [ColumnWriter(root, name, DTYPES[name]) for name in names]
+    def __init__(self, columns: Sequence[ColumnWriter | RowTable]) -> None:
+        self.columns = columns
         self.columns[0].append(np.zeros(1, np.int64))
         self.total_weight = 0.0
 

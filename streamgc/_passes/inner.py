@@ -26,7 +26,7 @@ def inner_rows(job: Job, title: str, rows: Rows, labels: Items) -> Rows:
         buffer(np.int32, 1, per_entry=1),
         buffer(np.float32, weighted, per_entry=weighted),
     )
-    writer = functools.partial(new_rows, job, weighted)
+    writer = functools.partial(new_rows, job, weighted, rows.nodes, rows.entries)
     arguments = row_items(labels), neighbours(labels), *kept
     written = reduce_rows(job, title, _visit, rows, *arguments, reducer=writer)
     written.close()

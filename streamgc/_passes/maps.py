@@ -60,7 +60,7 @@ def map_rows(
     keeps what the kernel left there. The rows that `only` does not mark seem empty.
     """
     visit, items = functools.partial(_item_for_each_row, kernel), buffer(dtype, per_row=1)
-    new_reducer = functools.partial(Tables, job, [dtype])
+    new_reducer = functools.partial(Tables, job, [dtype], rows.nodes)
     done = reduce_rows(job, title, visit, rows, *arguments, items, reducer=new_reducer, only=only)
     return done.tables[0]
 

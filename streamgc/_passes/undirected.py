@@ -70,7 +70,8 @@ def _write_undirected(job: Job, rows: Rows, *, mean: bool) -> WrittenRows:
     spill = sort_edges(
         job, "Pairing directions", _both_ways, rows, factor, with_values=weighted, per_entry=2
     )
-    return fold_rows(job, "Sorting edges", spill, rows.nodes, Folding(weighted, add=mean))
+    how = Folding(weighted, add=mean)
+    return fold_rows(job, "Sorting edges", spill, rows.nodes, how, is_paged=True)
 
 
 @kernel

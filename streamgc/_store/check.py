@@ -90,13 +90,13 @@ def _other_checks(store: Store) -> Iterator[Callable[[], None]]:
         yield functools.partial(check_document, store.root, name, document)
     if not store.rows.weights:
         fill = fill_value(store.root, "data", _WEIGHT)
-        for chunk in range(store.rows.indices.chunks):
+        for chunk in range(store.columns["indices"].chunks):
             yield functools.partial(_check_ones, store, chunk, fill is None or fill.item() == 1)
 
 
 def _check_ones(store: Store, chunk: int, may_be_missing: bool) -> None:
     """streamgc reads no weights where all are 1, but zarr does: they must still be 1."""
-    root, entries, name = store.root, store.rows.indices, f"data/c/{chunk}"
+    root, entries, name = store.root, store.columns["indices"], f"data/c/{chunk}"
     used, size = entries.bytes_in(chunk), min(entries.nbytes, entries.chunk_bytes)
     try:
         data = padded_chunk(root, "data", _WEIGHT, chunk, used, size)

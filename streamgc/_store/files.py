@@ -1,17 +1,17 @@
 """A store's files, on disk or at a URL, and the errors that name them."""
 
+import contextlib
 import itertools
 import json
 import os
-import threading
 from collections.abc import Callable, Iterable, Iterator
 from io import BytesIO, FileIO
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
 
-from streamgc._job.lanes import each, run_lanes
+from streamgc._job.framedfile import spoiled
+from streamgc._job.lanes import Pool, each
 from streamgc._job.scratch import Place
-from streamgc._job.scratchfile import spoiled
 from streamgc._store.remote import RefusedError, Remote
 from streamgc._system.errors import StreamgcError, TransientError, UnreadableError
 
@@ -110,5 +110,6 @@ def in_order(root: Root, read: Callable[[T], R], tasks: Iterable[T]) -> Iterator
     while batch := list(itertools.islice(tasks, _BATCH)):
         found: list[R] = []
         lanes = [found] * min(_CONNECTIONS, len(batch))
-        run_lanes(lanes, each(batch), lambda _, task: read(task), list.append, threading.Event())
+        with contextlib.closing(Pool()) as pool:
+            pool.run(lanes, each(batch), lambda _, task: read(task), list.append)
         yield from found

@@ -14,6 +14,7 @@ from streamgc._store.files import Root
 from streamgc._store.idreading import Ids, id_batches, ids_at, node_of
 from streamgc._store.layout import Manifest, Rules, documents, read_manifest
 from streamgc._store.remote import Remote, _remote_at
+from streamgc._store.rowtables import RowTable
 from streamgc._store.suggestions import no_such_node
 from streamgc._store.zarr_copies import require_readable_layout
 from streamgc._system.errors import StreamgcError, counted
@@ -27,11 +28,11 @@ _IDS_AT_ONCE = 2**14
 
 
 class Rows(NamedTuple):
-    """A CSR matrix on disk. Without `weights`, every entry weighs 1."""
+    """A CSR matrix. Without `weights`, every entry weighs 1."""
 
-    indptr: Column
-    indices: Column
-    weights: Column | None
+    indptr: Column | RowTable
+    indices: Column | RowTable
+    weights: Column | RowTable | None
     # Only in a store whose weights float32 does not hold. See weights.py.
     exact: Column | None = None
 

@@ -5,7 +5,7 @@ cache of small pages that are written back when they give way. Kernels cannot te
 A page that cannot be read is zeros, and the table raises the error afterwards.
 """
 
-from streamgc._job.scratchfile import FRAME, PAGE, PAGE_BITS, page_sum
+from streamgc._job.framedfile import FRAME, PAGE, PAGE_BITS, page_sum
 from streamgc._kernels.declare import U8, helper, inline
 from streamgc._kernels.machine import (
     WORD,

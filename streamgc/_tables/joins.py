@@ -194,7 +194,8 @@ class _Batches:
         kinds = [column.dtype for column in columns] + ([] if answer is None else [answer])
         lanes = self._starts[: job.threads]
         self._lanes = [[new_items(job, size, kind) for kind in kinds] for _ in lanes]
-        self.answers = Table(job, 0, np.uint8 if answer is None else answer)
+        kind = np.uint8 if answer is None else answer
+        self.answers = Table(job, 0, kind, expected=columns[0].length)
 
     def _read(self, lane: int, start: int, columns: Sequence[Items]) -> list[Array]:
         """All the lane's arrays, of which the first are filled from these columns."""

@@ -46,13 +46,11 @@ def iterate(
     with job.journal.point(title) as point, contextlib.ExitStack() as stack:
         state, done = point.saved_or(lambda: (begin(), 0))
         loop = Loop(point, stack.enter_context(job.phase(title, total, unit)), done)
-        room = job.budget.grant(_RESIDENT_FRACTION, most=job.budget.free - _LEAST_LEFT, least=0)
+        left = max(_LEAST_LEFT, (1 - _RESIDENT_FRACTION) * job.budget.free)
         for table in joined(state):
-            if table.nbytes <= room:
+            if table.nbytes <= job.budget.grant(1, most=int(job.budget.free - left), least=0):
                 stack.enter_context(table.resident())
-                room -= table.nbytes
         stack.enter_context(job.looping(loop.advance, unit))
-        point.go_on()
         while step(state, loop):
             if point.is_due():
                 point.save((state, loop.done))

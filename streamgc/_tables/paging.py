@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from streamgc._job.framedfile import spoiled
 from streamgc._job.job import Job
-from streamgc._job.scratchfile import spoiled
 from streamgc._kernels import machine
 from streamgc._kernels.declare import U8, kernel
 from streamgc._kernels.machine import CALLBACK, WORD, callback_address, load_word
@@ -68,12 +68,12 @@ def open_cells(
     if is_whole:
         scratch_file.read(0, block[HEADER : HEADER + scratch_file.size])
     else:
-        scratch_file.settle(table.nbytes, writes=writes)
-        file = scratch_file.open("r+" if writes else "r")
+        (framed := scratch_file.on_disk()).settle(table.nbytes, writes=writes)
+        file = framed.open("r+" if writes else "r")
         calls = _page_calls(file)
         # A kernel may outlive an interrupt, so these last as long as the cells do.
         weakref.finalize(block, lambda _: file.close(), calls).atexit = False
-        header = slots, file.fileno(), *map(callback_address, calls), scratch_file.salt
+        header = slots, file.fileno(), *map(callback_address, calls), framed.salt
         block[: WORD * len(header)].view(np.int64)[:] = header
     try:
         yield block
@@ -86,9 +86,9 @@ def open_cells(
         if failure == FAILED_WRITE:
             raise OSError(errno.ENOSPC, "a scratch file could not be written")
         if failure == FAILED_READ:
-            raise OSError(errno.EIO, "this scratch file could not be read", str(scratch_file.path))
+            raise OSError(errno.EIO, "this scratch file could not be read", str(framed.path))
         if failure:
-            raise spoiled(scratch_file.path, "a page is missing or does not match its checksum")
+            raise spoiled(framed.path, "a page is missing or does not match its checksum")
 
 
 def _page_calls(file: FileIO) -> list[Any]:

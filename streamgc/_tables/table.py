@@ -5,25 +5,32 @@ It is either resident or read in order. Only crawlers reach single items on disk
 
 import contextlib
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from streamgc._job.job import Job
+from streamgc._job.scratchfile import ScratchFile
 from streamgc._job.spread import Reducer
-from streamgc._tables.items import Array, Items, new_items, run_length
+from streamgc._kernels.declare import U8
+from streamgc._tables.items import Array, Items, run_length
+
+# Lanes load a table in parts of this size.
+_LOAD_BYTES = 2**22
 
 
 class Table(Items):
-    """Items that can be written, and appended to. Each starts as `fill`."""
+    """Items that can be written, and appended to. Each starts as `fill`.
 
-    def __init__(self, job: Job, length: int, dtype: DTypeLike = np.int32, fill: float = 0) -> None:
+    `expected` is about the most items that it will have, which spares copies as it grows.
+    """
+
+    def __init__(
+        self, job: Job, length: int, dtype: DTypeLike = np.int32, fill: float = 0, expected: int = 0
+    ) -> None:
         super().__init__(job, length, dtype)
-        self.file, self._fill = job.scratch_file("table"), fill
-        # While it is resident: all its items and one more, and whether the file lags behind.
-        self.array: Array | None = None
-        self._is_changed = False
+        size = (max(length, expected) + 1) * self.dtype.itemsize
+        self.file, self._fill = ScratchFile(job, "table", expected=size), fill
 
     @classmethod
     def of(cls, job: Job, runs: Iterable[Array], dtype: DTypeLike = np.int32) -> "Table":
@@ -32,22 +39,12 @@ class Table(Items):
             table.append(run)
         return table
 
-    def __getstate__(self) -> dict[str, Any]:
-        self._flush()
-        return self.__dict__ | {"array": None}
-
     def read(self, start: int, into: Array) -> None:
-        if self.array is not None:
-            into[:] = self.array[start : start + len(into)]
-            return
         self.file.read(start * self.dtype.itemsize, into)
         if self._fill:
             into[max(0, self._stored - start) :] = self._fill
 
     def write(self, start: int, items: Array) -> None:
-        if self.array is not None:
-            self.array[start : start + len(items)], self._is_changed = items, True
-            return
         while self._fill and self._stored < start:
             gap = np.empty(min(start - self._stored, run_length(self.job)), self.dtype)
             gap.fill(self._fill)
@@ -65,34 +62,30 @@ class Table(Items):
 
     @property
     def is_resident(self) -> bool:
-        return self.array is not None
+        return self.file.is_pinned
 
     @contextlib.contextmanager
     def resident(self, *, writes: bool = False) -> Iterator[Array]:
-        """Reads and writes go to the array meanwhile, and the table cannot grow."""
-        self._is_changed |= writes
-        if self.array is not None:
-            yield self.array
-            return
-        array = new_items(self.job, self.length + 1, self.dtype)
-        self.load(0, array[: self.length if self._fill else self._stored][: self.length])
-        self.array = array
-        try:
-            yield array
-            self._flush()
-        finally:
-            self.array = None
+        """The array is the table itself, which cannot grow meanwhile."""
 
-    def _flush(self) -> None:
-        if self._is_changed and self.array is not None:
-            self.file.write(0, self.array[:-1])
-            self._is_changed = False
+        def load(memory: U8) -> None:
+            def read(_: int, start: int) -> None:
+                self.file.read(start, memory[start : start + _LOAD_BYTES])
+
+            self.job.share_out(range(0, len(memory), _LOAD_BYTES), read)
+
+        stored, kind = self._stored, self.dtype
+        with self.file.pinned(self.nbytes, kind.itemsize, load, writes) as memory:
+            array = memory.view(kind.base).reshape(self.length + 1, *kind.shape)
+            if self._fill:
+                array[stored:] = self._fill
+            yield array
 
 
 def copy(items: Items) -> Table:
     """A new table of these items. Copy a view that would be worked out many times."""
     job, step = items.job, run_length(items.job, items.dtype.itemsize)
-    table = Table(job, 0, items.dtype)
+    table = Table(job, 0, items.dtype, expected=items.length)
     job.share_out(
         range(0, items.length, step),
         lambda _, start: items.slice(start, start + step),
@@ -104,8 +97,8 @@ def copy(items: Items) -> Table:
 class Tables(Reducer):
     """A reducer that appends the first array of each result to its first table, and so on."""
 
-    def __init__(self, job: Job, dtypes: Iterable[DTypeLike]) -> None:
-        self.tables = [Table(job, 0, dtype) for dtype in dtypes]
+    def __init__(self, job: Job, dtypes: Iterable[DTypeLike], expected: int = 0) -> None:
+        self.tables = [Table(job, 0, dtype, expected=expected) for dtype in dtypes]
 
     def add(self, *arrays: Array) -> None:
         for table, array in zip(self.tables, arrays, strict=True):

@@ -14,8 +14,8 @@ import pytest
 
 import streamgc
 from streamgc._cli.main import run
+from streamgc._job.framedfile import _frame, _unframe
 from streamgc._job.job import Job
-from streamgc._job.scratchfile import _frame, _unframe
 from streamgc._kernels import cache, declare, loader, versions
 from streamgc._kernels.reach import kernels_of
 from tests.conftest import KERNELS, write

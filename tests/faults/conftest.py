@@ -40,7 +40,7 @@ def workplace(inputs, tmp_path, monkeypatch):
     """Small graphs whose jobs have many shards, and save after each. Outputs go in out/."""
     monkeypatch.chdir(shutil.copytree(inputs, tmp_path, dirs_exist_ok=True))
     monkeypatch.setattr(publish, "_sync", lambda _: None)
-    for name in ("SECONDS_BETWEEN_WRITES", "SECONDS_BETWEEN_SAVES", "WORK_PER_STOP"):
+    for name in ("SECONDS_BETWEEN_WRITES", "WORK_PER_STOP"):
         monkeypatch.setattr(journal, name, 0)
     # The nodes of the finer levels move in waves.
     monkeypatch.setattr(turns, "_MOST_BYTES", 15_000)

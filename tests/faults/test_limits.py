@@ -97,6 +97,13 @@ def test_two_runs_for_one_store_leave_a_whole_one(force):
     assert (os.listdir("out"), os.listdir("scratch")) == (["store"], [])
 
 
+SAVING_AT_ONCE = """
+import runpy, streamgc._job.journal
+streamgc._job.journal.SECONDS_BETWEEN_WRITES = 0.1
+runpy.run_module("streamgc", run_name="__main__")
+"""
+
+
 @pytest.mark.parametrize(
     ("flags", "number"),
     [("", signal.SIGINT), pytest.param("--workers 1", signal.SIGTERM, marks=pytest.mark.slow)],
@@ -105,7 +112,7 @@ def test_a_signal_leaves_no_process_and_no_output(flags, number):
     api.generate("rmat", "rmat.tsv", nodes=50_000, edges=600_000)
     words = f"partition rmat.tsv --max-size 50 --method nibble -o out/x --scratch scratch {flags}"
     child = psutil.Popen(
-        [sys.executable, "-m", "streamgc", *words.split()],
+        [sys.executable, "-c", SAVING_AT_ONCE, *words.split()],
         stderr=subprocess.PIPE,
         # A shell's background jobs ignore Ctrl-C.
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),

@@ -13,8 +13,9 @@ import numpy as np
 import pytest
 
 from streamgc._job import journal
+from streamgc._job.budget import Budget
+from streamgc._job.framedfile import PAGE
 from streamgc._job.job import Job
-from streamgc._job.scratchfile import PAGE
 from streamgc._system import owners
 from streamgc._system.locking import new_locked
 from tests.conftest import started_job
@@ -143,7 +144,7 @@ def test_a_suspended_job_whose_work_was_taken_over_stops(capfd):
 @pytest.mark.usefixtures("weak_locks")
 def test_a_job_that_wakes_cannot_change_what_its_successor_reads(monkeypatch):
     def resumed(job):
-        job.budget = outer.budget
+        job.budget = Budget(outer.budget.free)
         job.make_resumable("subject", [], None)
         with job.journal.point("file") as point:
             point.save(file := point.saved_or(lambda: job.scratch_file("items")))
@@ -158,6 +159,7 @@ def test_a_job_that_wakes_cannot_change_what_its_successor_reads(monkeypatch):
         _, new = resumed(second)
         new.append(np.full(PAGE, 2, np.uint8))
         old.append(np.full(PAGE, 3, np.uint8))
+        old.on_disk()
         new.read(0, found := np.empty(2 * PAGE, np.uint8))
     assert found.tolist() == [1] * PAGE + [2] * PAGE
     assert not os.listdir("scratch")

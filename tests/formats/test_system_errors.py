@@ -159,7 +159,7 @@ def test_a_chunk_of_zarr_that_cannot_be_read(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("number", [errno.ESTALE, errno.EACCES])
 def test_saved_work_outlasts_a_failed_read(tmp_path, monkeypatch, caplog, number):
-    for name in ("SECONDS_BETWEEN_WRITES", "SECONDS_BETWEEN_SAVES", "WORK_PER_STOP"):
+    for name in ("SECONDS_BETWEEN_WRITES", "WORK_PER_STOP"):
         monkeypatch.setattr(journal, name, 0)
     path, real = write(tmp_path / "edges", LONG), unpack.Peeked.readinto
 

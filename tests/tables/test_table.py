@@ -232,11 +232,11 @@ def test_cells_hold_what_a_kernel_puts_there(job, monkeypatch, has_pread):
 def test_a_damaged_table_is_an_error_that_names_it(job, damage):
     load_here(add_all)
     keys = np.arange(5000, dtype=np.int32)
-    damage((values := table(job, keys)).file.path)
-    with pytest.raises(StreamgcError, match=values.file.path.name):
+    damage(path := (values := table(job, keys)).file.on_disk().path)
+    with pytest.raises(StreamgcError, match=path.name):
         engine.take(job, values, table(job, keys))
     with (
-        pytest.raises(StreamgcError, match=values.file.path.name),
+        pytest.raises(StreamgcError, match=path.name),
         paging.open_cells(values, 0.5) as cells,
     ):
         add_all(cells, keys)
