@@ -105,6 +105,16 @@ def test_exact_equals_brute_force(ingest, seed, weighted, directed, starts, max_
     assert found.fitness == pytest.approx(best)
 
 
+@given(seed=st.integers(0, 999), weighted=st.booleans(), directed=st.booleans())
+@pytest.mark.parametrize("starts", [[0], [1, 2]])
+def test_a_store_anneals_as_a_live_source_does(ingest, seed, weighted, directed, starts):
+    """Only a store's sums are known to be exact, which allows short cuts."""
+    edges, matrix = random_graph(seed, 40, 0.08, weighted, directed)
+    stored = local_cluster(ingest(edges, directed=directed, loops="drop"), starts)
+    live = local_cluster(sparse.csr_array(matrix), starts, directed=directed)
+    assert (nodes_of(stored), stored.rows_read) == (nodes_of(live), live.rows_read)
+
+
 @pytest.mark.slow
 def test_anneal_reaches_the_exact_answer_on_small_graphs():
     misses = {15: 0, 50: 0}

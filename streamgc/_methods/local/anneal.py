@@ -9,7 +9,7 @@ Virtanen, "Stochastic online clustering of massive graphs".
 
 import math
 
-from streamgc._kernels.declare import inline, kernel
+from streamgc._kernels.declare import I32, inline, kernel
 from streamgc._kernels.machine import mix
 from streamgc._methods.local.descent import drop_unmarked, fitness_with, fitness_without
 from streamgc._methods.local.members import (
@@ -20,7 +20,7 @@ from streamgc._methods.local.members import (
     keep_as_best,
     toggle,
 )
-from streamgc._methods.local.view import UNKNOWN, SearchView
+from streamgc._methods.local.view import UNKNOWN, SearchView, new_mark, sums_are_exact
 
 _STEPS_PER_RESTART = 10
 # The share of fitness that a step may typically lose: at the start of the first restart, of the
@@ -37,6 +37,12 @@ def _below(random: int, bound: int) -> int:
 
 
 @inline
+def _least_share(random: int, temperature: float) -> float:
+    """The share of its fitness that the cluster must keep in this step."""
+    return math.exp(temperature * math.log(((random & 2**31 - 1) + 1) / 2**31))
+
+
+@inline
 def _random_outsider(view: SearchView, random: int) -> int:
     for _ in range(_TRIES):
         member = view.places[view.members[_below(random, view.state[0].size)]]
@@ -49,6 +55,23 @@ def _random_outsider(view: SearchView, random: int) -> int:
     return UNKNOWN
 
 
+@inline
+def _return_to(view: SearchView, places: I32) -> None:
+    """As `become`, but only the nodes that differ join or leave."""
+    if not sums_are_exact(view):
+        become(view, places)
+        return
+    state, mark = view.state[0], new_mark(view)
+    for place in places:
+        view.places[place].mark = mark
+    drop_unmarked(view)
+    for place in places:
+        if not is_member(view, place):
+            toggle(view, place)
+    for position in range(state.size):
+        view.members[position], view.places[places[position]].position = places[position], position
+
+
 @kernel
 def anneal(view: SearchView, restarts: int, salt: int) -> None:
     """Improve the best cluster. Each restart begins from it as it stands at the call."""
@@ -57,22 +80,23 @@ def anneal(view: SearchView, restarts: int, salt: int) -> None:
     for i in range(len(first)):
         first[i] = view.best[i]
     for restart in range(restarts):
-        become(view, first)
+        _return_to(view, first)
         temperature = _WARM * (_HOT / _WARM) ** (restart / restarts)
         value, cooling = current_fitness(view), (_COLD / temperature) ** (1 / steps)
         for number in range(restart * steps, (restart + 1) * steps):
             random = mix(salt ^ mix(number))
-            chance = ((random & 2**31 - 1) + 1) / 2**31
-            floor = value * math.exp(temperature * math.log(chance))
-            temperature *= cooling
             if state.size == state.starts or (random >> 31 & 1 and state.size < state.max_size):
                 place = _random_outsider(view, mix(random))
-                if place != UNKNOWN and fitness_with(view, place, floor) >= floor:
-                    toggle(view, place)
+                if place != UNKNOWN:
+                    floor = value * _least_share(random, temperature)
+                    if fitness_with(view, place, floor) >= floor:
+                        toggle(view, place)
             else:
                 place = view.members[state.starts + _below(random, state.size - state.starts)]
+                floor = value * _least_share(random, temperature)
                 if fitness_without(view, place) >= floor:
                     drop_unmarked(view)
+            temperature *= cooling
             value = current_fitness(view)
             if value > state.best_value * (1 + NOISE):
                 keep_as_best(view, value)

@@ -1,6 +1,6 @@
 """Moves on Virtanen's fitness, the first cluster to move from, and greedy descent."""
 
-from streamgc._kernels.declare import helper, kernel
+from streamgc._kernels.declare import I32, helper, inline, kernel
 from streamgc._methods.local.members import (
     NOISE,
     become,
@@ -13,7 +13,15 @@ from streamgc._methods.local.members import (
     weight_with_members,
 )
 from streamgc._methods.local.ranking import arrange, take_first
-from streamgc._methods.local.view import UNKNOWN, SearchView, loaded, new_mark, open_all, opened
+from streamgc._methods.local.view import (
+    UNKNOWN,
+    SearchView,
+    loaded,
+    new_mark,
+    open_all,
+    opened,
+    sums_are_exact,
+)
 
 # A neighbour whose degree is this many times both the size limit and the starts' degrees is left
 # out of the first cluster, since it would only be dropped again.
@@ -65,7 +73,51 @@ def fitness_with(view: SearchView, place: int, floor: float) -> float:
 
 @helper
 def fitness_without(view: SearchView, leaving: int) -> float:
-    """The fitness of what the starts still reach without this member. Those nodes are marked."""
+    """The fitness of what the starts still reach without this member. Those nodes are marked.
+
+    The starts' neighbours stay, so only the rows of other members need to be read.
+    """
+    state, mark, lost = view.state[0], new_mark(view), 0
+    for place in view.members[: state.size]:
+        view.queue[lost] = place
+        view.places[place].mark = mark * (place < state.nearby)
+        lost += (place >= state.nearby) & (place != leaving)
+    view.places[leaving].mark = 0
+    if not sums_are_exact(view) or (lost and state.is_directed):
+        return _fitness_by_search(view, leaving)
+    lost = _mark_reached(view, view.queue[:lost])
+    inside = state.inside - weight_with_members(view, leaving)
+    volume = state.volume - view.places[leaving].strength
+    for place in view.queue[:lost]:
+        inside, volume = inside - view.places[place].pull, volume - view.places[place].strength
+    # The lost members link only to each other and to `leaving`, whose links were taken off twice.
+    node = view.places[leaving]
+    for entry in range(node.first, node.stop if lost else node.first):
+        target = view.places[view.targets[entry]]
+        inside += view.weights[entry] * ((target.position != UNKNOWN) & (target.mark != mark))
+    return fitness(view, state.size - 1 - lost, inside, volume)
+
+
+@inline
+def _mark_reached(view: SearchView, waiting: I32) -> int:
+    """Mark those of these members that connect to a marked one. List and count the others."""
+    mark, count, before = view.state[0].last_mark, len(waiting), 0
+    while count != before:
+        before, count = count, 0
+        for place in waiting[:before]:
+            node = view.places[place]
+            for entry in range(node.first, node.stop):
+                if view.places[view.targets[entry]].mark == mark:
+                    node.mark = mark
+                    break
+            waiting[count] = place
+            count += node.mark != mark
+    return count
+
+
+@helper
+def _fitness_by_search(view: SearchView, leaving: int) -> float:
+    """As `fitness_without`, by a search from the starts that adds the sums up anew."""
     state, mark = view.state[0], new_mark(view)
     for place in range(state.starts):
         view.queue[place], view.places[place].mark = place, mark

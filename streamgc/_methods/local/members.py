@@ -1,11 +1,13 @@
 """The cluster at hand: nodes join and leave, and its sums follow. The starts never leave.
 
-Nothing here assumes that rows are symmetric.
+Only the rows of an undirected store are taken to be symmetric. A function's need not be.
 """
+
+import numpy as np
 
 from streamgc._kernels.declare import I32, helper, inline, kernel
 from streamgc._kernels.unionfind import unite
-from streamgc._methods.local.view import UNKNOWN, SearchView, Stop, loaded, place_of
+from streamgc._methods.local.view import UNKNOWN, SearchView, Stop, loaded, place_of, sums_are_exact
 
 # A change smaller than this share is rounding, not progress.
 NOISE = 1e-12
@@ -47,14 +49,15 @@ def is_member(view: SearchView, place: int) -> bool:
     return view.places[place].position != UNKNOWN
 
 
-@helper
+@inline
 def weight_with_members(view: SearchView, place: int) -> float:
     """What a loaded node adds to `inside`: its edges from the members, and to them."""
     node = view.places[place]
+    if sums_are_exact(view) and not view.state[0].is_directed:
+        return 2 * node.pull
     total = node.pull
     for entry in range(node.first, node.stop):
-        if is_member(view, view.targets[entry]):
-            total += view.weights[entry]
+        total += view.weights[entry] * is_member(view, view.targets[entry])
     return total
 
 
@@ -62,8 +65,14 @@ def weight_with_members(view: SearchView, place: int) -> float:
 def toggle(view: SearchView, place: int) -> None:
     """Let a loaded node join at the end, or a member leave. The last member takes its position."""
     state, node = view.state[0], view.places[place]
-    sign = -1 if is_member(view, place) else 1
-    state.inside += sign * weight_with_members(view, place)
+    sign, with_members = -1 if is_member(view, place) else 1, node.pull
+    targets, weights = view.targets[node.first : node.stop], view.weights[node.first : node.stop]
+    for entry in range(len(targets)):
+        target, weight = view.places[np.uint32(targets[entry])], np.float64(weights[entry])
+        with_members += weight * (target.position != UNKNOWN)
+        target.links += sign
+        target.pull = (target.pull + sign * weight) * (target.links != 0)
+    state.inside += sign * with_members
     state.volume += sign * node.strength
     state.size += sign
     if sign > 0:
@@ -72,10 +81,6 @@ def toggle(view: SearchView, place: int) -> None:
         last = view.members[state.size]
         view.members[node.position], view.places[last].position = last, node.position
         node.position = UNKNOWN
-    for entry in range(node.first, node.stop):
-        target = view.places[view.targets[entry]]
-        target.links += sign
-        target.pull = target.pull + sign * view.weights[entry] if target.links else 0.0
 
 
 @helper
@@ -124,7 +129,8 @@ def begin(view: SearchView, starts: I32) -> int:
         view.table[view.places[place].slot] = 0
     state.places = state.entries = state.rows = state.limit = state.answer = 0
     state.size = state.last_mark = state.lacks_entries = state.is_cut_short = 0
-    state.inside = state.volume = 0.0
+    state.inside = state.volume = state.total = 0.0
+    state.lightest = np.inf
     state.starts = len(starts)
     for node in starts:
         place_of(view, node)
@@ -132,6 +138,7 @@ def begin(view: SearchView, starts: I32) -> int:
         if not loaded(view, place):
             return Stop.TOO_LARGE
         toggle(view, place)
+    state.nearby = state.places
     keep_as_best(view, 0.0)
     return Stop.FINISHED if state.volume else Stop.ISOLATED
 

@@ -58,9 +58,14 @@ STATE = np.dtype(
         ("context", "i8"),
         # What has been seen. The starts have the first places.
         ("starts", "i8"),
+        # The starts and their neighbours have the places below this.
+        ("nearby", "i8"),
         ("places", "i8"),
         ("entries", "i8"),
         ("rows", "i8"),
+        # The sum and the least of the weights in the rows that were loaded.
+        ("total", "f8"),
+        ("lightest", "f8"),
         # The `Stop` for a limit that was met on the way, or 0.
         ("limit", "i8"),
         # Whether a row found no room among the entries.
@@ -86,6 +91,8 @@ UNKNOWN = -1
 OPEN, LOAD = range(2)
 # The most places that a source is asked to open in one call.
 _ASKED_AT_ONCE = 1024
+# A float64 has 29 more bits than a weight. One is left for sums that count an edge twice.
+_EXACT_RATIO = 2.0**28
 # Beside each place lie its share of the table, and an item in each of four lists.
 _PLACE_BYTES = PLACE.itemsize + 16 + 16
 
@@ -248,20 +255,30 @@ def _load(view: SearchView, place: int) -> bool:
     else:
         start, stop = row_span(view.pages, row.node)
     row.first = state.entries
+    state.total += row.strength
     for entry in range(start, stop):
         node = view.targets[entry] if state.source else neighbour_at(view.pages, entry)
-        target = place_of(view, node)
+        weight = np.float64(view.weights[entry]) if state.source else weight_at(view.pages, entry)
+        target, state.lightest = place_of(view, node), min(state.lightest, weight)
         if target != UNKNOWN and state.entries < len(view.targets):
-            view.targets[state.entries] = target
-            if not state.source:
-                view.weights[state.entries] = weight_at(view.pages, entry)
+            view.targets[state.entries], view.weights[state.entries] = target, weight
             state.entries += 1
         else:
-            row.unseen += view.weights[entry] if state.source else weight_at(view.pages, entry)
+            row.unseen += weight
     row.stop = state.entries
     if row.stop - row.first < row.degree:
         state.limit = state.limit or Stop.NODE_LIMIT
     return True
+
+
+@inline
+def sums_are_exact(view: SearchView) -> bool:
+    """Whether no sum of the loaded weights is rounded, so that a short cut cannot change one.
+
+    That is known only of a store, whose strengths are sums of the same weights.
+    """
+    state = view.state[0]
+    return not state.source and state.total < _EXACT_RATIO * state.lightest
 
 
 @inline
