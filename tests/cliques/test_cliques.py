@@ -51,6 +51,43 @@ def test_large_overlapping_cliques(communities, seed):
         assert of_size(found, k) == percolated(graph, k)
 
 
+def uneven_groups(seed):
+    rng, graph = random.Random(seed), nx.Graph()
+    for _ in range(12):
+        members, chance = rng.sample(range(90), rng.randint(5, 20)), rng.uniform(0.4, 1)
+        graph.add_edges_from(edge for edge in clique(members) if rng.random() < chance)
+    return graph
+
+
+KINDS = {
+    "uneven groups": uneven_groups,
+    "geometric": lambda seed: nx.random_geometric_graph(120, 0.2, seed=seed),
+    "small world": lambda seed: nx.watts_strogatz_graph(100, 14, 0.15, seed=seed),
+    "power law": lambda seed: nx.powerlaw_cluster_graph(120, 7, 0.9, seed=seed),
+    "caves": lambda seed: nx.relaxed_caveman_graph(8, 12, 0.25, seed=seed),
+    "nearly complete": lambda seed: nx.gnp_random_graph(20, 0.8, seed=seed),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_graphs_of_many_kinds(communities, kind):
+    graph = nx.disjoint_union_all(map(KINDS[kind], range(4)))
+    edges = list(graph.edges)
+    found = communities(edges, range(3, 9))
+    for k in range(3, 9):
+        assert of_size(found, k) == percolated(graph_of(edges), k)
+
+
+def test_a_wide_row_with_many_groups(communities):
+    """Leaves raise the degrees of node 0's neighbours, and at k = 2 none is peeled off."""
+    hood = nx.random_geometric_graph(range(1, 141), 0.14, seed=0)
+    edges = [*hood.edges, *((0, node) for node in hood)]
+    leaves = [(node, 1000 * node + leaf) for node in hood for leaf in range(140)]
+    found = communities(edges + leaves, range(2, 7))
+    for k in range(3, 7):
+        assert of_size(found, k) == percolated(graph_of(edges), k)
+
+
 def test_figures_and_order(communities):
     edges = clumpy_edges(1, 300, weighted=True) + [(0, leaf, 3) for leaf in range(300, 600)]
     graph, found = graph_of(edges), list(communities(edges, range(3, 6), loops="drop"))
@@ -95,15 +132,17 @@ def test_without_stitching_each_part_percolates_alone(communities, tmp_path, mon
     assert of_size(pooled, 3) == sorted(expected)
 
 
-@pytest.mark.parametrize(("edges", "k"), [(clique(range(200)), 5), (multipartite(20, 3), 4)])
+@pytest.mark.parametrize(
+    ("edges", "k"), [(clique(range(200)), 5), (multipartite(20, 3), 4), (multipartite(30, 4), 8)]
+)
 def test_billions_of_cliques_are_one_community(communities, edges, k):
     [found] = communities(edges, k)
     assert found.size == len(set(itertools.chain(*edges)))
 
 
 def test_an_explosion_stops_with_advice(communities, tmp_path):
-    with pytest.raises(StreamgcError, match=r"too dense around the node .* for k=12: .*larger `k`"):
-        communities(multipartite(30, 4), [2, 12], scratch=tmp_path / "scratch")
+    with pytest.raises(StreamgcError, match=r"too dense around the node .* for k=16: .*larger `k`"):
+        communities(multipartite(30, 4), [2, 16], scratch=tmp_path / "scratch")
     assert not list((tmp_path / "scratch").iterdir())
 
 

@@ -1,10 +1,13 @@
 """Join the leaves of one tree that share a face: a (k - 1)-clique.
 
-Every face has one home: the leaf reached by following it down the tree, or, if no leaf there
-holds it, an entry in a trie. A leaf is the home of its faces that have all its held nodes. For each
-held node, it is enough to join the leaf to the home of one face without that node. If there are
-more such faces, they lie in k-cliques of later branches, which by induction are joined already.
-So a leaf costs at most k searches, however many cliques it stands for.
+Every face has one home, at the end of its way down the tree; branches that it lacks are added. A
+leaf is the home of those faces of its cliques that have all its held nodes. So it remains to join
+it, for each held node, to the homes of the faces without that node. If two of those lie in one
+k-clique, it is in a later branch, and by induction has joined them. So few need be looked up:
+
+- One sample serves a whole component of the leaf's candidates.
+- A witness is a vertex that is next to the path and to the component, but that an earlier branch
+  held. That branch has done the work for each node that was held before the witness.
 
 The node whose tree it is lies in every face here, and is left out of them.
 """
@@ -13,16 +16,19 @@ from streamgc._kernels.declare import U8, helper, inline
 from streamgc._kernels.unionfind import unite_in
 from streamgc._methods.cliques.tree import (
     BRANCH,
-    CHILD,
     LEAF,
     LINK,
     PARENT,
-    SIBLING,
+    PIVOT,
+    SAMPLE,
     VERTEX,
     Tree,
-    new_branch,
+    child_of,
 )
 from streamgc._methods.crawling.cells import get, put
+
+# Stands for a vertex of a face that the way down has added.
+_PASSED = -1
 
 
 @inline
@@ -30,65 +36,41 @@ def has_room(tree: Tree, faces: int) -> bool:
     return tree.end[0] + BRANCH * tree.k * faces <= tree.capacity
 
 
-@helper
-def read_path(tree: Tree, leaf: int) -> int:
-    """Put one of the leaf's k-cliques in `path`, held vertices first, and count those."""
-    held = pivots = 0
-    while leaf:
-        vertex = get(tree.cells, leaf + VERTEX)
-        if vertex & 1:
-            tree.path[held] = vertex >> 1
-            held += 1
-        elif pivots < tree.k:
-            tree.path[tree.k + pivots] = vertex >> 1
-            pivots += 1
-        leaf = get(tree.cells, leaf + PARENT)
-    for i in range(held, tree.k - 1):
-        tree.path[i] = tree.path[tree.k + i - held]
-    return held
+@inline
+def add_to_face(tree: Tree, size: int, vertex: int) -> None:
+    """Insert a vertex among the first `size` of `face`, which stay ascending."""
+    while size and tree.face[size - 1] > vertex:
+        tree.face[size] = tree.face[size - 1]
+        size -= 1
+    tree.face[size] = vertex
 
 
-@helper
-def sort_face(tree: Tree, without: int) -> None:
-    """Put the path into `face`, ascending, without the vertex at this place."""
-    size = 0
-    for i in range(tree.k - 1):
-        if i != without:
-            at = size
-            while at and tree.face[at - 1] > tree.path[i]:
-                tree.face[at] = tree.face[at - 1]
-                at -= 1
-            tree.face[at] = tree.path[i]
-            size += 1
+@inline
+def _is_beside(tree: Tree, words: int, pivot: int, vertex: int) -> bool:
+    """Whether the vertex is the pivot or its neighbour. A bare branch has no pivot."""
+    if pivot < 0:
+        return False
+    return vertex == pivot or tree.matrix[pivot * words + (vertex >> 6)] >> (vertex & 63) & 1 != 0
 
 
-@helper
-def home_of(tree: Tree, trie: int) -> int:
-    """The home of `face`. If it is new to the trie, it is not yet marked as a leaf."""
-    cells, face = tree.cells, tree.face[: tree.k - 2]
-    for vertex in face:
-        tree.marks[vertex] = 1
-    child, at, found = get(cells, CHILD), 0, 0
-    while child > 0:
-        at = 0
-        while child:
-            vertex = get(cells, child + VERTEX)
-            if tree.marks[vertex >> 1] or not vertex & 1:
-                at = child
-            child = get(cells, child + SIBLING)
-        if at:
-            found += tree.marks[get(cells, at + VERTEX) >> 1]
-            child = get(cells, at + CHILD)
-    for vertex in face:
-        tree.marks[vertex] = 0
-    if child == LEAF and found == len(face):
-        return at
-    at = trie
-    for vertex in face:
-        child = get(cells, at + CHILD)
-        while child and get(cells, child + VERTEX) != vertex:
-            child = get(cells, child + SIBLING)
-        at = child or new_branch(tree, at, vertex)
+@inline
+def home_of(tree: Tree, words: int, at: int, size: int) -> int:
+    """The home of the face that is this branch's path and the first `size` vertices of `face`.
+
+    A home that is new is not yet marked as a leaf.
+    """
+    rest = tree.rest
+    for i in range(size):
+        rest[i] = tree.face[i]
+    for _ in range(size):
+        vertex = pivot = get(tree.cells, at + PIVOT)
+        for i in range(size - 1, -1, -1):
+            if rest[i] != _PASSED and not _is_beside(tree, words, pivot, rest[i]):
+                vertex = rest[i]
+        for i in range(size):
+            if rest[i] == vertex:
+                rest[i] = _PASSED
+        at = child_of(tree, at, vertex)
     return at
 
 
@@ -105,18 +87,28 @@ def _set_parent(cells: U8, link: int, parent: int) -> None:
 
 
 @helper
-def join_leaves(tree: Tree, trie: int) -> bool:
-    """Unite the leaves, which all lie before the trie's root. Returns False for lack of room."""
+def join_leaves(tree: Tree, words: int) -> bool:
+    """Unite the leaves of a tree that has just grown. Returns False for lack of room.
+
+    Afterwards a sample's link is 1 if its face without the tree's node must be sent, and else 0.
+    """
     cells = tree.cells
-    for leaf in range(0, trie, BRANCH):
-        if get(cells, leaf + CHILD) == LEAF:
+    for sample in range(0, tree.end[0], BRANCH):
+        if get(cells, sample + PIVOT) == SAMPLE:
             if not has_room(tree, tree.k):
                 return False
-            for without in range(read_path(tree, leaf)):
-                sort_face(tree, without)
-                home = home_of(tree, trie)
-                put(cells, home + CHILD, LEAF)
-                unite_in(_parent_of, _set_parent, cells, leaf + LINK, home + LINK)
+            at = leaf = get(cells, sample + PARENT)
+            held, size, tree.face[0] = get(cells, sample + LINK), 1, get(cells, sample + VERTEX)
+            while held and at:
+                vertex, at = get(cells, at + VERTEX), get(cells, at + PARENT)
+                if vertex != get(cells, at + PIVOT):
+                    home = home_of(tree, words, at, size)
+                    put(cells, home + PIVOT, LEAF)
+                    unite_in(_parent_of, _set_parent, cells, leaf + LINK, home + LINK)
+                    held -= 1
+                add_to_face(tree, size, vertex)
+                size += 1
+            put(cells, sample + LINK, held)
     return True
 
 
@@ -124,7 +116,7 @@ def join_leaves(tree: Tree, trie: int) -> bool:
 def number_groups(tree: Tree, number: int) -> None:
     """Replace each link by its group's number, counting from this one."""
     for home in range(0, tree.end[0], BRANCH):
-        if get(tree.cells, home + CHILD) == LEAF:
+        if get(tree.cells, home + PIVOT) == LEAF:
             # A link leads to an earlier leaf, which has its number by now.
             link = get(tree.cells, home + LINK)
             put(tree.cells, home + LINK, get(tree.cells, link - 1) if link else number)

@@ -1,42 +1,45 @@
 """Join groups of different nodes, by messages.
 
-A leaf has one face left: that without the tree's node. It sends this face, with its group's number,
-to the face's lowest node. That node grows its tree again, finds the face's home, and learns that
-two groups are one. Members need no search either. A group names only its tree's node, and a face
-that is new to its receiver names its nodes; all others are named by a group of a higher node.
+A sample without a witness has one face left: that without the tree's node. It sends this face, with
+its group's number, to the face's lowest node. That node finds the face's home, and learns that two
+groups are one. Members need no search either. A group names only its tree's node, and a face that
+is new to its receiver names its nodes; all others are named by a group of a higher node.
 """
 
 from typing import NamedTuple
 
 from streamgc._kernels.declare import I32, I64, I32Matrix, helper, inline, kernel
 from streamgc._methods.cliques.faces import (
+    add_to_face,
     has_room,
     home_of,
     join_leaves,
     number_groups,
-    read_path,
-    sort_face,
 )
 from streamgc._methods.cliques.tree import (
     BRANCH,
-    CHILD,
     FULL,
     LEAF,
     LINK,
+    PARENT,
+    PIVOT,
+    SAMPLE,
+    VERTEX,
     Tree,
+    common_neighbours,
     grow,
     load_matrix,
-    new_branch,
+    words_for,
 )
 from streamgc._methods.crawling.cells import get, put
 from streamgc._methods.engine.hoods import Hood, mask_bytes
 
 # Beside FULL and TOO_DENSE, how a call may end: the output is full, or the inbox is used up.
 DONE, MORE = 0, 1
-# The state: the row at hand and where its masks start; the next leaf or message, or -1 before its
-# tree is grown; the tree's trie; the next group to name; the number of the inbox's first message;
+# The state: the row at hand and where its masks start; the next branch or message, or -1 before its
+# tree is grown; the next group to name; the number of the inbox's first message;
 # and how many records and members have been put out.
-ROW, MASK, NEXT, TRIE, GROUP, FIRST_MESSAGE, RECORDS, NAMED = range(8)
+ROW, MASK, NEXT, GROUP, FIRST_MESSAGE, RECORDS, NAMED = range(7)
 # A call returns after about this much work, so that Ctrl-C is not kept waiting.
 _WORK_AT_ONCE = 2**20
 
@@ -72,7 +75,7 @@ def visit(hood: Hood, tree: Tree, post: Post) -> int:
                 status = MORE if work > _WORK_AT_ONCE else _prepare(hood, tree, post, len(row))
                 if status != DONE:
                     return status
-                work += tree.end[0] + len(row)
+                work += tree.end[0] + len(row) * words_for(len(row))
             node = hood.first + number
             status = _receive(tree, post, node, row) if receives else _send(tree, post, node, row)
             if status != DONE:
@@ -87,17 +90,31 @@ def _prepare(hood: Hood, tree: Tree, post: Post, degree: int) -> int:
     """Grow the tree of the row at hand, and group its leaves."""
     state = post.state
     load_matrix(tree, hood.masks, state[MASK], degree)
-    leaves = grow(tree, degree)
-    if leaves < 0:
-        return leaves
-    state[TRIE] = new_branch(tree, -1, 0)
-    if leaves and not join_leaves(tree, state[TRIE]):
+    # A receiver needs its tree only to tell its groups apart, and most have just one.
+    status = grow(tree, degree if not len(post.bounds) or _count_groups(post) > 1 else 0)
+    if status != DONE:
+        return status
+    if not join_leaves(tree, words_for(degree)):
         return FULL
     state[NEXT] = state[GROUP] = 0
     if len(post.bounds):
         state[NEXT], state[GROUP] = post.bounds[state[ROW]], post.bases[state[ROW]]
     number_groups(tree, state[GROUP])
     return DONE
+
+
+@inline
+def _count_groups(post: Post) -> int:
+    return post.bases[post.state[ROW] + 1] - post.bases[post.state[ROW]]
+
+
+@inline
+def _is_in_clique(tree: Tree, words: int) -> bool:
+    """Whether `face` lies in a k-clique of the tree's node."""
+    bits = 0
+    for word in range(words):
+        bits |= common_neighbours(tree, words, tree.face[: tree.k - 2], word)
+    return bits != 0
 
 
 @inline
@@ -120,16 +137,19 @@ def _name(post: Post, group: int, node: int) -> None:
 @helper
 def _send(tree: Tree, post: Post, node: int, row: I32) -> int:
     state = post.state
-    while state[NEXT] < state[TRIE]:
-        if get(tree.cells, state[NEXT] + CHILD) == LEAF:
+    while state[NEXT] < tree.end[0]:
+        at = state[NEXT]
+        if get(tree.cells, at + PIVOT) == SAMPLE and get(tree.cells, at + LINK):
             if state[RECORDS] == len(post.messages):
                 return MORE
-            group, message = get(tree.cells, state[NEXT] + LINK), post.messages[state[RECORDS]]
+            group = get(tree.cells, get(tree.cells, at + PARENT) + LINK)
+            message = post.messages[state[RECORDS]]
             if group == state[GROUP]:
                 _name(post, group, node)
                 state[GROUP] += 1
-            read_path(tree, state[NEXT])
-            sort_face(tree, -1)
+            for size in range(tree.k - 1):
+                add_to_face(tree, size, get(tree.cells, at + VERTEX))
+                at = get(tree.cells, at + PARENT)
             for i in range(tree.k - 1):
                 message[i] = row[tree.face[i]] if i else group
             _record(post, row[tree.face[0]], node)
@@ -139,7 +159,7 @@ def _send(tree: Tree, post: Post, node: int, row: I32) -> int:
 
 @helper
 def _receive(tree: Tree, post: Post, node: int, row: I32) -> int:
-    state = post.state
+    state, words = post.state, words_for(len(row))
     while state[NEXT] < post.bounds[state[ROW] + 1]:
         place = state[NEXT] - state[FIRST_MESSAGE]
         if _is_full(tree, post) or not 0 <= place < len(post.messages):
@@ -153,13 +173,16 @@ def _receive(tree: Tree, post: Post, node: int, row: I32) -> int:
                 middle = low + high >> 1
                 low, high = (middle + 1, high) if row[middle] < wanted else (low, middle)
             tree.face[i] = low
-        home = home_of(tree, state[TRIE])
-        if get(tree.cells, home + CHILD) == LEAF:
+        state[NEXT] += 1
+        if _count_groups(post) == 1 and _is_in_clique(tree, words):
+            _record(post, group, post.bases[state[ROW]])
+            continue
+        home = home_of(tree, words, 0, tree.k - 2)
+        if get(tree.cells, home + PIVOT) == LEAF:
             _record(post, group, get(tree.cells, home + LINK))
         else:
-            put(tree.cells, home + CHILD, LEAF)
+            put(tree.cells, home + PIVOT, LEAF)
             put(tree.cells, home + LINK, group)
             for i in range(tree.k - 1):
                 _name(post, group, row[tree.face[i - 1]] if i else node)
-        state[NEXT] += 1
     return DONE
