@@ -166,6 +166,48 @@ def test_a_late_row_may_bring_the_first_weight():
     assert edges_in(rows) >= {("a", "b", 0.5), ("0", "2", 1)}
 
 
+@pytest.mark.parametrize("spell", [int, "é{}".format, lambda node: -node, lambda node: (node, 0)])
+@pytest.mark.parametrize(
+    "attributes",
+    [
+        lambda n: {},
+        lambda n: {"Weight": n % 5 / 2, "colour": "red"},
+        lambda n: {"weight": n} if n % 7 else {},
+        lambda n: {"score": 2, "weight": None if n % 3 else 5},
+    ],
+)
+def test_batches_of_objects_give_what_their_text_does(monkeypatch, tmp_path, spell, attributes):
+    monkeypatch.setattr(table, "_BATCH_ROWS", 4)
+    rows = [(spell(n), spell(n + 1 + n % 2), attributes(n)) for n in range(30)]
+    lines = [(str(u), str(v), _weight_among(data)) for u, v, data in rows]
+    frame = pd.DataFrame(lines, columns=["source", "target", "weight"])
+    frame.to_csv(path := tmp_path / "edges.csv", index=False)
+    expected = streamgc.to_networkx(path, weight="weight" if rows[1][2] else "none")
+    for graph in rows, nx.Graph(rows):
+        assert nx.utils.graphs_equal(streamgc.to_networkx(graph), expected)
+
+
+def _weight_among(data):
+    given = (data.get(name) for name in ("Weight", "weight", "score"))
+    return next((weight for weight in given if weight is not None), 1)
+
+
+@pytest.mark.parametrize(
+    ("edge", "message"),
+    [
+        (("a", "", 1), "an id is empty"),
+        (("a", "\udc80", 1), "it is not UTF-8"),
+        (("a", "b" * 2**17, 1), "an id is longer"),
+        (("a", "b", -1), 'the weight "-1" is negative'),
+        (("a", "b", 10**400), "the weight"),
+    ],
+    ids=range(5),
+)
+def test_a_fault_in_a_later_batch_names_its_edge(edge, message):
+    with pytest.raises(StreamgcError, match=f"edge 5001: {message}"):
+        streamgc.info([*((f"n{n}", f"n{n + 2}", 1) for n in range(5000)), edge])
+
+
 def test_anndata_s_matrices_wherever_they_lie(tmp_path):
     path = sparse.csr_matrix(np.diag([2.0, 3, 4], 1))
     edges = {("a", "b", 2), ("b", "c", 3), ("c", "d", 4)}

@@ -2,7 +2,7 @@
 
 import itertools
 import operator
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,16 +11,19 @@ import numpy as np
 from streamgc._read.graphs import tables
 from streamgc._read.graphs.arrays import matrices
 from streamgc._read.graphs.arrays.edgearray import add_array
-from streamgc._read.graphs.edgewriter import EdgeWriter
+from streamgc._read.graphs.edgewriter import EdgeWriter, numbered_places
 from streamgc._read.meaning.edges import settle
 from streamgc._read.meaning.meaning import Meaning
 from streamgc._read.meaning.sample import sample_of
 from streamgc._read.table.arrays import GridTable
+from streamgc._read.table.columns import PLAIN_NUMBERS
 from streamgc._read.table.objects import is_table, table_of
-from streamgc._read.table.table import SAMPLE_ROWS
-from streamgc._read.table.values import as_text, is_instance, objects
+from streamgc._read.table.table import SAMPLE_ROWS, batch_rows
+from streamgc._read.table.values import as_text, in_lists, is_instance, objects
 
 _NOT_OF_EDGES = ("shape", "columns", "schema", "dtype", "__array__", "nodes", "edges", "vertices")
+# Enough to outweigh the work for each batch, and few enough to stay in the processor's cache.
+_EDGES_AT_ONCE = 2**12
 
 
 def read(graph: Any, writer: EdgeWriter) -> None:
@@ -145,14 +148,45 @@ def _weight_in(writer: EdgeWriter, attributes: Mapping[Any, Any]) -> Any:
     return next((value for value in values if value is not None), None)
 
 
-def _add_edges(writer: EdgeWriter, edges: Iterable[tuple[Any, Any, Any]], both_ways: bool) -> None:
-    """An edge's third item is its weight, its attributes or None."""
-    has_weight = False
-    for number, (source, target, value) in enumerate(edges, 1):
-        if isinstance(value, Mapping):
-            value = _weight_in(writer, value)
-        has_weight |= value is not None
-        writer.edge(source, target, value, f"edge {number}", both_ways)
+def _weights_in(writer: EdgeWriter, values: Sequence[Any]) -> Sequence[Any]:
+    """The values, with its weight or None in place of each dict of attributes."""
+    kinds = set(map(type, values))
+    if kinds == {dict}:
+        names = writer.hints.weight_names()
+        keys = [key for key in set().union(*values) if str(key).lower() in names]
+        if len(keys) < 2:
+            return [edge.get(keys[0]) for edge in values] if keys else [None] * len(values)
+    if not any(issubclass(kind, Mapping) for kind in kinds):
+        return values
+    return [_weight_in(writer, edge) if isinstance(edge, Mapping) else edge for edge in values]
+
+
+def _in_columns(edges: Iterable[tuple[Any, Any, Any]]) -> Iterator[list[Sequence[Any]]]:
+    """Batches of three columns. The first ids tell how many edges fit."""
+    rest = iter(edges)
+    first = list(itertools.islice(rest, SAMPLE_ROWS))
+    longest = max((len(str(end)) for edge in first for end in edge[:2]), default=0)
+    step = min(_EDGES_AT_ONCE, batch_rows(2 * (8 + longest)))
+    # Tuples that were kept would make the garbage collector walk the whole graph, time and again.
+    for cells in in_lists(itertools.chain.from_iterable(itertools.chain(first, rest)), 3 * step):
+        yield [cells[column::3] for column in range(3)]
+
+
+def _add_edges(writer: EdgeWriter, batches: Iterable[Sequence[Any]], both_ways: bool) -> None:
+    """A batch has sources, targets, and for each edge its weight, its attributes or None."""
+    has_weight, done = False, 0
+    for sources, targets, given in batches:
+        values = _weights_in(writer, given)
+        kinds = set(map(type, values))
+        has_weight |= (is_weighted := kinds != {type(None)})
+        place = numbered_places("edge", range(done + 1, (done := done + len(values)) + 1))
+        if not is_weighted or (kinds <= PLAIN_NUMBERS and not writer.missing):
+            weights = objects(values) if is_weighted else None
+            writer.columns(objects(sources), objects(targets), weights, place, both_ways)
+        else:
+            # A weight that is absent counts as 1, and one that is missing gives no edge.
+            for at, edge in enumerate(zip(sources, targets, values, strict=True)):
+                writer.edge(*edge, place(at), both_ways)
     writer.require_named_weight(has_weight)
 
 
@@ -181,10 +215,14 @@ def _read_networkx(graph: Any, writer: EdgeWriter) -> None:
             node = probe.node
         return str(node)
 
+    def ids_of(nodes: Sequence[Any]) -> Sequence[Any]:
+        return nodes if set(map(type, nodes)) <= plain else list(map(id_of, nodes))
+
     writer.start("a networkx graph", two_sided=False)
-    for number, node in enumerate(graph, 1):
-        writer.node(str(node), f"node {number}")
-    edges = ((id_of(u), id_of(v), attributes) for u, v, attributes in graph.edges(data=True))
+    for number, (node, neighbours) in enumerate(graph.adjacency(), 1):
+        if not neighbours:
+            writer.node(str(node), f"node {number}")
+    edges = ((ids_of(u), ids_of(v), data) for u, v, data in _in_columns(graph.edges(data=True)))
     _add_edges(writer, edges, not graph.is_directed())
     writer.traits.expected_nodes = len(graph)
     writer.traits.ids_are = "text" if any(issubclass(kind, str) for kind in kinds) else None
@@ -215,31 +253,32 @@ def _read_igraph(graph: Any, writer: EdgeWriter) -> None:
         if any(isinstance(name, str) for name in graph.vs[attribute]):
             writer.traits.names_are = "text"
     writer.numbered_nodes(range(graph.vcount()))
-    _add_edges(
-        writer, ((*edge.tuple, edge.attributes()) for edge in graph.es), not graph.is_directed()
-    )
+    edges = ((*edge.tuple, edge.attributes()) for edge in graph.es)
+    _add_edges(writer, _in_columns(edges), not graph.is_directed())
 
 
 def _read_edges(edges: Iterable[Any], writer: EdgeWriter) -> None:
     def triple(number: int, edge: Any) -> tuple[Any, Any, Any]:
-        if hasattr(type(edge), "shape") and not _is_plain_row(edge):
-            raise _unknown(edge, "an edge")
-        is_sequence = isinstance(edge, Iterable) and not isinstance(edge, str | bytes | Mapping)
-        items = list(itertools.islice(edge, 4)) if is_sequence else []
-        if not 2 <= len(items) <= 3:
+        if type(edge) not in (tuple, list):
+            if hasattr(type(edge), "shape") and not _is_plain_row(edge):
+                raise _unknown(edge, "an edge")
+            is_sequence = isinstance(edge, Iterable) and not isinstance(edge, str | bytes | Mapping)
+            edge = list(itertools.islice(edge, 4)) if is_sequence else []
+        if not 2 <= len(edge) <= 3:
             raise writer.fault(
                 f"edge {number}", "it is not two ids and perhaps a weight", "Mend it"
             )
-        if isinstance(items[0], str) or isinstance(items[1], str):
+        if isinstance(edge[0], str) or isinstance(edge[1], str):
             writer.traits.ids_are = "text"
-        return items[0], items[1], items[2] if len(items) == 3 else None
+        return edge[0], edge[1], edge[2] if len(edge) == 3 else None
 
-    rows = itertools.starmap(triple, enumerate(edges, 1))
+    rows = map(triple, itertools.count(1), edges)
     first = list(itertools.islice(rows, SAMPLE_ROWS))
     meaning = _meaning_of_rows(writer, first)
     writer.start_table("an iterable of edges", meaning)
     pick = operator.itemgetter(meaning.source, meaning.target, meaning.weight)
-    _add_edges(writer, (pick((*row, None)) for row in itertools.chain(first, rows)), False)
+    batches = _in_columns(itertools.chain(first, rows))
+    _add_edges(writer, (pick([*batch, [None] * len(batch[0])]) for batch in batches), False)
 
 
 def _meaning_of_rows(writer: EdgeWriter, rows: list[tuple[Any, Any, Any]]) -> Meaning:

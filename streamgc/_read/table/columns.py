@@ -1,5 +1,6 @@
 """Work on whole columns of any type: their numbers, their markers, and their ids by dataset."""
 
+import contextlib
 import math
 import re
 from collections.abc import Collection, Sequence
@@ -18,6 +19,8 @@ from streamgc._store.weights import as_written, number_as_written
 
 # An integer of up to 64 bits, as it is written when it becomes an id.
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,19}")
+# The types that become a float64 as they stand.
+PLAIN_NUMBERS = frozenset([int, float, np.float64])
 
 
 def number_of(value: Any) -> float:
@@ -37,6 +40,9 @@ def numbers_of(cells: Column) -> F64:
         return values
     if cells.dtype.kind in "biuf":
         return as_written(cells)
+    if cells.dtype.kind == "O" and set(map(type, cells)) <= PLAIN_NUMBERS:
+        with contextlib.suppress(OverflowError):
+            return cells.astype(np.float64)
     return np.fromiter(map(number_of, cells.tolist()), np.float64, len(cells))
 
 

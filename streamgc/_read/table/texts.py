@@ -18,9 +18,9 @@ class Texts(NamedTuple):
     data: U8
 
     @classmethod
-    def of(cls, texts: Sequence[str]) -> "Texts":
+    def of(cls, texts: Sequence[str], errors: str = ERRORS) -> "Texts":
         joined = "".join(texts)
-        data = bytearray(joined, "utf-8", ERRORS)
+        data = bytearray(joined, "utf-8", errors)
         sized = texts if len(data) == len(joined) else [one.encode(errors=ERRORS) for one in texts]
         return cls(
             np.fromiter(map(len, sized), np.int64, len(texts)), np.frombuffer(data, np.uint8)

@@ -155,9 +155,13 @@ def as_ids(ids: Column) -> I64 | TextColumn:
         if ids.lengths[longest := int(ids.lengths.argmax())] > LONGEST_ID:
             raise BadIdError(*_TOO_LONG, longest)
         return ids
-    if ids.dtype.kind == "O" and set(map(type, ids)) == {int}:
+    kinds = set(map(type, cells := ids.tolist())) if ids.dtype.kind in "OU" else None
+    if kinds == {int}:
         with contextlib.suppress(OverflowError):
             ids = ids.astype(np.int64)
+    if kinds == {str}:
+        with contextlib.suppress(UnicodeEncodeError):
+            return as_ids(TextColumn.of(Texts.of(cells, errors="strict")))
     if (
         ids.dtype.kind == "f"
         and ((abs(ids) < _exact_below(ids.dtype)) & (ids == ids.round())).all()
