@@ -10,7 +10,7 @@ import pytest
 from scipy import sparse
 
 import streamgc
-from streamgc._methods.multilevel import turns
+from streamgc._methods.communities import coarsest
 from tests.conftest import tiny_buffers, write
 from tests.reference import exact_edges
 
@@ -38,7 +38,7 @@ def sets_of(clusters):
 def test_modularity_equals_that_of_networkx(kind, seed, tmp_path, monkeypatch):
     graph, resolution = random_graph(kind, seed), [1, 1, 0.5, 2][seed]
     if seed > 1:
-        monkeypatch.setattr(turns, "_MOST_BYTES", 1000)
+        monkeypatch.setattr(coarsest, "_MOST_BYTES", 1000)
     found = streamgc.communities(graph, resolution=resolution, supernodes=tmp_path / "super")
     expected = nx.community.modularity(graph, sets_of(found), resolution=resolution)
     assert found.modularity == pytest.approx(expected, abs=1e-12)
@@ -53,7 +53,7 @@ def test_modularity_equals_that_of_networkx(kind, seed, tmp_path, monkeypatch):
 @pytest.mark.parametrize("ceiling", [0, 2000])
 def test_directions_change_the_communities(ceiling, monkeypatch):
     """Every pair of a block is linked, so only the directions tell its two halves apart."""
-    monkeypatch.setattr(turns, "_MOST_BYTES", 0 if ceiling else turns._MOST_BYTES)
+    monkeypatch.setattr(coarsest, "_MOST_BYTES", 0 if ceiling else coarsest._MOST_BYTES)
     rng, graph = random.Random(0), nx.DiGraph()
     for a in range(40):
         for b in range(a):

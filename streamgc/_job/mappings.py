@@ -6,6 +6,7 @@ page costs as much as filling it dozens of times, so a few small mappings are ke
 
 import collections
 import contextlib
+import math
 import mmap
 import sys
 import weakref
@@ -32,6 +33,7 @@ class Mappings:
 
     def __init__(self) -> None:
         self._kept: list[mmap.mmap] = []
+        self._sizes: list[int] = []
         # Those whose views have just died, in any thread.
         self._returned: collections.deque[mmap.mmap] = collections.deque(maxlen=_MOST_KEPT)
         self._is_open = True
@@ -51,11 +53,10 @@ class Mappings:
     def keep_at_most(self, size: int) -> None:
         """Give the oldest unused mappings back to the system, until they take no more than this."""
         while self._returned:
-            self._kept.append(self._returned.popleft())
-        del self._kept[:-_MOST_KEPT]
-        excess = sum(map(len, self._kept)) - size
-        while excess > 0 and self._kept:
-            excess -= len(self._kept.pop(0))
+            self._kept.append(mapping := self._returned.popleft())
+            self._sizes.append(len(mapping))
+        while self._kept and (len(self._kept) > _MOST_KEPT or sum(self._sizes) > size):
+            del self._kept[0], self._sizes[0]
 
     def close(self) -> None:
         """Keep no mapping from now on."""
@@ -67,14 +68,16 @@ class Mappings:
             self._returned.append(mapping)
 
     def _take(self, size: int) -> mmap.mmap | None:
-        sizes = list(map(len, self._kept))
-        if size in sizes:
-            return self._kept.pop(sizes.index(size))
-        for place, other in enumerate(sizes):
-            if size / _LEEWAY <= other <= size * _LEEWAY:
-                (mapping := self._kept.pop(place)).resize(size)
-                return mapping
-        return None
+        """The kept mapping that is nearest in size, if it is near enough."""
+        if size in self._sizes:
+            place = self._sizes.index(size)
+        else:
+            ratios = [max(size / other, other / size) for other in self._sizes]
+            if (ratio := min(ratios, default=math.inf)) > _LEEWAY:
+                return None
+            self._kept[place := ratios.index(ratio)].resize(size)
+        del self._sizes[place]
+        return self._kept.pop(place)
 
 
 def _fresh(size: int, sparse: bool) -> mmap.mmap:

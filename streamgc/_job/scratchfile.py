@@ -22,6 +22,8 @@ from streamgc._system.files import bytes_of
 
 # A growing file may take this share of the budget. A larger one would soon push all else out.
 _LARGEST_SHARE = 0.5
+# A file that is expected to be this many times as large goes to disk from the start.
+_HOPELESS = 3
 # A pinned file may waste this share of the budget on room to grow.
 _WASTED_SHARE = 1 / 16
 
@@ -167,7 +169,7 @@ class ScratchFile:
         if size <= capacity and budget.cache(self, self._cost(max(size, self._size))):
             return True
         most = budget.grant(_LARGEST_SHARE, least=0)
-        if capacity < size <= most:
+        if capacity < size <= most and self._expected <= _HOPELESS * most:
             capacity = in_pages(min(max(size, 2 * capacity, self._expected), most))
             if budget.cache(self, self._cost(self._size) + self._cost(size, capacity)):
                 memory = budget.mappings.zeros(capacity)

@@ -1,9 +1,8 @@
 """The graph of the clusters, without a sort.
 
-Each row moves whole to its cluster's stretch of one long list, with labels in place of neighbours.
-Repeats there add up through a hash table, within windows of a fixed length. So the rows are in no
-order, and one that spans several windows may name a neighbour in each. `relabel` gives a graph
-without these two flaws, in about three times the time.
+Its rows are the sums of stretches.py, and so are in no order and may repeat a neighbour. `relabel`
+gives a graph without these two flaws, in about three times the time. Rows that fit in memory are
+laid out directly. Others are dealt to piles, which gives the same list.
 """
 
 import functools
@@ -16,25 +15,25 @@ from streamgc._job.job import Job
 from streamgc._job.outlet import MOST_EMITTED, Outlet
 from streamgc._job.spread import shard_size, spread
 from streamgc._job.steps import remembered, step
-from streamgc._kernels.declare import F32, F64, I32, I64, U8, inline, kernel
-from streamgc._kernels.hashtable import hash_integer, is_either, probe
+from streamgc._kernels.declare import F32, I32, I64, U8, kernel
 from streamgc._kernels.machine import (
     AHEAD,
     WORD,
-    bit_length,
     float_bits,
     move_bytes,
     prefetch,
     store_half,
     store_word,
 )
+from streamgc._passes import stretches
 from streamgc._passes.arguments import buffer, neighbours, row_items
 from streamgc._passes.fold import WrittenRows, new_rows
 from streamgc._passes.gather import NeighbourValues, neighbour_value
 from streamgc._passes.maps import deal_rows
 from streamgc._passes.scan import Block, degrees, row_within
+from streamgc._passes.stretches import PLACE_BYTES, Adder, Members, list_members
+from streamgc._passes.wholerows import row_bytes, whole_rows
 from streamgc._store.graph import Rows
-from streamgc._store.layout import SMALLEST_WEIGHT
 from streamgc._tables.items import NONE, Items, as_bytes
 from streamgc._tables.joins import reduce_by, update
 from streamgc._tables.piles import (
@@ -51,29 +50,17 @@ from streamgc._tables.table import copy
 from streamgc._tables.views import map_items
 
 # A piece of a row has its labels, and then any weights. It does not reach across a multiple of this
-# length, and so lies within one pile.
+# length, which divides a window, and so lies within one pile.
 _LONGEST_PIECE = 2**10
-# The entries of a window, a multiple of that. It bounds the hash table, and decides the result.
-_WINDOW = 2**15
-# A sparse hash table ends most searches at once; a small one stays in the processor's cache.
-_SLOTS_PER_ENTRY, _MOST_SLOTS_PER_WINDOW = 8, 4
-# Each cluster's stretch ends in a place that no row fills. A loop is NONE.
-_END = -2
-# A lane has a label, a weight and perhaps the stop of a row for each place of a pile.
-_PLACE_BYTES, _MOST_PLACES = 12, 2**21
+# Piles are long, so that they are few. Rows in memory are laid out in parts that stay in the cache.
+_MOST_PLACES, _PLACES_FROM_MEMORY = 2**21, 2**17
+# Beside the rows, a node then takes its label, its item of `Members`, and at most one count.
+_NODE_BYTES = 20
 
 
 class _PileShard(NamedTuple):
     stop: int
     piles: list[Pile]
-
-
-class _Sums(NamedTuple):
-    """A hash table; and the slots that are in use, in the order in which they were taken."""
-
-    labels: I32
-    weights: F64
-    taken: I32
 
 
 @step
@@ -84,6 +71,43 @@ def contract_rows(
 
     Weights are multiplied by `scale`.
     """
+    need = row_bytes(rows) + _NODE_BYTES * rows.nodes
+    if need <= job.budget.grant(0.7) and not job.workers:
+        with whole_rows(job, rows) as whole, labels.resident() as array:
+            written = _from_memory(job, title, whole, array[:-1], count, scale)
+    else:
+        written = _through_piles(job, title, rows, labels, count, scale)
+    written.close()
+    return written
+
+
+def _from_memory(
+    job: Job, title: str, whole: Block, labels: I32, count: int, scale: float
+) -> WrittenRows:
+    array, length = job.budget.array, len(whole.indices) + count
+    members = Members(array(len(labels), np.int32), array(len(labels), np.int64))
+    list_members(whole.indptr, labels, array(count + 1, np.int32), members)
+    size = _pile_size(job, _PLACES_FROM_MEMORY)
+    starts = range(0, length, size)
+    adders = [Adder(job, min(size, length)) for _ in starts[: job.threads]]
+    written = new_rows(job, True, count, len(whole.indices))
+
+    def work(lane: int, start: int) -> tuple[I32, I32, F32]:
+        adders[lane].lay_out(whole, labels, members, places := range(length)[start : start + size])
+        advance(len(places))
+        return adders[lane].add_up(len(whole.weights) > 0, scale)
+
+    def commit(_: int, rows: tuple[I32, I32, F32]) -> None:
+        written.add(rows[0].astype(np.int64), *rows[1:])
+
+    with job.phase(title, length, " edges") as advance:
+        job.share_out(starts, work, commit)
+    return written
+
+
+def _through_piles(
+    job: Job, title: str, rows: Rows, labels: Items, count: int, scale: float
+) -> WrittenRows:
     places, length = _places(job, rows, labels, count), rows.entries + count
     entry_bytes = 8 if rows.weights else 4
     # Saved with the piles, since a resumed job may have another budget.
@@ -114,9 +138,7 @@ def contract_rows(
     task = functools.partial(_add_up_shard, scale)
     writer = functools.partial(new_rows, job, True, count, rows.entries)
     with job.budget.hold(piles.memory):
-        written = spread(job, title, length, task, shards, writer)
-    written.close()
-    return written
+        return spread(job, title, length, task, shards, writer)
 
 
 @step
@@ -128,50 +150,25 @@ def _places(job: Job, rows: Rows, labels: Items, count: int) -> Items:
     return update(job, starts, _advance, labels, lengths, answer=np.int64)
 
 
-def _pile_size(job: Job) -> int:
-    windows = job.budget.grant(
-        0.5 / job.threads, _PLACE_BYTES * _WINDOW, most=_MOST_PLACES // _WINDOW
-    )
-    return _WINDOW * windows
-
-
-class _PileAdder:
-    """One lane's memory, in which it lays out a pile of up to `size` places and adds it up."""
-
-    def __init__(self, job: Job, size: int) -> None:
-        array, slots = job.budget.array, _MOST_SLOTS_PER_WINDOW * _WINDOW
-        self._buffer = read_buffer(job)
-        self._labels, self._stops = array(size, np.int32), array(size, np.int32, sparse=True)
-        self._weights = array(size, np.float32)
-        self._sums = _Sums(
-            array(slots, np.int32), array(slots, np.float64), array(_WINDOW + 1, np.int32)
-        )
-        self._sums.labels[:] = NONE
-
-    def add_up(self, pile: Pile, scale: float) -> tuple[I32, I32, F32]:
-        """The stops of the rows that end in the pile, and its entries."""
-        labels = self._labels[: pile.stop - pile.start]
-        labels[:] = _END
-        for pieces in pile.pieces(self._buffer):
-            _lay_out(
-                pieces, pile.start, pile.entry_bytes, as_bytes(labels), as_bytes(self._weights)
-            )
-        is_weighted = pile.entry_bytes > 4
-        rows, count = _add_up(
-            labels, self._weights, is_weighted, scale, _WINDOW, self._sums, self._stops
-        )
-        return self._stops[:rows], labels[:count], self._weights[:count]
+def _pile_size(job: Job, most: int = 0) -> int:
+    windows = (most or _MOST_PLACES) // stretches.WINDOW
+    unit = PLACE_BYTES * stretches.WINDOW
+    return stretches.WINDOW * job.budget.grant(0.5 / job.threads, unit, most=windows)
 
 
 def _add_up_shard(scale: float, job: Job, shard: _PileShard, outlet: Outlet) -> None:
     size = min(_pile_size(job), max(pile.stop - pile.start for pile in shard.piles))
     piles = [part for pile in shard.piles for part in pile.cut(job, size)]
-    lanes = [_PileAdder(job, size) for _ in piles[: job.threads]]
+    lanes = [(Adder(job, size), read_buffer(job)) for _ in piles[: job.threads]]
 
     def work(lane: int, pile: Pile) -> tuple[I32, I32, F32]:
-        result = lanes[lane].add_up(pile, scale)
+        adder, room = lanes[lane]
+        adder.clear(pile.stop - pile.start)
+        into = as_bytes(adder.labels), as_bytes(adder.weights)
+        for pieces in pile.pieces(room):
+            _lay_out(pieces, pile.start, pile.entry_bytes, *into)
         outlet.advance(pile.stop - pile.start)
-        return result
+        return adder.add_up(pile.entry_bytes > 4, scale)
 
     def commit(_: int, result: tuple[I32, I32, F32]) -> None:
         stops, indices, weights = result
@@ -228,41 +225,3 @@ def _lay_out(pieces: U8, start: int, entry_bytes: int, labels: U8, weights: U8) 
         if entry_bytes > 4:
             move_bytes(pieces, at + WORD + 4 * length, weights, 4 * (place - start), 4 * length)
         at += WORD + length * entry_bytes
-
-
-@inline
-def _is_free_or_holds(slots: I32, slot: int, label: int) -> bool:
-    return is_either(slots[np.uint64(slot)], label, NONE)
-
-
-@kernel
-def _add_up(
-    labels: I32, weights: F32, is_weighted: bool, scale: float, window: int, sums: _Sums, stops: I32
-) -> tuple[int, int]:
-    """Move the merged entries to the front. Returns how many rows ended, and how many entries."""
-    rows = kept = start = 0
-    while start < len(labels):
-        stop, end = start, min(len(labels), start - start % window + window)
-        while stop < end and labels[np.uint64(stop)] != _END:
-            stop += 1
-        size, count = min(_SLOTS_PER_ENTRY << bit_length(stop - start), len(sums.labels)), 0
-        for i in range(start, stop):
-            label = labels[np.uint64(i)]
-            slot = probe(_is_free_or_holds, sums.labels, label, hash_integer(label), size)
-            found = sums.labels[np.uint64(slot)]
-            # A loop ends at a free slot, and leaves it free.
-            weight = weights[np.uint64(i)] if is_weighted else 1.0
-            sums.labels[np.uint64(slot)], sums.taken[np.uint64(count)] = label, slot
-            sums.weights[np.uint64(slot)] += weight * (label != NONE)
-            count += found != label
-        for i in range(count):
-            slot = sums.taken[np.uint64(i)]
-            labels[np.uint64(kept + i)] = sums.labels[np.uint64(slot)]
-            weights[np.uint64(kept + i)] = max(
-                sums.weights[np.uint64(slot)] * scale, SMALLEST_WEIGHT
-            )
-            sums.labels[np.uint64(slot)], sums.weights[np.uint64(slot)] = NONE, 0.0
-        kept, start = kept + count, stop
-        if stop < end:
-            stops[rows], rows, start = kept, rows + 1, stop + 1
-    return rows, kept

@@ -41,12 +41,12 @@ def _visit(
     indices: I32,
     weights: F32,
 ) -> Iterator[tuple[I64, I32, F32]]:
-    count = _keep_inner(block, labels, neighbour_labels, stops, indices, weights)
+    count = keep_inner(block, labels, neighbour_labels, stops, indices, weights)
     yield stops[: block.rows * row_closes(block, 0)], indices[:count], weights[:count]
 
 
 @kernel
-def _keep_inner(
+def keep_inner(
     block: Block,
     labels: I32,
     neighbour_labels: NeighbourValues,
@@ -54,6 +54,7 @@ def _keep_inner(
     indices: I32,
     weights: F32,
 ) -> int:
+    """Copy the entries whose ends have one label, and count them."""
     count = 0
     for row in range(len(labels)):
         start, stop = row_within(block, row)

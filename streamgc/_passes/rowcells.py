@@ -39,10 +39,6 @@ def weight_in(rows: RowCells, entry: int) -> float:
     return as_float(get(rows.weights, entry)) if len(rows.weights) else 1.0
 
 
-def row_bytes(rows: Rows) -> int:
-    return sum(column.nbytes for column in rows if column)
-
-
 @step
 def copy_rows(job: Job, rows: Rows, scale: float = 1.0) -> list[Table]:
     """Copy each column of the rows to a table. Weights are multiplied by `scale`."""

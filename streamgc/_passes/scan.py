@@ -16,11 +16,12 @@ from streamgc._job.lanes import Result, each
 from streamgc._job.progress import Advance
 from streamgc._kernels.declare import F32, I32, I64, U8, inline, kernel
 from streamgc._store.graph import Rows
+from streamgc._store.rowtables import RowTable
 from streamgc._tables.items import Items
 from streamgc._tables.views import differences
 
 # Larger blocks fall out of the processor's cache and gain nothing.
-_MOST_ENTRIES = 2**18
+MOST_ENTRIES = 2**18
 # A block's room for entries over its room for rows is the mean degree, within these bounds.
 _FEWEST_PER_ROW, _MOST_PER_ROW = 2, 8
 
@@ -99,7 +100,7 @@ def block_shape(
     """The blocks that fit this fraction of the budget, with what the caller adds for each lane."""
     degree = min(max(rows.entries // max(1, rows.nodes), _FEWEST_PER_ROW), _MOST_PER_ROW)
     unit = 8 + entry_bytes + (16 + row_bytes) / degree
-    entries = job.budget.grant(fraction / job.threads, unit, most=_MOST_ENTRIES)
+    entries = job.budget.grant(fraction / job.threads, unit, most=MOST_ENTRIES)
     return BlockShape(
         max(1, min(entries // degree, rows.nodes)), max(1, min(entries, rows.entries))
     )
@@ -139,7 +140,7 @@ class BlockReader:
         """The neighbours in each of the span's blocks, without reading more than those."""
         if self._only:
             return (block.indices for block in self.blocks(span, with_weights=False))
-        return (self._checked(self._read(*piece)) for piece in span.pieces(self._shape))
+        return (checked(self._rows, self._read(*piece)) for piece in span.pieces(self._shape))
 
     def blocks(self, span: Span, *, with_weights: bool = True) -> Iterator[Block]:
         indptr, origin, marks = self._indptr[: span.end - span.first + 1], 0, None
@@ -161,18 +162,20 @@ class BlockReader:
             if marks is not None and not marks.all():
                 kept = _keep_rows(marks.view(np.uint8), indptr, indices, weights)
                 indices, weights = indices[:kept], weights[:kept]
-            yield Block(span.first, indptr, self._checked(indices), weights)
+            yield Block(span.first, indptr, checked(self._rows, indices), weights)
 
     def _read(self, start: int, stop: int) -> I32:
         self._job.check()
         self._rows.indices.read(start, indices := self._indices[: stop - start])
         return indices
 
-    def _checked(self, indices: I32) -> I32:
-        # Kernels index with these unchecked, and another program may have written the store.
-        if indices.view(np.uint32).max(initial=0) >= self._rows.nodes:
-            raise self._rows.indices.damaged("it names a node that does not exist")
-        return indices
+
+def checked(rows: Rows, indices: I32) -> I32:
+    """Kernels index with these unchecked, and another program may have written the store."""
+    is_ours = isinstance(rows.indices, RowTable) and not rows.indices.source
+    if not is_ours and indices.view(np.uint32).max(initial=0) >= max(1, rows.nodes):
+        raise rows.indices.damaged("it names a node that does not exist")
+    return indices
 
 
 @kernel

@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike
 from streamgc._job.job import Job
 from streamgc._job.progress import Advance
 from streamgc._job.steps import step
-from streamgc._kernels.declare import I32, U8, kernel
+from streamgc._kernels.declare import I32, U8, F64Matrix, kernel
 from streamgc._kernels.machine import AHEAD, prefetch
 from streamgc._tables.exchange import Exchange, Ticket, Visit, pick, set_missing
 from streamgc._tables.items import NONE, Array, Items, new_items
@@ -70,7 +70,8 @@ def reduce_by(
     if function is np.add:
         base = np.dtype(np.float64 if base.kind == "f" else np.int64)
     table = Table(job, count, (base, shape), initial)
-    update(job, table, functools.partial(_combine, function), keys, values)
+    is_sum = function is np.add and values.dtype.base == np.float64
+    update(job, table, _add if is_sum else functools.partial(_combine, function), keys, values)
     return table
 
 
@@ -114,8 +115,13 @@ def first_largest(job: Job, keys: Items, values: Items, count: int) -> Items:
 @step
 def renumber(job: Job, labels: Items, count: int) -> tuple[Table, int]:
     """Labels below `count` as 0, 1, 2... by first appearance; and how many there are."""
-    numbers, used = number_marked(job, first_occurrences(job, labels, count))
     firsts = Table(job, count, fill=NONE)
+    if firsts.nbytes <= job.budget.grant(0.5):
+        # A resident table meets the labels in their order, so they can be counted on the way.
+        with firsts.resident(writes=True):
+            visit = functools.partial(_number, counter := np.zeros(1, np.int32))
+            return update(job, firsts, visit, labels, answer=np.int32), counter.item()
+    numbers, used = number_marked(job, first_occurrences(job, labels, count))
     return update(job, firsts, _keep_first, labels, numbers, answer=np.int32), used
 
 
@@ -127,6 +133,18 @@ def _combine(function: np.ufunc, items: Array, keys: I32, values: Array) -> None
     """`ufunc.at` is quick only for one column at a time, of the same type as the table."""
     for into, column in zip(np.atleast_2d(items.T), np.atleast_2d(values.T), strict=True):
         function.at(into, keys, column.astype(items.dtype, copy=False))
+
+
+def _add(sums: Array, keys: I32, values: Array) -> None:
+    _add_rows(sums.reshape(len(sums), -1), keys, values.reshape(len(keys), -1))
+
+
+@kernel
+def _add_rows(sums: F64Matrix, keys: I32, values: F64Matrix) -> None:
+    for i in range(len(keys)):
+        prefetch(sums, sums.shape[1] * keys[min(i + AHEAD, len(keys) - 1)])
+        for column in range(sums.shape[1]):
+            sums[keys[i], column] += values[i, column]
 
 
 @kernel
@@ -143,6 +161,17 @@ def _mark_first(seen: U8, keys: I32, marks: U8) -> None:
     for i in range(len(keys)):
         prefetch(seen, keys[min(i + AHEAD, len(keys) - 1)])
         marks[i], seen[keys[i]] = 1 - seen[keys[i]], 1
+
+
+@kernel
+def _number(counter: I32, numbers: I32, keys: I32, answers: I32) -> None:
+    count = counter[0]
+    for i in range(len(keys)):
+        prefetch(numbers, keys[min(i + AHEAD, len(keys) - 1)])
+        is_new = (numbers[keys[i]] == NONE) & (keys[i] != NONE)
+        answers[i] = numbers[keys[i]] = count if is_new else numbers[keys[i]]
+        count += is_new
+    counter[0] = count
 
 
 @kernel

@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 from streamgc._job.job import Job
 from streamgc._job.steps import step
 from streamgc._kernels.declare import I32, I64, U8, I32Matrix, I64Matrix, kernel
-from streamgc._kernels.machine import move_bytes
+from streamgc._kernels.machine import AHEAD, WORD, move_bytes, prefetch
 from streamgc._tables.items import Array, Items, as_bytes, run_length
 from streamgc._tables.joins import take
 from streamgc._tables.scans import offsets_of
@@ -60,20 +60,36 @@ def take_lists(job: Job, lists: Lists, keys: Items) -> Lists:
     """The list of each key, in turn.
 
     It takes two joins: one for where the lists lie, and one for the chunks that they overlap.
+    Items that are resident need no chunks.
     """
-    items = lists.items
-    spans = take(job, _spans(lists), keys)
+    items, spans = lists.items, take(job, _spans(lists), keys)
+    offsets = offsets_of(job, map_items(lambda run: run[:, 1] - run[:, 0], spans))
+    taken = Table(job, 0, items.dtype, expected=offsets.item(keys.length))
+    if items.nbytes <= job.budget.grant(0.5):
+        with items.resident() as array:
+            for run in spans.runs():
+                _append_spans(taken, array, run.astype(np.int64))
+        return Lists(offsets, taken)
     per_chunk = max(1, _CHUNK_BYTES // items.dtype.itemsize, items.length // _MOST_CHUNKS + 1)
     bits = (per_chunk - 1).bit_length()
     step = run_length(job, items.dtype.itemsize << bits)
     numbers = Table.of(job, (run for run, _ in _overlapped(spans, bits, step)))
-    chunks, taken, done = take(job, _chunks(items, bits), numbers), Table(job, 0, items.dtype), 0
+    chunks, done = take(job, _chunks(items, bits), numbers), 0
     for _, cuts in _overlapped(spans, bits, step):
         run = chunks.slice(done, done := done + len(cuts))
         into = np.empty(run.size, items.dtype)
         count = _trim(as_bytes(run), cuts, into.itemsize, as_bytes(into))
         taken.append(into[:count])
-    return Lists(offsets_of(job, map_items(lambda run: run[:, 1] - run[:, 0], spans)), taken)
+    return Lists(offsets, taken)
+
+
+def _append_spans(table: Table, items: Array, spans: I64Matrix) -> None:
+    into = np.empty(run_length(table.job) * WORD // items.itemsize + 1, items.dtype)
+    while len(spans):
+        table.job.check()
+        used, count = _copy_spans(as_bytes(items), spans, items.itemsize, as_bytes(into))
+        table.append(into[:count])
+        spans = spans[used:]
 
 
 def repeat(job: Job, values: Items, offsets: Items) -> Table:
@@ -136,6 +152,20 @@ def _list_chunks(spans: I64Matrix, bits: int, numbers: I32, cuts: I32Matrix) -> 
             numbers[count] = start >> bits
             cuts[count, 0], cuts[count, 1] = start - first, end - first
             start, count = end, count + 1
+    return len(spans), count
+
+
+@kernel
+def _copy_spans(items: U8, spans: I64Matrix, item_bytes: int, into: U8) -> tuple[int, int]:
+    """Returns the spans used up and the items copied. An unfinished span is shortened."""
+    count, room = 0, len(into) // item_bytes
+    for used in range(len(spans)):
+        prefetch(items, item_bytes * spans[min(used + AHEAD, len(spans) - 1), 0])
+        start, length = spans[used, 0], min(spans[used, 1] - spans[used, 0], room - count)
+        move_bytes(items, start * item_bytes, into, count * item_bytes, length * item_bytes)
+        spans[used, 0], count = start + length, count + length
+        if start + length < spans[used, 1]:
+            return used, count
     return len(spans), count
 
 

@@ -97,6 +97,8 @@ class Piles(Reducer):
     def __init__(self, job: Job, places: range, stretch: int, entry_bytes: int) -> None:
         self.job, self.start, self.stretch = job, places.start, stretch
         self.entry_bytes = entry_bytes
+        # Piles that cannot all stay in memory would only push other tables out of it.
+        self.may_fit = len(places) * entry_bytes <= job.budget.grant(0.5)
         self.piles = [
             Pile(start, min(start + stretch, places.stop), entry_bytes, [])
             for start in places[::stretch]
@@ -157,8 +159,11 @@ class Dealer:
 
     def _file(self, number: int) -> Table:
         if number not in self._files:
-            self._files[number] = Table(self._piles.job, 0, np.uint8)
-            self._piles.piles[number].files.append(self._files[number])
+            piles = self._piles
+            self._files[number] = file = Table(piles.job, 0, np.uint8)
+            piles.piles[number].files.append(file)
+            if not piles.may_fit:
+                file.file.on_disk()
         return self._files[number]
 
 

@@ -19,7 +19,7 @@ from streamgc._kernels.machine import AHEAD, prefetch, wide
 from streamgc._kernels.unionfind import root_in
 from streamgc._tables.dealing import Ranges
 from streamgc._tables.exchange import pick
-from streamgc._tables.items import Items, run_length
+from streamgc._tables.items import Items
 from streamgc._tables.joins import take
 from streamgc._tables.scans import number_marked
 from streamgc._tables.table import Table
@@ -28,6 +28,25 @@ from streamgc._tables.views import arange, map_items
 PAIR = np.dtype((np.int32, 2))
 # Passed pairs are cut up by slice, so they are read in long batches.
 _BATCH = 2**18
+
+
+class Forest:
+    """Plain union-find, for nodes that all fit in memory."""
+
+    def __init__(self, job: Job, count: int) -> None:
+        self._job, self._parents = job, job.budget.array(count, np.int32)
+        _number_from(self._parents, 0)
+
+    def unite(self, pairs: I32Matrix) -> None:
+        _unite(self._parents, 0, pairs)
+
+    def components(self) -> tuple[Table, int]:
+        """As `connect` gives them. This ends the forest."""
+        parents, count = self._parents, 0
+        for at in range(0, len(parents), _BATCH):
+            count = _number_roots(parents[: at + _BATCH], at, count)
+        del self._parents
+        return Table.of(self._job, [parents]), count
 
 
 @step
@@ -59,8 +78,7 @@ def _link(job: Job, title: str, pairs: Items, count: int) -> tuple[Table, int]:
             nodes, waiting = slices.keys_of(number), passed.pop()
             first, parents = nodes.start, room[: len(nodes)]
             source = pairs if number == slices.count - 1 else waiting
-            for at in range(0, len(parents), step := run_length(job)):
-                arange(job, count).read(first + at, parents[at : at + step])
+            _number_from(parents, first)
             for start in range(0, source.length, length):
                 job.check()
                 source.read(start, run := batch[: source.length - start])
@@ -88,6 +106,12 @@ def _parent_of(forest: tuple[I32, int], node: int) -> int:
 def _set_parent(forest: tuple[I32, int], node: int, parent: int) -> None:
     parents, first = forest
     parents[node - first] = parent
+
+
+@kernel
+def _number_from(parents: I32, first: int) -> None:
+    for place in range(len(parents)):
+        parents[place] = first + place
 
 
 @kernel
@@ -120,3 +144,14 @@ def _flatten(parents: I32, first: int, start: int) -> None:
         prefetch(parents, parents[min(node + AHEAD, len(parents) - 1)] - first)
         if parents[node] >= first:
             parents[node] = parents[parents[node] - first]
+
+
+@kernel
+def _number_roots(parents: I32, start: int, count: int) -> int:
+    """Number each node from `start` on by its set. Its parent is lower, and has its number."""
+    for node in range(start, len(parents)):
+        prefetch(parents, parents[min(node + AHEAD, len(parents) - 1)])
+        is_root = parents[node] == node
+        parents[node] = count if is_root else parents[np.uint64(parents[node])]
+        count += is_root
+    return count

@@ -1,13 +1,13 @@
 import networkx as nx
 import pytest
 
-from streamgc._methods.multilevel import turns
+from streamgc._methods.communities import coarsest
 
 
 @pytest.fixture
 def waves(monkeypatch):
     """Move the nodes of a small graph in waves, as those of a large one move."""
-    monkeypatch.setattr(turns, "_MOST_BYTES", 0)
+    monkeypatch.setattr(coarsest, "_MOST_BYTES", 0)
     monkeypatch.setattr("streamgc._methods.communities.leiden._FORMING_SHARE", 0.05)
 
 

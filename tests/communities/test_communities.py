@@ -12,10 +12,13 @@ from hypothesis import strategies as st
 import streamgc
 from streamgc import StreamgcError
 from streamgc._cli.main import run
+from streamgc._methods.communities import coarsest, leiden
 from streamgc._methods.engine import Table
-from streamgc._methods.multilevel import moves, turns
+from streamgc._methods.multilevel import potts
+from streamgc._methods.multilevel.fused import FusedWaves
 from streamgc._methods.multilevel.level import finest_level
 from streamgc._methods.multilevel.potts import Potts
+from streamgc._methods.multilevel.proposals import MoveLimits
 from tests.communities.conftest import as_sets, assert_valid
 from tests.conftest import real_data, tiny_buffers, write
 from tests.reference import (
@@ -133,8 +136,11 @@ def test_the_value_by_which_tries_are_compared(job, ingest, by_volume):
     if by_volume:
         now, alone = (nx.community.modularity(graph, own) for own in (groups, zip(ids)))
         price, expected = 1 / (2 * level.weight), (now - alone) * weight
-    value = Potts(price, by_volume).value(job, level, Table.of(job, [labels]))
+    objective, start = Potts(price, by_volume), Table.of(job, [labels])
+    value = leiden._value(job, level, start, objective)
     assert value == pytest.approx(expected * level.scale, rel=1e-5)
+    found, gain = coarsest.solve_small(job, level, start, objective, MoveLimits(len(ids)), True)
+    assert leiden._value(job, level, found, objective) == pytest.approx(value + gain, rel=1e-5)
 
 
 def test_weights_decide(ingest):
@@ -165,10 +171,12 @@ def test_tied_nodes_do_not_swap_for_ever(ingest, monkeypatch, graph, weight):
 
         return call
 
-    monkeypatch.setattr("streamgc._methods.communities.leiden._MOST_PASSES", 10**6)
-    monkeypatch.setattr("streamgc._methods.communities.leiden._TOLERANCE", -1.0)
-    monkeypatch.setattr(moves, "_run_wave", counted(moves._run_wave))
-    monkeypatch.setattr(turns, "_take_turns", counted(turns._take_turns))
+    for module in leiden, coarsest:
+        monkeypatch.setattr(module, "_MOST_PASSES", 10**6)
+    monkeypatch.setattr(leiden, "_TOLERANCE", -1.0)
+    monkeypatch.setattr(coarsest, "_TOLERANCE", 0.0)
+    monkeypatch.setattr(FusedWaves, "move", counted(FusedWaves.move))
+    monkeypatch.setattr(potts, "_take_turns", counted(potts._take_turns))
     edges = [(a, b, weight) for a, b in graph.edges]
     found = streamgc.communities(ingest(edges))
     assert_valid(found, graph_of(edges))

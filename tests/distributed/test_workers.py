@@ -44,7 +44,7 @@ def _small_shards(tmp_path, monkeypatch):
     monkeypatch.setattr(spread, "FEWEST_ITEMS", 3000)
     monkeypatch.setattr("streamgc._read.table.cutting.BLOCK_BYTES", 4096)
     monkeypatch.setattr("streamgc._tables.spill._RECORDS_PER_SEARCH", 1)
-    monkeypatch.setattr("streamgc._methods.multilevel.turns._MOST_BYTES", 30_000)
+    monkeypatch.setattr("streamgc._methods.communities.coarsest._MOST_BYTES", 30_000)
     lower_limits(monkeypatch, 300, 2000)
     edges = clumpy_edges(1, nodes=700, weighted=True)
     write(tmp_path / "plain.tsv", [edge[:2] for edge in edges])

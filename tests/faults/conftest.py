@@ -13,7 +13,7 @@ import pytest
 
 from streamgc._cli.main import run
 from streamgc._job import journal
-from streamgc._methods.multilevel import turns
+from streamgc._methods.communities import coarsest
 from streamgc._store import publish
 from streamgc._system.code_digest import content_digest
 from tests.conftest import tiny_buffers, write
@@ -43,7 +43,7 @@ def workplace(inputs, tmp_path, monkeypatch):
     for name in ("SECONDS_BETWEEN_WRITES", "WORK_PER_STOP"):
         monkeypatch.setattr(journal, name, 0)
     # The nodes of the finer levels move in waves.
-    monkeypatch.setattr(turns, "_MOST_BYTES", 15_000)
+    monkeypatch.setattr(coarsest, "_MOST_BYTES", 15_000)
     lower_limits(monkeypatch, 200, 1000)
     os.mkdir("out")
     # Or only the first runs would count the files that this reads.

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from streamgc._methods import engine
 from streamgc._methods.engine.graphs import contract_rows, inner_rows
-from streamgc._passes import contract
+from streamgc._passes import contract, stretches
 from streamgc._tables import piles
 from tests.conftest import started_job, tiny_buffers
 from tests.reference import clumpy_edges, read_store
@@ -44,7 +44,7 @@ def contracted(store, labels, ceiling, threads):
 @given(seed=st.integers(0, 999), most=st.sampled_from([1, 3, 60, 5000]))
 def test_contraction_adds_up_the_edges_between_clusters(ingest, monkeypatch, weighted, seed, most):
     # So that rows span several windows, and piles are dealt again.
-    monkeypatch.setattr(contract, "_WINDOW", contract._LONGEST_PIECE)
+    monkeypatch.setattr(stretches, "WINDOW", contract._LONGEST_PIECE)
     lone = [(node, node, 1)[: 2 + weighted] for node in range(900, 1000)]
     store = ingest(clumpy_edges(seed, 900, weighted) + lone)
     drawn = np.random.default_rng(seed).integers(most, size=store.nodes)
@@ -62,8 +62,9 @@ def test_piles_take_no_more_memory_than_is_held_for_them(ingest, monkeypatch):
     """However many shards a pass of this length would have."""
     monkeypatch.setattr("streamgc._job.spread.SHARD_ITEMS", 100)
     monkeypatch.setattr("streamgc._passes.maps._ENTRIES_PER_LOADED_NODE", 0)
-    monkeypatch.setattr(contract, "_WINDOW", contract._LONGEST_PIECE)
+    monkeypatch.setattr(stretches, "WINDOW", contract._LONGEST_PIECE)
     monkeypatch.setattr(contract, "_MOST_PLACES", contract._LONGEST_PIECE)
+    monkeypatch.setattr(contract, "_NODE_BYTES", 2**30)
     store, deal, seen = ingest(clumpy_edges(0, 9000)), contract.deal_rows, []
 
     def watched(*arguments, **options):

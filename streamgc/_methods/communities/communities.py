@@ -41,7 +41,8 @@ from streamgc._methods.engine.inputs import (
     Graph,
     paths_in,
 )
-from streamgc._methods.engine.tables import column, first_largest, largest, part
+from streamgc._methods.engine.resident import cached_rows
+from streamgc._methods.engine.tables import column, copy, first_largest, largest, part
 from streamgc._methods.multilevel.level import Level, finest_level
 from streamgc._system.errors import counted, require
 from streamgc._system.files import require_one_pipe
@@ -205,7 +206,7 @@ def _check_against_graph(
 
 def _level_of(job: Job, graph: Undirected, settings: CommunitySettings) -> Level:
     """The finest level. Loops and directions change only what chance puts into a community."""
-    level = finest_level(graph.rows, graph.weight)
+    level = finest_level(cached_rows(job, graph.rows), graph.weight)
     if settings.objective != "modularity":
         return level
 
@@ -214,7 +215,7 @@ def _level_of(job: Job, graph: Undirected, settings: CommunitySettings) -> Level
 
     return level._replace(
         weight=graph.volume / 2 * level.scale if graph.loops else level.weight,
-        volumes=scaled(graph.node_volumes(job)),
+        volumes=copy(scaled(graph.node_volumes(job))),
         skews=graph.skews and scaled(graph.skews),
     )
 

@@ -6,8 +6,9 @@ paper's in these ways:
 
 - While communities are still forming, they are as small as pieces, and are contracted whole.
 - The refinement takes a node's best piece, not one at random.
-- The first level with few nodes is solved several times, and the best result counts.
 - Nodes move again on the way back down, which gains about as much as a second round.
+- A second round starts from a coarse level, where it costs little, unless the finest needs one too.
+- A small level, with all above it, is left to coarsest.py.
 - Rounds end before they converge, so the paper's guarantees do not hold. The caller splits any
   community that came apart.
 
@@ -17,6 +18,7 @@ Traag, Waltman and van Eck, "From Louvain to Leiden: guaranteeing well-connected
 import itertools
 from typing import NamedTuple
 
+from streamgc._methods.communities.coarsest import is_small, solve_small
 from streamgc._methods.engine import (
     Items,
     Job,
@@ -29,27 +31,32 @@ from streamgc._methods.engine import (
     take,
     total,
 )
-from streamgc._methods.engine.figures import degrees
+from streamgc._methods.engine.figures import INSIDE, degrees
 from streamgc._methods.engine.graphs import inner_rows
-from streamgc._methods.multilevel.level import Level, contract
+from streamgc._methods.engine.tables import column
+from streamgc._methods.multilevel.level import Level, cluster_sums, contract
 from streamgc._methods.multilevel.moves import move_nodes
 from streamgc._methods.multilevel.objective import CommunityObjective
 from streamgc._methods.multilevel.proposals import MoveLimits
-from streamgc._methods.multilevel.turns import is_small, move_in_turns
 
-# A pass, a level or a round that adds less than this fraction to the objective is the last.
+# A pass or a level that adds less than this fraction to the objective is the last.
 _TOLERANCE = 2e-3
 # These bound the time on graphs where small gains never cease.
-_MOST_PASSES, _REFINING_PASSES, _MOST_REFINING_STEPS, _MOST_ROUNDS = 32, 2, 16, 3
+_MOST_PASSES, _REFINING_PASSES, _MOST_REFINING_STEPS = 32, 2, 16
+# If the last moves of a round add this fraction, it ended far from the best, and another follows.
+_UNSETTLED_GAIN = 0.02
+# Otherwise, only a level with at most this share of the entries is worth another round.
+_CHEAP_SHARE = 1 / 3
 # Communities are forming while a level's first passes add this fraction to the objective.
 # Further passes would merge them node by node, which the next level does in far less time.
 _FORMING_GAIN, _FORMING_PASSES = 0.2, 3
 # A forming community may not exceed this share of the graph, so coarser levels still have a choice.
 _FORMING_SHARE = 1e-3
-# If their graph keeps more of the edges than this, they came about by luck, and would mislead.
-_FORMING_EDGES = 0.8
-# Among few nodes, one unlucky merger can cost more than 1%. Among many, luck evens out.
-_TRIES, _MOST_NODES_TRIED = 3, 2**13
+# Communities that gain less than this share of the level's weight came about by luck.
+_FORMING_WEIGHT = 0.18
+# With less than this share of the edges inside communities, pieces merge few others. They then
+# take a second step of refinement, which is far cheaper than another level.
+_FEW_INNER = 0.05
 # A level that keeps more than this fraction of the nodes, or of the edges, has hardly shrunk.
 _SHRINK = 0.9
 
@@ -76,52 +83,42 @@ class Aim(NamedTuple):
 @step
 def leiden(job: Job, level: Level, start: Items | None, aim: Aim) -> Items:
     """Labels below the number of nodes, as those of `start` are. Without it, nodes start alone."""
+    if is_small(level):
+        labels = start or arange(job, level.nodes)
+        return solve_small(job, level, labels, aim.objective, aim.limits, with_tries=not start)[0]
     if start:
-        aim = aim.after(aim.objective.value(job, level, start))
-    elif _is_tiny(level):
-        return _best_try(job, level, None, aim)
-    return _rounds(job, level, start, aim)
-
-
-def _is_tiny(level: Level) -> bool:
-    return is_small(level) and level.nodes <= _MOST_NODES_TRIED
-
-
-@step
-def _best_try(job: Job, level: Level, start: Items | None, aim: Aim) -> Items:
-    """The first try goes on from `start`, and in the others every node starts alone."""
-    tries = [
-        _rounds(job, level, labels, aim.salted(number << 28))
-        for number, labels in enumerate([start, *[None] * (_TRIES - 1)], 1)
-    ]
-    return max(tries, key=lambda labels: aim.objective.value(job, level, labels))
-
-
-@step
-def _rounds(job: Job, level: Level, start: Items | None, aim: Aim) -> Items:
-    """Repeat rounds for as long as another one promises a gain."""
-    labels, gain, last_gain = _round(job, level, start, aim, moves_first=True)
-    for number in range(1, _MOST_ROUNDS):
-        aim = aim.after(gain)
-        # From lone nodes, any round gains much. Its last moves show how far from the best it is.
-        if (gain if start or number > 1 else last_gain) <= _TOLERANCE * abs(aim.worth):
-            break
-        # The round before ended with moves on this level, so this one starts by refining.
-        salted = aim.salted(number << 24)
-        labels, gain, last_gain = _round(job, level, labels, salted, moves_first=False)
+        aim = aim.after(_value(job, level, start, aim.objective))
+    labels, gain, last_gain = _round(job, level, start, aim, is_first=True)
+    aim = aim.after(gain)
+    # From lone nodes, any round gains much. Its last moves show how far from the best it is.
+    if (gain if start else last_gain) > _UNSETTLED_GAIN * abs(aim.worth):
+        labels, _, _ = _round(job, level, labels, aim.salted(1 << 24), is_first=False)
     return labels
+
+
+def _value(job: Job, level: Level, labels: Items, objective: CommunityObjective) -> float:
+    """What these labels gain over leaving every node alone."""
+
+    def cost(clusters: Items) -> float:
+        return total(map_items(objective.cost, objective.totals(job, level, clusters, level.nodes)))
+
+    inside = total(column(cluster_sums(job, level, labels, level.nodes), INSIDE))
+    return inside / 2 - cost(labels) + cost(arange(job, level.nodes))
 
 
 @step
 def _round(
-    job: Job, level: Level, start: Items | None, aim: Aim, moves_first: bool
+    job: Job, level: Level, start: Items | None, aim: Aim, is_first: bool
 ) -> tuple[Items, float, float]:
-    """Returns the labels, the round's gain, and the gain of its last moves."""
+    """Returns the labels, the round's gain, and the gain of its last moves.
+
+    A later round follows moves on its level, and so starts by refining.
+    """
     cycle = _Cycle(job, level, start or arange(job, level.nodes), aim)
     if not start:
         cycle.form()
-    cycle.ascend(moves_first, with_tries=not start and not _is_tiny(level))
-    last_gain = cycle.descend()
+    cycle.ascend(moves_first=is_first, with_tries=not start)
+    last_gain = cycle.descend(repeats=is_first)
     return cycle.labels, cycle.gained, last_gain
 
 
@@ -146,20 +143,20 @@ class _Cycle:
         """From lone nodes, contract communities whole for as long as they are forming."""
         job = self._job
         while not is_small(level := self.level):
-            labels, gain = _first_moves(job, level, self._next_aim())
+            aim, alone = self._next_aim(), arange(job, level.nodes)
+            aim = aim._replace(objective=aim.objective.while_forming(job, level, _FORMING_SHARE))
+            labels, gain = improve(job, "Moving nodes", level, alone, aim, _FORMING_PASSES)
             self.labels, count = renumber(job, labels, level.nodes)
             self.gained += gain
-            if gain <= _FORMING_GAIN * self.gained or count > _SHRINK * level.nodes:
+            is_forming = gain > max(_FORMING_GAIN * self.gained, _FORMING_WEIGHT * level.weight)
+            if not is_forming or count > _SHRINK * level.nodes:
                 return
-            coarse = self._aim.contract(job, level, self.labels, count)
-            if coarse.rows.entries > _FORMING_EDGES * level.rows.entries:
-                return
-            self._go_up(self.labels, coarse)
+            self._go_up(self.labels, self._aim.contract(job, level, self.labels, count))
 
     def ascend(self, moves_first: bool, with_tries: bool) -> None:
-        """Move, refine and contract, until nothing merges or the level is tiny enough for tries."""
+        """Move, refine and contract, until nothing merges or the level is small."""
         job, finer, is_last = self._job, self._finer, False
-        while not (with_tries and _is_tiny(self.level)):
+        while not is_small(self.level):
             if moves_first or finer:
                 self._move("Moving nodes")
             level = self.level
@@ -177,19 +174,30 @@ class _Cycle:
             if count == level.nodes:
                 return
             self._go_up(pieces, self._aim.contract(job, level, pieces, count))
-        before = self._aim.objective.value(job, self.level, self.labels)
-        self.labels = _best_try(job, self.level, self.labels, self._next_aim())
-        self.gained += self._aim.objective.value(job, self.level, self.labels) - before
+        objective, limits, _ = self._next_aim()
+        self.labels, gain = solve_small(job, self.level, self.labels, objective, limits, with_tries)
+        self.gained += gain
 
-    def descend(self) -> float:
-        """Hand the labels down, and move nodes again. Returns the gain on the finest level."""
-        gain = 0.0
-        while self._finer:
-            self.level, pieces, before = self._finer.pop()
-            self.labels = take(self._job, self.labels, pieces)
-            gain_above = self.gained - before
-            if not self._finer or (gain_above > 0 and not self._is_slight(gain_above)):
-                gain = self._move("Moving nodes again")
+    def descend(self, repeats: bool) -> float:
+        """Hand the labels down, and move nodes again. Returns the gain on the finest level.
+
+        If it `repeats`, the finest of the cheap levels gets another round.
+        """
+        job, finer, gain = self._job, self._finer, 0.0
+        cheap = _CHEAP_SHARE * finer[0].level.rows.entries if finer else 0
+        while finer:
+            self.level, pieces, before = finer.pop()
+            self.labels = take(job, self.labels, pieces)
+            if finer and self._is_slight(self.gained - before):
+                continue
+            gain = self._move("Moving nodes again", is_optional=True)
+            is_last_cheap = (
+                finer and self.level.rows.entries <= cheap < finer[-1].level.rows.entries
+            )
+            if repeats and is_last_cheap and not self._is_slight(gain):
+                aim = self._next_aim().salted(1 << 20)
+                self.labels, more, _ = _round(job, self.level, self.labels, aim, is_first=False)
+                self.gained += more
         return gain
 
     def _go_up(self, pieces: Items, coarse: Level) -> None:
@@ -198,8 +206,11 @@ class _Cycle:
         self.level = coarse
         self.labels = put(self._job, Table(self._job, coarse.nodes), pieces, self.labels)
 
-    def _move(self, title: str) -> float:
-        self.labels, gain = improve(self._job, title, self.level, self.labels, self._next_aim())
+    def _move(self, title: str, is_optional: bool = False) -> float:
+        aim = self._next_aim()
+        self.labels, gain = improve(
+            self._job, title, self.level, self.labels, aim, is_optional=is_optional
+        )
         self.gained += gain
         return gain
 
@@ -207,9 +218,7 @@ class _Cycle:
         return self._aim.after(self.gained).salted(next(self._salts))
 
     def _is_slight(self, gain: float) -> bool:
-        """Whether a gain is too small for more work. On a small level none is: work is cheap."""
-        least = _TOLERANCE * abs(self._aim.worth + self.gained)
-        return gain <= least and not is_small(self.level)
+        return gain <= _TOLERANCE * abs(self._aim.worth + self.gained)
 
 
 def _hardly_shrinks(job: Job, finer: Level, level: Level, count: int) -> bool:
@@ -222,15 +231,6 @@ def _hardly_shrinks(job: Job, finer: Level, level: Level, count: int) -> bool:
 
 
 @step
-def _first_moves(job: Job, level: Level, aim: Aim) -> tuple[Table, float]:
-    """As `improve`, for a few passes from lone nodes."""
-    forming = aim._replace(objective=aim.objective.while_forming(job, level, _FORMING_SHARE))
-    return _move_in_waves(
-        job, "Moving nodes", level, arange(job, level.nodes), forming, _FORMING_PASSES
-    )
-
-
-@step
 def _refine(job: Job, level: Level, labels: Items, aim: Aim, steps: int) -> tuple[Items, int]:
     """Each node's piece, and how many there are. Only lone nodes move, so pieces are connected.
 
@@ -239,6 +239,8 @@ def _refine(job: Job, level: Level, labels: Items, aim: Aim, steps: int) -> tupl
     inner = level._replace(rows=inner_rows(job, "Listing inner edges", level.rows, labels))
     aim = Aim(aim.objective.while_refining(), aim.limits._replace(strays_only=True), aim.worth)
     pieces = arange(job, level.nodes)
+    if inner.rows.entries < _FEW_INNER * level.rows.entries:
+        steps = max(steps, 2)
     for number in range(steps):
         salted = aim.salted(number * _REFINING_PASSES)
         joined, _ = improve(job, "Refining", inner, arange(job, inner.nodes), salted)
@@ -250,19 +252,17 @@ def _refine(job: Job, level: Level, labels: Items, aim: Aim, steps: int) -> tupl
     return pieces, count
 
 
-@step
-def improve(job: Job, title: str, level: Level, labels: Items, aim: Aim) -> tuple[Table, float]:
-    """Move single nodes. Returns the new labels, and about how much was gained."""
-    passes = _REFINING_PASSES if aim.limits.strays_only else _MOST_PASSES
-    if is_small(level):
-        return move_in_turns(job, level, labels, aim.objective, aim.limits, passes)
-    return _move_in_waves(job, title, level, labels, aim, passes)
-
-
-def _move_in_waves(
-    job: Job, title: str, level: Level, labels: Items, aim: Aim, passes: int
+def improve(
+    job: Job,
+    title: str,
+    level: Level,
+    labels: Items,
+    aim: Aim,
+    passes: int = 0,
+    is_optional: bool = False,
 ) -> tuple[Table, float]:
+    """Move single nodes. Returns the new labels, and about how much was gained."""
     objective, limits, worth = aim
-    return move_nodes(
-        job, title, level, labels, level.nodes, objective, limits, passes, _TOLERANCE, abs(worth)
-    )
+    passes = passes or (_REFINING_PASSES if limits.strays_only else _MOST_PASSES)
+    effort = passes, _TOLERANCE, abs(worth), is_optional
+    return move_nodes(job, title, level, labels, level.nodes, objective, limits, *effort)

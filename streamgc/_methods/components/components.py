@@ -125,10 +125,9 @@ def _components(
     rows, directed = store.rows, store.manifest.directed
     is_heavy = heavy_entries(job, rows, least)
     bare = rows._replace(weights=None)
-    [pairs] = engine.map_edges(
-        job, "Listing edges", _heavy_edges, bare, is_heavy, directed, dtypes=[engine.PAIR]
+    labels, count, _ = engine.connect_edges(
+        job, "Connecting", _heavy_edges, bare, is_heavy, directed
     )
-    labels, count = engine.connect(job, "Connecting", pairs, rows.nodes)
     ranks, kept = ranks_by_size(job, engine.count_by(job, labels, count), min_size)
     labels = engine.take(job, ranks, labels)
     inside = engine.reduce_by(job, np.add, labels, strengths(job, rows, least), kept)

@@ -8,6 +8,7 @@ result. docs/architecture.md has an example. The modules beside this one serve r
 from streamgc._job.job import Job
 from streamgc._job.steps import step
 from streamgc._passes.arguments import buffer, neighbours, row_items
+from streamgc._passes.connect import connect_edges
 from streamgc._passes.gather import NeighbourValues, neighbour_value
 from streamgc._passes.maps import map_edges, map_rows, reduce_rows
 from streamgc._passes.scan import Block, row_closes, row_opens, row_within, weight_of

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from streamgc._kernels.declare import F32, F64, I32, F64Matrix, I32Matrix, inline
-from streamgc._kernels.machine import AHEAD, as_float, mix, prefetch, wide
+from streamgc._kernels.machine import AHEAD, as_float, float_bits, mix, prefetch, wide
 from streamgc._methods.engine import NONE, Block, Items, Job, NeighbourValues, row_closes
 from streamgc._methods.multilevel.level import Level, node_sizes
 from streamgc._methods.multilevel.objective import (
@@ -36,6 +36,11 @@ from streamgc._methods.multilevel.proposals import (
 )
 from streamgc._methods.multilevel.slack import AWAKE
 
+# An option's rank has its place in the lowest bits, and then a hash. That leaves its value with as
+# many digits as a float32 has.
+_PLACE_MASK, _RANK_MASK = 2**15 - 1, 2**28 - 1
+# Multiplying by this odd number spreads a word over the high bits.
+ODD = 0x2545F4914F6CDD1D
 # Each copy of a template sees its objective's plug under this name.
 plug = cast(Plug, None)
 
@@ -60,7 +65,8 @@ class MoveBuffers(NamedTuple):
 
 
 def kernels_for(plug: Plug) -> MoveKernels:
-    return MoveKernels(plug, *(kernel_for(plug, each) for each in (_propose, _admit, _release)))
+    templates = _propose, _admit, _release, _refresh
+    return MoveKernels(plug, *(kernel_for(plug, each) for each in templates))
 
 
 def node_figures(
@@ -82,32 +88,36 @@ def choose(
     """
     staying = plug.staying(objective, mover, candidate_at(choices, HOME))
     staying = -np.inf if mover.label == NONE else staying
-    chosen, best, leader = HOME, staying, mover.label
+    tie_break = mix(limits.salt ^ mover.node)
+    top = _rank(staying, tie_break ^ mover.label, HOME)
     if plug.is_free:
-        chosen, best, leader = count, -np.inf if limits.strays_only else 0.0, NONE
+        top = _rank(-np.inf if limits.strays_only else 0.0, 0, count)
         choices.options[count].pull, choices.options[count].witness = 0.0, NONE
     for i in range(HOME + 1, count):
-        label, candidate = choices.options[i].label, candidate_at(choices, i)
-        value = plug.joining(objective, mover, candidate)
+        candidate = candidate_at(choices, i)
         fits = candidate.totals[plug.size_column] <= limits.max_size - mover.size
-        if _beats(limits.salt ^ mover.node, value, label, best, leader) and fits:
-            chosen, best, leader = i, value, label
+        value = plug.joining(objective, mover, candidate)
+        rank = _rank(value, tie_break ^ choices.options[np.uint64(i)].label, i)
+        top = max(top, rank if fits else top)
+    chosen = top & _PLACE_MASK
+    best = staying if chosen == HOME else -np.inf if limits.strays_only else 0.0
+    if HOME < chosen < count:
+        best = plug.joining(objective, mover, candidate_at(choices, chosen))
     return HOME if plug.is_free and not best > staying else chosen, best, staying
 
 
 @inline
-def _beats(salt: int, value: float, label: int, best: float, leader: int) -> bool:
-    """Whether a cluster of this value is better than the leader. A hash breaks ties."""
-    if value != best:
-        return value > best
-    tie_break = mix(salt)
-    return mix(tie_break ^ label) > mix(tie_break ^ leader)
+def _rank(value: float, tie_break: int, place: int) -> int:
+    """A word that orders options by value and then by a hash, so that choosing takes no branch."""
+    bits = wide(np.float64(value).view(np.int64))
+    ordered = bits ^ bits >> 63 & 2**63 - 1
+    return ordered & ~_RANK_MASK | tie_break * ODD >> 36 & _RANK_MASK - _PLACE_MASK | place
 
 
 @template
 def candidate_at(choices: Choices, place: int) -> Candidate:
     """An option with its totals decoded: the size is an int32, and the others are float32."""
-    option = choices.options[place]
+    option = choices.options[np.uint64(place)]
     first = float(option.first) if plug.size_column == 0 else as_float(option.first)
     second = float(option.second) if plug.size_column == 1 else as_float(option.second)
     third = float(option.third) if plug.size_column == 2 else as_float(option.third)
@@ -132,14 +142,16 @@ def _propose(
     label_count: int,
     limits: MoveLimits,
     choices: Choices,
+    awake_below: float,
     moves: MoveBuffers,
     slack: F32,
 ) -> int:
-    """List the best move of each row that has one. Returns how many there are."""
+    """List the best move of each row that is awake and has one. Returns how many there are."""
     listed, home = 0, choices.options[HOME]
     width = FIRST + plug.columns if plug.columns else snapshot.shape[1]
     for row in range(len(snapshot)):
-        if block.indptr[row] == block.indptr[row + 1]:
+        is_asleep = plug.is_free and not slack[row] < awake_below
+        if is_asleep or block.indptr[row] == block.indptr[row + 1]:
             continue
         node, label = block.first + row, snapshot[row, LABEL]
         home.first = snapshot[row, FIRST]
@@ -207,3 +219,20 @@ def _release(totals: TotalsType, sources: I32, sizes: I32, terms: F64Matrix) -> 
         prefetch(totals, totals.shape[1] * sources[min(i + AHEAD, len(sources) - 1)])
         if sources[i] != NONE:
             plug.book(totals[sources[i]], -1, sizes[i], terms[i])
+
+
+@template
+def _refresh(totals: TotalsType, snapshot: I32Matrix) -> None:
+    """Put each cluster's totals beside its label."""
+    width = plug.columns if plug.columns else totals.shape[1]
+    for row in range(len(snapshot)):
+        prefetch(totals, width * snapshot[min(row + AHEAD, len(snapshot) - 1), LABEL])
+        for column in range(width):
+            snapshot[row, FIRST + column] = encoded(totals, snapshot[row, LABEL], column)
+
+
+@template
+def encoded(totals: TotalsType, cluster: int, column: int) -> int:
+    """One of a cluster's totals, as a snapshot holds it."""
+    value = totals[cluster, column] if column < totals.shape[1] else 0
+    return wide(value) if column == plug.size_column else float_bits(value)

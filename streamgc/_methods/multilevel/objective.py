@@ -12,7 +12,7 @@ from types import FunctionType, ModuleType
 from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 from streamgc._kernels.declare import F64, Kernel, inline, kernel
-from streamgc._methods.engine import Items, Job, Table
+from streamgc._methods.engine import Array, Items, Job, Table
 from streamgc._methods.multilevel.level import Level
 
 
@@ -76,6 +76,7 @@ class MoveKernels(NamedTuple):
     propose: Kernel[..., int]
     admit: Kernel[..., None]
     release: Kernel[..., None]
+    refresh: Kernel[..., None]
 
 
 class Objective(Protocol):
@@ -104,8 +105,8 @@ class CommunityObjective(Objective, Protocol):
     def take_turns(self) -> Kernel[..., float]:
         """The kernel of turns.py, compiled for its plug."""
 
-    def value(self, job: Job, level: Level, labels: Items) -> float:
-        """What these labels gain over leaving every node alone."""
+    def cost(self, totals: Array) -> Array:
+        """What each of these clusters costs. The objective is the weight inside, less all costs."""
 
     def with_sizes(self) -> Self:
         """A variant whose totals include the size."""

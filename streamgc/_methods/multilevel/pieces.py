@@ -1,25 +1,18 @@
 """The connected pieces of each cluster."""
 
-import functools
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from streamgc._kernels.declare import I32, F64Matrix, I32Matrix, kernel
 from streamgc._methods.engine import (
-    PAIR,
-    Array,
     Block,
     Items,
     Job,
     NeighbourValues,
     Rows,
     Table,
-    buffer,
-    connect,
+    connect_edges,
     neighbour_value,
     neighbours,
-    reduce_rows,
-    row_closes,
     row_items,
     row_opens,
     row_within,
@@ -27,8 +20,6 @@ from streamgc._methods.engine import (
     weight_of,
 )
 from streamgc._methods.engine.figures import CUT, INSIDE, SUMS
-from streamgc._methods.engine.graphs import in_parts
-from streamgc._methods.engine.tables import Tables
 
 
 class Pieces(NamedTuple):
@@ -45,24 +36,11 @@ def pieces_of(job: Job, rows: Rows, labels: Items) -> tuple[Table, int]:
 
 @step
 def pieces_with_weights(job: Job, rows: Rows, labels: Items) -> Pieces:
-    outputs = buffer(PAIR, 1, per_entry=1), buffer(SUMS, per_row=1)
-    tables = functools.partial(Tables, job, [PAIR, SUMS])
-    pairs, sums = reduce_rows(
-        job,
-        "Listing inner edges",
-        _visit,
-        rows,
-        row_items(labels),
-        neighbours(labels),
-        *outputs,
-        reducer=tables,
-    ).tables
-    return Pieces(*connect(job, "Connecting", pairs, rows.nodes), sums)
-
-
-def _visit(block: Block, *arguments: Any) -> Iterator[tuple[Array, ...]]:
-    count, (pairs, sums) = _inner_edges(block, *arguments), arguments[-2:]
-    return in_parts([pairs[:count], sums[: block.rows * row_closes(block, 0)]])
+    arguments = row_items(labels), neighbours(labels)
+    pieces, count, [sums] = connect_edges(
+        job, "Connecting", _inner_edges, rows, *arguments, dtypes=[SUMS]
+    )
+    return Pieces(pieces, count, sums)
 
 
 @kernel

@@ -17,11 +17,10 @@ import numpy as np
 
 from streamgc._kernels.declare import F64, F64Matrix, Kernel, inline
 from streamgc._kernels.machine import as_float, float_bits
-from streamgc._methods.engine import Items, Job, Table, map_items, reduce_by, total
-from streamgc._methods.engine.figures import INSIDE
-from streamgc._methods.engine.tables import column, side_by_side
+from streamgc._methods.engine import Array, Items, Job, Table, map_items, reduce_by, total
+from streamgc._methods.engine.tables import side_by_side
 from streamgc._methods.multilevel.choice import kernels_for
-from streamgc._methods.multilevel.level import Level, cluster_sums, node_sizes
+from streamgc._methods.multilevel.level import Level, node_sizes
 from streamgc._methods.multilevel.objective import Candidate, MoveKernels, Mover, Plug
 from streamgc._methods.multilevel.turns import turns_kernel_for
 
@@ -69,14 +68,8 @@ class Potts(NamedTuple):
     def extent(self, level: Level, count: int, gained: float) -> float:
         return gained
 
-    def value(self, job: Job, level: Level, labels: Items) -> float:
-        def pairs(figures: Items) -> float:
-            sums = reduce_by(job, np.add, labels, figures, level.nodes)
-            return total(map_items(np.square, sums)) - total(map_items(np.square, figures))
-
-        inside = total(column(cluster_sums(job, level, labels, level.nodes), INSIDE))
-        of_masses, *of_skews = map(pairs, self.node_figures(job, level))
-        return float(inside - self.price * (of_masses - sum(of_skews))) / 2
+    def cost(self, totals: Array) -> Array:
+        return self.price / 2 * (totals[:, _MASS] ** 2 - (totals[:, _SKEW:] ** 2).sum(1))
 
     def with_sizes(self) -> Self:
         return self._replace(keeps_sizes=True)

@@ -10,15 +10,14 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamgc._kernels.declare import F64, inline
-from streamgc._kernels.hashtable import hash_integer, home_slot, is_either, probe
+from streamgc._kernels.declare import F64, I64, inline
+from streamgc._kernels.hashtable import hash_integer, home_slot, probe
 from streamgc._kernels.machine import AHEAD, bit_length, prefetch, wide
 from streamgc._methods.engine import (
     NONE,
     Block,
     NeighbourValues,
     buffer,
-    row_closes,
     row_opens,
     row_within,
     weight_of,
@@ -45,13 +44,14 @@ _OPTION = np.dtype(
         ("second", "i4"),
         ("third", "i4"),
         ("witness", "i4"),
-        ("slot", "i4"),
-    ]
+    ],
+    align=True,
 )
 _Options = Annotated[NDArray[np.void], _OPTION, 1]
-# A free slot is all zeros, so a slot's key is the label plus one, and its witness likewise.
-_SLOT = np.dtype([("pull", "f8"), ("key", "i4"), ("witness", "i4")])
-_Slots = Annotated[NDArray[np.void], _SLOT, 1]
+
+
+# The most that `new_choices` takes.
+CHOICES_BYTES = (_OPTION.itemsize + 4 * 8 + 2) << _OPTION_BITS
 
 
 class MoveLimits(NamedTuple):
@@ -75,8 +75,10 @@ class Choices(NamedTuple):
     """The clusters next to the node at hand, and a hash table that adds up their edges."""
 
     options: _Options
-    slots: _Slots
-    # What `weigh_row` last returned, for the next part of a hub's row.
+    # A slot holds its option's place plus the row's stamp. Each row has a stamp above all earlier
+    # values, so those count as free, and no slot is ever cleared.
+    slots: I64
+    # The stamp; and what `weigh_row` last returned, for the next part of a hub's row.
     carried: F64
     sketch: F64
 
@@ -85,13 +87,22 @@ def new_choices(nodes: int, new_array: Callable[..., Any] = buffer) -> Choices:
     """Room for the options of any row. `new_array` takes a type and a length."""
     others = 1 << min(_OPTION_BITS, nodes.bit_length())
     # Beside the other clusters lie the node's home, and a spare option to write to.
-    options, slots = new_array(_OPTION, others + 2), new_array(_SLOT, 4 * others)
-    return Choices(options, slots, new_array(np.float64, 2), new_array(np.float64, _SKETCH_SLOTS))
+    options, slots = new_array(_OPTION, others + 2), new_array(np.int64, 4 * others)
+    return Choices(options, slots, new_array(np.float64, 3), new_array(np.float64, _SKETCH_SLOTS))
 
 
 @inline
-def _is_free_or_holds(slots: _Slots, slot: int, key: int) -> bool:
-    return is_either(slots[np.uint64(slot)].key, key, 0)
+def _option_at(table: tuple[I64, _Options, int, int], slot: int) -> int:
+    """The place of a slot's option; or for a free slot, that of the spare one."""
+    slots, _, stamp, spare = table
+    place = slots[np.uint64(slot)] - stamp
+    return place if place >= 0 else spare
+
+
+@inline
+def _holds(table: tuple[I64, _Options, int, int], slot: int, label: int) -> bool:
+    """The spare option has the label already, so one test ends a search at a free slot too."""
+    return table[1][np.uint64(_option_at(table, slot))].label == label
 
 
 @inline
@@ -114,11 +125,11 @@ def weigh_row(
     # A short row uses only the front of the table, which stays in the cache.
     size = min(_SLOTS_PER_ENTRY << bit_length(degree), len(slots))
     if row_opens(block, row):
-        count, strength, home = 1, 0.0, options[HOME]
-        home.slot = home_slot(hash_integer(label + 1), size)
-        slots[home.slot].key = label + 1
+        count, strength, stamp, home = 1, 0.0, wide(carried[0]) + len(options), options[HOME]
+        home.label, home.pull, home.witness = label, 0.0, NONE
+        slots[home_slot(hash_integer(label), size)] = stamp
     else:
-        count, strength = int(carried[0]), carried[1]
+        stamp, count, strength = wide(carried[0]), wide(carried[1]), carried[2]
     start, stop = row_within(block, row)
     rank, places = block.first + row ^ limits.flipped, neighbour_values.places
     last = len(places) - 1
@@ -127,33 +138,30 @@ def weigh_row(
     for entry in range(start, stop):
         prefetch(snapshot, places[np.uint64(min(entry + AHEAD, last))] * width)
         at, weight = places[np.uint64(entry)] * width, weight_of(block, entry) * scale
-        key = snapshot[np.uint64(at + LABEL)] + 1
+        other, spare = snapshot[np.uint64(at + LABEL)], options[np.uint64(count)]
         strength += weight
-        place = probe(_is_free_or_holds, slots, key, hash_integer(key), size)
-        is_new = wide(slots[np.uint64(place)].key == 0)
-        if (key == NONE + 1) | (count + is_new == len(options)):
+        if other == NONE:
             continue
-        spare = options[np.uint64(count)]
-        spare.slot = place
+        spare.label, spare.pull, spare.witness = other, 0.0, NONE
         if width > FIRST:
             spare.first = snapshot[np.uint64(at + FIRST)]
         if width > SECOND:
             spare.second = snapshot[np.uint64(at + SECOND)]
         if width > THIRD:
             spare.third = snapshot[np.uint64(at + THIRD)]
-        count += is_new
-        slot, neighbour = slots[np.uint64(place)], block.indices[np.uint64(entry)]
-        slot.key = key
-        slot.pull += weight
-        is_in_wave = np.uint64(neighbour - limits.first) < np.uint64(limits.end - limits.first)
-        precedes = is_in_wave & (neighbour ^ limits.flipped < rank)
-        slot.witness = max(slot.witness, precedes * (neighbour - limits.first + 1))
-    for i in range(count * row_closes(block, row)):
-        option = options[np.uint64(i)]
-        slot = slots[np.uint64(option.slot)]
-        option.label, option.pull, option.witness = slot.key - 1, slot.pull, slot.witness - 1
-        slot.key, slot.pull, slot.witness = 0, 0.0, 0
-    carried[0], carried[1] = count, strength
+        table = slots, options, stamp, count
+        slot = probe(_holds, table, wide(other), hash_integer(other), size)
+        place = _option_at(table, slot)
+        if place == len(options) - 1:
+            continue
+        slots[np.uint64(slot)], count = stamp + place, count + (place == count)
+        option, neighbour = options[np.uint64(place)], block.indices[np.uint64(entry)]
+        option.pull += weight
+        if width > FIRST:
+            is_in_wave = np.uint64(neighbour - limits.first) < np.uint64(limits.end - limits.first)
+            precedes = is_in_wave & (neighbour ^ limits.flipped < rank)
+            option.witness = max(option.witness, neighbour - limits.first | precedes - 1)
+    carried[0], carried[1], carried[2] = stamp, count, strength
     return count, strength
 
 

@@ -22,7 +22,7 @@ from streamgc._methods.engine import (
     map_items,
     put,
     reduce_rows,
-    total,
+    weight_of,
 )
 from streamgc._methods.engine.tables import Tables, part, update
 from streamgc._methods.multilevel.level import Level
@@ -46,27 +46,32 @@ class Slack:
     waves: int
     restless: int = 0
 
+    @property
+    def awake_below(self) -> float:
+        return FROZEN if self.restless else 0.0
+
     def awake(self, nodes: range) -> Items:
-        limit = FROZEN if self.restless else 0
+        limit = self.awake_below
         return map_items(lambda run: run < limit, part(self.table, nodes))
 
     def freeze(self, job: Job, nodes: Items) -> None:
         put(job, self.table, nodes, map_items(lambda run: np.full(len(run), FROZEN), nodes))
 
-    def tell_neighbours(self, job: Job, level: Level, wave: range, movers: Items) -> None:
-        """Lower the slack around the movers, which count from the wave's start, or are NONE."""
-        count = total(map_items(lambda run: run != NONE, movers))
-        if count > _MOST_TOLD * len(wave):
+    def should_tell(self, movers: int, wave: range) -> bool:
+        """Whether to tell the neighbours of so many movers. If they are too many, all wake."""
+        if movers > _MOST_TOLD * len(wave):
             self.restless = self.waves + 1
-        elif count:
-            marks = put(job, Table(job, len(wave), np.bool_), movers, full(job, movers.length, 1))
-            tables = functools.partial(Tables, job, [np.int32, np.float32])
-            nodes, weights = reduce_rows(
-                job, "Waking", _entries, level.rows, reducer=tables, nodes=wave, only=marks
-            ).tables
-            lower = functools.partial(_lower, level.scale)
-            ones = full(job, nodes.length, 1, np.float32)
-            update(job, self.table, lower, nodes, weights if level.rows.weights else ones)
+        return 0 < movers <= _MOST_TOLD * len(wave)
+
+    def tell_neighbours(self, job: Job, level: Level, wave: range, has_moved: Items) -> None:
+        """Lower the slack around the nodes of a wave that have moved."""
+        tables = functools.partial(Tables, job, [np.int32, np.float32])
+        nodes, weights = reduce_rows(
+            job, "Waking", _entries, level.rows, reducer=tables, nodes=wave, only=has_moved
+        ).tables
+        lower = functools.partial(_lower, level.scale)
+        ones = full(job, nodes.length, 1, np.float32)
+        update(job, self.table, lower, nodes, weights if level.rows.weights else ones)
 
 
 def _entries(block: Block) -> list[tuple[Array, Array]]:
@@ -78,3 +83,12 @@ def _lower(scale: float, slack: F32, nodes: I32, weights: F32) -> None:
     for i in range(len(nodes)):
         prefetch(slack, nodes[min(i + AHEAD, len(nodes) - 1)])
         slack[nodes[i]] -= weights[i] * scale
+
+
+@kernel
+def lower_around(whole: Block, scale: float, first: int, movers: I32, slack: F32) -> None:
+    """As `tell_neighbours`, for rows in memory. The movers count from `first`, or are NONE."""
+    for mover in movers:
+        if mover != NONE:
+            for entry in range(whole.indptr[first + mover], whole.indptr[first + mover + 1]):
+                slack[np.uint64(whole.indices[np.uint64(entry)])] -= weight_of(whole, entry) * scale

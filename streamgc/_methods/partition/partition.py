@@ -29,6 +29,7 @@ from streamgc._methods.engine import (
 from streamgc._methods.engine.figures import CUT, ClusterSums, label_sums
 from streamgc._methods.engine.graphs import DerivedStores, Undirected, undirected_form
 from streamgc._methods.engine.inputs import Graph
+from streamgc._methods.engine.resident import cached_rows
 from streamgc._methods.engine.tables import column, first_occurrences, where
 from streamgc._methods.local.settings import WalkOptions
 from streamgc._methods.multilevel.cut import EdgeCut
@@ -197,7 +198,7 @@ def _partition(
 ) -> Partition:
     stores.begin(job)
     graph = undirected_form(job, store, ignored_by="partition")
-    level = finest_level(graph.rows, graph.weight)
+    level = finest_level(cached_rows(job, graph.rows), graph.weight)
     weighed, bounds, labels, count = level, Bounds(0, 1, 1), Table(job, 0), 0
     if level.nodes:
         weighed, bounds = sized(job, store, level, settings)

@@ -30,11 +30,12 @@ from streamgc._methods.multilevel.level import (
     or_else,
     total_size,
 )
-from streamgc._methods.multilevel.moves import may_go, move_nodes
+from streamgc._methods.multilevel.moves import move_nodes
 from streamgc._methods.multilevel.parts import choose_parts, place_all_strays
 from streamgc._methods.multilevel.pieces import pieces_with_weights
 from streamgc._methods.multilevel.proposals import MoveLimits
 from streamgc._methods.multilevel.refine import Goal, refine_parts
+from streamgc._methods.multilevel.waves import may_go
 from streamgc._methods.partition.bounds import Bounds
 from streamgc._methods.partition.leaves import group_leaves
 from streamgc._methods.partition.repack import repack
