@@ -20,7 +20,7 @@ from pathlib import Path
 import page
 import psutil
 import public_graphs
-from peers import CORES
+from rivals import CORES
 from sections.lab import CAP, Lab
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -28,7 +28,7 @@ TRIAL_OUTPUT = ROOT / "build" / "figures"
 README, PAGE = Path("README.md"), Path("docs/benchmarks.md")
 METHODS = ["communities", "components", "top", "partition", "local", "cliques"]
 # Each is a module in sections/, and a heading of the page.
-SECTIONS = [*METHODS, "ingest", "size", "cap", "overheads"]
+SECTIONS = [*METHODS, "ingest", "size", "cap", "overheads", "jobs"]
 PACKAGES = "streamgc numba duckdb igraph kaminpar networkit networkx pyarrow pymetis scipy"
 
 
@@ -42,6 +42,7 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; default: all")
     parser.add_argument("--data", type=Path, help="the folder of public graphs")
     parser.add_argument("--quick", action="store_true", help="try it all on small graphs")
+    parser.add_argument("--no-large", action="store_true", help='leave out "large" and "roads"')
     parser.add_argument(
         "--generator",
         type=Path,
@@ -122,9 +123,8 @@ def main(arguments: list[str] | None = None) -> None:
     left = list(dict.fromkeys(options.sections or SECTIONS))
     with tempfile.TemporaryDirectory(prefix="figures-", dir=options.scratch) as work:
         (graphs := options.keep or Path(work)).mkdir(parents=True, exist_ok=True)
-        lab = Lab(
-            options.data, Path(work), graphs, options.quick, options.generator, options.earlier
-        )
+        choices = options.quick, options.generator, options.earlier, not options.no_large
+        lab = Lab(options.data, Path(work), graphs, *choices)
         for section in left.copy():
             print(f"\n## {section}", flush=True)
             started = time.perf_counter()

@@ -32,10 +32,11 @@ class Table:
         """Add a row to the README. `difference` says how the work of the two sides differs."""
         self.headlines.append((job, ours, peer, difference))
 
-    def target(self, job: str, speedup: float, target: float) -> None:
-        """Judge a ratio of speeds from this run. The verdict is printed, and is on no page."""
-        verdict = "Met" if speedup >= target else "MISSED"
-        self.verdicts.append(f"{verdict}: {job}: {speedup:.2f} times as fast; target {target:.2g}")
+    def target(self, job: str, ratio: float, target: float, quality: str = "as fast") -> None:
+        """Judge a ratio from this run. The verdict is printed, and is on no page."""
+        verdict, digits = "Met" if ratio >= target else "MISSED", 2 if quality == "as fast" else 4
+        line = f"{verdict}: {job}: {ratio:.{digits}f} times {quality}; target {target:.3g}"
+        self.verdicts.append(line)
 
     @contextlib.contextmanager
     def skipping(self) -> Iterator[None]:

@@ -9,6 +9,7 @@ import itertools
 import json
 import math
 import os
+import signal
 import statistics
 import sys
 import time
@@ -16,13 +17,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import rivals
 from measure import own_peak
+from rivals import IMBALANCE
 
-CORES = len(os.sched_getaffinity(0))
 # A call that takes less is warmed up and repeated. A longer one gains too little by it.
 _SHORT_SECONDS = 10
-# The share by which a part may exceed the mean size: the default of streamgc and of both peers.
-_IMBALANCE = 0.03
+# networkx can take hours over the cliques of a graph with hubs.
+NETWORKX_SECONDS = 20
 
 
 def _timed(job: Callable[[], Any]) -> tuple[Any, float]:
@@ -71,23 +73,46 @@ def _cut(store: str, labels: object) -> int:
     return int(np.count_nonzero(labels.repeat(np.diff(indptr)) != labels[indices])) // 2
 
 
-def streamgc_call(name: str, store: str, figures: list[str], options: dict, scratch: str) -> dict:
-    """A function of streamgc on a store, and the attributes `figures` of its result."""
+def streamgc_call(name: str, path: str, figures: list[str], options: dict, scratch: str) -> dict:
+    """A function of streamgc on a graph, and the attributes `figures` of its result.
+
+    The option `form` says how the graph is passed, and `then` names a conversion of the result.
+    """
     import logging
 
     import streamgc
 
     # The caller repeats a run whose notes say that it compiled kernels.
     logging.basicConfig(level=logging.INFO)
-    function = getattr(streamgc, name)
+    function, form, then = getattr(streamgc, name), options.pop("form"), options.pop("then")
+    graph = path
+    if form != "file":
+        graph = streamgc.open(path) if form == "store" else rivals.held_as(form, path)
 
     def job() -> dict:
         # The result is dropped here, so its files do not add to the next call's scratch.
-        found = function(store, scratch=scratch, **options)
+        found = function(graph, scratch=scratch, **options)
+        if then in ("to_labels", "to_node_table"):
+            getattr(streamgc, then)(graph, found, scratch=scratch)
+        elif then:
+            (list if then == "list" else getattr(streamgc, then))(found)
         return {figure: getattr(found, figure) for figure in figures}
 
     found, costs = _warm(job)
     return found | costs
+
+
+def rival(name: str, started: float, *arguments: str) -> dict:
+    """A job of rivals.py, warm; and `whole`, the time from `started` to its first result."""
+    signal.alarm(NETWORKX_SECONDS * (name == "cliques"))
+    job, ends = getattr(rivals, name)(*arguments), []
+
+    def noted() -> None:
+        job()
+        ends.append(time.perf_counter())
+        signal.alarm(0)
+
+    return _warm(noted)[1] | {"whole": ends[0] - started}
 
 
 def networkit_leiden(store: str) -> dict:
@@ -127,16 +152,8 @@ def igraph_leiden(store: str) -> dict:
 def scipy_components(edges: str) -> dict:
     """pyarrow reads the text, and scipy labels the nodes."""
     import numpy as np
-    from pyarrow import csv
-    from scipy import sparse
 
-    table = csv.read_csv(
-        edges, csv.ReadOptions(column_names=["u", "v"]), csv.ParseOptions(delimiter="\t")
-    )
-    ends = table["u"].to_numpy(), table["v"].to_numpy()
-    size = max(column.max() for column in ends) + 1
-    matrix = sparse.csr_array((np.ones(len(table), np.bool_), ends), (size, size))
-    _, labels = sparse.csgraph.connected_components(matrix, directed=False)
+    labels = rivals.components_of(rivals.matrix_of(rivals.table_in(edges)))
     # scipy takes each gap among the ids for a node without edges.
     return {"components": int(np.count_nonzero(np.bincount(labels) > 1))}
 
@@ -176,35 +193,22 @@ def metis(store: str, max_size: int) -> dict:
     import pymetis
 
     _, indptr, indices = _rows_of(store)
-    parts = math.ceil((1 + _IMBALANCE) * (len(indptr) - 1) / max_size)
+    parts = math.ceil((1 + IMBALANCE) * (len(indptr) - 1) / max_size)
     adjacency = pymetis.CSRAdjacency(indptr, indices.astype("int64"))
     labels, seconds = _timed(lambda: pymetis.part_graph(parts, adjacency, recursive=False)[1])
     return {"seconds": seconds, "cut": _cut(store, labels)}
 
 
 def write_parhip(store: str, output: str) -> dict:
-    """Write ParHIP's binary format for KaMinPar. Its offsets count bytes from the file's start."""
-    import numpy as np
-
-    _, indptr, indices = _rows_of(store)
-    # Version 3 has no weights.
-    header = np.array([3, len(indptr) - 1, len(indices)])
-    with open(output, "wb") as file:
-        for array in header, 8 * (indptr + len(header) + len(indptr)), indices:
-            array.astype(np.uint64).tofile(file)
+    """Convert a store for KaMinPar."""
+    rivals.write_parhip(*_rows_of(store)[1:], output)
     return {}
 
 
 def kaminpar_parts(store: str, converted: str, parts: int) -> dict:
-    """KaMinPar's default preset on all cores. Loading is not timed."""
-    import kaminpar
-
-    graph = kaminpar.load_graph(converted, kaminpar.GraphFileFormat.PARHIP)
-    kaminpar.reseed(0)
-    solver = kaminpar.KaMinPar(CORES, kaminpar.default_context())
-    labels, seconds = _timed(lambda: solver.compute_partition(graph, parts, _IMBALANCE))
-    # The peak is read before counting the cut adds to it.
-    return {"seconds": seconds, "peak_bytes": own_peak(os.getpid()), "cut": _cut(store, labels)}
+    """Loading is not timed."""
+    labels, costs = _warm(rivals.kaminpar_job(converted, parts))
+    return costs | {"cut": _cut(store, labels)}
 
 
 def judge_parts(store: str, labels: str, parts: int) -> dict:
@@ -218,7 +222,7 @@ def judge_parts(store: str, labels: str, parts: int) -> dict:
         part_of = dict(line.rstrip(b"\n").split(b"\t") for line in lines)
     found = [int(part_of[text[start:stop]]) for start, stop in itertools.pairwise(offsets)]
     sizes = np.unique_counts(found).counts
-    if len(sizes) != parts or sizes.max() > math.ceil((1 + _IMBALANCE) * sizes.mean()):
+    if len(sizes) != parts or sizes.max() > math.ceil((1 + IMBALANCE) * sizes.mean()):
         sys.exit(f"These are not {parts} even parts: {sizes}")
     return {"cut": _cut(store, found)}
 

@@ -9,37 +9,52 @@ from pathlib import Path
 
 import numpy as np
 from page import Table
-from public_graphs import DBLP, GRAPHS, GRQC
+from public_graphs import CNR, DBLP, GRAPHS, GRQC, SLASHDOT
 
 import streamgc
-from sections.lab import Lab, Peer, Timed, fields_in
-from sections.rows import RACE, brief, edge_lines, peer_brief, race, seconds
+from sections.lab import Lab, Peer, fields_in
+from sections.rows import brief, edge_lines, peer_brief, seconds
 
 _SAME_WORK = "Neither includes starting or loading."
+# How many times as fast as NetworKit each should be. Those with 1 have about a million edges, and
+# the mean is theirs.
+_TARGETS = {GRQC: 1 / 4, SLASHDOT: 1, DBLP: 1, CNR: 1, "random": 1, "medium": 4, "large": 3}
+_MEAN_TARGET, _MODULARITY_TARGET = 2, 0.997
 
 
 def speed(lab: Lab, table: Table) -> None:
-    table.columns = [*RACE, "Modularity"]
-    # Each graph's title in this table, its title in the README if it has a row there, and target.
-    jobs = {
-        DBLP: (DBLP.title, "1 million edges (com-dblp)", None),
-        "random": ('"random"', "", None),
-        "large": ('"large"', edge_lines(lab.large_lines), 3),
-    }
-    if lab.is_quick:
-        del jobs[DBLP]
-    for graph, (job, headline, target) in jobs.items():
+    table.columns = ["Graph", "streamgc", "NetworKit", "Times as fast", "Modularity", "NetworKit's"]
+    headlines = {DBLP: "1 million edges (com-dblp)", "large": edge_lines(lab.large_lines)}
+    gains = {}
+    for graph, target in _TARGETS.items():
+        if lab.is_quick and graph in (SLASHDOT, DBLP, CNR):
+            continue
         with table.skipping():
+            title = f'"{graph}"' if isinstance(graph, str) else graph.title
             ours = lab.call("communities", store := lab.store(graph), "modularity")
-            leiden = Peer("NetworKit", "networkit", "networkit_leiden", store)
-            peer = race(table, job, ours, leiden, result=_modularity, target=target)
-            if peer and headline:
+            peer = Peer("NetworKit", "networkit", "networkit_leiden", store).run()
+            gain = peer.seconds / ours.seconds
+            found = [done.figures["modularity"] for done in (ours, peer)]
+            table.row(title, brief(ours), brief(peer), f"{gain:.2f}", *map("{:.4f}".format, found))
+            table.target(title, gain, target)
+            table.target(title, found[0] / found[1], _MODULARITY_TARGET, "the modularity")
+            gains |= {title: gain} if target == 1 else {}
+            if graph in headlines:
                 cells = brief(ours), peer_brief(peer, ours), _SAME_WORK
-                table.headline(f"Leiden communities of {headline}", *cells)
+                table.headline(f"Leiden communities of {headlines[graph]}", *cells)
+    if gains:
+        mean = statistics.geometric_mean(gains.values())
+        table.row(job := f"Geometric mean of {', '.join(gains)}", "", "", f"{mean:.2f}")
+        table.target(job, mean, _MEAN_TARGET)
 
 
-def _modularity(done: Timed) -> str:
-    return f"{done.figures['modularity']:.4f}"
+def resources(lab: Lab, table: Table) -> None:
+    table.columns = ["One thread", "Two threads", "Two threads and 8GiB"]
+    choices = {"threads": 1}, {"threads": 2}, {"threads": 2, "memory": "8GiB"}
+    one, two, roomy = (lab.call("communities", lab.store("large"), **each) for each in choices)
+    table.row(*map(brief, (one, two, roomy)))
+    table.target("Two threads over one", one.seconds / two.seconds, 1.6)
+    table.target("8GiB over the usual cap", two.seconds / roomy.seconds, 1.3)
 
 
 def quality(lab: Lab, table: Table) -> None:
@@ -87,4 +102,4 @@ def _pairs_together(labels: Iterable[Hashable]) -> int:
     return sum(math.comb(size, 2) for size in Counter(labels).values())
 
 
-TABLES = [speed, quality, warm]
+TABLES = [speed, resources, quality, warm]

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from measure import Run, measure
+from peers import NETWORKX_SECONDS
 from public_graphs import Public, Skipped, find
 
 # In MiB. The README says that it is usually enough.
@@ -31,6 +32,8 @@ _COMPILING = "Compiling kernels"
 _GENERATED = {
     "large": ("social", 4_800_000, 69_000_000),
     "roads": ("roads", 16_000_000, 0),
+    "medium": ("social", 480_000, 6_900_000),
+    "million": ("social", 100_000, 1_000_000),
     "random": ("planted", 100_000, 0),
 }
 # --quick shrinks a generated graph, but leaves it room for its hidden cliques.
@@ -59,6 +62,8 @@ class Peer:
         done = measure(self.command)
         if done.code == -signal.SIGKILL or "MemoryError" in done.err:
             raise Skipped(f"{self.tool} was killed, or ran out of memory")
+        if done.code == -signal.SIGALRM:
+            raise Skipped(f"{self.tool} was stopped after {NETWORKX_SECONDS} s")
         return _with_figures(Timed(**vars(_checked(self.command, done)), tool=self.tool))
 
 
@@ -72,6 +77,7 @@ class Lab:
     is_quick: bool
     generator: Path | None
     earlier: Path | None
+    has_large: bool = True
 
     @property
     def found(self) -> Path:
@@ -89,6 +95,10 @@ class Lab:
         """The file of a public graph, or of a generated graph by its name."""
         if isinstance(graph, Public):
             return find(graph, self.data, self.work)
+        if graph == "tiny":
+            return self.generate("rmat", 64, 100)
+        if graph in ("large", "roads") and not self.has_large:
+            raise Skipped(f'"{graph}" was left out with `--no-large`')
         model, nodes, lines = _GENERATED[graph]
         return self.generate(model, max(self.scaled(nodes), _QUICK_MIN_NODES), self.scaled(lines))
 
@@ -129,17 +139,19 @@ class Lab:
 
         return self._compare(words, lambda env: self._median(attempt, env, once))
 
-    def call(self, function: str, store: Path, *figures: str, **options: object) -> Timed:
+    def call(self, function: str, graph: Path | str, *figures: str, **options: object) -> Timed:
         """Time a function of streamgc without the start of Python.
 
-        `figures` name the attributes of its result that the table needs.
+        `figures` name the attributes of its result that the table needs. Beside the function's
+        options, there are `form` and `then`: see `streamgc_call` in peers.py.
         """
-        arguments = json.dumps([function, str(store), figures, {"memory": f"{CAP}MiB", **options}])
+        options = {"memory": f"{CAP}MiB", "form": "file", "then": None} | options
+        arguments = json.dumps([function, graph, figures, options], default=str)
 
         def attempt(env: Mapping[str, str]) -> Timed:
             return _with_figures(self._watch([*_PEERS, "streamgc_call", arguments], env))
 
-        return self._compare([function, store], lambda env: self._median(attempt, env, once=True))
+        return self._compare([function, graph], lambda env: self._median(attempt, env, once=True))
 
     def _watch(self, command: Sequence[object], env: Mapping[str, str]) -> Timed:
         """Run a command with a scratch folder as its last argument, and sample its size."""

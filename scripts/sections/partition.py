@@ -7,6 +7,7 @@ from pathlib import Path
 import zarr
 from page import Table
 from public_graphs import CNR, DBLP, GRQC, SLASHDOT
+from rivals import PARTS
 
 from sections.lab import Lab, Peer, Timed
 from sections.rows import RACE, brief, edge_lines, peer_brief, race, seconds
@@ -19,14 +20,31 @@ _METHODS = ["multilevel", "nibble"]
 _DIFFERENCE = "Only ours includes starting, loading and writing."
 
 
+def _kaminpar(lab: Lab, store: Path, parts: int) -> Peer:
+    if not (converted := lab.work / f"{store.stem}.parhip").exists():
+        Peer("KaMinPar", "kaminpar", "write_parhip", store, converted).run()
+    return Peer("KaMinPar", "kaminpar", "kaminpar_parts", store, converted, parts)
+
+
 def _contestants(lab: Lab, store: Path, parts: int) -> tuple[Timed, Peer]:
     """Our run, with its cut as the peer's judge counts it, and KaMinPar's job on the same graph."""
-    converted, labels = lab.work / f"{store.stem}.parhip", lab.work / "parts.labels"
-    if not converted.exists():
-        Peer("KaMinPar", "kaminpar", "write_parhip", store, converted).run()
+    kaminpar, labels = _kaminpar(lab, store, parts), lab.work / "parts.labels"
     ours = lab.time("partition", store, "--parts", parts, "-o", labels, once=True)
     ours.figures = Peer("The judge", "", "judge_parts", store, labels, parts).run().figures
-    return ours, Peer("KaMinPar", "kaminpar", "kaminpar_parts", store, converted, parts)
+    return ours, kaminpar
+
+
+def call(lab: Lab, table: Table) -> None:
+    table.columns = ["Graph", "streamgc", "KaMinPar", "Our time over its", "Our cut over its"]
+    for graph in _GRAPHS[: 1 if lab.is_quick else None]:
+        with table.skipping():
+            ours = lab.call("partition", store := lab.store(graph), "cut_edges", parts=PARTS)
+            peer = _kaminpar(lab, store, PARTS).run()
+            ratios = ours.seconds / peer.seconds, ours.figures["cut_edges"] / peer.figures["cut"]
+            table.row(graph.title, brief(ours), brief(peer), *map("{:.2f}".format, ratios))
+            if graph != GRQC:
+                table.target(graph.title, 1 / ratios[0], 1 / 2)
+                table.target(f"KaMinPar on {graph.title}", 1 / ratios[1], 1, "our cut")
 
 
 def parts(lab: Lab, table: Table) -> None:
@@ -88,4 +106,4 @@ def bounded(lab: Lab, table: Table) -> None:
             table.row(graph.title, *cells)
 
 
-TABLES = [parts, speed, bounded]
+TABLES = [parts, call, speed, bounded]

@@ -60,4 +60,6 @@ def size(count: float) -> str:
 
 
 def seconds(count: float) -> str:
+    if count < 0.001:
+        return f"{1000 * count:.2f} ms"
     return f"{count:.{3 if count < 0.01 else 2 if count < 1 else 1}f} s"

@@ -6,8 +6,8 @@ import statistics
 from pathlib import Path
 
 from page import Table
-from peers import CORES
 from public_graphs import COLLINS, COMPLEXES, DBLP, GRQC, SLASHDOT
+from rivals import CORES
 
 from sections.lab import Lab, f1, fields_in, need, run, sets_in
 from sections.rows import seconds, size
