@@ -57,10 +57,10 @@ def pytest_sessionstart():
 
 def load_here(kernel):
     """For a test's own kernel."""
-    from streamgc._kernels import lowering
+    from streamgc._kernels import installing, lowering
 
     if kernel.compiled is None:
-        lowering.install(kernel, lowering.compiled_code(kernel))
+        installing.install(kernel, lowering.lower(kernel)())
 
 
 @pytest.fixture(scope="session", autouse=True)

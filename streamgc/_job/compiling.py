@@ -1,6 +1,5 @@
 """Get a job's kernels ready: compile those that no cache holds, within the cap, and load all."""
 
-import contextlib
 import logging
 import subprocess
 from collections.abc import Callable, Sequence
@@ -55,19 +54,17 @@ class Compiler:
             child.kill()
             child.wait()
 
-    def load(self, kernels: loader.Kernels, later_cap: int, is_alone: bool) -> int:
+    def load(self, kernels: loader.Kernels, later_cap: int) -> int:
         """Make kernels callable, and return the most resident memory that loading them took.
 
-        A refusal names a cap of at least `later_cap`, which the job itself needs. A job is alone
-        if no other code runs in its process.
+        A refusal names a cap of at least `later_cap`, which the job itself needs.
         """
         folders = cache.usual_folders()
         if missing := loader.missing(kernels, folders):
             folders.append(cache.folder_for_missing() or self._folder_without_cache())
             if missing := loader.missing(missing, folders[-1:]):
                 self.compile(missing, versions.targets()[0], folders[-1], later_cap)
-        with loader.lean_imports() if is_alone else contextlib.nullcontext():
-            return loader.load(kernels, folders)
+        return loader.load(kernels, folders)
 
     def _folder_without_cache(self) -> Path:
         log.warning(

@@ -171,10 +171,8 @@ class Job:
         enough = max(need, enough, after)
         loading, wanted = 0, kernels_of(work, Job)
         if kernels := [kernel for kernel in wanted if kernel.compiled is None]:
-            # A worker's other threads may be running someone else's tasks.
-            is_alone = self.owns_process and not (self._is_worker and self.threads > 1)
             later_cap = LOADED_BYTES + HEADROOM + enough
-            loading = self.compiler.load(kernels, later_cap, is_alone) - self._host_bytes
+            loading = self.compiler.load(kernels, later_cap) - self._host_bytes
             if self.owns_process and not self._is_worker:
                 loading = peak_memory()
         connect([kernel.name for kernel in wanted])

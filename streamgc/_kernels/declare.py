@@ -2,7 +2,8 @@
 
 A function's annotations are its signature: `int` is int64 and `float` is float64. So a child
 process can compile it before any call. Kernels and helpers run without the GIL and cannot allocate:
-every buffer comes from the caller's budget.
+every buffer comes from the caller's budget. A kernel takes its arguments by position: numbers,
+writable contiguous arrays, and tuples of these. It returns nothing, a number or a plain tuple.
 
 A helper is generic if a parameter is annotated with a `TypeVar` or a `Callable`. It is compiled for
 each kind of caller, and the helpers that it is passed are called directly, at no cost.
@@ -41,12 +42,12 @@ class Kernel(Generic[P, R]):
     def __init__(self, function: Callable[P, R]) -> None:
         self.function = function
         self.name = f"{function.__module__}.{function.__name__}"
-        self.compiled: Callable[P, R] | None = None
+        self.compiled: Callable[[tuple[object, ...]], R] | None = None
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
         if self.compiled is None:
             raise RuntimeError(f"{self.name} was called before a job loaded it")
-        return self.compiled(*args, **kwargs)
+        return self.compiled(args)
 
     def __reduce__(self) -> tuple[object, ...]:
         return kernel_named, (self.name,)
@@ -57,6 +58,10 @@ class Native(Kernel[P, R]):
 
     # The address of the machine code, set once a job has loaded it.
     address: int
+
+    @property
+    def c_name(self) -> str:
+        return f"{self.name}.native"
 
 
 KERNELS: dict[str, Kernel[..., object]] = {}

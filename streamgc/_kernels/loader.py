@@ -1,16 +1,16 @@
 """Get kernels ready to call, without letting the compiler into this process.
 
-The compiler's memory is never handed back, so short-lived children compile into the cache
-before this process imports numba. Each child quits when it has grown, and a fresh one goes on.
+The compiler's memory is never handed back, so short-lived children compile into the cache,
+and this process never imports numba. Each child quits when it has grown, and a fresh one goes on.
 """
 
-import contextlib
 import gc
 import os
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from streamgc._kernels import cache, versions
@@ -23,11 +23,14 @@ Kernels = Sequence[Kernel[..., object]]
 _MIB = 2**20
 # The most that a fresh child takes for any one kernel; a test measures it.
 COMPILER_BYTES = 204 * _MIB
-# How much library code a child maps depends on how the page cache holds it. The next kernel may
-# map this many times as much as any before, up to all there is.
-_MORE_CODE, _CODE_BYTES = 1.3, 120 * _MIB
-# A child grows with each kernel, and with each helper that is new to it.
-_KERNEL_BYTES, _FUNCTION_BYTES = 12 * _MIB, 2 * _MIB
+# A child grows while it compiles a kernel, and more for each helper.
+_KERNEL_BYTES, _HELPER_BYTES = 8 * _MIB, 3 * _MIB // 4
+# What LLVM may add meanwhile for earlier kernels.
+_BACKEND_BYTES = 24 * _MIB
+# LLVM's thread needs the GIL between its many short calls, and would wait 5 ms for it each time.
+_SWITCH_SECONDS = 1e-4
+# The compiler leaves much cyclic garbage. These thresholds bound it at a few percent of the time.
+_GARBAGE_THRESHOLDS = 10_000, 3, 1
 # The last words of a child that met a full disk or another limit.
 _OUTER_FAULTS = ("OSError", "PermissionError", "MemoryError")
 # A host may start jobs in several threads.
@@ -44,7 +47,7 @@ def unbuilt(kernels: Kernels, target: str, folder: Path) -> Kernels:
 
 def load(kernels: Kernels, folders: Sequence[Path]) -> int:
     """Make kernels callable. Returns the resident memory before LLVM's code was given back."""
-    from streamgc._kernels import lowering
+    from streamgc._kernels.installing import install
 
     release_code("llvmlite")
     with _loading:
@@ -55,7 +58,7 @@ def load(kernels: Kernels, folders: Sequence[Path]) -> int:
                 raise TransientError(
                     f"{folders[0]}: kernels vanished while they were loaded. Run the command again."
                 )
-            lowering.install(kernel, code)
+            install(kernel, code)
     highest = resident_memory()
     release_code("llvmlite")
     return highest
@@ -108,28 +111,39 @@ def compile_in_child(
 def serve(folder: str, target: str, room: str, *names: str) -> None:
     """The child's side of compile_in_child."""
     _settle_numba(folder, target)
-    # The compiler leaves much cyclic garbage. Frozen objects make frequent collections cheap.
-    gc.set_threshold(700, 2, 1)
-    with lean_imports():
-        from streamgc._kernels import lowering
+    gc.disable()
+    from concurrent.futures import Future, ThreadPoolExecutor
 
-        gc.enable()
-        mapped, compiled = 0, set[object]()
-        for name in names:
-            kernel = kernel_named(name)
+    from streamgc._kernels import backend, lowering
+
+    kernels = [kernel_named(name) for name in names]
+    release_code("")
+    backend.allow_threads()
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    gc.set_threshold(*_GARBAGE_THRESHOLDS)
+    gc.enable()
+
+    def finish(kernel: Kernel[..., object], code: Callable[[], bytes]) -> None:
+        cache.write(kernel, target, Path(folder), code())
+        print(peak_memory(), flush=True)
+
+    # LLVM works on one kernel while numba works on the next.
+    unfinished: deque[Future[None]] = deque()
+    with ThreadPoolExecutor(1) as llvm:
+        for number, kernel in enumerate(kernels):
+            # What is left lasts for good, so later collections need not visit it.
             gc.collect()
             gc.freeze()
-            release_code("")
-            helpers = versions.helpers_of(kernel) - compiled
-            growth = _KERNEL_BYTES + _FUNCTION_BYTES * len(helpers)
-            if name != names[0] and resident_memory() + mapped + growth > int(room):
+            most = int(room) - _KERNEL_BYTES - _HELPER_BYTES * len(versions.helpers_of(kernel))
+            # Only the first kernel shows how much of LLVM's code counts as resident here.
+            must_wait = number == 1 or resident_memory() + _BACKEND_BYTES > most
+            while unfinished and (must_wait or unfinished[0].done()):
+                unfinished.popleft().result()
+            if number and resident_memory() > most:
                 break
-            cache.write(kernel, target, Path(folder), lowering.compiled_code(kernel))
-            highest = resident_memory()
-            release_code("")
-            mapped = max(mapped, min(_CODE_BYTES, int(_MORE_CODE * (highest - resident_memory()))))
-            compiled |= helpers
-            print(peak_memory(), flush=True)
+            unfinished.append(llvm.submit(finish, kernel, lowering.lower(kernel)))
+    for future in unfinished:
+        future.result()
 
 
 def _settle_numba(folder: str, target: str) -> None:
@@ -143,23 +157,5 @@ def _settle_numba(folder: str, target: str) -> None:
     os.environ["NUMBA_DISABLE_INTEL_SVML"] = "1"
     # numba also reads a file of settings in the current folder.
     os.chdir(folder)
-
-
-@contextlib.contextmanager
-def lean_imports() -> Iterator[None]:
-    """Make loading numba cheaper, in a process that is ours and not a host's.
-
-    numba would load scipy's BLAS, which no kernel uses. Its many objects last for good, so the
-    garbage collector need not visit them: now, later, or at exit.
-    """
-    hide = "scipy" not in sys.modules
-    if hide:
-        sys.modules["scipy"] = None  # type: ignore[assignment]
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
-        if hide:
-            del sys.modules["scipy"]
+    # It would load scipy's BLAS, which no kernel uses.
+    sys.modules["scipy"] = None  # type: ignore[assignment]

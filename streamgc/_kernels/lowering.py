@@ -1,4 +1,4 @@
-"""Hand declared kernels to numba. The only module that imports it."""
+"""Hand declared kernels to numba: their signatures, their helpers and the machine operations."""
 
 import functools
 import inspect
@@ -12,17 +12,20 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, serialize
-from numba.core.compiler import CompileResult
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import CPUDispatcher, cpu_target
+from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
-from streamgc._kernels import machine
+from streamgc._kernels import backend, entries, frontend, machine
 from streamgc._kernels.declare import HELPERS, Kernel, Native
 
 # Without numba's runtime a kernel cannot allocate, and passing arrays costs no reference counts.
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_OPTIONS = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": frontend.Pipeline,
+}
 _SCALARS = {
     int: types.int64,
     typing.SupportsInt: types.int64,
@@ -34,38 +37,24 @@ _INT32, _INT64, _BYTES = ir.IntType(32), ir.IntType(64), ir.IntType(8).as_pointe
 _registered: set[Callable[..., object]] = set()
 
 
-def compiled_code(kernel: Kernel[..., object]) -> bytes:
-    """Compile a kernel in this process, which never gets that memory back."""
+def lower(kernel: Kernel[..., object]) -> Callable[[], bytes]:
+    """Do numba's half of compiling a kernel. The result does LLVM's half, and gives the code."""
     for function in HELPERS.keys() - _registered:
         _register_helper(function)
         _registered.add(function)
-    dispatcher = _dispatcher(kernel)
-    for signature in _signatures(kernel.function):
-        dispatcher.compile(signature)
-    results = dispatcher.overloads.values()
-    for result in results:
-        assert not result.library.has_dynamic_globals, "addresses mean nothing to another process"
-    return serialize.dumps([result._reduce() for result in results])
-
-
-def install(kernel: Kernel[..., object], code: bytes) -> None:
-    """Make a kernel callable from its code, without setting up the compiler, which takes long."""
-    with global_compiler_lock:
-        dispatcher = _dispatcher(kernel)
-        for parts in pickle.loads(code):
-            result = CompileResult._rebuild(cpu_target.target_context, *parts)
-            dispatcher.add_overload(result)
-        dispatcher.disable_compile()
-        if isinstance(kernel, Native):
-            wrapper = result.fndesc.llvm_cfunc_wrapper_name
-            kernel.address = result.library.get_pointer_to_function(wrapper)
-    kernel.compiled = dispatcher
-
-
-def _dispatcher(kernel: Kernel[..., object]) -> Any:
-    """A dispatcher like numba.njit's, which ignores the host program's NUMBA_DISABLE_JIT."""
-    options = {"nopython": True, "nogil": True, "no_cfunc_wrapper": not isinstance(kernel, Native)}
-    return CPUDispatcher(kernel.function, targetoptions=_OPTIONS | options)
+    dispatcher = numba.njit(_signatures(kernel.function), **_OPTIONS)(kernel.function)
+    library = frontend.CONTEXT.codegen().create_library(kernel.name)
+    for result in dispatcher.overloads.values():
+        library.add_linking_library(result.library)
+    module, exported = library.create_ir_module(kernel.name), [kernel.name]
+    variants = [result.fndesc for result in dispatcher.overloads.values()]
+    dtypes = entries.add_python_entry(frontend.CONTEXT, module, kernel.name, variants)
+    if isinstance(kernel, Native):
+        exported.append(kernel.c_name)
+        entries.add_c_entry(frontend.CONTEXT, module, kernel.c_name, *variants)
+    library.add_ir_module(module)
+    texts = library.texts()
+    return lambda: pickle.dumps((backend.object_code(texts, exported, frontend.MACHINE), dtypes))
 
 
 def _signatures(function: Callable[..., object]) -> list[Any]:
@@ -114,16 +103,18 @@ def compiled_helper(function: Callable[..., object]) -> Any:
 
     numba would compile a helper again for each kind of caller, such as one that passes an int32.
     """
-    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    options = _OPTIONS | wrappers | {"forceinline": HELPERS[function]}
+    options = _OPTIONS | {"forceinline": HELPERS[function]}
     is_generic = any(map(_is_generic, function.__annotations__.values()))
     return numba.njit(None if is_generic else _signatures(function), **options)(function)
 
 
 def _register_helper(function: Callable[..., object]) -> None:
     *parameters, returned = function.__annotations__.values()
+    is_generic = any(map(_is_generic, parameters))
 
     def generate(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+        if is_generic:
+            compiled_helper(function).compile(signature)
         result = compiled_helper(function).overloads[signature.args]
         context.add_linking_libs([result.library])
         return context.call_internal(builder, result.fndesc, signature, values)
@@ -137,11 +128,8 @@ def _register_helper(function: Callable[..., object]) -> None:
             types.unliteral(kind) if _is_generic(parameter) else _numba_type(parameter)
             for kind, parameter in zip(kinds, parameters, strict=True)
         ]
-        signature = _numba_type(returned)(*arguments)
-        compiled_helper(function).compile(signature)
-        return signature
+        return _numba_type(returned)(*arguments)
 
-    is_generic = any(map(_is_generic, parameters))
     _register(function, generic_signature if is_generic else closest_signature, generate)
 
 

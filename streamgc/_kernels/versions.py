@@ -25,6 +25,7 @@ ANY_PROCESSOR = "generic"
 HOST = "host-"
 # The one setting of numba's that kernels follow, for those who debug them.
 BOUNDS_CHECK = "NUMBA_BOUNDSCHECK"
+_COMPILER_MODULES = "backend", "entries", "frontend", "lowering", "machine"
 # LLVM's classes of processors, best first, by the names that numpy has had for their features.
 _LEVELS = {
     "x86-64-v3": [{"X86_V3"}, {"AVX2", "FMA3", "F16C"}],
@@ -77,7 +78,7 @@ def _compiler() -> str:
     # Importing these two, or asking for their metadata, would take longer than all the rest.
     specs = [importlib.util.find_spec(name) for name in ("numba", "llvmlite")]
     files = [Path(spec.origin).with_name("_version.py") for spec in specs if spec and spec.origin]
-    files += [Path(__file__).with_name(name) for name in ("lowering.py", "machine.py")]
+    files += [Path(__file__).with_name(f"{name}.py") for name in _COMPILER_MODULES]
     # This names Python's version, the system and the architecture.
     interface = importlib.machinery.EXTENSION_SUFFIXES, sys.version_info[:2]
     machine = os.uname().machine if hasattr(os, "uname") else ""

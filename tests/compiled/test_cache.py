@@ -132,13 +132,23 @@ def test_kernels_that_were_compiled_ahead_serve_another_processor(edges, tmp_pat
     assert (done.stdout, "Compiling" in done.stderr) == (edges, False)
 
 
+def test_a_job_does_not_import_numba_even_if_it_compiles(filled):
+    file_of(_frame, filled).unlink()
+    program = (
+        "import sys, streamgc; streamgc.communities([(0, 1), (1, 2)]); "
+        "print('numba' in sys.modules)"
+    )
+    assert finished(start=[sys.executable, "-c", program]).stdout == "False\n"
+    assert file_of(_frame, filled)
+
+
 def test_damaged_kernels_are_compiled_again(edges, filled):
     cut, swapped = file_of(_frame, filled), file_of(_unframe, filled)
     swapped.write_bytes(cut.read_bytes())
     cut.write_bytes(b"")
     flipped = next(filled.glob("*._rmat-*"))
     data = flipped.read_bytes()
-    flipped.write_bytes(data[:5000] + bytes([data[5000] ^ 1]) + data[5001:])
+    flipped.write_bytes(data[:1000] + bytes([data[1000] ^ 1]) + data[1001:])
     assert len(loader.missing(KERNELS, [filled])) == 3
     done = finished(*GENERATE)
     assert (done.stdout, "Compiling" in done.stderr) == (edges, True)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import streamgc
 from scripts import samples
 from streamgc import StreamgcError
-from streamgc._kernels import lowering
+from streamgc._kernels import installing, lowering
 from streamgc._kernels.declare import KERNELS, Kernel
 from streamgc._methods.local.starts import StartsFile
 from streamgc._read.table import fields
@@ -93,7 +93,7 @@ def _bounds_checks():
         for name, kernel in KERNELS.items():
             if name.startswith("streamgc._read"):
                 copy = Kernel(kernel.function)
-                lowering.install(copy, lowering.compiled_code(copy))
+                installing.install(copy, lowering.lower(copy)())
                 patch.setattr(kernel, "compiled", copy.compiled)
         patch.setattr(numba.config, "BOUNDSCHECK", None)
         lowering.compiled_helper.cache_clear()
