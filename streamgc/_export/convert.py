@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import operator
 from collections.abc import Iterable, Sequence
 from typing import Any, Unpack
 
@@ -20,6 +21,7 @@ from streamgc._passes.idcopy import id_lists
 from streamgc._read.clusters.layout import ClustersFormat
 from streamgc._read.clusters.source import GivenClusters
 from streamgc._read.table.texts import Texts
+from streamgc._read.table.values import in_lists
 from streamgc._store.graph import Graph, Store
 from streamgc._store.idreading import Ids, decode_ids
 from streamgc._system.errors import require, require_installed
@@ -27,6 +29,9 @@ from streamgc._system.sizes import MIB
 from streamgc._tables.items import NONE
 from streamgc._tables.lists import take_lists
 from streamgc._tables.table import Table
+
+# So few that they are gone before the garbage collector looks at them.
+_CLUSTERS_AT_ONCE = 256
 
 
 def to_dataframe(clusters: Cluster | Iterable[Cluster]) -> Any:
@@ -46,16 +51,23 @@ def to_dataframe(clusters: Cluster | Iterable[Cluster]) -> Any:
     import pandas
 
     fields = (field.name for field in dataclasses.fields(Cluster))
-    names = ["size", *(name for name in fields if name not in ("members", "names", "_origin"))]
-    rows = [
-        {name: value for name in names if (value := getattr(cluster, name)) is not None}
-        | {"members": tuple(cluster.members)}
-        | ({"names": tuple(cluster.names)} if cluster.names else {})
-        for cluster in several(clusters)
-    ]
-    columns = None if rows else ["size", "density", "conductance", "members"]
-    table = pandas.DataFrame(rows, columns=columns)
-    if "number" in table and table["number"].notna().all():
+    figures = (name for name in fields if name not in ("members", "names", "_origin"))
+    columns: dict[str, list[Any]] = {name: [] for name in ["size", *figures, "members", "names"]}
+    for batch in in_lists(several(clusters), _CLUSTERS_AT_ONCE):
+        for name, column in columns.items():
+            column += map(operator.attrgetter(name), batch)
+    count = len(columns["size"])
+    for name in ("members", "names"):
+        columns[name] = [tuple(ids) if ids is not None else None for ids in columns[name]]
+    gaps = {name: column.count(None) for name, column in columns.items()}
+    filled = {
+        name: [np.nan if value is None else value for value in column] if gaps[name] else column
+        for name, column in columns.items()
+        if gaps[name] < count
+    }
+    titles = None if count else ["size", "density", "conductance", "members"]
+    table = pandas.DataFrame(filled, columns=titles)
+    if "number" in table and not gaps["number"]:
         table = table.set_index("number")
     return table.rename_axis("cluster")
 

@@ -41,7 +41,8 @@ def _spelled(name: str) -> str:
 
 def write_edges(graph: ExportedGraph, file: BinaryIO, splits_at_blanks: bool = False) -> None:
     misread = _MISREAD_AT_BLANKS if splits_at_blanks else _MISREAD
-    awkward = next(filter(misread.search, graph.each(graph.store.ids)), "")
+    unchecked = itertools.chain.from_iterable(others for _, others in graph.ids_to_spell())
+    awkward = next(filter(misread.search, unchecked), "")
     require(
         graph.insists or not checked(awkward),
         f"networkx, igraph or streamgc would misread the id {shown(awkward)} in a plain edge list. "

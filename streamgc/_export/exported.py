@@ -1,6 +1,7 @@
 """What is exported: the whole graph, or the part of it that some clusters cover."""
 
 import itertools
+import string
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -31,7 +32,8 @@ from streamgc._methods.quality.selection import Selection, selected_places
 from streamgc._passes.idcopy import copy_ids
 from streamgc._passes.scan import BlockReader, BlockShape, spans
 from streamgc._read.clusters.source import ClusterSource
-from streamgc._store.idreading import Ids, id_batches
+from streamgc._read.table.texts import Texts
+from streamgc._store.idreading import Ids, decode_ids, id_batches, id_texts
 from streamgc._store.ids import IdWriter
 from streamgc._store.weights import exact_weights, loop_weights
 from streamgc._system.errors import require
@@ -39,6 +41,7 @@ from streamgc._tables.items import run_length
 
 Edges = tuple[I32, I32, F64 | None]
 Label = int | str
+_PLAIN_LETTERS = f"{string.ascii_letters}{string.digits}_.:/".encode()
 
 
 class NodeLabels(NamedTuple):
@@ -83,6 +86,16 @@ class ExportedGraph(NamedTuple):
 
     def each(self, ids: Ids) -> Iterator[str]:
         return itertools.chain.from_iterable(self.batches(ids))
+
+    def ids_to_spell(self) -> Iterator[tuple[Texts, list[str]]]:
+        """Its ids in arrays; and as strings, unless they are all plain.
+
+        No format needs to check, escape or quote a plain id.
+        """
+        ids = self.store.ids
+        for offsets, text in id_texts(ids, 0, ids.length, MOST_EDGES):
+            is_plain = not text.tobytes().translate(None, _PLAIN_LETTERS)
+            yield Texts(np.diff(offsets), text), [] if is_plain else decode_ids(offsets, text)
 
     def labelled_nodes(self) -> Iterator[tuple[tuple[str, list[Label]], str | None]]:
         """Each node's id and clusters, and its name from `--names`."""

@@ -8,7 +8,8 @@ import numpy as np
 
 from streamgc._build.packing import MOST_EDGES
 from streamgc._export.exported import Edges, ExportedGraph
-from streamgc._kernels.declare import F64, I32, I64, U8, U8Matrix, helper, inline, kernel
+from streamgc._kernels.declare import F64, I32, I64, U8, U8Matrix, inline, kernel
+from streamgc._kernels.machine import move_bytes
 from streamgc._read.table.texts import Texts
 from streamgc._store.ids import write_integer
 from streamgc._system.sizes import MIB
@@ -43,10 +44,13 @@ def numbered(edges: Iterable[Edges]) -> Iterator[NamedEdges]:
 def named(
     graph: ExportedGraph, spell: Callable[[str], str], edges: Iterable[Edges]
 ) -> Iterator[NamedEdges]:
-    """The edges with their ends' ids, as `spell` writes them. Ids without room come by a join."""
+    """The edges with their ends' ids, as `spell` writes those that are not plain.
+
+    Ids without room come by a join.
+    """
     job, writer = graph.job, ListWriter(graph.job, np.uint8)
-    for ids in graph.batches(graph.store.ids):
-        writer.append(*Texts.of(list(map(spell, ids))))
+    for plain, others in graph.ids_to_spell():
+        writer.append(*(Texts.of(list(map(spell, others))) if others else plain))
     names = writer.lists
     if names.offsets.nbytes + names.items.nbytes <= job.budget.grant(0.8):
         with names.offsets.resident() as offsets, names.items.resident() as text:
@@ -118,14 +122,13 @@ def id_column(nodes: I32, names: SpelledIds) -> Iterator[Texts]:
         nodes = nodes[used:]
 
 
-@helper
+@inline
 def _write_name(names: SpelledIds, node: int, text: U8, at: int) -> int:
     if not len(names.offsets):
         return write_integer(node + 1, text, at)
-    for byte in range(names.offsets[node], names.offsets[node + 1]):
-        text[at] = names.text[byte]
-        at += 1
-    return at
+    start, stop = names.offsets[node], names.offsets[node + 1]
+    move_bytes(names.text, start, text, at, stop - start)
+    return at + stop - start
 
 
 @inline

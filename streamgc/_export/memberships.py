@@ -47,7 +47,7 @@ Results = dict[float | None, Memberships]
 
 
 def label_array(labels: list[Any]) -> Array:
-    if any(isinstance(label, str) for label in labels):
+    if any(issubclass(kind, str) for kind in set(map(type, labels))):
         return np.array(list(map(str, labels)), object)
     return np.array(labels, np.int64)
 

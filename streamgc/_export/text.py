@@ -82,7 +82,8 @@ class _CsvCells:
 def write_csv(graph: ExportedGraph, file: BinaryIO) -> None:
     """Write the edges with the columns that Gephi expects."""
     cells, end = _CsvCells(graph), ",Directed\n" if graph.directed else ",Undirected\n"
-    lines = edge_lines(named(graph, cells, graph.edges()), ["", ",", ",", end])
+    marks = ['"', '","', '",', end if graph.weighted else f'"{end}']
+    lines = edge_lines(named(graph, lambda name: cells(name)[1:-1], graph.edges()), marks)
     # An id is refused before anything is written.
     first = next(lines, b"")
     file.write(b"Source,Target" + b",Weight" * graph.weighted + b",Type\n")
