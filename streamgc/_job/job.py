@@ -24,6 +24,7 @@ from streamgc._system import sizes
 from streamgc._system.code_digest import content_digest
 from streamgc._system.errors import StreamgcError, TransientError, require_whole
 from streamgc._system.files import StrPath
+from streamgc._system.resource_limits import spare_addresses
 from streamgc._system.sizes import MIB
 
 log = logging.getLogger("streamgc")
@@ -36,6 +37,8 @@ HEADROOM = 10 * MIB
 _LANE_BYTES = 10 * MIB
 # Each thread takes buffers and open files, and a disk feeds only so many.
 _MOST_THREADS = 32
+# glibc reserves a stack and an arena for each thread, which count towards a limit on addresses.
+_THREAD_ADDRESSES = 136 * MIB
 # The most files that a thread keeps open, and that the rest of a job does.
 _FILES_PER_LANE, _OTHER_FILES = 7, 16
 # More than Python takes with every kernel loaded, for advice given before that can be measured.
@@ -184,7 +187,12 @@ class Job:
             cause = f"Python and its libraries take {sizes.format_size(max(used, loading))} here"
             raise self.too_small(cause, max(loading, used + HEADROOM + enough))
         self.threads = min(self.threads, 1 + (room - need + LEAST_WORK // 2) // _LANE_BYTES)
-        self.budget = Budget(room - self.threads * MIB)
+        # Files in memory may reserve twice what they use.
+        spare = spare_addresses() - 2 * room
+        self.threads = max(1, min(self.threads, spare // _THREAD_ADDRESSES))
+        self.budget = Budget(
+            min(room, max(need + LEAST_WORK, room + spare // 2)) - self.threads * MIB
+        )
 
     def require(self, need: int, purpose: str) -> None:
         """Refuse the cap if a need that has only now become known does not fit."""
@@ -235,10 +243,14 @@ class Job:
         tasks: Sequence[Task],
         work: Callable[[int, Task], Result],
         commit: Callable[[int, Result], object] | None = None,
+        tasks_per_lane: int = 1,
     ) -> None:
-        """As `run`, for short tasks, with numbers for lanes. The calling thread is one of them."""
+        """As `run`, for short tasks, with numbers for lanes. The calling thread is one of them.
+
+        Another thread joins in only for so many tasks.
+        """
         if len(tasks) > 1:
-            lanes = range(min(self.threads, len(tasks)))
+            lanes = range(max(1, min(self.threads, len(tasks) // tasks_per_lane)))
             self._pool.run(lanes, each(tasks), work, commit, takes_part=True)
             self.check()
         elif tasks:

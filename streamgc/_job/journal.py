@@ -27,8 +27,9 @@ log = logging.getLogger("streamgc")
 R = TypeVar("R")
 _Key = tuple[tuple[str, int], ...]
 
-# The journal goes to disk after this long, and after this many times what that last cost.
-SECONDS_BETWEEN_WRITES, WORK_PER_STOP = 2.0, 25
+# The journal goes to disk after this long; and after this many times what that last cost, and what
+# it is likely to cost now, at this speed.
+SECONDS_BETWEEN_WRITES, WORK_PER_STOP, _BYTES_PER_SECOND = 2.0, 25, 10**9
 
 
 class _Record(NamedTuple):
@@ -46,7 +47,7 @@ class Journal:
         # What is on disk; and what has been saved since, or in place of that.
         self._records: dict[_Key, _Record] = {}
         self._unwritten: dict[_Key, PickleFile] = {}
-        self._due_at = time.monotonic() + SECONDS_BETWEEN_WRITES
+        self._written_at, self._pause = time.monotonic(), SECONDS_BETWEEN_WRITES
         self._points = [Point(self, ())]
         # The token names the job's folders beside its outputs. The notes are plain values that
         # a resumed job finds again.
@@ -126,11 +127,12 @@ class Journal:
             for inner in [inner for inner in saved if inner[: len(key)] == key]:
                 del saved[inner]
         self._unwritten[key] = pickles
-        if self.is_due():
-            self.write()
 
     def is_due(self) -> bool:
-        return self.is_open and time.monotonic() >= self._due_at
+        if not self.is_open or (waited := time.monotonic() - self._written_at) < self._pause:
+            return False
+        size = sum(pickles.bytes_in_memory for pickles in self._unwritten.values())
+        return waited >= WORK_PER_STOP * size / _BYTES_PER_SECOND
 
     def write(self) -> None:
         if not self.is_open:
@@ -148,9 +150,8 @@ class Journal:
 
     def put_off(self, stopped_at: float) -> None:
         """Set the next write by how long the work has stood still for this one."""
-        now = time.monotonic()
-        pause = max(SECONDS_BETWEEN_WRITES, WORK_PER_STOP * (now - stopped_at))
-        self._due_at = now + pause
+        self._written_at = time.monotonic()
+        self._pause = max(SECONDS_BETWEEN_WRITES, WORK_PER_STOP * (self._written_at - stopped_at))
 
     def _names(self) -> set[str]:
         return {name for record in self._records.values() for name in record.names}
@@ -173,6 +174,8 @@ class Point:
         self.counts.clear()
         if self.key:
             self._journal.save(self.key, value)
+            if self._stopped_at or self._journal.is_due():
+                self._journal.write()
 
     def is_due(self) -> bool:
         """Whether a loop that is costly to stop should now stop and save."""

@@ -89,6 +89,11 @@ class PickleFile:
         self._room = 0
         self._files: list[object] = []
 
+    @property
+    def bytes_in_memory(self) -> int:
+        """About how much of its files has yet to reach the disk."""
+        return sum(file.unwritten for file in self._files if isinstance(file, Snapshot))
+
     def write(self, value: object) -> None:
         arrays: list[U8] = []
         keys: dict[int, int] = {}

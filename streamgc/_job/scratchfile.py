@@ -116,10 +116,10 @@ class ScratchFile:
         """
         budget, length = self._job.budget, size + spare
         if not self._pins and self._memory is not None:
-            if len(self._memory) < length:
-                self._grow(length)
-            if self._cost(length) - length > _WASTED_SHARE * budget.free:
-                self.evict()
+            waste = self._cost(length) - length
+            if waste < 0 or waste > _WASTED_SHARE * budget.free:
+                with budget.lock:
+                    self._move_to(max(length, self._size), max(length, self._size))
         with self._held(length):
             if self._memory is None:
                 self._load(length, load)
@@ -156,13 +156,21 @@ class ScratchFile:
         return np.zeros(0, np.uint8) if self._memory is None else self._memory[: self._size]
 
     def _cost(self, size: int, capacity: int = 0) -> int:
-        """The memory for this many bytes. Beyond them, a large mapping is still untouched."""
-        capacity = capacity or (0 if self._memory is None else len(self._memory))
-        return min(capacity, size + REUSED_BELOW)
+        """The memory for this many bytes.
+
+        Beyond them a large mapping is still untouched. It counts by half, since the system may
+        limit addresses too.
+        """
+        capacity = capacity or self._capacity
+        return min(capacity, max(size + REUSED_BELOW, capacity // 2))
+
+    @property
+    def _capacity(self) -> int:
+        return 0 if self._memory is None else len(self._memory)
 
     def _grow(self, size: int) -> bool:
         """Have memory for this many bytes; or else move to disk, and return False."""
-        budget, capacity = self._job.budget, 0 if self._memory is None else len(self._memory)
+        budget, capacity = self._job.budget, self._capacity
         if self._pins:
             assert size <= capacity, "a pinned file cannot grow"
             return True
@@ -170,13 +178,19 @@ class ScratchFile:
             return True
         most = budget.grant(_LARGEST_SHARE, least=0)
         if capacity < size <= most and self._expected <= _HOPELESS * most:
-            capacity = in_pages(min(max(size, 2 * capacity, self._expected), most))
-            if budget.cache(self, self._cost(self._size) + self._cost(size, capacity)):
-                memory = budget.mappings.zeros(capacity)
-                memory[: self._size], self._memory = self._bytes(), memory
-                return budget.cache(self, self._cost(size))
+            return self._move_to(min(max(size, 2 * capacity, self._expected), most), size)
         self.evict()
         return False
+
+    def _move_to(self, capacity: int, size: int) -> bool:
+        """Move to memory of this capacity, to hold `size` bytes; or else to disk."""
+        budget, capacity = self._job.budget, in_pages(capacity)
+        if not budget.cache(self, self._cost(self._size) + self._cost(size, capacity)):
+            self.evict()
+            return False
+        memory = budget.mappings.zeros(capacity)
+        memory[: self._size], self._memory = self._bytes(), memory
+        return budget.cache(self, self._cost(size))
 
     @contextlib.contextmanager
     def _held(self, size: int) -> Iterator[None]:
@@ -251,6 +265,11 @@ class Snapshot:
     def __init__(self, file: ScratchFile) -> None:
         self._job, self._purpose, self.size = file._job, file._purpose, file.size
         file.keep_for(self)
+
+    @property
+    def unwritten(self) -> int:
+        file = self.content
+        return max(0, self.size - file._flushed) if isinstance(file, ScratchFile) else 0
 
     def __reduce__(self) -> tuple[Any, ...]:
         with self._job.budget.lock:

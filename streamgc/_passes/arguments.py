@@ -28,11 +28,13 @@ class _StandIn:
     per_row: int = 0
     per_entry: int = 0
     extra: int = 0
+    # The node of its table's first item.
+    first: int = 0
 
 
-def row_items(table: Items) -> Any:
-    """The table's items for the block's rows."""
-    return _StandIn("rows", table.dtype, table, per_row=1)
+def row_items(table: Items, first: int = 0) -> Any:
+    """The table's items for the block's rows. It has those of the nodes from `first` on."""
+    return _StandIn("rows", table.dtype, table, per_row=1, first=first)
 
 
 def entries(table: Items) -> Any:
@@ -127,7 +129,8 @@ class LaneArguments:
             if stand_in.kind == "neighbours":
                 return gathered
             if stand_in.kind == "rows" and stand_in.table:
-                stand_in.table.read(block.first, items := self._arrays[stand_in][: block.rows])
+                items = self._arrays[stand_in][: block.rows]
+                stand_in.table.read(block.first - stand_in.first, items)
                 return items
             if stand_in.kind == "entries" and stand_in.table:
                 start = self._rows.indptr.item(block.first) - block.indptr.item(0)

@@ -65,6 +65,20 @@ def memory_limits() -> Iterator[Limit]:
                 yield Limit(size, used)
 
 
+def spare_addresses() -> int:
+    """What `ulimit -v` still leaves of the address space. Other systems do not enforce it."""
+    if sys.platform != "linux":
+        return sys.maxsize
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return (
+        sys.maxsize
+        if limit == resource.RLIM_INFINITY
+        else limit - psutil.Process().memory_info().vms
+    )
+
+
 def core_limits() -> Iterator[int]:
     shares = [_words(group / "cpu.max") for group in _groups("")]
     for group in _groups("cpu"):

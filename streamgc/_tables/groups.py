@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._job.job import Job
-from streamgc._job.steps import step
+from streamgc._job.steps import pure_step
 from streamgc._system.errors import require
 from streamgc._tables.items import NONE, Items
 from streamgc._tables.joins import count_by, invert, take
@@ -34,7 +34,7 @@ class Groups(NamedTuple):
         return Lists(offsets_of(self.sizes.job, self.sizes), self.members)
 
 
-@step
+@pure_step
 def group_by(job: Job, keys: Items, nodes: Items | None = None) -> Groups:
     """The groups that the keys name, in the keys' order. A node whose key is NONE is left out.
 
@@ -56,7 +56,7 @@ def group_by(job: Job, keys: Items, nodes: Items | None = None) -> Groups:
     return Groups(members, owners, count_by(job, owners, count))
 
 
-@step
+@pure_step
 def ranks_by_size(job: Job, sizes: Items, least: int = 0) -> tuple[Table, int]:
     """Each size's rank from the largest, or NONE if it is below `least`; and how many have one.
 
@@ -67,7 +67,7 @@ def ranks_by_size(job: Job, sizes: Items, least: int = 0) -> tuple[Table, int]:
     return invert(job, order, sizes.length), order.length
 
 
-@step
+@pure_step
 def largest_first(job: Job, groups: Groups) -> Groups:
     """The groups in falling order of size. Those of one size go by their first members."""
     firsts = take(job, groups.members, part(groups.lists().offsets, range(groups.length)))

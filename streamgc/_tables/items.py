@@ -20,6 +20,8 @@ Array = NDArray[Any]
 NONE = -1
 # Runs of this many items make Python's part of the time small.
 _LONGEST_RUN = 2**16
+# Work on runs is mostly Python, so lanes wait for each other, and gain only on many runs.
+RUNS_PER_LANE = 8
 # Lanes load a table in parts of this size.
 _LOAD_BYTES = 4 * MIB
 

@@ -13,11 +13,11 @@ from numpy.typing import DTypeLike
 
 from streamgc._job.job import Job
 from streamgc._job.progress import Advance
-from streamgc._job.steps import step
+from streamgc._job.steps import pure_step
 from streamgc._kernels.declare import I32, U8, F64Matrix, kernel
 from streamgc._kernels.machine import AHEAD, prefetch
 from streamgc._tables.exchange import Exchange, Ticket, Visit, pick, set_missing
-from streamgc._tables.items import NONE, Array, Items, new_items
+from streamgc._tables.items import NONE, RUNS_PER_LANE, Array, Items, new_items
 from streamgc._tables.scans import number_marked
 from streamgc._tables.table import Table
 from streamgc._tables.views import arange, full, map_items, where
@@ -28,7 +28,7 @@ _BATCH, _EXCHANGED_BATCH = 2**16, 2**18
 _KEYS_PER_ITEM = 4
 
 
-@step
+@pure_step
 def take(job: Job, items: Items, keys: Items) -> Table:
     """`items[keys]`. For NONE it gives NONE, or 0 if the items are not signed integers."""
     return _join(job, items, pick, [keys], items.dtype, writes=False)
@@ -58,7 +58,7 @@ def put(job: Job, table: Table, keys: Items, values: Items) -> Table:
     return table
 
 
-@step
+@pure_step
 def reduce_by(
     job: Job, function: np.ufunc, keys: Items, values: Items, count: int, initial: float = 0
 ) -> Table:
@@ -75,7 +75,7 @@ def reduce_by(
     return table
 
 
-@step
+@pure_step
 def count_by(job: Job, keys: Items, count: int) -> Table:
     """How often each key below `count` occurs."""
     if keys.length >= 2**31:
@@ -84,14 +84,14 @@ def count_by(job: Job, keys: Items, count: int) -> Table:
     return counts
 
 
-@step
+@pure_step
 def invert(job: Job, order: Items, count: int | None = None) -> Table:
     """Where each number stands in a list without repeats. With `count`, the others get NONE."""
     places = Table(job, order.length if count is None else count, fill=NONE)
     return put(job, places, order, arange(job, order.length))
 
 
-@step
+@pure_step
 def first_occurrences(job: Job, keys: Items, count: int) -> Items:
     """Whether each key, which is below `count`, occurs there for the first time. NONE never is."""
     marks = update(job, Table(job, count, np.uint8), _mark_first, keys, answer=np.uint8)
@@ -99,7 +99,7 @@ def first_occurrences(job: Job, keys: Items, count: int) -> Items:
     return marks
 
 
-@step
+@pure_step
 def first_largest(job: Job, keys: Items, values: Items, count: int) -> Items:
     """For each key below `count`, the first place of its largest value, or NONE if it has none.
 
@@ -112,7 +112,7 @@ def first_largest(job: Job, keys: Items, values: Items, count: int) -> Items:
     return places
 
 
-@step
+@pure_step
 def renumber(job: Job, labels: Items, count: int) -> tuple[Table, int]:
     """Labels below `count` as 0, 1, 2... by first appearance; and how many there are."""
     firsts = Table(job, count, fill=NONE)
@@ -250,7 +250,7 @@ class _Batches:
             advance(len(arrays[0]))
 
         set_missing(table)
-        self._job.share_out(self._starts, work, commit)
+        self._job.share_out(self._starts, work, commit, RUNS_PER_LANE)
 
     def exchange(self, table: Items, visit: Visit, writes: bool, advance: Advance) -> None:
         """Join with a table that does not fit."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from streamgc._job.job import Job
-from streamgc._job.steps import step
+from streamgc._job.steps import pure_step
 from streamgc._kernels.declare import I32, I64, U8, I32Matrix, I64Matrix, kernel
 from streamgc._kernels.machine import AHEAD, WORD, move_bytes, prefetch
 from streamgc._tables.items import Array, Items, as_bytes, run_length
@@ -55,7 +55,7 @@ class ListWriter:
         self._items.append(items)
 
 
-@step
+@pure_step
 def take_lists(job: Job, lists: Lists, keys: Items) -> Lists:
     """The list of each key, in turn.
 

@@ -43,8 +43,14 @@ def iterate(
     step joins with, the most wanted first: they stay resident if they fit. Passes that count in
     `unit` advance the loop's progress towards `total`.
     """
+
+    def begun() -> tuple[State, int]:
+        # Saved tables would have to be copied before the first step could change them.
+        with job.journal.paused():
+            return begin(), 0
+
     with job.journal.point(title) as point, contextlib.ExitStack() as stack:
-        state, done = point.saved_or(lambda: (begin(), 0))
+        state, done = point.saved_or(begun)
         loop = Loop(point, stack.enter_context(job.phase(title, total, unit)), done)
         left = max(_LEAST_LEFT, (1 - _RESIDENT_FRACTION) * job.budget.free)
         for table in joined(state):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from streamgc._job.job import Job
-from streamgc._job.steps import step
+from streamgc._job.steps import pure_step
 from streamgc._kernels.declare import I32, I64
 from streamgc._tables.items import Array, Items, run_length
 from streamgc._tables.scans import largest
@@ -16,7 +16,7 @@ from streamgc._tables.views import arange, map_items
 _LARGEST_HALF = 2**31 - 1
 
 
-@step
+@pure_step
 def argsort(job: Job, title: str, keys: Items, *, descending: bool = False) -> Table:
     """The places of keys of 31 bits, by key and then by place. Negative keys are left out."""
     if descending:
@@ -26,14 +26,14 @@ def argsort(job: Job, title: str, keys: Items, *, descending: bool = False) -> T
     return order
 
 
-@step
+@pure_step
 def sort(job: Job, title: str, keys: Items) -> Table:
     """Keys of 63 bits, rising. Negative keys are left out."""
     records = map_items(lambda run: run, keys, dtype=np.int64)
     return _sort(job, title, records, None, lambda ordered, _: [ordered])[0]
 
 
-@step
+@pure_step
 def sort_pairs(job: Job, title: str, keys: Items, values: Items) -> list[Table]:
     """Keys of 63 bits and their values of 31, by key and then value; without negative keys."""
     if largest(keys) > _LARGEST_HALF:

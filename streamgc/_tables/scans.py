@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from streamgc._job.job import Job
-from streamgc._job.steps import step
+from streamgc._job.steps import pure_step
 from streamgc._kernels.declare import F64, inline, kernel
 from streamgc._tables.items import Items, runs
 from streamgc._tables.table import Table, Tables
@@ -15,7 +15,7 @@ from streamgc._tables.table import Table, Tables
 TWO_PARTS = np.dtype((np.float64, 2))
 
 
-@step
+@pure_step
 def offsets_of(job: Job, sizes: Items) -> Table:
     """Where lists of these sizes start when they lie end to end, and where the last one stops."""
     offsets, last = Table(job, 1, np.int64), 0
@@ -25,7 +25,7 @@ def offsets_of(job: Job, sizes: Items) -> Table:
     return offsets
 
 
-@step
+@pure_step
 def number_marked(job: Job, marks: Items) -> tuple[Table, int]:
     """`cumsum(marks) - 1`, which numbers the marked items from 0; and how many are marked."""
     numbers, count = Table(job, 0), 0
@@ -35,7 +35,7 @@ def number_marked(job: Job, marks: Items) -> tuple[Table, int]:
     return numbers, count
 
 
-@step
+@pure_step
 def compress(job: Job, keeps: Items, *columns: Items) -> list[Table]:
     """`column[keeps]`, for each column."""
     kept = Tables(job, (column.dtype for column in columns))

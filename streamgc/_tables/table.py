@@ -13,7 +13,7 @@ from streamgc._job.job import Job
 from streamgc._job.scratchfile import ScratchFile
 from streamgc._job.spread import Reducer
 from streamgc._kernels.declare import U8
-from streamgc._tables.items import Array, Items, run_length
+from streamgc._tables.items import RUNS_PER_LANE, Array, Items, run_length
 
 # Lanes load a table in parts of this size.
 _LOAD_BYTES = 2**22
@@ -90,6 +90,7 @@ def copy(items: Items) -> Table:
         range(0, items.length, step),
         lambda _, start: items.slice(start, start + step),
         lambda _, run: table.append(run),
+        RUNS_PER_LANE,
     )
     return table
 

@@ -12,7 +12,7 @@ from streamgc._tables.items import Array, Items, item_type
 from streamgc._tables.table import Table, copy
 
 # A view works out this many words at a time, so that every lane may have its temporary arrays.
-_PART_WORDS = 2**14
+_PART_WORDS = 2**15
 Compute = Callable[[int, int], Array]
 
 

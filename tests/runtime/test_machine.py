@@ -119,6 +119,15 @@ def test_a_limit_on_addresses_counts():
     assert 0 < int(finished("-c", program, start=[sys.executable]).stdout) < 2**32
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce it")
+@pytest.mark.parametrize("memory", [[], ["--memory", "600MiB"]])
+def test_many_threads_keep_to_a_limit_on_addresses(tmp_path, memory):
+    streamgc.generate("planted", edges := tmp_path / "edges.tsv", nodes=40_000)
+    limited = ["sh", "-c", 'ulimit -v 1000000 && exec "$@"', "sh", sys.executable, "-m", "streamgc"]
+    done = finished("communities", edges, "--threads", "16", *memory, start=limited)
+    assert done.returncode == 0, done.stderr
+
+
 def test_no_cap_is_above_the_grant(machine, caplog):
     def budget(**options):
         with Job(threads=1, **options) as job:

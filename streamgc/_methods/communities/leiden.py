@@ -49,14 +49,16 @@ _UNSETTLED_GAIN = 0.02
 _CHEAP_SHARE = 1 / 3
 # Communities are forming while a level's first passes add this fraction to the objective.
 # Further passes would merge them node by node, which the next level does in far less time.
-_FORMING_GAIN, _FORMING_PASSES = 0.2, 3
+_FORMING_GAIN = 0.2
+# They are this many at most, and the last is the one that adds less than this to the others.
+_FORMING_PASSES, _FORMING_TOLERANCE = 3, 0.125
 # A forming community may not exceed this share of the graph, so coarser levels still have a choice.
 _FORMING_SHARE = 1e-3
 # Communities that gain less than this share of the level's weight came about by luck.
 _FORMING_WEIGHT = 0.18
 # With less than this share of the edges inside communities, pieces merge few others. They then
 # take a second step of refinement, which is far cheaper than another level.
-_FEW_INNER = 0.05
+_FEW_INNER = 0.1
 # A level that keeps more than this fraction of the nodes, or of the edges, has hardly shrunk.
 _SHRINK = 0.9
 
@@ -145,7 +147,7 @@ class _Cycle:
         while not is_small(level := self.level):
             aim, alone = self._next_aim(), arange(job, level.nodes)
             aim = aim._replace(objective=aim.objective.while_forming(job, level, _FORMING_SHARE))
-            labels, gain = improve(job, "Moving nodes", level, alone, aim, _FORMING_PASSES)
+            labels, gain = improve(job, "Moving nodes", level, alone, aim, is_forming=True)
             self.labels, count = renumber(job, labels, level.nodes)
             self.gained += gain
             is_forming = gain > max(_FORMING_GAIN * self.gained, _FORMING_WEIGHT * level.weight)
@@ -258,11 +260,13 @@ def improve(
     level: Level,
     labels: Items,
     aim: Aim,
-    passes: int = 0,
+    is_forming: bool = False,
     is_optional: bool = False,
 ) -> tuple[Table, float]:
     """Move single nodes. Returns the new labels, and about how much was gained."""
     objective, limits, worth = aim
-    passes = passes or (_REFINING_PASSES if limits.strays_only else _MOST_PASSES)
+    passes = _REFINING_PASSES if limits.strays_only else _MOST_PASSES
     effort = passes, _TOLERANCE, abs(worth), is_optional
+    if is_forming:
+        effort = _FORMING_PASSES, _FORMING_TOLERANCE, 0.0, False
     return move_nodes(job, title, level, labels, level.nodes, objective, limits, *effort)

@@ -30,9 +30,9 @@ from streamgc._methods.multilevel.waves import WaveTables, leave
 
 # A move has five int32, its gain, and its node's mark; and then its terms.
 _MOVE_BYTES = 29
-# Lanes refresh this many nodes at a time, and read the figures of this many.
+# A block has at most this many nodes, each with its figures and its home's totals.
 _NODES_AT_ONCE = 2**15
-_FIGURE_BYTES = 20 * _NODES_AT_ONCE
+_FIGURE_BYTES = 36 * _NODES_AT_ONCE
 # The share of the budget that moves and rows may take. A scan or a pass needs the rest.
 _MOST_TAKEN = 0.8
 
@@ -77,7 +77,7 @@ class FusedWaves:
         self._gains = new_items(job, widest, np.float64)
         self._marks = new_items(job, max(widest, tables.totals.length) + 1, np.uint8)
         figures = node_figures(job, level, objective, lambda items: items)
-        self._lanes = [_Proposer(job, level, figures) for _ in range(job.threads)]
+        self._lanes = [_Proposer(job, level, figures, tables.snapshot) for _ in range(job.threads)]
         self._whole: Block | None = None
         if row_bytes(level.rows) <= job.budget.grant(_MOST_TAKEN):
             self._whole = stack.enter_context(whole_rows(job, level.rows))
@@ -123,10 +123,13 @@ class FusedWaves:
         def propose(lane: int, blocks: Iterator[Block]) -> None:
             for block in blocks:
                 rows, at = slice(block.first, block.first + block.rows), block.first - nodes.start
+                homes = self._lanes[lane].homes[: block.rows]
+                homes[:] = self._snapshot[rows]
+                self._objective.kernels.refresh(self._totals, homes)
                 listed[at] = self._objective.kernels.propose(
                     block,
                     self._objective,
-                    self._snapshot[rows],
+                    homes,
                     NeighbourValues(values, block.indices),
                     self._lanes[lane].figures_of(block),
                     level.scale,
@@ -180,9 +183,10 @@ class FusedWaves:
 class _Proposer:
     """One lane's buffers."""
 
-    def __init__(self, job: Job, level: Level, figures: Any) -> None:
+    def __init__(self, job: Job, level: Level, figures: Any, snapshot: Table) -> None:
         self.choices = new_choices(level.nodes, lambda dtype, count: new_items(job, count, dtype))
         rows = min(level.nodes, _NODES_AT_ONCE)
+        self.homes = new_items(job, rows, snapshot.dtype)
         self._figures: list[tuple[Items | None, Array]] = [
             (items, new_items(job, rows, items.dtype))
             if isinstance(items, Items)

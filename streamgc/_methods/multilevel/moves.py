@@ -80,8 +80,8 @@ def move_nodes(
         number, wave = divmod(state.waves, len(waves))
         salt = (limits.salt + number + 1) * ODD % 2**63
         nodes, flipped = waves[wave], salt >> 32 if is_free else 0
-        # A node must know its home as it is now, since admission judges only the target again.
-        mover.refresh(nodes if state.waves else range(level.nodes))
+        if not state.waves:
+            mover.refresh(range(level.nodes))
         now = limits._replace(salt=salt, first=nodes.start, end=nodes.stop, flipped=flipped)
         wishes, gain = mover.move(now)
         state.waves, state.wishes, state.gain = (

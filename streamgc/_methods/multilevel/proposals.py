@@ -1,7 +1,7 @@
 """The clusters around a node, among which it may propose a move, and the limits on that move.
 
 A node sees its neighbours through a snapshot: for each node, its label, and the totals that its
-cluster had when the node's wave last came round.
+cluster had when the node's wave last made moves.
 """
 
 from collections.abc import Callable

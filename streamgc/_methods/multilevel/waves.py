@@ -71,7 +71,10 @@ class JoinedWaves:
         """Propose and make the moves of a wave. Returns how many were proposed, and the gain."""
         job, nodes, state = self._job, range(limits.first, limits.end), self._state
         objective, totals, slack = self._objective, state.totals, state.slack
-        moves = _proposals(job, self._level, objective, limits, state)
+        labels = copy(column(part(state.snapshot, nodes), LABEL))
+        # A node must know its home as it is now, since admission judges only the target again.
+        homes = _snapshot(job, objective, totals, labels)
+        moves = _proposals(job, self._level, objective, limits, state, homes)
         if not moves.nodes.length:
             return 0, 0.0
         targets = _allowed_targets(job, moves, objective, totals, limits)
@@ -80,7 +83,6 @@ class JoinedWaves:
         is_made = copy(map_items(lambda run: run >= 0, gains))
         sources, movers = where(is_made, moves.sources, NONE), where(is_made, moves.nodes, NONE)
         update(job, totals, objective.kernels.release, sources, moves.sizes, moves.terms)
-        labels = copy(column(part(state.snapshot, nodes), LABEL))
         self._show(nodes, put(job, labels, movers, targets))
         if slack and limits.strays_only:
             # All nodes started alone, each with its number as its label. These are alone no longer.
@@ -118,7 +120,12 @@ def _overwrite(table: Table, start: int, items: Items) -> None:
 
 
 def _proposals(
-    job: Job, level: Level, objective: Objective, limits: MoveLimits, state: WaveTables
+    job: Job,
+    level: Level,
+    objective: Objective,
+    limits: MoveLimits,
+    state: WaveTables,
+    homes: Items,
 ) -> Moves:
     """The best move of each node of the wave that has one. The others' slack is renewed."""
     nodes, slack = range(limits.first, limits.end), state.slack
@@ -130,7 +137,7 @@ def _proposals(
         functools.partial(_visit, objective.kernels.propose),
         level.rows,
         objective,
-        row_items(state.snapshot),
+        row_items(homes, nodes.start),
         neighbours(state.snapshot),
         node_figures(job, level, objective, row_items),
         level.scale,
