@@ -85,6 +85,8 @@ class Aim(NamedTuple):
 @step
 def leiden(job: Job, level: Level, start: Items | None, aim: Aim) -> Items:
     """Labels below the number of nodes, as those of `start` are. Without it, nodes start alone."""
+    if not level.rows.entries:
+        return arange(job, level.nodes)
     if is_small(level):
         labels = start or arange(job, level.nodes)
         return solve_small(job, level, labels, aim.objective, aim.limits, with_tries=not start)[0]
