@@ -2,7 +2,9 @@
 
 import itertools
 import operator
+import weakref
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -11,14 +13,13 @@ from streamgc._cluster import Cluster, many_clusters
 from streamgc._job.job import Job
 from streamgc._job.scratch import LastingPlace, Scratch
 from streamgc._kernels.declare import I64
-from streamgc._passes.idcopy import copy_ids, id_lists
+from streamgc._passes.idcopy import id_lists
 from streamgc._read.clusters.labels import Labels
 from streamgc._read.meaning.sweeps import SWEPT
 from streamgc._read.table.texts import Texts
-from streamgc._store.column import Column, ColumnWriter, write_column
+from streamgc._store.column import CHUNK_BYTES, Column, ColumnWriter, write_column
 from streamgc._store.graph import Store
 from streamgc._store.idreading import Ids, decode_ids, id_batches, id_texts
-from streamgc._store.ids import IdWriter
 from streamgc._system.errors import counted, require
 from streamgc._system.sizes import MIB
 from streamgc._tables.groups import Groups
@@ -36,6 +37,9 @@ _MOST_IN_RUN = 2**15
 # Where labels are words, batches are this many times shorter, since each member gets a copy.
 WORD_COST = 32
 _COPIED_BYTES = 4 * MIB
+# The results of one job keep this much in memory, which its headroom covers; and how much each has.
+_HELD_BYTES = MIB
+_held = weakref.WeakKeyDictionary[Job, int]()
 
 
 class IdRun(NamedTuple):
@@ -56,6 +60,20 @@ class IdRun(NamedTuple):
     cluster: int
     # In a sweep, their threshold, resolution or k.
     value: float | None
+
+
+class _HeldColumn(Column):
+    """A column that is so short that making its files would take longer than filling them."""
+
+    def __init__(self, name: str, items: Array) -> None:
+        super().__init__(Path(), name, items.dtype, len(items), CHUNK_BYTES)
+        self._items = items
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _HeldColumn, (self.name, self._items)
+
+    def read_bytes(self, at: int, into: memoryview) -> None:
+        into[:] = self._items.view(np.uint8)[at : at + len(into)].data
 
 
 class ClusterFiles:
@@ -84,8 +102,7 @@ class ClusterFiles:
         self.fields["_origin"] = store.manifest.ids_are, store.rows.nodes
         self._begin(job.scratch)
         try:
-            copy_ids(job, store.ids, groups.members, ids := IdWriter(self._root))
-            self._columns = {writer.name: writer.column for writer in ids.columns}
+            self._write_texts("ids", take_lists(job, id_lists(job, store.ids), groups.members))
             self._write("bounds", groups.lists().offsets)
             self._write("figures", figures)
             self._write("representatives", representatives)
@@ -108,7 +125,12 @@ class ClusterFiles:
         self._columns = {}
 
     def _write(self, name: str, items: Items | None) -> None:
-        if items:
+        if not items:
+            return
+        if (held := _held.get(items.job, 0) + items.nbytes) <= _HELD_BYTES:
+            _held[items.job] = held
+            self._columns[name] = _HeldColumn(name, items.slice(0, items.length).flatten())
+        else:
             self._columns[name] = write_column(self._root, name, items).column
 
     def _write_texts(self, name: str, texts: Lists) -> None:

@@ -28,6 +28,11 @@ from tests.reference import clique
 NAMES = [["=a", 'b"', "c d", "é"], ["f", "g"], [f"n{number}" for number in range(10, 21)]]
 
 
+@pytest.fixture(autouse=True, params=[0, 300, 2**20], ids=["on disk", "partly held", "held"])
+def _held_bytes(request, monkeypatch):
+    monkeypatch.setattr(_clusterfiles, "_HELD_BYTES", request.param)
+
+
 @pytest.fixture
 def edges(tmp_path):
     return write(tmp_path / "edges.tsv", [edge for names in NAMES for edge in clique(names)])
