@@ -3,16 +3,17 @@
 import importlib
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import streamgc
 from streamgc._cli.command import command
-from streamgc._job.job import Job
-from streamgc._kernels import cache, loader, versions
-from streamgc._kernels.declare import KERNELS
 from streamgc._system.errors import StreamgcError
+
+if TYPE_CHECKING:
+    from streamgc._job.job import Job
+    from streamgc._kernels.loader import Kernels
 
 # A kernel is declared by a decorator, or made from a template for an objective.
 _DECLARATION = re.compile(rb"^@(kernel|native)\b|\bkernels?_for\(", re.MULTILINE)
@@ -28,14 +29,18 @@ def compile(**options: Any) -> None:
 
     Example: streamgc compile
     """
+    from streamgc._job.job import Job
+
     kernels = all_kernels()
     with Job(**options) as job:
         folder = _fill(job, kernels)
     click.echo(f"All {len(kernels)} kernels are in {folder}.")
 
 
-def all_kernels() -> loader.Kernels:
+def all_kernels() -> "Kernels":
     """Import the modules that declare kernels, and no others, which may need a missing extra."""
+    from streamgc._kernels.declare import KERNELS
+
     package = Path(streamgc.__file__).parent
     for path in sorted(package.rglob("*.py")):
         if _DECLARATION.search(path.read_bytes()):
@@ -45,8 +50,10 @@ def all_kernels() -> loader.Kernels:
     return [KERNELS[name] for name in sorted(KERNELS) if name.startswith("streamgc.")]
 
 
-def _fill(job: Job, kernels: loader.Kernels) -> Path:
+def _fill(job: "Job", kernels: "Kernels") -> Path:
     """Copy or compile the kernels that the cache lacks. Returns the folder that has them all."""
+    from streamgc._kernels import cache, loader, versions
+
     folders, targets = cache.usual_folders(), versions.targets_ahead()
     if not any(loader.unbuilt(kernels, target, folders[0]) for target in targets):
         return folders[0]

@@ -2,6 +2,7 @@
 
 import _thread
 import atexit
+import gc
 import logging
 import os
 import signal
@@ -26,6 +27,10 @@ def main() -> NoReturn:
     if os.environ.get(_COMPLETION):
         cli.main(prog_name="streamgc", complete_var=_COMPLETION)
     guard_streams()
+    # Imports make many objects and little garbage. A job turns the collector on when it starts.
+    gc.disable()
+    # Nothing here uses BLAS, whose threads would spin on every core as numpy is imported.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # pyarrow's own allocator keeps huge pages, far beyond what it holds.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     logging.getLogger("streamgc").addHandler(logging.StreamHandler())
@@ -43,7 +48,7 @@ def main() -> NoReturn:
 
 
 def _leave_at_once(codes: list[int]) -> None:
-    """Exit without taking numba's modules apart, which adds a twentieth to a small job's time."""
+    """Exit without taking the modules apart, which would add to a small job's time."""
     for code in codes:
         sys.stdout.flush()
         sys.stderr.flush()

@@ -1,6 +1,7 @@
 """A job: one call's memory cap, threads, scratch folder, journal and progress."""
 
 import contextlib
+import gc
 import importlib
 import logging
 import math
@@ -15,7 +16,7 @@ from streamgc._job.compiling import Compiler
 from streamgc._job.journal import Journal
 from streamgc._job.lanes import Lane, Pool, Result, StoppedError, Task, each
 from streamgc._job.outlet import Delivery
-from streamgc._job.progress import Advance, phase
+from streamgc._job.progress import PROGRESS_BYTES, Advance, phase
 from streamgc._job.scratch import Place, Scratch, stamp_of
 from streamgc._job.scratchfile import ScratchFile
 from streamgc._kernels.reach import kernels_of
@@ -42,7 +43,7 @@ _THREAD_ADDRESSES = 136 * MIB
 # The most files that a thread keeps open, and that the rest of a job does.
 _FILES_PER_LANE, _OTHER_FILES = 7, 16
 # More than Python takes with every kernel loaded, for advice given before that can be measured.
-LOADED_BYTES = 180 * MIB
+LOADED_BYTES = 140 * MIB
 # Two runs differ a little in their baseline, so a cap that we name has this much to spare.
 _ADVICE_MARGIN = 4 * MIB
 T = TypeVar("T")
@@ -179,9 +180,13 @@ class Job:
             if self.owns_process and not self._is_worker:
                 loading = peak_memory()
         connect([kernel.name for kernel in wanted])
-        for name in [*imports, *(["tqdm"] if self._progress else [])]:
+        for name in imports:
             importlib.import_module(name)
-        used = self.used()
+        if self.owns_process and not gc.isenabled():
+            # What the command line has imported lasts for good, so no collection need visit it.
+            gc.freeze()
+            gc.enable()
+        used = self.used() + PROGRESS_BYTES * self._progress
         room = self.cap - used - HEADROOM
         if room < max(need, after) or loading > self.cap:
             cause = f"Python and its libraries take {sizes.format_size(max(used, loading))} here"

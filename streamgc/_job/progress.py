@@ -5,9 +5,12 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from typing import Any
 
 Advance = Callable[[int], object]
 
+# What tqdm takes. It is imported only once there is progress to show, since that takes long.
+PROGRESS_BYTES = 3 * 2**20
 # A phase shorter than this shows nothing.
 _QUIET_SECONDS = 1.0
 _SECONDS_BETWEEN_LINES = 5.0
@@ -23,49 +26,38 @@ def phase(title: str, total: int | None, unit: str, shown: bool) -> Iterator[Adv
     if not shown or sys.stderr is None:
         yield lambda _: None
         return
-    from tqdm import tqdm
-
     layout = _WITH_TOTAL if total else _WITHOUT_TOTAL
-    scaled = not total or total >= 1000
+    style: dict[str, Any] = {"unit": unit, "unit_scale": not total or total >= 1000}
     lock, started, done, due = threading.Lock(), time.monotonic(), 0, _QUIET_SECONDS
+    bar: Any = None
 
-    def print_line(amount: int) -> None:
-        nonlocal done, due
-        done += amount
-        elapsed = time.monotonic() - started
-        if elapsed >= due and done:
-            due = elapsed + _SECONDS_BETWEEN_LINES
-            line = tqdm.format_meter(
-                done,
-                total or 0,
-                elapsed,
-                prefix=title,
-                unit=unit,
-                unit_scale=scaled,
-                bar_format=layout.replace("{bar}", ","),
-            )
-            with contextlib.suppress(OSError):
-                print(line, file=sys.stderr, flush=True)
+    def show(elapsed: float) -> None:
+        nonlocal bar, due
+        from tqdm import tqdm
 
-    with contextlib.ExitStack() as stack:
-        show: Advance = print_line
         if sys.stderr.isatty():
             # tqdm's default lock is made for processes, and on some systems starts one.
             tqdm.set_lock(threading.RLock())
-            bar = tqdm(
-                desc=title,
-                total=total,
-                unit=unit,
-                unit_scale=scaled,
-                bar_format=layout.replace("{bar}", " |{bar}|"),
-                delay=_QUIET_SECONDS,
-                leave=False,
-                dynamic_ncols=True,
-            )
-            show = stack.enter_context(bar).update
+            style.update(bar_format=layout.replace("{bar}", " |{bar}|"), dynamic_ncols=True)
+            bar = tqdm(desc=title, total=total, initial=done, leave=False, **style)
+        else:
+            due = elapsed + _SECONDS_BETWEEN_LINES
+            style.update(bar_format=layout.replace("{bar}", ","))
+            line = tqdm.format_meter(done, total or 0, elapsed, prefix=title, **style)
+            with contextlib.suppress(OSError):
+                print(line, file=sys.stderr, flush=True)
 
-        def advance(amount: int) -> None:
-            with lock:
-                show(amount)
+    def advance(amount: int) -> None:
+        nonlocal done
+        with lock:
+            done += amount
+            if bar is not None:
+                bar.update(amount)
+            elif done and (elapsed := time.monotonic() - started) >= due:
+                show(elapsed)
 
+    try:
         yield advance
+    finally:
+        if bar is not None:
+            bar.close()

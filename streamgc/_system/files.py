@@ -14,9 +14,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from io import FileIO, RawIOBase
 from pathlib import Path
-from typing import Any, BinaryIO
-
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from streamgc._system.disks import copy_rights, is_mount_point, sync
 from streamgc._system.errors import ReaderLeftError, StreamgcError, require
@@ -24,6 +22,9 @@ from streamgc._system.locking import abandoned, folders_named, new_locked
 from streamgc._system.overwriting import replacing
 from streamgc._system.owners import was_outwaited
 from streamgc._system.urls import WRITE_HERE, refuse_url
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 StrPath = str | os.PathLike[str]
 # Fast settings, whose memory fits any budget.
@@ -41,7 +42,7 @@ _DESCRIPTOR = re.compile(r"(?:/dev|/proc/(\d+)(?:/task/\d+)?)/fd/(\d+)")
 _MOST_LINKS = 40
 
 
-def bytes_of(array: NDArray[Any]) -> memoryview:
+def bytes_of(array: "NDArray[Any]") -> memoryview:
     """The memory of a contiguous array."""
     return array.data.cast("B") if array.size else memoryview(bytearray())
 

@@ -130,6 +130,11 @@ def test_help_needs_no_heavy_library():
     assert not {"numba", "zarr"} & set(words)
 
 
+def test_the_entry_point_can_set_numpy_up_before_it_is_imported():
+    code = "import sys, streamgc._cli.main; print(*sys.modules)"
+    assert "numpy" not in subprocess.check_output([sys.executable, "-c", code], text=True).split()
+
+
 def test_a_closed_pipe_ends_quietly():
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen([*COMMAND, "generate", "rmat", "-o", "-", "--quiet"], **pipes) as child:

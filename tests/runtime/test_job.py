@@ -66,6 +66,20 @@ def test_a_full_disk_is_a_clear_error_and_leaves_no_scratch(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_bar_appears_late_with_the_work_so_far_and_is_wiped(capsys, monkeypatch):
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0.3)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    with progress.phase("Sorting", 4000, " edges", shown=True) as advance:
+        advance(1000)
+        assert capsys.readouterr().err == ""
+        for pause in 0.3, 0.2:
+            time.sleep(pause)
+            advance(1000)
+    shown = capsys.readouterr().err
+    assert re.findall(r"Sorting: (\d+)%", shown) == ["50", "75"]
+    assert shown.endswith(" \r")
+
+
 def test_plain_progress_has_rate_and_time_left(capsys, monkeypatch):
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0.01)
     with progress.phase("Sorting", 4000, " edges", shown=True) as advance:
