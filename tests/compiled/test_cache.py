@@ -142,6 +142,24 @@ def test_a_job_does_not_import_numba_even_if_it_compiles(filled):
     assert file_of(_frame, filled)
 
 
+@pytest.mark.parametrize(("room", "count"), [(0, 1), (2**40, 2)])
+def test_a_compiler_quits_when_it_has_no_room_for_the_next_kernel(tmp_path, room, count):
+    kernels, peaks = [_frame, _unframe], []
+    loader.compile_in_child(kernels, versions.targets()[0], tmp_path, room, peaks.append)
+    assert (len(peaks), loader.missing(kernels, [tmp_path])) == (count, kernels[count:])
+
+
+def test_a_compiler_that_cannot_write_says_so(filled, tmp_path):
+    file_of(_frame, filled).unlink()
+    full_disk = (
+        "from streamgc._kernels import cache\n"
+        "def write(*_): raise OSError(28, 'No space left on device')\n"
+        "cache.write = write\n"
+    )
+    done = finished(*GENERATE, env=patched(tmp_path, full_disk), code=2)
+    assert "could not be compiled (OSError: [Errno 28] No space left" in done.stderr
+
+
 def test_damaged_kernels_are_compiled_again(edges, filled):
     cut, swapped = file_of(_frame, filled), file_of(_unframe, filled)
     swapped.write_bytes(cut.read_bytes())
