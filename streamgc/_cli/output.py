@@ -15,6 +15,7 @@ from streamgc._api.clustering import Clustering
 from streamgc._cluster import Cluster
 from streamgc._clusterfiles import ClusterFiles, IdRun
 from streamgc._export.columns import LinePart, joined, picked
+from streamgc._export.fractions import fraction_texts
 from streamgc._export.spelling import Spelling
 from streamgc._read.clusters.labels import label_texts
 from streamgc._read.meaning.sweeps import SWEPT, Sections, spelled
@@ -100,6 +101,11 @@ def texts_of(
             yield joined(parts, len(run.clusters)).data.data
 
 
+def bulk_work(kind: str) -> list[object]:
+    """The functions with kernels that writing this format may call."""
+    return [joined, *[fraction_texts] * (kind in FORMATS)]
+
+
 def _sweep_header(clusters: Clustering, kind: str, field: str) -> str:
     """The comment without which several results would read back as one that overlaps."""
     if kind == "labels":
@@ -174,6 +180,9 @@ def _values(form: Format, values: Texts | Array | float) -> list[LinePart]:
         return _values(form, Texts.of_bytes(values))
     if values.dtype.kind == "i":
         return [label_texts(values)]
-    # Python finds the shortest digits, once for each distinct float. The bits tell -0.0 from 0.0.
-    distinct, places = np.unique(values.astype(np.float64).view(np.int64), return_inverse=True)
-    return [picked(form.figure(distinct.view(np.float64).tolist())[1:-1].split(", "), places)]
+    # Python spells the other floats, each distinct one once. The bits tell -0.0 from 0.0.
+    fractions, places = fraction_texts(values), np.full(len(values), NONE)
+    is_other = fractions.lengths == 0
+    others, places[is_other] = np.unique(values[is_other].view(np.int64), return_inverse=True)
+    texts = form.figure(others.view(np.float64).tolist())[1:-1].split(", ")
+    return [fractions, picked(texts, places)]

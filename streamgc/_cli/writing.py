@@ -10,11 +10,10 @@ from typing import Any, BinaryIO
 
 from streamgc._api.clustering import Clustering
 from streamgc._api.jobs import loading_too, observing
-from streamgc._cli.output import NO_COLUMN, texts_of
+from streamgc._cli.output import NO_COLUMN, bulk_work, texts_of
 from streamgc._cli.table import table_lines
 from streamgc._cluster import Cluster
 from streamgc._export import nodetable
-from streamgc._export.columns import joined
 from streamgc._job.job import Job
 from streamgc._job.scratch import Scratch
 from streamgc._kernels.resident import release_heap
@@ -84,7 +83,7 @@ def write_result(
     if kind == "parquet":
         require_installed("pyarrow", "parquet", "Parquet")
         require(not is_terminal, "Parquet is not for a terminal. Pass a file as -o.")
-    with open_output(path) as file, loading_too(joined), contextlib.ExitStack() as stack:
+    with open_output(path) as file, loading_too(bulk_work(kind)), contextlib.ExitStack() as stack:
         table = _NodeTable(file, kind, options) if kind in ("nodes", "parquet") else None
         if table:
             stack.enter_context(observing(table.look_at))

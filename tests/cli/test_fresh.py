@@ -51,6 +51,7 @@ COMMANDS = [
     ),
     "components store --thresholds 0.5,0.9 --output-format labels",
     "communities store --min-size 3 --max-size 20 --supernodes c.zarr --reordered d.zarr",
+    "components store --output-format csv",
     "communities store --objective cpm --resolution 0.1 --initial parts.labels --fixed",
     "partition store --max-size 9 --supernodes a.zarr --reordered b.zarr",
     "partition store --parts 3 --objective ncut",
