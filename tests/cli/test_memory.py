@@ -121,9 +121,10 @@ def test_a_partition_with_its_stores(tmp_path, options):
 
 
 @pytest.mark.slow
-def test_parts_of_the_largest_graph_that_is_searched_in_memory(tmp_path):
+@pytest.mark.parametrize("parts", [2, 1000])
+def test_parts_of_the_largest_graph_that_is_searched_in_memory(tmp_path, parts):
     streamgc.generate("planted", tmp_path / "edges", nodes=39_000, edges=330_000)
-    command = [tmp_path / "edges", "--parts", 2, "--balance", "edges"]
+    command = [tmp_path / "edges", "--parts", parts, "--balance", "edges"]
     cap, output = run_at_least_cap(*command, "--threads", 8, name="partition")
     assert cap <= 256
     assert output == measure([*STREAMGC, "partition", *command, "--memory", "1GiB"]).out

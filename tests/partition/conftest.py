@@ -4,7 +4,6 @@ import pytest
 
 import streamgc
 from streamgc._methods.partition import jet, kway
-from streamgc._methods.partition.coarsest import load
 from tests.conftest import write
 
 
@@ -28,6 +27,5 @@ def sets_of(clusters):
 def lower_limits(monkeypatch, nodes, entries, rounds=3):
     """Send small graphs through the coarsening, the sampling and Jet."""
     monkeypatch.setattr(kway, "MOST_NODES", nodes)
-    for module in (kway, load):
-        monkeypatch.setattr(module, "MOST_ENTRIES", entries)
+    monkeypatch.setattr(kway, "MOST_ENTRIES", entries)
     monkeypatch.setattr(jet, "_MOST_ROUNDS", rounds)

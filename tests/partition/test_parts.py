@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import streamgc
 from streamgc._methods.multilevel.level import finest_level
-from streamgc._methods.partition import jet
+from streamgc._methods.partition import jet, kway
 from streamgc._methods.partition.bounds import Bounds
 from streamgc._methods.partition.coarsest import fm, load, search
 from streamgc._methods.partition.coarsest.graph import Arena, SmallGraph
@@ -119,12 +119,26 @@ def test_jet_balances_any_start_and_never_ends_worse(job, ingest, seed, count):
     assert cut_of(matrix, labels[1]) <= cut_of(matrix, labels[0]) * (1 + 1e-6)
 
 
+@settings(max_examples=10)
+@given(st.integers(0, 999), st.integers(2, 7), st.booleans())
+def test_jet_moves_alike_when_it_skips_rows_in_memory(job, ingest, seed, count, weighted):
+    graph = ingest(clumpy_edges(seed, 120, weighted=weighted))
+    level, rng = level_of(graph), np.random.default_rng(seed)
+    sizes = rng.integers(1, 4, level.nodes, np.int32)
+    level = level._replace(sizes=Table.of(job, [sizes]))
+    start = Table.of(job, [np.sort(rng.integers(0, count, level.nodes, np.int32))])
+    bounds = Bounds(count, 1, int(sizes.sum()) // count + 3)
+    resident = jet.jet(job, level, start, bounds, seed).slice(0, level.nodes)
+    with tiny_buffers(600):
+        joined = jet.jet(job, level, start, bounds, seed).slice(0, level.nodes)
+    assert joined.tolist() == resident.tolist()
+
+
 @pytest.mark.parametrize("weighted", [False, True])
-def test_a_sample_fits_is_symmetric_and_keeps_the_weight(job, ingest, monkeypatch, weighted):
-    monkeypatch.setattr(load, "MOST_ENTRIES", 4000)
+def test_a_sample_fits_is_symmetric_and_keeps_the_weight(job, ingest, weighted):
     edges, matrix = random_graph(0, 200, 0.4, weighted)
     level = level_of(ingest(edges))
-    sample = matrix_of(load.small_graph(job, level, 0))
+    sample = matrix_of(load.small_graph(job, level, 4000, 0))
     assert 3400 < np.count_nonzero(sample) <= 4000
     assert (sample == sample.T).all()
     assert not sample[matrix == 0].any()
@@ -141,9 +155,9 @@ def test_coarsened_parts_are_even_and_the_same_on_disk(partition, monkeypatch, s
         assert list(partition(SHAPES[shape], parts=3, threads=3)) == list(resident)
 
 
-@pytest.mark.parametrize("thin", [0, 1000], ids=["rough search", "thorough search"])
-def test_coarsened_caves_stay_whole(partition, monkeypatch, thin):
-    monkeypatch.setattr("streamgc._methods.partition.kway._THIN", thin)
+@pytest.mark.parametrize("is_rough", [True, False], ids=["rough search", "thorough search"])
+def test_coarsened_caves_stay_whole(partition, monkeypatch, is_rough):
+    monkeypatch.setattr(kway, "best_parts", lambda *given: search.best_parts(*given[:-1], is_rough))
     lower_limits(monkeypatch, 100, 300)
     edges, _ = caves(48, 8)
     assert partition(edges, parts=4).cut_edges == 4

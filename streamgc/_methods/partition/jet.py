@@ -8,6 +8,7 @@ Gilbert, Madduri, Boman and Rajamanickam, "Jet: multilevel graph partitioning on
 processing units", 2024.
 """
 
+import contextlib
 import math
 from dataclasses import dataclass
 
@@ -22,36 +23,40 @@ from streamgc._methods.engine import (
     Job,
     NeighbourValues,
     Table,
-    full,
-    map_edges,
     map_items,
-    map_rows,
-    neighbours,
-    row_closes,
-    row_items,
     row_opens,
     row_within,
     step,
     total,
     weight_of,
 )
-from streamgc._methods.engine.tables import Loop, Tables, copy, iterate, runs
-from streamgc._methods.multilevel.level import Level, node_sizes
+from streamgc._methods.engine.tables import Loop, copy, iterate
+from streamgc._methods.multilevel.level import Level
 from streamgc._methods.partition.bounds import Bounds
 from streamgc._methods.partition.pulls import (
+    NO_PULL,
     PART,
     PartArray,
     PartMatrix,
     Pulls,
     add_up_row,
-    new_pulls,
+    known_pulls,
+    pull_of,
 )
 from streamgc._methods.partition.rebalance import Loads, loads_of, rebalance
+from streamgc._methods.partition.sweeps import Sweeps, sweeps_for
 
 # A node wishes to move if it would lose less than this share of its weight in its own part.
-_LOSS = 0.25
-# The entries and nodes that the rounds of a level may read, and the bounds on their number.
-_EFFORT, _LEAST_ROUNDS, _MOST_ROUNDS = 700_000_000, 2, 48
+_LOSS = 0.4
+# A level's rounds rise between these with the share of its weight that is cut. The more is cut,
+# the less the coarser levels have found out.
+_USUAL_ROUNDS, _MOST_ROUNDS = 5, 40
+# The entries and nodes that the rounds of a level may read, beyond the fewest rounds.
+_EFFORT, _LEAST_ROUNDS = 700_000_000, 2
+# Any level may spend this much on further rounds, which only a small one notices.
+_SPARE_EFFORT = 2_000_000
+# A brief refinement has these rounds, or none if they would take more than this effort.
+_BRIEF_ROUNDS, _BRIEF_EFFORT = 4, 16_000_000
 # A node takes about as long as this many entries.
 _ENTRIES_PER_NODE = 16
 # Refinement ends after up to this many rounds in a row that took less than this share off the cut.
@@ -67,7 +72,7 @@ class _JetState:
     labels: Table
     loads: Loads
     # Whether each node moved in the last round. If so it rests, or two could swap for ever.
-    resting: Items
+    resting: Table
     best: Table
     # The best labels' excess over the bound, and their cut.
     score: tuple[float, float] = (math.inf, math.inf)
@@ -76,26 +81,38 @@ class _JetState:
 
 
 @step
-def jet(job: Job, level: Level, given: Items, bounds: Bounds, salt: int) -> Table:
-    """Labels no worse than those given. If all nodes have size 1, no part is overfull."""
+def jet(
+    job: Job, level: Level, given: Items, bounds: Bounds, salt: int, is_brief: bool = False
+) -> Items:
+    """Labels no worse than those given.
+
+    If all nodes have size 1, no part is overfull, unless a brief refinement was left out.
+    """
     work = level.rows.entries + _ENTRIES_PER_NODE * level.nodes
-    rounds = max(_LEAST_ROUNDS, min(_MOST_ROUNDS, _EFFORT // work))
-    patience = min(_PATIENCE, -(-rounds // 4))
+    if is_brief and _BRIEF_ROUNDS * work > _BRIEF_EFFORT:
+        return given
+    most_rounds = min(
+        _BRIEF_ROUNDS if is_brief else _MOST_ROUNDS, max(_LEAST_ROUNDS, _EFFORT // work)
+    )
 
     def begin() -> _JetState:
         labels = copy(map_items(lambda run: run, given, dtype=PART))
-        resting = full(job, level.nodes, 0, np.uint8)
+        resting = Table(job, level.nodes, np.uint8)
         return _JetState(labels, loads_of(job, level, labels, bounds), resting, labels)
 
-    def next_round(state: _JetState, _: Loop) -> bool:
-        state.labels = rebalance(job, level, state.labels, state.loads)
+    def next_round(state: _JetState, sweeps: Sweeps) -> bool:
+        cut_share = min(1, state.score[1] / (level.weight or 1))
+        rounds = _USUAL_ROUNDS + round(_MOST_ROUNDS * cut_share**2) + _SPARE_EFFORT // work
+        rounds = min(rounds, most_rounds)
+        patience = min(_PATIENCE, -(-rounds // 4))
+        rebalance(sweeps, state.labels, state.loads)
         # The last rounds take fewer risks, so as to end at the bottom of a valley.
         risk = _LOSS * max(0, 1 - (state.rounds + 1) / rounds)
-        wishes, cut = _wishes(job, level, state, risk, salt + state.rounds)
+        wishes, cut = _wishes(sweeps, state, risk, salt + state.rounds)
         score = np.maximum(state.loads.filled - bounds.most, 0).sum(), cut
         is_gain = score < (state.score[0], (1 - _TOLERANCE) * state.score[1])
         if score <= state.score:
-            state.best, state.score = state.labels, score
+            state.best, state.score = copy(state.labels), score
         state.rounds, state.idle = state.rounds + 1, 0 if is_gain else state.idle + 1
         if state.rounds > rounds or state.idle >= patience or not cut:
             return False
@@ -103,22 +120,29 @@ def jet(job: Job, level: Level, given: Items, bounds: Bounds, salt: int) -> Tabl
         is_last = state.idle + 1 == patience and not state.score[0]
         if is_last and total(map_items(_hopes, wishes)) < _TOLERANCE * cut:
             return False
-        _grant(job, level, state, wishes, salt + state.rounds)
+        _grant(sweeps, state, wishes, salt + state.rounds)
         return True
 
-    return iterate(job, "Refining", begin, next_round, 2 * rounds * level.rows.entries).best
+    def refine_until_due(state: _JetState, loop: Loop) -> bool:
+        with contextlib.ExitStack() as stack:
+            sweeps = sweeps_for(job, level, bounds.parts, state.labels, loop.advance, stack)
+            loop.go_on()
+            while next_round(state, sweeps):
+                if loop.is_due():
+                    return True
+        return False
+
+    return iterate(
+        job, "Refining", begin, refine_until_due, 2 * most_rounds * level.rows.entries
+    ).best
 
 
-def _wishes(
-    job: Job, level: Level, state: _JetState, loss: float, salt: int
-) -> tuple[Table, float]:
+def _wishes(sweeps: Sweeps, state: _JetState, loss: float, salt: int) -> tuple[Table, float]:
     """Each node's wish, whose target is its own part if it has none; and the cut."""
-    labels, prices = state.labels, state.loads.prices
-    tables = map(row_items, (labels, state.resting, node_sizes(job, level)))
-    arguments = *tables, neighbours(labels), prices, level.scale, loss, salt, new_pulls(len(prices))
-    dtypes = _WISH, np.dtype(np.float32)
-    wishes, outside = map_edges(
-        job, "Proposing", _wish, level.rows, *arguments, dtypes=dtypes, per_entry=0, per_row=1
+    read = state.labels, state.resting, sweeps.sizes
+    arguments = state.loads.prices, sweeps.level.scale, loss, salt
+    wishes, outside = sweeps.over_rows(
+        "Proposing", _wish, state.labels, read, *arguments, dtypes=[_WISH, np.float32]
     )
     return wishes, total(outside) / 2
 
@@ -132,58 +156,66 @@ def _hopes(wishes: Array) -> Array:
 @kernel
 def _wish(
     block: Block,
+    neighbour_values: NeighbourValues,
+    pulls: Pulls,
     labels: PartArray,
     resting: U8,
     sizes: I32,
-    neighbour_values: NeighbourValues,
     prices: F64,
     scale: float,
     loss: float,
     salt: int,
-    pulls: Pulls,
     wishes: PartMatrix,
     outside: F32,
-) -> int:
-    """Note each row's wish and its weight with other parts. Returns how many rows are done."""
+) -> None:
+    """Note each row's wish, and its weight with other parts unless that is known."""
     gains = wishes.view(np.float32)
     for row in range(len(labels)):
-        source, count = labels[row], add_up_row(block, row, neighbour_values, pulls)
-        stay, target, best, cut = pulls.weights[source] * scale, source, -np.inf, 0.0
+        node, source = block.first + row, labels[row]
+        wishes[row, _SOURCE] = wishes[row, _TARGET] = source
+        rent, (stay, strongest) = sizes[row] * prices[np.uint64(source)], known_pulls(pulls, node)
+        if strongest - stay + rent < -loss * stay:
+            continue
+        count = add_up_row(block, row, neighbour_values, pulls)
+        stay, strongest = pull_of(pulls, source, scale), NO_PULL
+        target, best, cut = source, NO_PULL, 0.0
         # Of two equal parts, the lower wins once these random bits of both are flipped.
-        flipped = mix(salt ^ block.first + row << 16) & 2**15 - 1
+        flipped = mix(salt ^ node << 16) & 2**15 - 1
         for i in range(count):
             label = pulls.touched[i]
             if label == source:
                 continue
-            pull = pulls.weights[label] * scale
-            value = pull - sizes[row] * prices[label]
+            pull = pull_of(pulls, label, scale)
+            value = pull - sizes[row] * prices[np.uint64(label)]
             is_better = (value > best) | (value == best) & (label ^ flipped < target ^ flipped)
-            target, best, cut = label if is_better else target, max(best, value), cut + pull
-        gain = best - stay + sizes[row] * prices[source]
-        is_wished = not resting[row] and gain >= -loss * stay
-        wishes[row, _SOURCE], wishes[row, _TARGET] = source, target if is_wished else source
+            target, best = label if is_better else target, max(best, value)
+            strongest, cut = max(strongest, pull), cut + pull
+        gain = best - stay + rent
+        is_wished = (resting[row] == 0) & (gain >= -loss * stay)
+        wishes[row, _TARGET] = target if is_wished else source
         gains[row, 1], outside[row] = gain, cut
-    return len(labels) * row_closes(block, 0)
+        if len(pulls.known.own):
+            pulls.known.own[node], pulls.known.strongest[node] = stay, strongest
 
 
-def _grant(job: Job, level: Level, state: _JetState, wishes: Table, salt: int) -> None:
+def _grant(sweeps: Sweeps, state: _JetState, wishes: Table, salt: int) -> None:
     """Judge the wishes, and make the moves of those that still pay."""
     has_wish = map_items(lambda run: run[:, _SOURCE] != run[:, _TARGET], wishes)
-    arguments = row_items(wishes), neighbours(wishes), salt
-    gains = map_rows(
-        job, "Judging", _judge, level.rows, *arguments, dtype=np.float64, only=has_wish
+    [gains] = sweeps.over_rows(
+        "Judging", _judge, wishes, [wishes], salt, dtypes=[np.float64], only=has_wish
     )
-    moved = Tables(job, [PART, np.uint8])
-    for wish_run, gain_run, sizes in runs(wishes, gains, node_sizes(job, level)):
-        labels, resting = np.empty(len(sizes), PART), np.empty(len(sizes), np.uint8)
-        _move(wish_run, gain_run * level.scale, sizes, state.loads, labels, resting)
-        moved.add(labels, resting)
-    state.labels, state.resting = moved.tables
+    read = wishes, gains, sweeps.sizes
+    sweeps.over_nodes(_move, [state.labels, state.resting], read, sweeps.level.scale, state.loads)
 
 
 @kernel
 def _judge(
-    block: Block, wishes: PartMatrix, neighbour_values: NeighbourValues, salt: int, gains: F64
+    block: Block,
+    neighbour_values: NeighbourValues,
+    _: Pulls,
+    wishes: PartMatrix,
+    salt: int,
+    gains: F64,
 ) -> None:
     """What each wish gains once the neighbours with better ones have moved."""
     values, places = neighbour_values.values, neighbour_values.places
@@ -192,6 +224,8 @@ def _judge(
     flipped = mix(salt) & 2**31 - 1
     for row in range(len(wishes)):
         source, target, hope = wishes[row, _SOURCE], wishes[row, _TARGET], hopes[row, 1]
+        if source == target:
+            continue
         gain, rank = 0.0 if row_opens(block, row) else gains[row], block.first + row ^ flipped
         start, stop = row_within(block, row)
         for entry in range(start, stop):
@@ -207,14 +241,21 @@ def _judge(
 
 @kernel
 def _move(
-    wishes: PartMatrix, gains: F64, sizes: I32, loads: Loads, labels: PartArray, moved: U8
+    labels: PartArray,
+    moved: U8,
+    wishes: PartMatrix,
+    gains: F64,
+    sizes: I32,
+    scale: float,
+    loads: Loads,
 ) -> None:
     filled, prices, least, _ = loads
     for i in range(len(sizes)):
-        source, target = wishes[i, _SOURCE], wishes[i, _TARGET]
-        pays = gains[i] >= sizes[i] * (prices[target] - prices[source])
-        moved[i] = source != target and pays and filled[source] - sizes[i] >= least
-        labels[i] = target if moved[i] else source
-        if moved[i]:
+        source, target, moved[i] = wishes[i, _SOURCE], wishes[i, _TARGET], False
+        if source == target:
+            continue
+        pays = gains[i] * scale >= sizes[i] * (prices[target] - prices[source])
+        if pays and filled[source] - sizes[i] >= least:
+            labels[i], moved[i] = target, True
             filled[source] -= sizes[i]
             filled[target] += sizes[i]

@@ -1,10 +1,11 @@
 """A few parts: coarsen until the graph fits in memory, partition that, and refine it back.
 
+Clusters form by modularity, under a bound on their size. By the cut alone, they would gather
+nodes from all over the graph that have only a hub in common.
+
 Beyond MOST_PARTS, or without refinement, the largest bounded clusters become the parts instead
 (multilevel/parts.py). That does about as well for many small parts, but not for a few large ones.
 """
-
-import itertools
 
 import numpy as np
 
@@ -19,12 +20,12 @@ from streamgc._methods.engine import (
     step,
     take,
 )
+from streamgc._methods.engine.figures import strengths
 from streamgc._methods.engine.inputs import salt_of
-from streamgc._methods.multilevel.cut import EdgeCut
 from streamgc._methods.multilevel.level import Level, contract, total_size
 from streamgc._methods.multilevel.moves import move_nodes
+from streamgc._methods.multilevel.potts import Potts
 from streamgc._methods.multilevel.proposals import MoveLimits
-from streamgc._methods.multilevel.refine import prices
 from streamgc._methods.partition.bounds import Bounds
 from streamgc._methods.partition.coarsest.graph import MOST_ENTRIES, MOST_NODES
 from streamgc._methods.partition.coarsest.load import small_graph
@@ -34,18 +35,20 @@ from streamgc._methods.partition.leaves import group_leaves
 
 # Beyond this, the coarsest graph would have too few nodes for each part.
 MOST_PARTS = 2**10
+# The coarsest graph may have this many nodes: in any case, and for each part.
+_NODES, _NODES_PER_PART = 2000, 64
+# It may also have one for this many of the finest level's entries, which take far longer.
+_FINEST_PER_NODE = 2**12
+# The entries that the search reads for each of those nodes. More are replaced by a sample.
+_ENTRIES_PER_NODE = 32
 # A part has room for this many clusters, so that whole ones can balance it.
 _CLUSTERS_PER_PART = 32
 # Coarsening need not be thorough, since the search and the refinement make up for it.
-_PASSES, _TOLERANCE = 4, 1e-2
-# A contraction takes as long as several passes, so it waits for this share of the nodes.
-_SHRINK = 0.35
+_PASSES, _TOLERANCE = 3, 0.3
 # With more clusters than these shares of the nodes, leaves are grouped: by hub, and anyhow.
 _BY_HUB, _ANYHOW = 0.5, 0.9
-# A level with more than this share of the next one's entries leaves the refinement to that.
+# A level with more than this share of the next one's entries leaves most refinement to that.
 _ALIKE = 0.6
-# In a sample of less than one edge in this many, a thorough search would only fit the noise.
-_THIN = 16
 
 # Each level, and the node of the next coarser one that each of its nodes is in.
 _Levels = list[tuple[Level, Items]]
@@ -55,31 +58,29 @@ _Levels = list[tuple[Level, Items]]
 def few_parts(job: Job, finest: Level, bounds: Bounds, seed: int) -> Items:
     """A part for each node. A part may be too small; or too large, if nodes differ in size."""
     salt = salt_of(seed, 16)
-    level, finer = _coarsen(job, finest, bounds.parts, salt)
-    parts: Items = _coarsest_parts(job, level, bounds, salt)
-    is_refined = level.rows.entries <= MOST_ENTRIES
+    nodes = max(_NODES, _NODES_PER_PART * bounds.parts, finest.rows.entries // _FINEST_PER_NODE)
+    level, finer = _coarsen(job, finest, bounds.parts, min(nodes, MOST_NODES), salt)
+    entries = min(_ENTRIES_PER_NODE * nodes, MOST_ENTRIES)
+    parts: Items = _coarsest_parts(job, level, bounds, entries, salt)
     while finer:
         next_level, coarse_nodes = finer.pop()
-        if not is_refined and level.rows.entries <= _ALIKE * next_level.rows.entries:
-            parts = jet(job, level, parts, bounds, salt)
-        level, parts, is_refined = next_level, take(job, parts, coarse_nodes), False
-    if not is_refined:
-        parts = jet(job, level, parts, bounds, salt)
-    return map_items(lambda run: run, parts, dtype=np.int32)
+        is_brief = level.rows.entries > _ALIKE * next_level.rows.entries
+        parts = jet(job, level, parts, bounds, salt, is_brief)
+        level, parts = next_level, take(job, parts, coarse_nodes)
+    return map_items(lambda run: run, jet(job, level, parts, bounds, salt), dtype=np.int32)
 
 
-def _coarsen(job: Job, level: Level, parts: int, salt: int) -> tuple[Level, _Levels]:
-    size, finer = total_size(level), _Levels()
-    # However many the parts are, full clusters must be far fewer than fit in memory.
-    bound = max(size // (_CLUSTERS_PER_PART * parts), 4 * size // MOST_NODES)
-    stages = enumerate(itertools.chain(prices(bound, size / level.nodes), itertools.repeat(0)), 1)
-    while level.nodes > MOST_NODES:
-        labels, count = arange(job, level.nodes), level.nodes
-        for stage, price in stages:
-            limits = MoveLimits(bound, salt=salt + (stage << 8))
-            labels, count = _clusters(job, level, labels, count, price, limits)
-            if not price or count <= max(_SHRINK * level.nodes, MOST_NODES):
-                break
+def _coarsen(job: Job, finest: Level, parts: int, nodes: int, salt: int) -> tuple[Level, _Levels]:
+    """A level of at most this many nodes, and the finer ones."""
+    size, scale, finer = total_size(finest), finest.scale, _Levels()
+    # However many the parts are, full clusters must be far fewer than those nodes.
+    bound = max(size // (_CLUSTERS_PER_PART * parts), 4 * size // nodes)
+    # At this resolution, no cluster grows beyond the volume of a mean part.
+    modularity = Potts(parts / max(1, 2 * finest.weight), by_volume=True, keeps_sizes=True)
+    level = finest._replace(volumes=map_items(lambda run: run * scale, strengths(job, finest.rows)))
+    while level.nodes > nodes:
+        limits = MoveLimits(bound, salt=salt + (len(finer) << 8))
+        labels, count = _clusters(job, level, modularity, limits, nodes)
         finer.append((level, labels))
         level = contract(job, level, labels, count)
     return level, finer
@@ -87,16 +88,16 @@ def _coarsen(job: Job, level: Level, parts: int, salt: int) -> tuple[Level, _Lev
 
 @step
 def _clusters(
-    job: Job, level: Level, labels: Items, count: int, price: float, limits: MoveLimits
+    job: Job, level: Level, modularity: Potts, limits: MoveLimits, enough: int
 ) -> tuple[Table, int]:
-    """Labels without gaps, and how many. Without a price, they are fewer than the nodes."""
+    """Labels without gaps, and how many: fewer than the nodes. `enough` spares grouping leaves."""
+    alone, most = arange(job, level.nodes), limits.max_size
     moved, _ = move_nodes(
-        job, "Coarsening", level, labels, count, EdgeCut(price), limits, _PASSES, _TOLERANCE
+        job, "Coarsening", level, alone, level.nodes, modularity, limits, _PASSES, _TOLERANCE
     )
-    moved, count = renumber(job, moved, count)
-    most = limits.max_size
+    moved, count = renumber(job, moved, level.nodes)
     for least, share in [(0, _BY_HUB), (most, _ANYHOW)]:
-        if not price and count > max(share * level.nodes, MOST_NODES):
+        if count > max(share * level.nodes, enough):
             members = take(job, count_by(job, moved, count), moved)
             is_alone = map_items(lambda run: run == 1, members)
             moved, count = group_leaves(job, level, moved, count, is_alone, least, most)
@@ -104,6 +105,7 @@ def _clusters(
 
 
 @step
-def _coarsest_parts(job: Job, level: Level, bounds: Bounds, salt: int) -> Table:
-    is_rough = level.rows.entries > _THIN * MOST_ENTRIES
-    return best_parts(job, small_graph(job, level, salt), bounds, salt, is_rough)
+def _coarsest_parts(job: Job, level: Level, bounds: Bounds, entries: int, salt: int) -> Table:
+    # A thorough search of a sample would only fit the noise.
+    is_rough = level.rows.entries > entries
+    return best_parts(job, small_graph(job, level, entries, salt), bounds, salt, is_rough)

@@ -9,34 +9,27 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._kernels.declare import F64, I32, I64, I64Matrix, kernel
-from streamgc._kernels.machine import float_bits
-from streamgc._methods.engine import (
-    NONE,
-    Block,
-    Items,
-    Job,
-    NeighbourValues,
-    Table,
-    map_items,
-    map_rows,
-    neighbours,
-    row_closes,
-    row_items,
-)
+from streamgc._kernels.machine import float_bits, wide
+from streamgc._methods.engine import NONE, Block, Items, Job, NeighbourValues, Table, map_items
 from streamgc._methods.engine.tables import runs
 from streamgc._methods.multilevel.level import Level, node_sizes
 from streamgc._methods.partition.bounds import Bounds
 from streamgc._methods.partition.pulls import (
+    NO_PULL,
     PART,
     PartArray,
     PartMatrix,
     Pulls,
     add_up_row,
-    new_pulls,
+    known_pulls,
+    pull_of,
 )
+from streamgc._methods.partition.sweeps import Sweeps
 
 # Losses are ranked in classes, four for each doubling from 2^-20 on, which spares a sort.
 _CLASSES, _CLASS_BITS, _LOWEST_BITS = 128, 21, 107 << 23
+# The last class is that of the nodes that must stay. It has no quota.
+_STAYS = _CLASSES - 1
 # A price rises by this share of the loss of the last node to go. A whole one would overshoot.
 _RISE = 0.5
 # This share of its price stays with a part that has room.
@@ -59,77 +52,71 @@ def loads_of(job: Job, level: Level, labels: Items, bounds: Bounds) -> Loads:
     return Loads(filled, np.zeros(bounds.parts), bounds.least, bounds.most)
 
 
-def rebalance(job: Job, level: Level, labels: Table, loads: Loads) -> Table:
-    """New labels, which the loads follow. If all nodes have size 1, no part stays overfull."""
+def rebalance(sweeps: Sweeps, labels: Table, loads: Loads) -> None:
+    """Change the labels, and the loads. If all nodes have size 1, no part stays overfull."""
     loads.prices[loads.filled < loads.most] *= _DECAY
     # Large nodes may not have fitted at first.
     for _ in range(2):
         if loads.filled.max() > loads.most:
-            labels = _relieve(job, level, labels, loads)
-    return labels
+            _relieve(sweeps, labels, loads)
 
 
-def _relieve(job: Job, level: Level, labels: Items, loads: Loads) -> Table:
+def _relieve(sweeps: Sweeps, labels: Table, loads: Loads) -> None:
     """Move the cheapest nodes out of each overfull part, and raise its price."""
-    room, sizes = loads.most - loads.filled, node_sizes(job, level)
-    tables = row_items(labels), row_items(sizes), neighbours(labels)
-    arguments = *tables, room, loads.prices, level.scale, new_pulls(len(room))
+    room, sizes = loads.most - loads.filled, sweeps.sizes
+    arguments = labels, [labels, sizes], room, loads.prices, sweeps.level.scale
     is_overfull = map_items(lambda run: (room < 0)[run], labels)
-    ways = map_rows(
-        job, "Balancing", _ways_out, level.rows, *arguments, dtype=(PART, 2), only=is_overfull
+    [ways] = sweeps.over_rows(
+        "Balancing", _ways_out, *arguments, dtypes=[(PART, 2)], only=is_overfull
     )
     offered = np.zeros((len(room), _CLASSES), np.int64)
-    for run, size_run, way_run in runs(labels, sizes, ways):
-        _count_offers(run, size_run, way_run, offered)
+    sweeps.over_nodes(_count_offers, [], [labels, sizes, ways], offered)
     # Each class gives what the cheaper ones leave to give.
     quotas = -room[:, None] - (offered.cumsum(1) - offered)
+    quotas[:, _STAYS] = 0
     dearest = np.where((quotas > 0) & (offered > 0), np.arange(_CLASSES), 0).max(1)
     losses = ((dearest << _CLASS_BITS) + _LOWEST_BITS).astype(np.int32).view(np.float32)
     loads.prices[:] += _RISE * losses * (dearest > 0)
-    moved = Table(job, 0, PART)
-    for run, size_run, way_run in runs(labels, sizes, ways):
-        _evict(run, size_run, way_run, quotas, loads)
-        moved.append(run)
-    return moved
+    sweeps.over_nodes(_evict, [labels], [sizes, ways], quotas, loads)
 
 
 @kernel
 def _ways_out(
     block: Block,
+    neighbour_values: NeighbourValues,
+    pulls: Pulls,
     labels: PartArray,
     sizes: I32,
-    neighbour_values: NeighbourValues,
     room: I64,
     prices: F64,
     scale: float,
-    pulls: Pulls,
     ways: PartMatrix,
 ) -> None:
-    """Each node's best neighbouring part with room, or NONE; and the class of its loss, or NONE."""
+    """Each node's best neighbouring part with room, or NONE; and the class of its loss."""
     most_room = 0
     for free in room:
         most_room = max(most_room, free)
     for row in range(len(labels)):
-        target, best, ways[row, 1] = NONE, 0.0, NONE
-        if room[labels[row]] >= 0 or sizes[row] > most_room:
+        source, target, best, ways[row, 1] = np.uint64(labels[row]), NONE, 0.0, _STAYS
+        if room[source] >= 0 or sizes[row] > most_room:
             continue
-        count = add_up_row(block, row, neighbour_values, pulls)
-        for i in range(count * row_closes(block, row)):
-            label = pulls.touched[i]
-            value = pulls.weights[label] * scale / sizes[row] - prices[label]
-            if value > best and room[label] >= sizes[row]:
-                target, best = label, value
-        stay = pulls.weights[labels[row]] * scale / sizes[row] - prices[labels[row]]
-        loss = max(0.0, stay - best)
+        (stay, strongest), share = known_pulls(pulls, block.first + row), 1 / sizes[row]
+        if strongest != NO_PULL:
+            for i in range(add_up_row(block, row, neighbour_values, pulls)):
+                label = np.uint64(pulls.touched[i])
+                value = pull_of(pulls, wide(label), scale) * share - prices[label]
+                is_better = (value > best) & (room[label] >= sizes[row])
+                target, best = wide(label) if is_better else target, value if is_better else best
+            stay = pull_of(pulls, wide(source), scale)
+        loss = max(0.0, stay * share - prices[source] - best)
         rank = float_bits(loss) - _LOWEST_BITS >> _CLASS_BITS
-        ways[row, 0], ways[row, 1] = target, min(max(rank, 0), _CLASSES - 1)
+        ways[row, 0], ways[row, 1] = target, min(max(rank, 0), _STAYS - 1)
 
 
 @kernel
 def _count_offers(labels: PartArray, sizes: I32, ways: PartMatrix, offered: I64Matrix) -> None:
     for i in range(len(labels)):
-        if ways[i, 1] != NONE:
-            offered[labels[i], ways[i, 1]] += sizes[i]
+        offered[np.uint64(labels[i]), np.uint64(ways[i, 1])] += sizes[i]
 
 
 @kernel
@@ -140,7 +127,7 @@ def _evict(
     filled, most = loads.filled, loads.most
     for i in range(len(labels)):
         source, target, rank = labels[i], ways[i, 0], ways[i, 1]
-        if rank == NONE or quotas[source, rank] <= 0 or filled[source] <= most:
+        if quotas[np.uint64(source), np.uint64(rank)] <= 0 or filled[source] <= most:
             continue
         if target == NONE or filled[target] + sizes[i] > most:
             target = 0

@@ -9,14 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._kernels.declare import F64, I32, I64, helper, inline, kernel
+from streamgc._kernels.machine import wide
 from streamgc._methods.engine import NONE
 from streamgc._methods.partition.coarsest.graph import SmallGraph
 from streamgc._methods.partition.coarsest.heaps import Heaps, empty_heaps, pop, push, set_key
 
 # Gains are sums of floats, so smaller ones may be noise.
 _NOISE = 1e-9
-# A round ends after this many searches in a row that found nothing.
-_MOST_FAILURES = 6
+# A round ends after this many searches in a row that found nothing, and one more for each part.
+_FAILURES = 3
 
 
 class Parts(NamedTuple):
@@ -51,21 +52,31 @@ def _key(gain: float, size: int, by_size: bool) -> float:
     return (gain * size if gain > 0 else gain / size) if by_size else gain
 
 
-@helper
+@inline
 def _weigh(
     graph: SmallGraph, labels: I32, parts: Parts, search: Search, node: int, must_fit: bool
 ) -> float:
     """Note the node's best move to a neighbouring part, or NONE. Returns its cut weight."""
     pulls, touched, home, options = search.pulls, search.touched, labels[node], 0
-    for entry in range(graph.indptr[node], graph.indptr[node + 1]):
-        touched[options] = label = labels[graph.indices[entry]]
-        options += pulls[label] == 0
-        pulls[label] += graph.weights[entry]
+    start, stop = np.uint64(graph.indptr[node]), np.uint64(graph.indptr[node + 1])
+    if len(parts.most) == 2:
+        # Two sums can stay in registers, which is three times as quick.
+        first = second = 0.0
+        for entry in range(start, stop):
+            side = labels[np.uint64(graph.indices[entry])]
+            first += graph.weights[entry] * (1 - side)
+            second += graph.weights[entry] * side
+        pulls[0], pulls[1], touched[0], touched[1], options = first, second, 0, 1, 2
+    else:
+        for entry in range(start, stop):
+            touched[np.uint64(options)] = part = np.uint64(labels[np.uint64(graph.indices[entry])])
+            options += pulls[part] == 0
+            pulls[part] += graph.weights[entry]
     stay, target, best, most_room, outside = pulls[home], NONE, 0.0, 0, 0.0
     for i in range(options):
         label = touched[i]
         pull, pulls[label], room = pulls[label], 0.0, parts.most[label] - parts.filled[label]
-        if label == home:
+        if label == home or not pull:
             continue
         outside += pull
         is_better = pull > best or (pull == best and room > most_room)
@@ -115,19 +126,15 @@ def _move(
     parts.filled[source] -= graph.sizes[node]
     parts.filled[target] += graph.sizes[node]
     for entry in range(graph.indptr[node], graph.indptr[node + 1]):
-        other = graph.indices[entry]
-        if heaps.places[other] == NONE:
-            continue
-        home, wish = labels[other], search.targets[other]
-        if home == source:
-            times = 2 if wish in (target, NONE) else 1
-        elif home == target:
-            times = -2 if len(parts.most) == 2 else -1
-        else:
-            times = 1 if wish == target else 0
-        if times:
-            search.gains[other] += times * graph.weights[entry]
-            set_key(heaps, home, other, _key(search.gains[other], graph.sizes[other], by_size))
+        other = np.uint64(graph.indices[np.uint64(entry)])
+        home, wish, place = labels[other], search.targets[other], heaps.places[other]
+        follows = (wish == target) | (home == source) & (wish == NONE)
+        times = wide(home == source) + follows - (home == target) * (1 + (len(parts.most) == 2))
+        search.gains[other] += times * graph.weights[np.uint64(entry)]
+        # A key that is too high is lowered only if its node comes to the top.
+        key = _key(search.gains[other], graph.sizes[other], by_size)
+        if (place != NONE) & (key > heaps.keys[place]):
+            set_key(heaps, home, wide(other), key)
     return _excess(parts, source) + _excess(parts, target) - before
 
 
@@ -138,9 +145,11 @@ def _best_of(
     """Take the top node off a part's heap, with its true move; NONE if it fell, or cannot go."""
     heaps, must_fit = search.heaps, _excess(parts, part) > 0
     node = heaps.nodes[heaps.starts[part]]
-    size, hoped = graph.sizes[node], search.gains[node]
-    _weigh(graph, labels, parts, search, node, must_fit)
-    if search.gains[node] < hoped - _NOISE * abs(hoped):
+    size, hoped = graph.sizes[node], heaps.keys[heaps.starts[part]]
+    least = hoped - _NOISE * abs(hoped)
+    if _key(search.gains[node], size, by_size) >= least:
+        _weigh(graph, labels, parts, search, node, must_fit)
+    if _key(search.gains[node], size, by_size) < least:
         set_key(heaps, part, node, _key(search.gains[node], size, by_size))
         return NONE
     pop(heaps, part)
@@ -217,17 +226,17 @@ def improve(
         node = place % len(labels)
         cut += _weigh(graph, labels, parts, search, node, False) / 2
         push(heaps, labels[node], node, search.gains[node])
-    gained = gain = 0.0
+    gained = gain = first_gain = 0.0
     added = moves = failures = 0
     overfilled = NONE
     while True:
         source = _next_source(parts, heaps, overfilled)
         if source == NONE or moves >= patience:
             # Only a search that began at a loss shows that the easy gains are gone.
-            failures += not moves or search.gains[search.moved[0]] <= 0
+            failures += not moves or first_gain <= 0
             for i in range(moves - 1, -1, -1):
                 _move(graph, labels, parts, search, search.moved[i], search.sources[i], False)
-            if failures >= _MOST_FAILURES:
+            if failures >= _FAILURES + len(parts.most):
                 return excess, cut - gained, gained
             gain, added, moves, overfilled = 0.0, 0, 0, NONE
             continue
@@ -236,6 +245,7 @@ def improve(
             continue
         target = search.targets[node]
         search.moved[moves], search.sources[moves] = node, source
+        first_gain = first_gain if moves else search.gains[node]
         gain, moves = gain + search.gains[node], moves + 1
         added += _move(graph, labels, parts, search, node, target, False)
         if added < 0 or (added == 0 and gain >= 0):

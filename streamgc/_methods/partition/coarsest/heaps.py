@@ -49,7 +49,7 @@ def pop(heaps: Heaps, part: int) -> None:
         set_key(heaps, part, heaps.nodes[last], heaps.keys[last])
 
 
-@helper
+@inline
 def set_key(heaps: Heaps, part: int, node: int, key: float) -> None:
     """Give a node in the heap another key. It goes above its equals, so a search stays local."""
     first = wide(heaps.starts[part])

@@ -17,7 +17,7 @@ from streamgc._methods.engine import (
 )
 from streamgc._methods.engine.tables import offsets_of
 from streamgc._methods.multilevel.level import Level, in_memory, node_sizes
-from streamgc._methods.partition.coarsest.graph import MOST_ENTRIES, SmallGraph
+from streamgc._methods.partition.coarsest.graph import SmallGraph
 
 # Weights are counted in classes that share all but this many bits of a float32.
 _CLASS_BITS = 20
@@ -25,29 +25,29 @@ _CLASS_BITS = 20
 _AIM = 0.98
 
 
-def small_graph(job: Job, level: Level, salt: int) -> SmallGraph:
-    offsets, indices, weights = _sample(job, level, salt)
+def small_graph(job: Job, level: Level, entries: int, salt: int) -> SmallGraph:
+    offsets, indices, weights = _sample(job, level, entries, salt)
     indptr = map_items(lambda run: run, offsets, dtype=np.int32)
     return SmallGraph(*map(in_memory, (indptr, indices, weights, node_sizes(job, level))))
 
 
 @step
-def _sample(job: Job, level: Level, salt: int) -> tuple[Table, Table, Table]:
+def _sample(job: Job, level: Level, entries: int, salt: int) -> tuple[Table, Table, Table]:
     """An edge lighter than a threshold stays by chance, and then weighs that. So cuts are kept."""
-    threshold = _threshold(job, level) if level.rows.entries > MOST_ENTRIES else 0.0
+    threshold = _threshold(job, level, entries) if level.rows.entries > entries else 0.0
     dtypes = np.int32, np.int32, np.float32
     while True:
         rows, indices, weights = map_edges(
             job, "Sampling", _keep_edges, level.rows, level.scale, threshold, salt, dtypes=dtypes
         )
-        if rows.length <= MOST_ENTRIES:
+        if rows.length <= entries:
             return offsets_of(job, count_by(job, rows, level.nodes)), indices, weights
-        threshold *= rows.length / (_AIM * MOST_ENTRIES)
+        threshold *= rows.length / (_AIM * entries)
 
 
-def _threshold(job: Job, level: Level) -> float:
-    """The threshold at which about as many entries stay as fit."""
-    wanted = _AIM * MOST_ENTRIES
+def _threshold(job: Job, level: Level, entries: int) -> float:
+    """The threshold at which about this many entries stay."""
+    wanted = _AIM * entries
     if not level.rows.weights:
         return level.rows.entries / wanted
     classes = np.arange(np.float32(np.inf).view(np.int32) >> _CLASS_BITS, dtype=np.int32)

@@ -19,15 +19,15 @@ from streamgc._methods.partition.coarsest.graph import Arena, SmallGraph
 from streamgc._methods.partition.coarsest.heaps import Heaps
 
 # The entries and nodes that all tries together may halve, and the bounds on their number.
-_EFFORT, _LEAST_TRIES, _MOST_TRIES = 1_000_000, 2, 6
-# Of this many halvings the best is kept, and likewise of growings; and the V-cycles of a try.
-_HALVINGS, _GROWINGS, _CYCLES = 2, 6, 2
+_EFFORT, _LEAST_TRIES, _MOST_TRIES = 300_000, 2, 4
+# Of this many growings of a half, the best is kept; and the V-cycles of a try.
+_GROWINGS, _CYCLES = 6, 1
 # Coarsening ends at about this many nodes for each part, or when it keeps this share of them.
 _COARSEST_NODES, _SHRINK = 30, 0.9
 # A cluster may be this many times the mean node of its level. Each hierarchy draws one.
 _GROWTHS = 3, 5, 10
 # FM: the moves without a better state, its rounds, and the least share of the cut a round gains.
-_PATIENCE, _MOST_ROUNDS, _TOLERANCE = 50, 6, 2e-3
+_PATIENCE, _MOST_ROUNDS, _TOLERANCE = 30, 3, 2e-3
 # Bounds are loosened by one of these factors for a while, so that a dense core can gather.
 _LOOSENINGS = 1.05, 1.15, 1.5
 # What a searcher holds beside its arena, for each node and each part.
@@ -40,7 +40,7 @@ Score = tuple[int, float]
 def best_parts(job: Job, graph: SmallGraph, bounds: Bounds, salt: int, is_rough: bool) -> Table:
     """A part for each node. Where nodes are large, a part may miss the bounds.
 
-    A rough search halves only once each time, and has no V-cycles.
+    A rough search has no V-cycles.
     """
     nodes = len(graph.sizes)
     work = (len(graph.indices) + 4 * nodes) * math.log2(bounds.parts)
@@ -72,7 +72,7 @@ class _Searcher:
             return [new_items(job, length + 1, dtype) for dtype in dtypes]
 
         self._job, self._graph, self._bounds = job, graph, bounds
-        self._halvings, self._cycles = (1, 0) if is_rough else (_HALVINGS, _CYCLES)
+        self._is_rough = is_rough
         self._arena, self._random = Arena(job, graph), random.Random()
         nodes, whole, real = len(graph.sizes), np.int32, np.float64
         self.labels = new_items(job, nodes, whole)
@@ -88,12 +88,8 @@ class _Searcher:
         self._divide(0, count)
         parts = Parts(np.zeros(count, np.int64), np.full(count, most, np.int64), least)
         score = self._refine(self._graph, self.labels, parts)
-        with self._arena.frame():
-            trial = self._arena.words(len(self.labels))
-            for _ in range(self._cycles if score > (0, 0) else 0):
-                trial[:] = self.labels
-                if (new := self._cycle(self._graph, trial, parts, False)) < score:
-                    score, self.labels[:] = new, trial
+        for _ in range(0 if self._is_rough or score == (0, 0) else _CYCLES):
+            score = self._cycle(self._graph, self.labels, parts, False)
         return score
 
     def _divide(self, first: int, count: int) -> None:
@@ -110,12 +106,9 @@ class _Searcher:
                 graph = self._arena.contract(self._graph, numbers, nodes)
             assert graph, "the arena has room for the whole graph"
             halves = self._halves(int(graph.sizes.sum()), count - upper, upper)
-            sides, trial, best = self._arena.words(nodes), self._arena.words(nodes), None
-            for _ in range(self._halvings if nodes > 4 * _COARSEST_NODES else 1):
-                trial[:] = 0
-                score = self._cycle(graph, trial, halves, True)
-                if best is None or score < best:
-                    best, sides[:] = score, trial
+            sides = self._arena.words(nodes)
+            sides[:] = 0
+            self._cycle(graph, sides, halves, True)
             self.labels[is_member] += sides * (count - upper)
         self._divide(first, count - upper)
         self._divide(first + count - upper, upper)
