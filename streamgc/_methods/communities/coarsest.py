@@ -28,7 +28,7 @@ _ENTRY_BYTES, _NODE_BYTES = 8, 64
 # and temporary arrays.
 _LEVELS_HELD = 3.5
 # These bound the time on graphs where small gains never cease.
-_MOST_PASSES, _REFINING_PASSES, _MOST_ROUNDS = 32, 2, 3
+_MOST_PASSES, _REFINING_PASSES, _MOST_ROUNDS = 32, 2, 2
 # A round that adds less than this fraction to the objective is the last; and so is a pass that adds
 # less than this fraction to the gain of those before it.
 _TOLERANCE = 2e-3

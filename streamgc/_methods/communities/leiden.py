@@ -53,7 +53,7 @@ _FORMING_GAIN = 0.2
 # They are this many at most, and the last is the one that adds less than this to the others.
 _FORMING_PASSES, _FORMING_TOLERANCE = 3, 0.125
 # A forming community may not exceed this share of the graph, so coarser levels still have a choice.
-_FORMING_SHARE = 1e-3
+_FORMING_SHARE = 3e-3
 # Communities that gain less than this share of the level's weight came about by luck.
 _FORMING_WEIGHT = 0.18
 # With less than this share of the edges inside communities, pieces merge few others. They then
