@@ -6,6 +6,7 @@ laid out directly. Others are dealt to piles, which gives the same list.
 """
 
 import functools
+import sys
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -52,8 +53,10 @@ from streamgc._tables.views import map_items
 # A piece of a row has its labels, and then any weights. It does not reach across a multiple of this
 # length, which divides a window, and so lies within one pile.
 _LONGEST_PIECE = 2**10
-# Piles are long, so that they are few. Rows in memory are laid out in parts that stay in the cache.
-_MOST_PLACES, _PLACES_FROM_MEMORY = 2**21, 2**17
+# Piles are long, so that they are few.
+_MOST_PLACES = 2**21
+# Rows in memory are laid out in this many parts for each lane, unless that makes them too short.
+_PARTS_PER_LANE, _FEWEST_PLACES = 16, 2**17
 # Beside the rows, a node then takes its label, its item of `Members`, and at most one count.
 _NODE_BYTES = 20
 
@@ -87,7 +90,7 @@ def _from_memory(
     array, length = job.budget.array, len(whole.indices) + count
     members = Members(array(len(labels), np.int32), array(len(labels), np.int64))
     list_members(whole.indptr, labels, array(count + 1, np.int32), members)
-    size = _pile_size(job, _PLACES_FROM_MEMORY)
+    size = _pile_size(job, max(_FEWEST_PLACES, length // (_PARTS_PER_LANE * job.threads)))
     starts = range(0, length, size)
     adders = [Adder(job, min(size, length)) for _ in starts[: job.threads]]
     written = new_rows(job, True, count, len(whole.indices))
@@ -150,8 +153,8 @@ def _places(job: Job, rows: Rows, labels: Items, count: int) -> Items:
     return update(job, starts, _advance, labels, lengths, answer=np.int64)
 
 
-def _pile_size(job: Job, most: int = 0) -> int:
-    windows = (most or _MOST_PLACES) // stretches.WINDOW
+def _pile_size(job: Job, most: int = sys.maxsize) -> int:
+    windows = min(most, _MOST_PLACES) // stretches.WINDOW
     unit = PLACE_BYTES * stretches.WINDOW
     return stretches.WINDOW * job.budget.grant(0.5 / job.threads, unit, most=windows)
 

@@ -50,10 +50,8 @@ class Adder:
     def __init__(self, job: Job, size: int) -> None:
         array, window = job.budget.array, min(size, WINDOW)
         self.labels, self.weights = array(size, np.int32), array(size, np.float32)
-        self._stops, slots = (
-            array(size, np.int32, sparse=size > WINDOW),
-            _MOST_SLOTS_PER_WINDOW * window,
-        )
+        self._stops = array(size, np.int32, sparse=size > WINDOW)
+        slots = _MOST_SLOTS_PER_WINDOW * window
         self._sums = _Sums(
             array(slots, np.int32), array(slots, np.float64), array(window + 1, np.int32)
         )
@@ -113,9 +111,8 @@ def _lay_out_rows(
         if place >= len(into):
             break
         home, shift = labels[node], place - indptr[node]
-        for entry in range(
-            max(indptr[node], -shift), min(indptr[node + np.uint64(1)], len(into) - shift)
-        ):
+        stop = min(indptr[node + np.uint64(1)], len(into) - shift)
+        for entry in range(max(indptr[node], -shift), stop):
             label = labels[np.uint64(indices[np.uint64(entry)])]
             into[np.uint64(entry + shift)] = NONE if label == home else label
             if len(whole.weights):

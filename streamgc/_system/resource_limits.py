@@ -72,11 +72,9 @@ def spare_addresses() -> int:
     import resource
 
     limit = resource.getrlimit(resource.RLIMIT_AS)[0]
-    return (
-        sys.maxsize
-        if limit == resource.RLIM_INFINITY
-        else limit - psutil.Process().memory_info().vms
-    )
+    if limit == resource.RLIM_INFINITY:
+        return sys.maxsize
+    return limit - psutil.Process().memory_info().vms
 
 
 def core_limits() -> Iterator[int]:

@@ -80,10 +80,8 @@ def solve_small(
     objective, size = objective.with_sizes(), _bytes_of(level.nodes, level.rows.entries)
     with job.journal.paused():
         totals = in_memory(objective.totals(job, level, arange(job, level.nodes), level.nodes))
-    figures, slack = (
-        node_figures(job, level, objective, in_memory),
-        in_memory(first_slack(job, level)),
-    )
+    figures = node_figures(job, level, objective, in_memory)
+    slack = in_memory(first_slack(job, level))
     with whole_rows(job, level.rows) as rows, job.budget.hold(int(_LEVELS_HELD * size)):
         graph = _Graph(rows, level.scale, figures, totals, slack)
         solver = _Solver(job, graph, objective, limits, objective.term_count(level))
@@ -144,11 +142,10 @@ class _Solver:
                 self._room -= graph.nbytes * (graph is not first)
             else:
                 finer[-1] = finer[-1][0], pieces[finer[-1][1]]
-            (coarse_labels := np.empty(count, np.int32))[pieces] = labels
-            graph, labels = (
-                self._contract(graph, pieces, count),
-                _renumbered(coarse_labels, len(pieces))[0],
-            )
+            coarse_labels = np.empty(count, np.int32)
+            coarse_labels[pieces] = labels
+            graph = self._contract(graph, pieces, count)
+            labels, _ = _renumbered(coarse_labels, len(pieces))
         while finer:
             graph, pieces = finer.pop()
             self._move(graph, labels := labels[pieces], self._objective, self._limits, _MOST_PASSES)
@@ -204,7 +201,8 @@ class _Solver:
         list_members(rows.indptr, pieces, np.zeros(count + 1, np.int32), members)
         self._adder.lay_out(rows, pieces, members, range(len(rows.indices) + count))
         stops, indices, weights = self._adder.add_up(len(rows.weights) > 0, graph.scale)
-        (indptr := np.zeros(count + 1, np.int64))[1:] = stops
+        indptr = np.zeros(count + 1, np.int64)
+        indptr[1:] = stops
         figures = (_sums(array, pieces, count) if len(array) else array for array in graph.figures)
         np.maximum.at(slack := np.full(count, -np.inf, np.float32), pieces, graph.slack)
         coarse = Block(0, indptr, indices.copy(), weights.copy())

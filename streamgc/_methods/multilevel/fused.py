@@ -65,13 +65,9 @@ class FusedWaves:
             stack.enter_context(table.resident(writes=True)) for table in tables.joined()
         )
         set_missing(self._totals)
-        self._slack, self._slack_items = (
-            tables.slack,
-            slack[0] if slack else np.zeros(0, np.float32),
-        )
-        fields = new_items(job, widest * (len(MoveBuffers._fields) - 1), np.int32).reshape(
-            -1, widest
-        )
+        self._slack = tables.slack
+        self._slack_items = slack[0] if slack else np.zeros(0, np.float32)
+        fields = job.budget.array((len(MoveBuffers._fields) - 1, widest), np.int32)
         terms = new_items(job, widest, (np.float64, (objective.term_count(level),)))
         self._moves = MoveBuffers._make([*fields, terms])
         self._gains = new_items(job, widest, np.float64)
@@ -90,17 +86,12 @@ class FusedWaves:
         )
 
     def move(self, limits: MoveLimits) -> tuple[int, float]:
-        nodes, kernels, totals = (
-            range(limits.first, limits.end),
-            self._objective.kernels,
-            self._totals,
-        )
+        nodes = range(limits.first, limits.end)
+        kernels, totals = self._objective.kernels, self._totals
         if not (count := self._propose(limits)):
             return 0, 0.0
-        moves, gains = (
-            MoveBuffers._make(field[:count] for field in self._moves),
-            self._gains[:count],
-        )
+        moves = MoveBuffers._make(field[:count] for field in self._moves)
+        gains = self._gains[:count]
         self._hold_back(moves, limits)
         sizes, terms = moves.sizes, moves.terms
         kernels.admit(self._objective, limits.max_size, totals, moves.targets, sizes, terms, gains)

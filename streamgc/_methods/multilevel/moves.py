@@ -73,7 +73,9 @@ def move_nodes(
             rows[:, LABEL] = run
             return rows
 
-        slack = Slack(copy(first_slack(job, level)), len(waves)) if is_free else None
+        slack = None
+        if is_free:
+            slack = Slack(copy(first_slack(job, level)), len(waves), passes * len(waves))
         return _Progress(WaveTables(copy(map_items(with_room, labels)), totals, slack))
 
     def next_wave(state: _Progress, mover: JoinedWaves | FusedWaves) -> bool:
@@ -84,13 +86,11 @@ def move_nodes(
             mover.refresh(range(level.nodes))
         now = limits._replace(salt=salt, first=nodes.start, end=nodes.stop, flipped=flipped)
         wishes, gain = mover.move(now)
-        state.waves, state.wishes, state.gain = (
-            state.waves + 1,
-            state.wishes + wishes,
-            state.gain + gain,
-        )
-        if slack := state.tables.slack:
-            slack.restless = max(0, slack.restless - 1)
+        state.waves += 1
+        state.wishes += wishes
+        state.gain += gain
+        if state.tables.slack:
+            state.tables.slack.end_wave()
         least = tolerance * objective.extent(level, count, worth + (state.total + state.gain))
         if is_optional and state.waves == 1 and state.gain * len(waves) <= _TRIAL_SHARE * least:
             state.total = state.gain

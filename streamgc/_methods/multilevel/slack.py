@@ -42,8 +42,10 @@ def first_slack(job: Job, level: Level) -> Items:
 @dataclass
 class Slack:
     table: Table
-    # The waves of a pass; and for how many more of them no node sleeps, unless it is frozen.
+    # The waves of a pass; and the most that are yet to end.
     waves: int
+    left: int
+    # For how many of those no node sleeps, unless it is frozen.
     restless: int = 0
 
     @property
@@ -61,7 +63,12 @@ class Slack:
         """Whether to tell the neighbours of so many movers. If they are too many, all wake."""
         if movers > _MOST_TOLD * len(wave):
             self.restless = self.waves + 1
-        return 0 < movers <= _MOST_TOLD * len(wave)
+            return False
+        # Slack no longer matters if no later wave lets a node sleep.
+        return movers > 0 and self.left > max(1, self.restless)
+
+    def end_wave(self) -> None:
+        self.left, self.restless = self.left - 1, max(0, self.restless - 1)
 
     def tell_neighbours(self, job: Job, level: Level, wave: range, has_moved: Items) -> None:
         """Lower the slack around the nodes of a wave that have moved."""
