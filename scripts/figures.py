@@ -51,6 +51,7 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     parser.add_argument(
         "--earlier", type=Path, help="a checkout of streamgc to time too; the comparison is printed"
     )
+    parser.add_argument("--gve", type=Path, help="GVE-Leiden's program, to time as a peer")
     parser.add_argument("--keep", type=Path, help="keep generated graphs here, and reuse them")
     parser.add_argument(
         "--output",
@@ -124,7 +125,7 @@ def main(arguments: list[str] | None = None) -> None:
     with tempfile.TemporaryDirectory(prefix="figures-", dir=options.scratch) as work:
         (graphs := options.keep or Path(work)).mkdir(parents=True, exist_ok=True)
         choices = options.quick, options.generator, options.earlier, not options.no_large
-        lab = Lab(options.data, Path(work), graphs, *choices)
+        lab = Lab(options.data, Path(work), graphs, *choices, options.gve)
         for section in left.copy():
             print(f"\n## {section}", flush=True)
             started = time.perf_counter()

@@ -135,6 +135,16 @@ def networkit_louvain(edges: str) -> dict:
     return {}
 
 
+def gve_leiden(program: str, matrix: str) -> dict:
+    """The time and modularity that GVE-Leiden prints for a symmetric file of Matrix Market."""
+    import re
+    import subprocess
+
+    printed = subprocess.check_output([program, matrix, "1", "0"], text=True)
+    found = re.search(r"\{([\d.]+)ms.* ([\d.]+) modularity.*leidenStaticOmp", printed)
+    return {"seconds": float(found[1]) / 1000, "modularity": float(found[2])}
+
+
 def igraph_leiden(store: str) -> dict:
     """The modularity after two iterations of Leiden, which is igraph's default."""
     import random

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 from page import Table
-from public_graphs import CNR, DBLP, GRAPHS, GRQC, SLASHDOT
+from public_graphs import CNR, DBLP, GRAPHS, GRQC, SLASHDOT, Skipped
 
 import streamgc
-from sections.lab import Lab, Peer, fields_in
+from sections.lab import Lab, Peer, Timed, fields_in
 from sections.rows import brief, edge_lines, peer_brief, seconds
 
 _SAME_WORK = "Neither includes starting or loading."
@@ -20,6 +20,7 @@ _SAME_WORK = "Neither includes starting or loading."
 # the mean is theirs.
 _TARGETS = {GRQC: 1 / 4, SLASHDOT: 1, DBLP: 1, CNR: 1, "random": 1, "medium": 4, "large": 3}
 _MEAN_TARGET, _MODULARITY_TARGET = 2, 0.997
+_GVE_TARGETS = {"large": 2, "roads": 1}
 
 
 def speed(lab: Lab, table: Table) -> None:
@@ -33,11 +34,7 @@ def speed(lab: Lab, table: Table) -> None:
             title = f'"{graph}"' if isinstance(graph, str) else graph.title
             ours = lab.call("communities", store := lab.store(graph), "modularity")
             peer = Peer("NetworKit", "networkit", "networkit_leiden", store).run()
-            gain = peer.seconds / ours.seconds
-            found = [done.figures["modularity"] for done in (ours, peer)]
-            table.row(title, brief(ours), brief(peer), f"{gain:.2f}", *map("{:.4f}".format, found))
-            table.target(title, gain, target)
-            table.target(title, found[0] / found[1], _MODULARITY_TARGET, "the modularity")
+            gain = _compare(table, title, ours, peer, target, _MODULARITY_TARGET)
             gains |= {title: gain} if target == 1 else {}
             if graph in headlines:
                 cells = brief(ours), peer_brief(peer, ours), _SAME_WORK
@@ -46,6 +43,30 @@ def speed(lab: Lab, table: Table) -> None:
         mean = statistics.geometric_mean(gains.values())
         table.row(job := f"Geometric mean of {', '.join(gains)}", "", "", f"{mean:.2f}")
         table.target(job, mean, _MEAN_TARGET)
+
+
+def gve(lab: Lab, table: Table) -> None:
+    table.columns = ["Graph", "streamgc", "GVE-Leiden", "Times as fast", "Modularity", "GVE's"]
+    if not lab.gve:
+        raise Skipped("GVE-Leiden's program was not given with `--gve`")
+    for graph, target in _GVE_TARGETS.items():
+        streamgc.export(store := lab.store(graph), matrix := lab.work / "gve.mtx")
+        ours = lab.call("communities", store, "modularity")
+        peer = Peer("GVE-Leiden", "", "gve_leiden", lab.gve, matrix).run()
+        matrix.unlink()
+        _compare(table, f'"{graph}"', ours, peer, target, 1)
+
+
+def _compare(
+    table: Table, title: str, ours: Timed, peer: Timed, speed: float, modularity: float
+) -> float:
+    """Add a row, with targets for our figures over the peer's. Returns how many times as fast."""
+    gain = peer.seconds / ours.seconds
+    found = [done.figures["modularity"] for done in (ours, peer)]
+    table.row(title, brief(ours), brief(peer), f"{gain:.2f}", *map("{:.4f}".format, found))
+    table.target(title, gain, speed)
+    table.target(title, found[0] / found[1], modularity, "the modularity")
+    return gain
 
 
 def resources(lab: Lab, table: Table) -> None:
@@ -70,6 +91,8 @@ def quality(lab: Lab, table: Table) -> None:
     if ratios:
         mean = f"{statistics.geometric_mean(ratios):.3f}"
         table.row("Geometric mean", "", "", mean)
+        table.target("The mean over igraph", float(mean), 1, "the modularity")
+        table.target("The worst over igraph", min(ratios), 0.99, "the modularity")
         job = f"Modularity on {len(ratios)} real graphs"
         table.headline(job, f"{mean} times the peer's", "igraph's Leiden, two iterations")
 
@@ -102,4 +125,4 @@ def _pairs_together(labels: Iterable[Hashable]) -> int:
     return sum(math.comb(size, 2) for size in Counter(labels).values())
 
 
-TABLES = [speed, resources, quality, warm]
+TABLES = [speed, gve, resources, quality, warm]

@@ -78,6 +78,7 @@ class Lab:
     generator: Path | None
     earlier: Path | None
     has_large: bool = True
+    gve: Path | None = None
 
     @property
     def found(self) -> Path:

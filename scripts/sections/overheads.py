@@ -27,8 +27,8 @@ def start(lab: Lab, table: Table) -> None:
             command = [*STREAMGC, *top, "--memory", f"{CAP}MiB"]
             runs["The first, which compiles"] = run(command, env={"STREAMGC_CACHE": cache})
     runs["A later one"] = lab.time(*top)
-    imports = [run([sys.executable, "-c", "import numba, zarr"]) for _ in range(3)]
-    runs['`python -c "import numba, zarr"`'] = sorted(imports, key=lambda done: done.seconds)[1]
+    imports = [run([sys.executable, "-c", "import numpy"]) for _ in range(3)]
+    runs['`python -c "import numpy"`'] = sorted(imports, key=lambda done: done.seconds)[1]
     for name, done in runs.items():
         table.row(name, seconds(done.seconds), size(done.peak_bytes))
 

@@ -34,6 +34,8 @@ _MOST_PASSES, _REFINING_PASSES, _MOST_ROUNDS = 32, 2, 2
 _TOLERANCE = 2e-3
 # Among few nodes, one unlucky merger can cost more than 1%. Among many, luck evens out.
 _TRIES, _MOST_NODES_TRIED = 3, 2**10
+# The bytes of the largest level that is tried. A denser one waits for its next level.
+_MOST_TRIED = 2**19
 
 
 def is_small(level: Level) -> bool:
@@ -125,7 +127,7 @@ class _Solver:
         # Each level that has been left, with its nodes' pieces on the next one that is listed.
         finer: list[tuple[_Graph, I32]] = []
         while True:
-            if with_tries and graph.nodes <= _MOST_NODES_TRIED:
+            if with_tries and graph.nodes <= _MOST_NODES_TRIED and graph.nbytes <= _MOST_TRIED:
                 labels = self._best_try(graph, labels)
                 break
             if moves_first or finer:

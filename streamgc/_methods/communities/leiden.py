@@ -16,6 +16,7 @@ Traag, Waltman and van Eck, "From Louvain to Leiden: guaranteeing well-connected
 """
 
 import itertools
+import math
 from typing import NamedTuple
 
 from streamgc._methods.communities.coarsest import is_small, solve_small
@@ -53,9 +54,10 @@ _FORMING_GAIN = 0.2
 # They are this many at most, and the last is the one that adds less than this to the others.
 _FORMING_PASSES, _FORMING_TOLERANCE = 3, 0.125
 # A forming community may not exceed this share of the graph, so coarser levels still have a choice.
-_FORMING_SHARE = 3e-3
-# Communities that gain less than this share of the level's weight came about by luck.
-_FORMING_WEIGHT = 0.18
+_FORMING_SHARE = 1e-2
+# A random graph has about this modularity, over the root of its mean degree. A few passes reach
+# only a part of that if it is sparse.
+_LUCK, _MOST_LUCK = 0.76, 0.18
 # With less than this share of the edges inside communities, pieces merge few others. They then
 # take a second step of refinement, which is far cheaper than another level.
 _FEW_INNER = 0.1
@@ -152,7 +154,7 @@ class _Cycle:
             labels, gain = improve(job, "Moving nodes", level, alone, aim, is_forming=True)
             self.labels, count = renumber(job, labels, level.nodes)
             self.gained += gain
-            is_forming = gain > max(_FORMING_GAIN * self.gained, _FORMING_WEIGHT * level.weight)
+            is_forming = gain > max(_FORMING_GAIN * self.gained, _gain_by_luck(level))
             if not is_forming or count > _SHRINK * level.nodes:
                 return
             self._go_up(self.labels, self._aim.contract(job, level, self.labels, count))
@@ -223,6 +225,11 @@ class _Cycle:
 
     def _is_slight(self, gain: float) -> bool:
         return gain <= _TOLERANCE * abs(self._aim.worth + self.gained)
+
+
+def _gain_by_luck(level: Level) -> float:
+    """Communities that gain less than this may be noise, and must not be fixed by contraction."""
+    return min(_MOST_LUCK, _LUCK * math.sqrt(level.nodes / level.rows.entries)) * level.weight
 
 
 def _hardly_shrinks(job: Job, finer: Level, level: Level, count: int) -> bool:
