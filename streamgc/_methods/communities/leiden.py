@@ -229,7 +229,8 @@ class _Cycle:
 
 def _gain_by_luck(level: Level) -> float:
     """Communities that gain less than this may be noise, and must not be fixed by contraction."""
-    return min(_MOST_LUCK, _LUCK * math.sqrt(level.nodes / level.rows.entries)) * level.weight
+    degree = max(1, level.rows.entries / level.nodes)
+    return min(_MOST_LUCK, _LUCK / math.sqrt(degree)) * level.weight
 
 
 def _hardly_shrinks(job: Job, finer: Level, level: Level, count: int) -> bool:
