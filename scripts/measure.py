@@ -66,8 +66,12 @@ def measure(
     command: Sequence[object],
     watch: Callable[[], object] | None = None,
     env: Mapping[str, str] | None = None,
+    is_polled: bool = True,
 ) -> Run:
-    """`watch` is called again and again while the command runs."""
+    """`watch` is called again and again while the command runs.
+
+    Polling its memory takes a part of a core, so spare a command that measures its own.
+    """
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
         started, peak, running = time.perf_counter(), 0, True
         child = subprocess.Popen(
@@ -85,7 +89,7 @@ def measure(
                 # The child is not reaped yet, so its counters can still be read.
                 while not os.waitid(os.P_PID, child.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT):
                     peak = max(peak, _memory(child.pid))
-                    time.sleep(_POLL_SECONDS)
+                    time.sleep(_POLL_SECONDS if is_polled else _WATCH_SECONDS)
                 seconds = time.perf_counter() - started
             finally:
                 running = False

@@ -25,6 +25,8 @@ from rivals import IMBALANCE
 _SHORT_SECONDS = 10
 # networkx can take hours over the cliques of a graph with hubs.
 NETWORKX_SECONDS = 20
+# The peers that measure their own time and memory, as streamgc's calls do.
+WARM = ("rival", "networkit_leiden", "kaminpar_parts")
 
 
 def _timed(job: Callable[[], Any]) -> tuple[Any, float]:

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from measure import Run, measure
-from peers import NETWORKX_SECONDS
+from peers import NETWORKX_SECONDS, WARM
 from public_graphs import Public, Skipped, find
 
 # In MiB. The README says that it is usually enough.
@@ -56,10 +56,11 @@ class Peer:
     def __init__(self, tool: str, packages: str, function: str, *arguments: object) -> None:
         self.tool, self.packages = tool, packages
         self.command = [*_PEERS, function, json.dumps(arguments, default=str)]
+        self.is_warm = function in WARM
 
     def run(self) -> Timed:
         need(*self.packages.split())
-        done = measure(self.command)
+        done = measure(self.command, is_polled=not self.is_warm)
         if done.code == -signal.SIGKILL or "MemoryError" in done.err:
             raise Skipped(f"{self.tool} was killed, or ran out of memory")
         if done.code == -signal.SIGALRM:
@@ -150,7 +151,10 @@ class Lab:
         arguments = json.dumps([function, graph, figures, options], default=str)
 
         def attempt(env: Mapping[str, str]) -> Timed:
-            return _with_figures(self._watch([*_PEERS, "streamgc_call", arguments], env))
+            with tempfile.TemporaryDirectory(dir=self.work) as scratch:
+                command = [*_PEERS, "streamgc_call", arguments, scratch]
+                done = _checked(command, measure(command, env=env, is_polled=False))
+            return _with_figures(Timed(**vars(done)))
 
         return self._compare([function, graph], lambda env: self._median(attempt, env, once=True))
 

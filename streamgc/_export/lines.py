@@ -9,7 +9,7 @@ import numpy as np
 from streamgc._build.packing import MOST_EDGES
 from streamgc._export.exported import Edges, ExportedGraph
 from streamgc._kernels.declare import F64, I32, I64, U8, U8Matrix, inline, kernel
-from streamgc._kernels.machine import move_bytes
+from streamgc._kernels.machine import AHEAD, move_bytes, prefetch
 from streamgc._read.table.texts import Texts
 from streamgc._store.ids import write_integer
 from streamgc._system.sizes import MIB
@@ -132,6 +132,14 @@ def _write_name(names: SpelledIds, node: int, text: U8, at: int) -> int:
 
 
 @inline
+def _expect_names(names: SpelledIds, nodes: I32, place: int) -> None:
+    """Fetch the names of the nodes that come after this place, which lie anywhere in memory."""
+    if len(names.offsets) and place + 2 * AHEAD < len(nodes):
+        prefetch(names.offsets, nodes[place + 2 * AHEAD])
+        prefetch(names.text, names.offsets[nodes[place + AHEAD]])
+
+
+@inline
 def _write_row(rows: U8Matrix, row: int, text: U8, at: int) -> int:
     for column in range(rows.shape[1]):
         if not rows[row, column]:
@@ -147,6 +155,7 @@ def _edge_lines(
 ) -> tuple[int, int]:
     used = at = 0
     while used < len(sources) and 2 * at < len(text):
+        _expect_names(names, targets, used)
         at = _write_name(names, sources[used], text, _write_row(marks, 0, text, at))
         at = _write_name(names, targets[used], text, _write_row(marks, 1, text, at))
         if len(weights):
@@ -184,6 +193,7 @@ def _row_lines(
 def _copy_names(nodes: I32, names: SpelledIds, text: U8, offsets: I32) -> int:
     used = 0
     while used < len(nodes) and 2 * offsets[used] < len(text):
+        _expect_names(names, nodes, used)
         offsets[used + 1] = _write_name(names, nodes[used], text, offsets[used])
         used += 1
     return used
