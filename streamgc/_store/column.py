@@ -20,7 +20,7 @@ from streamgc._job.job import Job
 from streamgc._job.scratch import Place
 from streamgc._store.files import CHECKSUMS, Root, damaged, open_file, read_file, with_retries
 from streamgc._store.remote import Remote
-from streamgc._system.disks import start_sync
+from streamgc._system import page_cache
 from streamgc._system.errors import StreamgcError
 from streamgc._system.files import bytes_of, read_fully, write_at
 from streamgc._tables.items import Items
@@ -81,12 +81,24 @@ class Column:
     def read_bytes(self, at: int, into: memoryview) -> None:
         if not 0 <= at <= self.nbytes - len(into):
             raise self.damaged("another array points past its end")
+        is_scan = len(into) >= page_cache.LEAST_SCAN
         while into:
             chunk, offset = divmod(at, self.chunk_bytes)
+            if is_scan and not offset:
+                self._advise(chunk)
             size = min(len(into), self.chunk_bytes - offset)
             read = functools.partial(self._read_within, chunk, offset, into[:size])
             with_retries(self.root, read, functools.partial(self._forget, chunk))
             at, into = at + size, into[size:]
+
+    def _advise(self, chunk: int) -> None:
+        """Tell the page cache that a scan has come to this chunk."""
+        if isinstance(self.root, Remote):
+            return
+        if (ahead := chunk + page_cache.AHEAD) < self.chunks:
+            page_cache.read_ahead(self.root / f"{self.name}/c/{ahead}", 0, self.bytes_in(ahead))
+        if (behind := chunk - page_cache.BEHIND) >= 0 and not page_cache.can_stay(self.nbytes):
+            page_cache.drop(self.root / f"{self.name}/c/{behind}")
 
     def _forget(self, chunk: int) -> None:
         assert isinstance(self.root, Remote)
@@ -170,7 +182,8 @@ class ColumnWriter:
             if offset + len(part) == self.chunk_bytes:
                 self._write_checksums(chunk)
                 if isinstance(self._root, Path):
-                    start_sync(self._chunk_path(chunk))
+                    # The disk takes the chunk while work goes on, so the last sync waits less.
+                    page_cache.drop(self._chunk_path(chunk))
 
     def close(self) -> Column:
         chunk, offset = divmod(self._written, self.chunk_bytes)

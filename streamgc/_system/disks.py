@@ -59,16 +59,6 @@ def sync(path: str | Path) -> None:
             raise OSError(error.errno, error.strerror, os.fspath(path)) from None
 
 
-def start_sync(path: Path) -> None:
-    """Have the disk take a new file while work goes on, so that a later `sync` waits less.
-
-    On Linux this advice starts the writing, and leaves the pages that it writes in the cache.
-    """
-    if sys.platform == "linux":
-        with contextlib.suppress(OSError), open(path, "rb", buffering=0) as file:
-            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-
-
 def copy_rights(old: Path, new: Path) -> None:
     """Open a new file or folder to those that the old one was open to, and to no others.
 

@@ -40,7 +40,8 @@ class Limit(NamedTuple):
     used: int
 
 
-def memory_limits() -> Iterator[Limit]:
+def group_limits() -> Iterator[Limit]:
+    """The limits of control groups, which bound the page cache too."""
     for controller, (limits, usage, caches) in _MEMORY_FILES.items():
         for group in _groups(controller):
             words = _words(group / "memory.stat")
@@ -51,6 +52,10 @@ def memory_limits() -> Iterator[Limit]:
             sizes = [_positive(counts.get("hierarchical_memory_limit"))]
             sizes += [_number(group / name) for name in limits]
             yield from (Limit(size, used) for size in sizes if size)
+
+
+def memory_limits() -> Iterator[Limit]:
+    yield from group_limits()
     process = psutil.Process().memory_info()
     # Where Slurm has no control groups, it watches a job and kills it.
     each = _variable("SLURM_MEM_PER_CPU") * _variable("SLURM_CPUS_ON_NODE")

@@ -14,6 +14,7 @@ from streamgc._read.bytes.archives import ArchiveMember
 from streamgc._read.bytes.failures import explained, system_calls
 from streamgc._read.bytes.partnames import suffix_of
 from streamgc._read.bytes.unpack import HEAD_BYTES, Unpacked, unpack
+from streamgc._system import page_cache
 from streamgc._system.errors import StreamgcError
 from streamgc._system.files import StrPath, read_fully
 from streamgc._system.overwriting import note_input
@@ -38,6 +39,8 @@ class Source:
         self.memory, self.is_packed = member.memory if member else 0, False
         # The extension of the unpacked file.
         self.suffix = sys.intern(suffix_of(self.member_name or os.fspath(path)))
+        # Whether what has been read is taken out of the page cache.
+        self.is_dropped = False
         self._file: Any = None
         self._unpacked: Unpacked | None = None
         self._copy: Place | None = None
@@ -105,8 +108,13 @@ class Source:
 
     def read(self, into: memoryview) -> int:
         """Fill `into` unless the input ends first, and return the bytes read."""
+        window = self.position // page_cache.WINDOW
         with explained(self.name):
-            return read_fully(self._opened().stream, into)
+            count = read_fully(self._opened().stream, into)
+        is_due = self.position // page_cache.WINDOW > window or count < len(into)
+        if self.is_dropped and is_due and not self._member:
+            page_cache.drop(self._file.fileno(), 0, self.position)
+        return count
 
     def chunks(self, size: int = HEAD_BYTES) -> Iterator[bytes]:
         buffer = memoryview(bytearray(size))

@@ -29,6 +29,7 @@ from streamgc._read.table.values import is_instance
 from streamgc._store.column import Folder
 from streamgc._store.graph import Store
 from streamgc._store.layout import Manifest
+from streamgc._system import page_cache
 from streamgc._system.errors import require, require_installed
 from streamgc._system.files import StrPath, require_one_pipe
 from streamgc._system.overwriting import note_input
@@ -149,6 +150,10 @@ class Input:
         first, self._items = self._sources[0], self._sources
         self.name, self._kind = first.name, format_of(first, self._hints)
         self.likely_edges = _likely_edges(self._sources, self._kind)
+        # The input is read once, and must not push out as many bytes again that are made of it.
+        is_dropped = not page_cache.can_stay(2 * sum(each.size or 0 for each in self._sources))
+        for source in self._sources:
+            source.is_dropped = is_dropped
         for second in self._sources[1:2]:
             require_format(second, self._kind, first, self._hints)
             require(
