@@ -28,7 +28,7 @@ TRIAL_OUTPUT = ROOT / "build" / "figures"
 README, PAGE = Path("README.md"), Path("docs/benchmarks.md")
 METHODS = ["communities", "components", "top", "partition", "local", "cliques"]
 # Each is a module in sections/, and a heading of the page.
-SECTIONS = [*METHODS, "ingest", "size", "cap", "overheads", "jobs"]
+SECTIONS = [*METHODS, "ingest", "size", "cap", "traffic", "overheads", "jobs"]
 PACKAGES = "streamgc numba duckdb igraph kaminpar networkit networkx pyarrow pymetis scipy"
 
 
@@ -43,6 +43,11 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     parser.add_argument("--data", type=Path, help="the folder of public graphs")
     parser.add_argument("--quick", action="store_true", help="try it all on small graphs")
     parser.add_argument("--no-large", action="store_true", help='leave out "large" and "roads"')
+    parser.add_argument(
+        "--huge",
+        action="store_true",
+        help='add "huge" to traffic. It takes 50 GB of disk, and once all but 2 GiB of the memory',
+    )
     parser.add_argument(
         "--generator",
         type=Path,
@@ -125,7 +130,7 @@ def main(arguments: list[str] | None = None) -> None:
     with tempfile.TemporaryDirectory(prefix="figures-", dir=options.scratch) as work:
         (graphs := options.keep or Path(work)).mkdir(parents=True, exist_ok=True)
         choices = options.quick, options.generator, options.earlier, not options.no_large
-        lab = Lab(options.data, Path(work), graphs, *choices, options.gve)
+        lab = Lab(options.data, Path(work), graphs, *choices, options.gve, options.huge)
         for section in left.copy():
             print(f"\n## {section}", flush=True)
             started = time.perf_counter()

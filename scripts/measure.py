@@ -41,6 +41,12 @@ def own_peak(pid: int) -> int:
     return 1024 * _fields(f"/proc/{pid}/status")["VmHWM"]
 
 
+def own_traffic(pid: int) -> tuple[int, int]:
+    """The bytes that a process has moved, and how many of them it wrote."""
+    io = _fields(f"/proc/{pid}/io")
+    return io["rchar"] + io["wchar"], io["wchar"]
+
+
 def _command(pid: int) -> bytes:
     with contextlib.suppress(OSError):
         return Path(f"/proc/{pid}/cmdline").read_bytes()

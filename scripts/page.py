@@ -38,6 +38,11 @@ class Table:
         line = f"{verdict}: {job}: {ratio:.{digits}f} times {quality}; target {target:.3g}"
         self.verdicts.append(line)
 
+    def limit(self, job: str, ratio: float, most: float, whole: str) -> None:
+        """As `target`, for a ratio that should be low."""
+        verdict = "Met" if ratio <= most else "MISSED"
+        self.verdicts.append(f"{verdict}: {job}: {ratio:.2f} times {whole}; at most {most:.3g}")
+
     @contextlib.contextmanager
     def skipping(self) -> Iterator[None]:
         """If a graph or a peer is missing, leave the block, and note why under the table."""

@@ -5,6 +5,7 @@ figures, which are printed as JSON. One that gives no `seconds` or `peak_bytes` 
 from the start of Python. Imports are late, so that no peer pays for those of another.
 """
 
+import hashlib
 import itertools
 import json
 import math
@@ -18,7 +19,7 @@ from pathlib import Path
 from typing import Any
 
 import rivals
-from measure import own_peak
+from measure import own_peak, own_traffic
 from rivals import IMBALANCE
 
 # A call that takes less is warmed up and repeated. A longer one gains too little by it.
@@ -102,6 +103,24 @@ def streamgc_call(name: str, path: str, figures: list[str], options: dict, scrat
 
     found, costs = _warm(job)
     return found | costs
+
+
+def streamgc_count(name: str, warm_up: list, arguments: list, options: dict, scratch: str) -> dict:
+    """One call's bytes and times, after a call that loads its kernels. See `Lab.count`."""
+    import streamgc
+
+    function, is_hashed = getattr(streamgc, name), options.pop("is_hashed", False)
+    function(*warm_up, scratch=scratch, **options)
+    before, started = own_traffic(os.getpid()), time.process_time()
+    found, seconds = _timed(lambda: function(*arguments, scratch=scratch, **options))
+    moved, written = (
+        now - then for now, then in zip(own_traffic(os.getpid()), before, strict=True)
+    )
+    figures = {"seconds": seconds, "cpu_seconds": time.process_time() - started}
+    if is_hashed:
+        labels = streamgc.to_labels(arguments[0], found, scratch=scratch)
+        figures["labels"] = hashlib.sha256(labels).hexdigest()
+    return figures | {"moved_bytes": moved, "written_bytes": written}
 
 
 def rival(name: str, started: float, *arguments: str) -> dict:

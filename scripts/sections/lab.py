@@ -31,6 +31,7 @@ _COMPILING = "Compiling kernels"
 # "large" has the size of LiveJournal.
 _GENERATED = {
     "large": ("social", 4_800_000, 69_000_000),
+    "huge": ("social", 48_000_000, 690_000_000),
     "roads": ("roads", 16_000_000, 0),
     "medium": ("social", 480_000, 6_900_000),
     "million": ("social", 100_000, 1_000_000),
@@ -46,6 +47,9 @@ class Timed(Run):
     scratch_bytes: int = 0
     # Of standard output and the file after -o. Only a command of streamgc has one.
     digest: bytes = b""
+    # Only a counted call has these.
+    written_bytes: int = 0
+    cpu_seconds: float = 0
     # What a function of peers.py returned.
     figures: dict[str, Any] = field(default_factory=dict)
 
@@ -80,6 +84,7 @@ class Lab:
     earlier: Path | None
     has_large: bool = True
     gve: Path | None = None
+    has_huge: bool = False
 
     @property
     def found(self) -> Path:
@@ -99,8 +104,10 @@ class Lab:
             return find(graph, self.data, self.work)
         if graph == "tiny":
             return self.generate("rmat", 64, 100)
-        if graph in ("large", "roads") and not self.has_large:
+        if graph in ("large", "roads", "huge") and not self.has_large:
             raise Skipped(f'"{graph}" was left out with `--no-large`')
+        if graph == "huge" and not self.has_huge:
+            raise Skipped('"huge" is measured only with `--huge`')
         model, nodes, lines = _GENERATED[graph]
         return self.generate(model, max(self.scaled(nodes), _QUICK_MIN_NODES), self.scaled(lines))
 
@@ -135,8 +142,11 @@ class Lab:
         def attempt(env: Mapping[str, str]) -> Timed:
             done = self._watch([*STREAMGC, *words, "--memory", f"{cap}MiB", "--scratch"], env)
             output = Path(str(words[words.index("-o") + 1])) if "-o" in words else None
-            written = output.read_bytes() if output and output.is_file() else b""
-            done.digest = hashlib.sha256(done.out.encode() + written).digest()
+            digest = hashlib.sha256(done.out.encode())
+            if output and output.is_file():
+                with open(output, "rb") as file:
+                    hashlib.file_digest(file, lambda: digest)
+            done.digest = digest.digest()
             return done
 
         return self._compare(words, lambda env: self._median(attempt, env, once))
@@ -148,15 +158,29 @@ class Lab:
         options, there are `form` and `then`: see `streamgc_call` in peers.py.
         """
         options = {"memory": f"{CAP}MiB", "form": "file", "then": None} | options
-        arguments = json.dumps([function, graph, figures, options], default=str)
+        return self._in_python("streamgc_call", [function, graph, figures, options], graph)
+
+    def count(
+        self, function: str, graph: str, arguments: Callable[["Lab", str], list], **options: object
+    ) -> Timed:
+        """The bytes and times of one warm call. `arguments` gives the first ones for any graph.
+
+        With the option `is_hashed`, its figures have a digest of the result.
+        """
+        calls = arguments(self, "tiny"), arguments(self, graph)
+        options = {"memory": f"{CAP}MiB"} | options
+        return self._in_python("streamgc_count", [function, *calls, options], graph)
+
+    def _in_python(self, runner: str, arguments: list, graph: Path | str) -> Timed:
+        """Run a function of peers.py whose first argument names a function of streamgc."""
 
         def attempt(env: Mapping[str, str]) -> Timed:
             with tempfile.TemporaryDirectory(dir=self.work) as scratch:
-                command = [*_PEERS, "streamgc_call", arguments, scratch]
+                command = [*_PEERS, runner, json.dumps(arguments, default=str), scratch]
                 done = _checked(command, measure(command, env=env, is_polled=False))
             return _with_figures(Timed(**vars(done)))
 
-        return self._compare([function, graph], lambda env: self._median(attempt, env, once=True))
+        return self._compare([arguments[0], graph], lambda env: self._median(attempt, env, True))
 
     def _watch(self, command: Sequence[object], env: Mapping[str, str]) -> Timed:
         """Run a command with a scratch folder as its last argument, and sample its size."""
@@ -220,10 +244,10 @@ def _checked(command: Sequence[object], done: Run) -> Run:
 
 
 def _with_figures(done: Timed) -> Timed:
-    """Read what a function of peers.py printed. A time or peak that it gives replaces ours."""
+    """Read what a function of peers.py printed. A cost that it gives replaces ours."""
     done.figures = json.loads(done.out)
-    done.seconds = done.figures.pop("seconds", done.seconds)
-    done.peak_bytes = done.figures.pop("peak_bytes", done.peak_bytes)
+    for name in "seconds", "peak_bytes", "moved_bytes", "written_bytes", "cpu_seconds":
+        setattr(done, name, done.figures.pop(name, getattr(done, name)))
     return done
 
 
