@@ -241,8 +241,11 @@ class Workers:
         return sent
 
     def _send(self, sent: _SentTask) -> None:
-        # dask would take a silent worker for an idle one.
-        sent.send(self._cluster.having("running") if self._cluster.having("silent") else None)
+        # Unless it is given workers to choose from, dask takes a silent one for idle, and from 20
+        # on takes them in turn, busy or not. Ours that have only just started are not listed yet.
+        running = self._cluster.having("running")
+        is_listed = len(running) >= self.count or self._cluster.having("silent")
+        sent.send(running if is_listed else None)
         self._under_way.add(sent)
         self._cluster.keys = [other.future.key for other in self._under_way]
 

@@ -8,6 +8,7 @@ hear the terminal's Ctrl-C, and take seconds to close.
 """
 
 import contextlib
+import importlib
 import logging
 import os
 import pickle
@@ -92,6 +93,8 @@ class LocalDask:
         self._scheduler = self._child(serve_as_scheduler)
         for _ in range(count):
             self._workers.append(self._new_worker())
+        # This takes as long as their start, so it is done meanwhile.
+        importlib.import_module("distributed")
         assert self._scheduler.stdout is not None
         too_late = threading.Timer(_SECONDS_TO_START, self._scheduler.kill)
         too_late.start()

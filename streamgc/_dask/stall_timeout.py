@@ -67,6 +67,8 @@ def _obstacle(cluster: ClusterStatus) -> _Obstacle:
         cause, remedy = "The cluster's scheduler does not answer", "Check it and the network"
     elif cluster.having("running"):
         cause, remedy = "The cluster's workers are busy with other tasks", "Let those end"
+        if not any(worker.has_other_tasks for worker in cluster.workers):
+            cause, remedy = "A task has not reached its worker", "Check the workers and the network"
         return _Obstacle(cause, remedy, _SECONDS_BEHIND_OTHERS)
     elif paused := cluster.having("paused"):
         cause = f"dask has paused the worker {paused[0]}, which is short of memory"

@@ -33,6 +33,7 @@ class WorkerStatus(NamedTuple):
     # The job's tasks that it has been given, and those of them that it runs now.
     given: Sequence[str]
     running: Sequence[str]
+    has_other_tasks: bool
 
 
 def in_background(client: Any, call: Coroutine[Any, Any, T]) -> Future[T]:
@@ -129,6 +130,7 @@ def _add_handler(dask_scheduler: Any) -> None:
                     if task in worker.processing or task in worker.has_what
                 ],
                 [task.key for task in tasks if task in worker.executing],
+                any(task.key not in keys for task in worker.processing),
             )
             for worker in dask_scheduler.workers.values()
         ]

@@ -13,12 +13,16 @@ from streamgc._kernels.resident import resident_memory
 
 # Far longer than any of these tests takes: one that hangs must fail.
 HANG_SECONDS = 60
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "scheduler_kwargs": {"dashboard": False},
+}
 
 
 @contextlib.contextmanager
 def local_cluster(workers, threads=1, **options):
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    options |= loopback | {"scheduler_kwargs": {"dashboard": False}}
+    options |= LOOPBACK
     with (
         LocalCluster(n_workers=workers, threads_per_worker=threads, **options) as cluster,
         Client(cluster, set_as_default=False) as client,
