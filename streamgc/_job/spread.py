@@ -7,11 +7,13 @@ saved after each shard. Where the shards are cut never changes a result.
 
 import functools
 import itertools
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Protocol, TypeVar
 
 from streamgc._job.job import Job
 from streamgc._job.outlet import Delivery, Outlet
+from streamgc._job.progress import Advance
 
 # A shard of this many edges takes a fraction of a second, and setting it up a few hundredths.
 SHARD_ITEMS = 2**25
@@ -19,6 +21,8 @@ SHARD_ITEMS = 2**25
 _SHARDS_PER_WORKER = 2
 # Less work than this is done before a worker would have heard of it.
 FEWEST_ITEMS = 2**18
+# A round of tasks costs about as much as work in memory on this many edges or keys.
+_FEWEST_FOR_ROUND = 2**22
 
 
 class Shard(Protocol):
@@ -50,11 +54,19 @@ class Reducer:
 K = TypeVar("K", bound=Reducer)
 
 
+def is_for_workers(job: Job, items: int) -> bool:
+    """Whether light work on this many items is worth sending to workers, if it could stay here."""
+    return job.workers is not None and items >= _FEWEST_FOR_ROUND
+
+
 def shard_size(job: Job, total: int, least: int = 0) -> int:
     """How many of `total` items go in a shard. `least` is for a task whose set-up is costly."""
     size = max(SHARD_ITEMS, least)
     if job.workers:
-        return min(size, max(FEWEST_ITEMS, total // (_SHARDS_PER_WORKER * job.workers.count) + 1))
+        # All workers get as many shards, so that none idles while the last are done.
+        share = total // job.workers.count
+        fewest = _SHARDS_PER_WORKER if share >= _SHARDS_PER_WORKER * least else 1
+        return min(size, max(FEWEST_ITEMS, share // max(fewest, math.ceil(share / size)) + 1))
     if job.journal.is_paused:
         return total + 1
     # Equal shards leave no small one at the end.
@@ -71,6 +83,18 @@ def deliveries(
         if len(first) > 1:
             return job.workers.deliveries(task, shards, state)
     return ((shard, functools.partial(task, job, shard)) for shard in shards)
+
+
+def run_tasks(
+    job: Job,
+    task: Task[T],
+    shards: Iterable[T],
+    add: Callable[..., object],
+    advance: Advance = lambda _: None,
+) -> None:
+    """As `spread`, for a stage of an operation that is saved only as a whole."""
+    for _, deliver in deliveries(job, task, iter(shards)):
+        deliver(Outlet(add, advance))
 
 
 def spread(

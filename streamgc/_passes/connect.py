@@ -38,7 +38,7 @@ def connect_edges(
     outputs = buffer(PAIR, 1, per_entry=1), *(buffer(dtype, per_row=1) for dtype in dtypes)
     visit = functools.partial(_visit, kernel, len(outputs))
     run = functools.partial(reduce_rows, job, title, visit, rows, *arguments, *outputs)
-    is_short = rows.entries <= _MOST_UNSAVED_ENTRIES and not job.workers
+    is_short = rows.entries <= _MOST_UNSAVED_ENTRIES
     if is_short and rows.nodes <= job.budget.grant(0.45, 4):
         with job.journal.paused():
             uniting = run(reducer=lambda: _Uniting(job, rows.nodes, dtypes))

@@ -39,6 +39,8 @@ Visit = Callable[..., Iterable[tuple[Any, ...]]]
 Writers = AbstractContextManager[Sequence[Any]]
 # Each shard of a gather loads the table anew, so it must have this many entries for each node.
 _ENTRIES_PER_LOADED_NODE = 6
+# Look-ups and filtered rows are light work. Less of it than this is not worth a second task.
+_LIGHT_SHARD = 2**23
 # Workers see the reducer's state only as their shard starts, so shards start this small and double.
 _FIRST_SHARD = 1 / 8
 # Results go to the reducer in parts of this size, so that a driver needs little room for them.
@@ -209,6 +211,8 @@ class _Pass(NamedTuple):
         rows, chosen = self.rows, range(self.rows.nodes) if nodes is None else nodes
         if self.arguments.gathered:
             least = max(least, _ENTRIES_PER_LOADED_NODE * rows.nodes)
+        if job.workers and (self.arguments.gathered or self.only):
+            least = max(least, _LIGHT_SHARD)
         first = _FIRST_SHARD if self.arguments.uses_state and job.workers else 1
 
         def work_before(node: int) -> int:

@@ -1,7 +1,7 @@
 """Joins: a table's items, reached by a long list of keys.
 
-The table is resident if the budget grants that, and else goes through an exchange. Either way,
-each item meets its keys in their order. The key NONE names no item.
+The table is resident if the budget grants that, and else goes through an exchange, or is split
+among workers. Each item always meets its keys in their order. The key NONE names no item.
 """
 
 import functools
@@ -19,6 +19,7 @@ from streamgc._kernels.machine import AHEAD, prefetch
 from streamgc._tables.exchange import Exchange, Ticket, Visit, pick, set_missing
 from streamgc._tables.items import NONE, RUNS_PER_LANE, Array, Items, new_items
 from streamgc._tables.scans import number_marked
+from streamgc._tables.splitjoins import is_worth_splitting, split_join
 from streamgc._tables.table import Table
 from streamgc._tables.views import arange, full, map_items, where
 
@@ -26,6 +27,8 @@ from streamgc._tables.views import arange, full, map_items, where
 _BATCH, _EXCHANGED_BATCH = 2**16, 2**18
 # Each round of an exchange reads the whole table, so it brings this many keys for each item.
 _KEYS_PER_ITEM = 4
+# A resident table may take this share of what the batches leave of the budget.
+_RESIDENT_FRACTION = 0.92
 
 
 @pure_step
@@ -46,7 +49,8 @@ def update(
 
     `visit(items, keys, *values[, answers])` gets a part of the table, and some keys into that part
     with their values. For `keys[i]` it may touch only that item and `answers[i]`. NONE reaches a
-    spare item, which holds anything. This is no step, so call it from one, or from a loop.
+    spare item, which holds anything. It must pickle, since it may run on workers.
+    This is no step, so call it from one, or from a loop.
     """
     kind = None if answer is None else np.dtype(answer)
     return _join(job, table, visit, [keys, *values], kind, writes=True)
@@ -196,11 +200,30 @@ def _join(
     keys = columns[0]
     if keys.dtype != np.int32:
         columns = [map_items(lambda run: run, keys, dtype=np.int32), *columns[1:]]
+    join = functools.partial(_join_here, visit, answer, writes)
+    if _fits(job, table) or not is_worth_splitting(job, keys.length):
+        return join(job, table, columns)
+    with job.phase("Joining tables", keys.length, " keys") as advance:
+        return split_join(job, table, join, columns, answer, writes, advance)
+
+
+def _fits(job: Job, table: Items) -> bool:
+    return table.is_resident or table.nbytes <= job.budget.grant(_RESIDENT_FRACTION)
+
+
+def _join_here(
+    visit: Visit,
+    answer: np.dtype[Any] | None,
+    writes: bool,
+    job: Job,
+    table: Items,
+    columns: Sequence[Items],
+) -> Table:
+    keys = columns[0]
     unit = sum(column.dtype.itemsize for column in columns)
     unit += 0 if answer is None else answer.itemsize
     batch = job.budget.grant(0.05 / job.threads, unit, most=min(_BATCH, keys.length))
-    fits = table.is_resident or table.nbytes <= job.budget.grant(0.92)
-    if not fits:
+    if not (fits := _fits(job, table)):
         batch = job.budget.grant(0.15 / job.threads, unit, most=min(_EXCHANGED_BATCH, keys.length))
     batches = _Batches(job, columns, answer, batch)
     with job.phase("Joining tables", keys.length, " keys") as advance:

@@ -6,28 +6,55 @@ higher one. So each slice is read once, whatever the diameter, and a pair is han
 for each slice; with shuffled ids, about as often as the logarithm of their number. Links are then
 followed by pointer jumping. If all nodes fit, there is one slice, and this is plain union-find.
 
+Workers each take a range of the nodes, and do the same within it. They go in rounds, until no pair
+is passed on to a lower range.
+
 It is the node reduction of Dementiev, Sanders, Schultes and Sibeyn, "Engineering an external
 memory minimum spanning tree algorithm", 2004.
 """
 
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from streamgc._job.job import Job
+from streamgc._job.outlet import Outlet
+from streamgc._job.progress import Advance
+from streamgc._job.spread import run_tasks
 from streamgc._job.steps import step
 from streamgc._kernels.declare import I32, I32Matrix, inline, kernel
 from streamgc._kernels.machine import AHEAD, prefetch, wide
 from streamgc._kernels.unionfind import root_in
+from streamgc._tables.chains import Chain
 from streamgc._tables.dealing import Ranges
 from streamgc._tables.exchange import pick
 from streamgc._tables.items import Items
 from streamgc._tables.joins import take
 from streamgc._tables.scans import number_marked
+from streamgc._tables.splitjoins import (
+    Pile,
+    chained,
+    deal_on_workers,
+    deal_to_piles,
+    is_worth_splitting,
+    ranges_for_workers,
+)
 from streamgc._tables.table import Table
-from streamgc._tables.views import arange, map_items
+from streamgc._tables.views import arange, column, map_items, side_by_side
 
 PAIR = np.dtype((np.int32, 2))
 # Passed pairs are cut up by slice, so they are read in long batches.
 _BATCH = 2**18
+# A slice takes nearly all that the batches leave of the budget.
+_SLICE_FRACTION = 0.97
+
+
+class _Links(NamedTuple):
+    # Each node's root, or a node of its set in a lower slice.
+    parents: Items
+    slices: int
 
 
 class Forest:
@@ -61,38 +88,89 @@ def connect(job: Job, title: str, pairs: Items, count: int) -> tuple[Table, int]
 
 
 @step
-def _link(job: Job, title: str, pairs: Items, count: int) -> tuple[Table, int]:
-    """Each node's root, or a node of its set in a lower slice; and the number of slices.
+def _link(job: Job, title: str, pairs: Items, count: int) -> _Links:
+    """The links depend on the budget. As a step, they give a resumed job the same jumps."""
+    with job.phase(title, pairs.length, " pairs") as advance:
+        if 4 * count > job.budget.grant(_SLICE_FRACTION) and is_worth_splitting(job, pairs.length):
+            return _link_on_workers(job, pairs, count, advance)
+        return _link_range(job, range(count), None, pairs, advance)[0]
 
-    Both depend on the budget. As a step, it leads a resumed job through the same jumps at any cap.
-    """
+
+def _link_on_workers(job: Job, pairs: Items, count: int, advance: Advance) -> _Links:
+    ranges, linked = ranges_for_workers(job, count), dict[int, _Links]()
+    waiting: dict[int, list[Pile]] = {}
+
+    def pass_on(piles: Sequence[Pile]) -> None:
+        for number, pile in enumerate(piles):
+            # Even a range without pairs needs a first task, which makes its links.
+            if pile[0].length or number not in linked:
+                waiting.setdefault(number, []).append(pile)
+
+    def collect(number: int, links: _Links, piles: Sequence[Pile]) -> None:
+        linked[number] = links
+        pass_on(piles[:number])
+
+    for piles in deal_on_workers(
+        job, ranges, pairs.length, functools.partial(_ends, pairs)
+    ).values():
+        pass_on(piles)
+    while waiting:
+        tasks = [(number, linked.get(number), waiting.pop(number)) for number in sorted(waiting)]
+        run_tasks(job, functools.partial(_link_piles, ranges), tasks, collect, advance)
+    parents, slices = zip(*(linked[number] for number in range(ranges.count)), strict=True)
+    return _Links(Chain(parents), sum(slices))
+
+
+def _ends(pairs: Items) -> list[Items]:
+    """The higher node of each pair, and the lower one."""
+    ends = column(pairs, 0), column(pairs, 1)
+    return [map_items(np.maximum, *ends), map_items(np.minimum, *ends)]
+
+
+def _link_piles(
+    ranges: Ranges, job: Job, task: tuple[int, _Links | None, list[Pile]], outlet: Outlet
+) -> None:
+    number, before, piles = task
+    pairs = side_by_side(*chained(piles))
+    links, left = _link_range(job, ranges.keys_of(number), before, pairs, outlet.advance)
+    outlet.emit(number, links, deal_to_piles(job, ranges, [column(left, 0), column(left, 1)]))
+
+
+def _link_range(
+    job: Job, nodes: range, before: _Links | None, pairs: Items, advance: Advance
+) -> tuple[_Links, Items]:
+    """Add pairs to the links of these nodes. Also returns the pairs to pass on to lower ones."""
     # A pair of a batch is held twice, with its key, the dealt key and the place that it came from.
     length = job.budget.grant(0.05, 2 * PAIR.itemsize + 12, most=min(_BATCH, pairs.length))
     batch, grouped = job.budget.array((2, length, 2), np.int32)
     keys, dealt_keys, order = job.budget.array((3, length), np.int32)
-    slices = Ranges(count, job.budget.grant(0.97, 4))
-    room, links = job.budget.array(slices.widest, np.int32), Table(job, count)
+    slices = Ranges(len(nodes), job.budget.grant(_SLICE_FRACTION, 4))
+    room, links = job.budget.array(slices.widest, np.int32), Table(job, len(nodes))
     passed = [Table(job, 0, PAIR) for _ in range(slices.count)]
-    with job.phase(title, pairs.length, " pairs") as advance:
-        for number in reversed(range(slices.count)):
-            nodes, waiting = slices.keys_of(number), passed.pop()
-            first, parents = nodes.start, room[: len(nodes)]
-            source = pairs if number == slices.count - 1 else waiting
+    for number in reversed(range(slices.count)):
+        places, source = slices.keys_of(number), passed[number]
+        first, parents = nodes.start + places.start, room[: len(places)]
+        # What the lowest slice passes on is dealt to its own table again.
+        passed[number] = Table(job, 0, PAIR)
+        waiting = pairs if number == slices.count - 1 else source
+        if before:
+            before.parents.load(places.start, parents)
+        else:
             _number_from(parents, first)
-            for start in range(0, source.length, length):
-                job.check()
-                source.read(start, run := batch[: source.length - start])
-                left = run[: _unite(parents, first, run)]
-                keys[: len(left)] = left[:, 0]
-                bounds = slices.group(keys[: len(left)], dealt_keys, order)
-                pick(left, order[: len(left)], grouped)
-                for lower in np.flatnonzero(np.diff(bounds)).tolist():
-                    passed[lower].append(grouped[bounds[lower] : bounds[lower + 1]])
-                advance(len(run) - len(left))
-            for at in range(0, len(parents), _BATCH):
-                _flatten(parents[: at + _BATCH], first, at)
-            links.write(first, parents)
-    return links, slices.count
+        for start in range(0, waiting.length, length):
+            job.check()
+            waiting.read(start, run := batch[: waiting.length - start])
+            left = run[: _unite(parents, first, run)]
+            np.subtract(left[:, 0], nodes.start, out=keys[: len(left)])
+            bounds = slices.group(keys[: len(left)], dealt_keys, order)
+            pick(left, order[: len(left)], grouped)
+            for lower in np.flatnonzero(np.diff(bounds)).tolist():
+                passed[lower].append(grouped[bounds[lower] : bounds[lower + 1]])
+            advance(len(run) - len(left))
+        for at in range(0, len(parents), _BATCH):
+            _flatten(parents[: at + _BATCH], first, at)
+        links.write(places.start, parents)
+    return _Links(links, slices.count), passed[0]
 
 
 @inline

@@ -42,6 +42,7 @@ COMMANDS = [
 def _small_shards(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(spread, "FEWEST_ITEMS", 3000)
+    monkeypatch.setattr(spread, "_FEWEST_FOR_ROUND", 0)
     monkeypatch.setattr("streamgc._read.table.cutting.BLOCK_BYTES", 4096)
     monkeypatch.setattr("streamgc._tables.spill._RECORDS_PER_SEARCH", 1)
     monkeypatch.setattr("streamgc._methods.communities.coarsest._MOST_BYTES", 30_000)

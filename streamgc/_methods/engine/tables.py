@@ -1,5 +1,6 @@
 """More operations on tables: order, views, lists, groups and loops."""
 
+from streamgc._tables.chains import Chain
 from streamgc._tables.groups import largest_first, ranks_by_size
 from streamgc._tables.items import new_items, runs
 from streamgc._tables.joins import first_largest, first_occurrences, invert, update

@@ -25,6 +25,7 @@ from streamgc._methods.multilevel.choice import MoveBuffers, NodeFigures, node_f
 from streamgc._methods.multilevel.level import Level
 from streamgc._methods.multilevel.objective import Objective
 from streamgc._methods.multilevel.proposals import CHOICES_BYTES, LABEL, MoveLimits, new_choices
+from streamgc._methods.multilevel.proposing import move_types
 from streamgc._methods.multilevel.slack import FROZEN, lower_around
 from streamgc._methods.multilevel.waves import WaveTables, leave
 
@@ -40,15 +41,18 @@ _MOST_TAKEN = 0.8
 def fits_fused(
     job: Job, level: Level, objective: Objective, tables: WaveTables, widest: int
 ) -> bool:
-    """Whether waves of up to `widest` nodes can be fused. Workers need passes."""
+    """Whether waves of up to `widest` nodes can be fused."""
     need = widest * (_MOVE_BYTES + 8 * objective.term_count(level)) + tables.totals.length
     need += job.threads * (CHOICES_BYTES + _FIGURE_BYTES)
     are_resident = all(table.is_resident for table in tables.joined())
-    return are_resident and need <= job.budget.grant(_MOST_TAKEN) and not job.workers
+    return are_resident and need <= job.budget.grant(_MOST_TAKEN)
 
 
-class FusedWaves:
-    """Has the methods of `JoinedWaves`. It holds its tables until the stack closes."""
+class ResidentWaves:
+    """Has the methods of `JoinedWaves`, and holds its tables until the stack closes.
+
+    A subclass says where the moves are proposed.
+    """
 
     def __init__(
         self,
@@ -57,26 +61,20 @@ class FusedWaves:
         objective: Objective,
         tables: WaveTables,
         widest: int,
-        advance: Callable[[int], object],
         stack: contextlib.ExitStack,
     ) -> None:
-        self._job, self._level, self._objective, self._advance = job, level, objective, advance
+        self._job, self._level, self._objective = job, level, objective
         self._totals, self._snapshot, *slack = (
             stack.enter_context(table.resident(writes=True)) for table in tables.joined()
         )
         set_missing(self._totals)
         self._slack = tables.slack
         self._slack_items = slack[0] if slack else np.zeros(0, np.float32)
-        fields = job.budget.array((len(MoveBuffers._fields) - 1, widest), np.int32)
-        terms = new_items(job, widest, (np.float64, (objective.term_count(level),)))
-        self._moves = MoveBuffers._make([*fields, terms])
+        types = move_types(level, objective)
+        self._moves = MoveBuffers._make(new_items(job, widest, dtype) for dtype in types)
         self._gains = new_items(job, widest, np.float64)
         self._marks = new_items(job, max(widest, tables.totals.length) + 1, np.uint8)
-        figures = node_figures(job, level, objective, lambda items: items)
-        self._lanes = [_Proposer(job, level, figures, tables.snapshot) for _ in range(job.threads)]
         self._whole: Block | None = None
-        if row_bytes(level.rows) <= job.budget.grant(_MOST_TAKEN):
-            self._whole = stack.enter_context(whole_rows(job, level.rows))
 
     def refresh(self, nodes: range) -> None:
         rows, refresh = self._snapshot[nodes.start : nodes.stop], self._objective.kernels.refresh
@@ -105,6 +103,52 @@ class FusedWaves:
 
     def _propose(self, limits: MoveLimits) -> int:
         """List the wave's moves in the order of their nodes, and count them."""
+        raise NotImplementedError
+
+    def _hold_back(self, moves: MoveBuffers, limits: MoveLimits) -> None:
+        """Make NONE the target of each move that must wait."""
+        _unless_among(moves.targets, moves.witnesses, moves.nodes, self._marks)
+        if limits.strays_only:
+            # The witnesses are done with, and hold a copy of the targets.
+            moves.witnesses[:] = moves.targets
+            _unless_among(moves.targets, moves.sources, moves.witnesses, self._marks)
+        if limits.min_size:
+            left = new_items(self._job, len(self._totals), np.int32)
+            left[:] = self._totals[:, self._objective.kernels.plug.size_column]
+            _keep_enough(limits.min_size, left, moves)
+
+    def _tell_neighbours(self, nodes: range, movers: I32) -> None:
+        assert self._slack
+        if self._whole:
+            lower_around(self._whole, self._level.scale, nodes.start, movers, self._slack_items)
+            return
+        marks = self._marks[: len(nodes) + 1]
+        marks[movers] = 1
+        has_moved = Table.of(self._job, [marks[:-1].view(np.bool_)], np.bool_)
+        marks[:] = 0
+        self._slack.tell_neighbours(self._job, self._level, nodes, has_moved)
+
+
+class FusedWaves(ResidentWaves):
+    """Proposes on this process's lanes."""
+
+    def __init__(
+        self,
+        job: Job,
+        level: Level,
+        objective: Objective,
+        tables: WaveTables,
+        widest: int,
+        advance: Callable[[int], object],
+        stack: contextlib.ExitStack,
+    ) -> None:
+        super().__init__(job, level, objective, tables, widest, stack)
+        self._advance, figures = advance, node_figures(job, level, objective, lambda items: items)
+        self._lanes = [_Proposer(job, level, figures, tables.snapshot) for _ in range(job.threads)]
+        if row_bytes(level.rows) <= job.budget.grant(_MOST_TAKEN):
+            self._whole = stack.enter_context(whole_rows(job, level.rows))
+
+    def _propose(self, limits: MoveLimits) -> int:
         job, level, nodes = self._job, self._level, range(limits.first, limits.end)
         values = self._snapshot.reshape(-1).view(np.uint8)
         awake_below = self._slack.awake_below if self._slack else 0.0
@@ -146,29 +190,6 @@ class FusedWaves:
                 field[count : count + listed[at]] = field[at : at + listed[at]]
             count += listed[at]
         return count
-
-    def _hold_back(self, moves: MoveBuffers, limits: MoveLimits) -> None:
-        """Make NONE the target of each move that must wait."""
-        _unless_among(moves.targets, moves.witnesses, moves.nodes, self._marks)
-        if limits.strays_only:
-            # The witnesses are done with, and hold a copy of the targets.
-            moves.witnesses[:] = moves.targets
-            _unless_among(moves.targets, moves.sources, moves.witnesses, self._marks)
-        if limits.min_size:
-            left = new_items(self._job, len(self._totals), np.int32)
-            left[:] = self._totals[:, self._objective.kernels.plug.size_column]
-            _keep_enough(limits.min_size, left, moves)
-
-    def _tell_neighbours(self, nodes: range, movers: I32) -> None:
-        assert self._slack
-        if self._whole:
-            lower_around(self._whole, self._level.scale, nodes.start, movers, self._slack_items)
-            return
-        marks = self._marks[: len(nodes) + 1]
-        marks[movers] = 1
-        has_moved = Table.of(self._job, [marks[:-1].view(np.bool_)], np.bool_)
-        marks[:] = 0
-        self._slack.tell_neighbours(self._job, self._level, nodes, has_moved)
 
 
 class _Proposer:

@@ -14,9 +14,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamgc._methods.engine import Array, Items, Job, Table, map_items, step
+from streamgc._methods.engine.graphs import is_for_workers
 from streamgc._methods.engine.tables import Loop, column, copy, iterate
 from streamgc._methods.multilevel.choice import ODD
-from streamgc._methods.multilevel.fused import FusedWaves, fits_fused
+from streamgc._methods.multilevel.delegated import DelegatedWaves
+from streamgc._methods.multilevel.fused import FusedWaves, ResidentWaves, fits_fused
 from streamgc._methods.multilevel.level import Level
 from streamgc._methods.multilevel.objective import Objective
 from streamgc._methods.multilevel.proposals import FIRST, LABEL, MoveLimits
@@ -29,6 +31,7 @@ _WAVES = 4
 TOLERANCE = 3e-4
 # A first wave may not be like the others, so it must promise far less than that to end the moves.
 _TRIAL_SHARE = 0.2
+_Mover = JoinedWaves | ResidentWaves
 
 
 @dataclass
@@ -78,7 +81,7 @@ def move_nodes(
             slack = Slack(copy(first_slack(job, level)), len(waves), passes * len(waves))
         return _Progress(WaveTables(copy(map_items(with_room, labels)), totals, slack))
 
-    def next_wave(state: _Progress, mover: JoinedWaves | FusedWaves) -> bool:
+    def next_wave(state: _Progress, mover: _Mover) -> bool:
         number, wave = divmod(state.waves, len(waves))
         salt = (limits.salt + number + 1) * ODD % 2**63
         nodes, flipped = waves[wave], salt >> 32 if is_free else 0
@@ -101,12 +104,17 @@ def move_nodes(
         state.total, state.gain, state.wishes = state.total + state.gain, 0.0, 0
         return not is_settled and number + 1 < passes
 
+    def new_mover(tables: WaveTables, loop: Loop, stack: contextlib.ExitStack) -> _Mover:
+        shared, widest = (job, level, objective, tables), max(map(len, waves))
+        if not fits_fused(*shared, widest):
+            return JoinedWaves(*shared)
+        if is_for_workers(job, level.rows.entries // len(waves)):
+            return DelegatedWaves(*shared, waves, stack)
+        return FusedWaves(*shared, widest, loop.advance, stack)
+
     def move_until_due(state: _Progress, loop: Loop) -> bool:
         with contextlib.ExitStack() as stack:
-            shared = job, level, objective, state.tables
-            mover: JoinedWaves | FusedWaves = JoinedWaves(*shared)
-            if fits_fused(*shared, widest := max(map(len, waves))):
-                mover = FusedWaves(*shared, widest, loop.advance, stack)
+            mover = new_mover(state.tables, loop, stack)
             loop.go_on()
             while next_wave(state, mover):
                 if loop.is_due():
