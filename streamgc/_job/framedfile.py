@@ -89,7 +89,7 @@ class FramedFile:
             if start == 0 and len(data) >= self.size and self._saved_pages:
                 self.rewind()
             if start < self._saved_pages * PAGE or self._scratch.is_contested(self._place):
-                self._unshare()
+                self.unshare()
             self._extend(start)
             for done in range(0, len(data), _PIECE):
                 self._write_piece(start + done, data[done : done + _PIECE])
@@ -98,8 +98,10 @@ class FramedFile:
         while self.size < size:
             self._write_piece(self.size, np.zeros(min(_PIECE, size - self.size), np.uint8))
 
-    def _unshare(self) -> None:
+    def unshare(self) -> None:
         """Go on in a copy of the file, so that the saved one stays as it is."""
+        if not self._place:
+            return
         place = self._scratch.place(self._purpose)
         self.open("r").close()
         shutil.copyfile(self.path, place)
@@ -171,7 +173,7 @@ class FramedFile:
         """Put at least this many bytes into frames, for a kernel to read or write them."""
         with self._lock:
             if (writes and self._saved_pages) or self._scratch.is_contested(self._place):
-                self._unshare()
+                self.unshare()
             self._extend(-(-max(size, 1) // PAGE) * PAGE)
 
 

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from streamgc._job.budget import Budget
 from streamgc._job.framedfile import FramedFile
 from streamgc._job.mappings import REUSED_BELOW, in_pages
+from streamgc._job.packedfile import PackedFile
 from streamgc._job.scratch import Scratch
 from streamgc._kernels.declare import U8
 from streamgc._system.files import bytes_of
@@ -26,6 +27,8 @@ _LARGEST_SHARE = 0.5
 _HOPELESS = 3
 # A pinned file may waste this share of the budget on room to grow.
 _WASTED_SHARE = 1 / 16
+
+DiskFile = FramedFile | PackedFile
 
 
 class Host(Protocol):
@@ -39,11 +42,20 @@ class ScratchFile:
     """Bytes by position, which read as zeros until they are written.
 
     `disk` has its first content, if any. `expected` is about the most that it will hold.
+    If it `has_numbers` of four or eight bytes, they are packed on disk.
     """
 
-    def __init__(self, job: Host, purpose: str, disk: Any = None, expected: int = 0) -> None:
+    def __init__(
+        self,
+        job: Host,
+        purpose: str,
+        disk: Any = None,
+        expected: int = 0,
+        has_numbers: bool = False,
+    ) -> None:
         self._job, self._purpose, self._expected = job, purpose, expected
-        self._disk: FramedFile | None = disk
+        self._disk: DiskFile | None = disk
+        self._has_numbers = has_numbers
         self._memory: U8 | None = None
         self._is_on_disk = disk is not None and disk.size > 0
         # While it is in memory: its bytes, and how many of the first are on disk too.
@@ -135,9 +147,12 @@ class ScratchFile:
                 self._flushed *= not writes
 
     def on_disk(self) -> FramedFile:
-        """Its bytes on disk, for a caller that pages through them."""
+        """Its bytes on disk and not packed, for a caller that pages through them."""
+        self._has_numbers = False
         self.evict()
-        return self._file()
+        file = self._file()
+        self._disk = file = file.unpacked() if isinstance(file, PackedFile) else file
+        return file
 
     def evict(self) -> None:
         with self._job.budget.lock:
@@ -148,8 +163,9 @@ class ScratchFile:
     def discard(self) -> None:
         del self._memory
 
-    def _file(self) -> FramedFile:
-        self._disk = self._disk or FramedFile(self._job.scratch, self._purpose)
+    def _file(self) -> DiskFile:
+        kind = PackedFile if self._has_numbers else FramedFile
+        self._disk = self._disk or kind(self._job.scratch, self._purpose)
         return self._disk
 
     def _bytes(self) -> U8:
@@ -238,7 +254,8 @@ class ScratchFile:
         elif self._flushed == self._size and not self._writers:
             self._flush()
         else:
-            snapshots, twin = self._take_snapshots(), ScratchFile(self._job, self._purpose)
+            snapshots = self._take_snapshots()
+            twin = ScratchFile(self._job, self._purpose, has_numbers=self._has_numbers)
             with self._held(0):
                 twin.write(0, self._bytes())
                 for snapshot in snapshots:
@@ -260,7 +277,7 @@ class Snapshot:
     It is unpickled as a `ScratchFile`.
     """
 
-    content: ScratchFile | FramedFile
+    content: ScratchFile | DiskFile
 
     def __init__(self, file: ScratchFile) -> None:
         self._job, self._purpose, self.size = file._job, file._purpose, file.size

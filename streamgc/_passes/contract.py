@@ -16,14 +16,14 @@ from streamgc._job.job import Job
 from streamgc._job.outlet import MOST_EMITTED, Outlet
 from streamgc._job.spread import shard_size, spread
 from streamgc._job.steps import remembered, step
-from streamgc._kernels.declare import F32, I32, I64, U8, kernel
+from streamgc._kernels.declare import F32, I32, I64, U8, inline, kernel
 from streamgc._kernels.machine import (
     AHEAD,
     WORD,
     float_bits,
-    move_bytes,
+    load_word,
+    lowest_one,
     prefetch,
-    store_half,
     store_word,
 )
 from streamgc._passes import stretches
@@ -31,11 +31,11 @@ from streamgc._passes.arguments import buffer, neighbours, row_items
 from streamgc._passes.fold import WrittenRows, new_rows
 from streamgc._passes.gather import NeighbourValues, neighbour_value
 from streamgc._passes.maps import deal_rows
-from streamgc._passes.scan import Block, degrees, row_within
+from streamgc._passes.scan import Block, degrees, row_within, weight_of
 from streamgc._passes.stretches import PLACE_BYTES, Adder, Members, list_members
 from streamgc._passes.wholerows import row_bytes, whole_rows
 from streamgc._store.graph import Rows
-from streamgc._tables.items import NONE, Items, as_bytes
+from streamgc._tables.items import NONE, Items
 from streamgc._tables.joins import reduce_by, update
 from streamgc._tables.piles import (
     MOST_SHARDS,
@@ -50,9 +50,11 @@ from streamgc._tables.scans import offsets_of
 from streamgc._tables.table import copy
 from streamgc._tables.views import map_items
 
-# A piece of a row has its labels, and then any weights. It does not reach across a multiple of this
-# length, which divides a window, and so lies within one pile.
-_LONGEST_PIECE = 2**10
+# A piece of a row does not reach across a multiple of this length, which divides a window, and so
+# lies within one pile. It starts with two bytes: its places, and above those the bytes of a weight.
+# Then come the entries that are no loops: the low bytes of each label, and the high ones of its
+# weight, which for a small whole number are all that are not zero.
+_LONGEST_PIECE, _PLACES_BITS, _OPENING = 2**10, 11, 2
 # Piles are long, so that they are few.
 _MOST_PLACES = 2**21
 # Rows in memory are laid out in this many parts for each lane, unless that makes them too short.
@@ -112,11 +114,12 @@ def _through_piles(
     job: Job, title: str, rows: Rows, labels: Items, count: int, scale: float
 ) -> WrittenRows:
     places, length = _places(job, rows, labels, count), rows.entries + count
-    entry_bytes = 8 if rows.weights else 4
+    label_bytes = -(-count.bit_length() // 8)
+    entry_bytes = label_bytes + 4 * bool(rows.weights)
     # Saved with the piles, since a resumed job may have another budget.
     stretch = remembered(job, "stretch", lambda: stretch_for(job, length, _pile_size(job)))
     new_piles = functools.partial(
-        Piles, places=range(length), stretch=stretch, entry_bytes=entry_bytes
+        Piles, places=range(length), stretch=stretch, entry_bytes=1, expected=length * entry_bytes
     )
     piles = deal_rows(
         job,
@@ -126,8 +129,9 @@ def _through_piles(
         row_items(labels),
         row_items(places),
         neighbours(labels),
+        label_bytes,
         # A row is cut once where it starts, and once more for each longest piece.
-        outputs=[buffer(np.uint8, per_row=2 * WORD, per_entry=entry_bytes + 1)],
+        outputs=[buffer(np.uint8, WORD, per_row=2 * (WORD + _OPENING), per_entry=entry_bytes + 1)],
         new_reducer=new_piles,
         filling=Piles.filling,
         least=-(-(rows.entries + rows.nodes) // MOST_SHARDS),
@@ -138,7 +142,7 @@ def _through_piles(
         for first in range(start, len(piles.piles), count):
             yield _PileShard(first + count, piles.piles[first : first + count])
 
-    task = functools.partial(_add_up_shard, scale)
+    task = functools.partial(_add_up_shard, label_bytes, bool(rows.weights), scale)
     writer = functools.partial(new_rows, job, True, count, rows.entries)
     with job.budget.hold(piles.memory):
         return spread(job, title, length, task, shards, writer)
@@ -159,7 +163,9 @@ def _pile_size(job: Job, most: int = sys.maxsize) -> int:
     return stretches.WINDOW * job.budget.grant(0.5 / job.threads, unit, most=windows)
 
 
-def _add_up_shard(scale: float, job: Job, shard: _PileShard, outlet: Outlet) -> None:
+def _add_up_shard(
+    label_bytes: int, is_weighted: bool, scale: float, job: Job, shard: _PileShard, outlet: Outlet
+) -> None:
     size = min(_pile_size(job), max(pile.stop - pile.start for pile in shard.piles))
     piles = [part for pile in shard.piles for part in pile.cut(job, size)]
     lanes = [(Adder(job, size), read_buffer(job)) for _ in piles[: job.threads]]
@@ -167,11 +173,10 @@ def _add_up_shard(scale: float, job: Job, shard: _PileShard, outlet: Outlet) -> 
     def work(lane: int, pile: Pile) -> tuple[I32, I32, F32]:
         adder, room = lanes[lane]
         adder.clear(pile.stop - pile.start)
-        into = as_bytes(adder.labels), as_bytes(adder.weights)
         for pieces in pile.pieces(room):
-            _lay_out(pieces, pile.start, pile.entry_bytes, *into)
+            _lay_out(pieces, pile.start, label_bytes, adder.labels, adder.weights.view(np.int32))
         outlet.advance(pile.stop - pile.start)
-        return adder.add_up(pile.entry_bytes > 4, scale)
+        return adder.add_up(is_weighted, scale)
 
     def commit(_: int, result: tuple[I32, I32, F32]) -> None:
         stops, indices, weights = result
@@ -194,9 +199,23 @@ def _advance(cursors: I64, keys: I32, lengths: I64, places: I64) -> None:
         cursors[keys[i]] += lengths[i]
 
 
+@inline
+def _weight_bytes(weights: F32) -> int:
+    """How many of their high bytes hold all the bits of these weights."""
+    bits = 0
+    for weight in weights:
+        bits |= float_bits(weight)
+    return 4 - lowest_one(bits | 1 << 24) // 8 if len(weights) else 0
+
+
 @kernel
 def _list_pieces(
-    block: Block, labels: I32, places: I64, neighbour_labels: NeighbourValues, pieces: U8
+    block: Block,
+    labels: I32,
+    places: I64,
+    neighbour_labels: NeighbourValues,
+    label_bytes: int,
+    pieces: U8,
 ) -> int:
     at = 0
     for row in range(len(labels)):
@@ -204,27 +223,32 @@ def _list_pieces(
         while start < stop:
             place = places[row] + start - block.indptr[row]
             length = min(stop - start, _LONGEST_PIECE - place % _LONGEST_PIECE)
-            store_word(pieces, at, piece_header(place, length))
-            at += WORD
-            for i in range(length):
-                label = neighbour_value(neighbour_labels, start + i)
-                store_half(pieces, at + 4 * i, NONE if label == labels[row] else label)
-            at += 4 * length
-            if len(block.weights):
-                for i in range(length):
-                    store_half(pieces, at + 4 * i, float_bits(block.weights[np.uint64(start + i)]))
-                at += 4 * length
-            start += length
+            weight_bytes, end = _weight_bytes(block.weights[start : start + length]), at + WORD
+            store_word(pieces, end, weight_bytes << _PLACES_BITS | length)
+            end += _OPENING
+            for entry in range(start, start + length):
+                label = neighbour_value(neighbour_labels, entry)
+                weight = float_bits(weight_of(block, entry)) >> 32 - 8 * weight_bytes
+                store_word(pieces, end, weight << 8 * label_bytes | label)
+                end += (label_bytes + weight_bytes) * (label != labels[row])
+            store_word(pieces, at, piece_header(place, end - at - WORD))
+            at, start = end, start + length
     return at
 
 
 @kernel
-def _lay_out(pieces: U8, start: int, entry_bytes: int, labels: U8, weights: U8) -> None:
-    """Put each entry in its place. Places that have none keep what they hold."""
-    at = 0
+def _lay_out(pieces: U8, start: int, label_bytes: int, labels: I32, weight_bits: I32) -> None:
+    """Put each piece's entries in its places, and loops in the rest of those."""
+    at, label_mask = 0, (1 << 8 * label_bytes) - 1
     while at < len(pieces):
-        place, length = header_at(pieces, at)
-        move_bytes(pieces, at + WORD, labels, 4 * (place - start), 4 * length)
-        if entry_bytes > 4:
-            move_bytes(pieces, at + WORD + 4 * length, weights, 4 * (place - start), 4 * length)
-        at += WORD + length * entry_bytes
+        place, size = header_at(pieces, at)
+        opening, stop = load_word(pieces, at + WORD), at + WORD + size
+        weight_bytes, place = opening >> _PLACES_BITS & 7, place - start
+        end, at = place + (opening & (1 << _PLACES_BITS) - 1), at + WORD + _OPENING
+        while at < stop:
+            entry = load_word(pieces, at)
+            labels[np.uint64(place)] = entry & label_mask
+            weight_bits[np.uint64(place)] = entry >> 8 * label_bytes << 32 - 8 * weight_bytes
+            at, place = at + label_bytes + weight_bytes, place + 1
+        for loop in range(place, end):
+            labels[np.uint64(loop)], weight_bits[np.uint64(loop)] = NONE, 0

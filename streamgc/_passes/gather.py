@@ -16,7 +16,7 @@ from streamgc._kernels.declare import I32, U8, inline
 from streamgc._kernels.machine import AHEAD, load_half, prefetch
 from streamgc._passes.scan import Block, BlockReader, BlockShape, RowFilter, Span, scan, spans
 from streamgc._store.graph import Rows
-from streamgc._tables.exchange import Exchange, Ticket, pick
+from streamgc._tables.exchange import Lookup, Ticket, pick
 from streamgc._tables.items import Items, as_bytes
 
 # Each round reads the whole table, so it brings this many times as many bytes of answers.
@@ -68,7 +68,7 @@ def gather(
     readers = [BlockReader(job, rows, shape, only) for _ in range(job.threads)]
     # `spans` has yet to take its window of offsets.
     with job.budget.hold(8 * shape.rows):
-        exchange = Exchange(job, table, shape.entries, answer=table.dtype)
+        exchange = Lookup(job, table, shape.entries)
 
     def answered(lane: int, span: Span) -> Iterator[tuple[Block, NeighbourValues]]:
         for block, ticket in zip(readers[lane].blocks(span), tickets[span], strict=True):
@@ -87,7 +87,7 @@ def gather(
 
 
 def _send_round(
-    job: Job, exchange: Exchange, readers: list[BlockReader], planned: Iterator[Span], most: float
+    job: Job, exchange: Lookup, readers: list[BlockReader], planned: Iterator[Span], most: float
 ) -> dict[Span, list[Ticket]]:
     """Send the neighbours of the next spans, about `most` of them. Returns the tickets in order."""
     tickets: dict[Span, list[Ticket]] = {}
@@ -101,8 +101,8 @@ def _send_round(
 
     def send(lane: int, span: Span) -> None:
         for indices in readers[lane].indices(span):
-            tickets[span].append(exchange.send(lane, indices))
-            sent[lane] += len(indices)
+            tickets[span].append(ticket := exchange.send(lane, indices))
+            sent[lane] += ticket.bounds.item(-1)
 
     exchange.begin_round()
     job.run(range(job.threads), take, send)

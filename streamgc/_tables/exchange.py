@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamgc._job.job import Job
+from streamgc._job.scratchfile import ScratchFile
 from streamgc._kernels.declare import I32, I64, U8, kernel
 from streamgc._kernels.machine import (
     AHEAD,
@@ -66,14 +67,20 @@ class Exchange:
         kinds = [np.dtype(np.int32), *values]
         self._sent = [[new_items(job, batch, kind) for kind in kinds] for _ in lanes]
         self._orders = job.budget.array((job.threads, batch * bool(values)), np.int32)
-        self._answers = [new_items(job, batch, answer) for _ in lanes if answer is not None]
-        most = job.budget.grant(0.85, table.dtype.itemsize, most=max(1, table.length))
+        with job.budget.hold(0 if answer is None else job.threads * batch * answer.itemsize):
+            most = job.budget.grant(0.9, table.dtype.itemsize, most=max(1, table.length))
         self._slices = Ranges(table.length, most)
-        self._slice = new_items(job, self._slices.widest + 1, table.dtype)
+        self._slice, self._answers = self._new_room(batch, answer)
         self.most_tickets = job.budget.grant(0.4, 2 * WORD * self._slices.count + _TICKET_BYTES)
         # Lanes that write one file wait for each other, so each lane has a file.
-        self._requests = [job.scratch_file("requests") for _ in lanes]
-        self._replies = [job.scratch_file("answers") for _ in lanes]
+        self._requests = [ScratchFile(job, "requests", has_numbers=True) for _ in lanes]
+        self._replies = [ScratchFile(job, "answers", has_numbers=True) for _ in lanes]
+
+    def _new_room(self, batch: int, answer: np.dtype[Any] | None) -> tuple[Array, list[Array]]:
+        """Room for a slice with its spare item, and for each lane's answers."""
+        job = self._job
+        answers = [new_items(job, batch, answer) for _ in range(job.threads) if answer is not None]
+        return new_items(job, self._slices.widest + 1, self._table.dtype), answers
 
     def begin_round(self) -> None:
         for file in self._requests + self._replies:
@@ -132,6 +139,60 @@ class Exchange:
                 self._replies[file].read(at, answers[start:stop])
         self._slices.find_places(keys, ticket.bounds, places)
         return answers, places
+
+
+class Lookup(Exchange):
+    """An exchange that only reads, with `pick` as its visit.
+
+    It loads the first slice last, and keeps it. So the keys of that slice never go to scratch.
+    """
+
+    def __init__(self, job: Job, table: Items, batch: int) -> None:
+        self._far = job.budget.array((job.threads, batch + 1), np.int32)
+        super().__init__(job, table, batch, answer=table.dtype)
+        self._kept, self._batch = self._slices.widest, batch
+
+    def _new_room(self, batch: int, _: np.dtype[Any] | None) -> tuple[Array, list[Array]]:
+        """All in one array, so that a place may lie in the slice or among a lane's answers."""
+        job, kept = self._job, self._slices.widest
+        self._items = new_items(job, kept + job.threads * batch + 1, self._table.dtype)
+        set_missing(self._items)
+        return self._items, np.split(self._items[kept:-1], job.threads)
+
+    def send(self, lane: int, keys: I32, *_: Array) -> Ticket:
+        return super().send(lane, self._far_keys(lane, keys))
+
+    def serve(self, tickets: Sequence[Ticket], visit: Visit, *, writes: bool = False) -> None:
+        super().serve(tickets, visit, writes=writes)
+        self._table.load(0, self._items[: self._kept])
+
+    def receive(self, lane: int, ticket: Ticket, keys: I32) -> tuple[Array, I32]:
+        _, far_places = super().receive(lane, ticket, self._far_keys(lane, keys))
+        places = self._far[lane, : len(keys)]
+        _merge_places(keys, self._kept, far_places, self._kept + lane * self._batch, places)
+        return self._items, places
+
+    def _far_keys(self, lane: int, keys: I32) -> I32:
+        return self._far[lane, : _keep_from(keys, self._kept, self._far[lane])]
+
+
+@kernel
+def _keep_from(keys: I32, least: int, into: I32) -> int:
+    count = 0
+    for key in keys:
+        into[np.uint64(count)] = key
+        count += key >= least
+    return count
+
+
+@kernel
+def _merge_places(keys: I32, kept: int, far_places: I32, offset: int, places: I32) -> None:
+    """A key below `kept` is its own place. The others take the far places in turn."""
+    done, last = 0, len(far_places) - 1
+    for i in range(len(keys)):
+        far = offset + far_places[np.uint64(min(done, last))] if last >= 0 else 0
+        is_far = keys[i] >= kept
+        places[i], done = keys[i] + (far - keys[i]) * is_far, done + is_far
 
 
 def set_missing(items: Array) -> None:

@@ -1,7 +1,7 @@
 """A loop that resumes: its state is saved now and then, and nothing else within it is."""
 
 import contextlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from streamgc._job.job import Job
@@ -35,13 +35,13 @@ def iterate(
     step: Callable[[State, Loop], bool],
     total: int | None,
     unit: str = " edges",
-    joined: Callable[[State], Iterable[Table]] = lambda _: (),
+    joined: Callable[[State], Sequence[Table]] = lambda _: (),
 ) -> State:
     """Call `step` on the state that `begin` gives, for as long as it returns True.
 
     A step may change its state and the state's tables in place. `joined` names those that every
-    step joins with, the most wanted first: they stay resident if they fit. Passes that count in
-    `unit` advance the loop's progress towards `total`.
+    step joins with. They stay resident if they all fit; holding only some would leave the joins
+    with the others too little room. Passes that count in `unit` advance the progress to `total`.
     """
 
     def begun() -> tuple[State, int]:
@@ -53,8 +53,9 @@ def iterate(
         state, done = point.saved_or(begun)
         loop = Loop(point, stack.enter_context(job.phase(title, total, unit)), done)
         left = max(_LEAST_LEFT, (1 - _RESIDENT_FRACTION) * job.budget.free)
-        for table in joined(state):
-            if table.nbytes <= job.budget.grant(1, most=int(job.budget.free - left), least=0):
+        room, tables = job.budget.grant(1, most=int(job.budget.free - left), least=0), joined(state)
+        if sum(table.nbytes for table in tables) <= room:
+            for table in tables:
                 stack.enter_context(table.resident())
         stack.enter_context(job.looping(loop.advance, unit))
         while step(state, loop):

@@ -71,7 +71,11 @@ class Pile(NamedTuple):
             yield self
             return
         places = range(self.start, self.stop)
-        piles = Piles(job, places, stretch_for(job, len(places), size), self.entry_bytes)
+        stretch, expected = (
+            stretch_for(job, len(places), size),
+            sum(file.length for file in self.files),
+        )
+        piles = Piles(job, places, stretch, self.entry_bytes, expected)
         dealer = Dealer(piles, job.budget.grant(_TRAY_FRACTION))
         for data in self.pieces(read_buffer(job)):
             dealer.add(data)
@@ -82,7 +86,8 @@ class Pile(NamedTuple):
 
 
 def read_buffer(job: Job) -> U8:
-    return job.budget.array(_READ_BYTES, np.uint8)
+    """It is followed by a spare word, so that kernels may load one at any byte."""
+    return job.budget.array(_READ_BYTES + WORD, np.uint8)[:-WORD]
 
 
 def stretch_for(job: Job, length: int, size: int) -> int:
@@ -92,13 +97,18 @@ def stretch_for(job: Job, length: int, size: int) -> int:
 
 
 class Piles(Reducer):
-    """A pile for every `stretch` places. A piece must not reach from one pile into the next."""
+    """A pile for every `stretch` places. A piece must not reach from one pile into the next.
 
-    def __init__(self, job: Job, places: range, stretch: int, entry_bytes: int) -> None:
+    `expected` is about the bytes of all pieces, unless each place has one entry.
+    """
+
+    def __init__(
+        self, job: Job, places: range, stretch: int, entry_bytes: int, expected: int = 0
+    ) -> None:
         self.job, self.start, self.stretch = job, places.start, stretch
         self.entry_bytes = entry_bytes
         # Piles that cannot all stay in memory would only push other tables out of it.
-        self.may_fit = len(places) * entry_bytes <= job.budget.grant(0.5)
+        self.may_fit = (expected or len(places) * entry_bytes) <= job.budget.grant(0.5)
         self.piles = [
             Pile(start, min(start + stretch, places.stop), entry_bytes, [])
             for start in places[::stretch]
@@ -163,7 +173,7 @@ class Dealer:
             self._files[number] = file = Table(piles.job, 0, np.uint8)
             piles.piles[number].files.append(file)
             if not piles.may_fit:
-                file.file.on_disk()
+                file.file.evict()
         return self._files[number]
 
 

@@ -30,7 +30,9 @@ class Table(Items):
     ) -> None:
         super().__init__(job, length, dtype)
         size = (max(length, expected) + 1) * self.dtype.itemsize
-        self.file, self._fill = ScratchFile(job, "table", expected=size), fill
+        has_numbers = self.dtype.base.itemsize >= 4
+        self.file = ScratchFile(job, "table", expected=size, has_numbers=has_numbers)
+        self._fill = fill
 
     @classmethod
     def of(cls, job: Job, runs: Iterable[Array], dtype: DTypeLike = np.int32) -> "Table":

@@ -68,16 +68,19 @@ def test_scan_gives_every_entry_once_in_order(graph, ceiling):
 @pytest.mark.parametrize("ceiling", [1500, None])
 def test_gather_gives_each_neighbour_s_value(graph, width, ceiling):
     def work(_, blocks):
-        paths.update(path.name.split("-")[0] for path in job.scratch.folder.iterdir())
-        return [found.values.reshape(-1, width)[found.places] for _, found in blocks]
+        answers = []
+        for block, found in blocks:
+            are_direct.add(found.places is block.indices)
+            answers.append(found.values.reshape(-1, width)[found.places])
+        return answers
 
     values = np.random.default_rng(0).integers(0, 256, (graph.nodes, width), np.uint8)
-    seen, paths = [], set()
+    seen, are_direct = [], set()
     with tiny_buffers(ceiling), started_job(3) as job:
         table, rows = Table.of(job, [values], (np.uint8, (width,))), graph._store.rows
         shape = block_shape(job, rows, 0.3, width)
         gather(job, rows, range(rows.nodes), int, table, shape, work, lambda _, v: seen.extend(v))
-    assert ("answers" in paths) == (ceiling is not None)
+    assert are_direct == {ceiling is None}
     np.testing.assert_array_equal(np.concatenate(seen), values[read_store(graph.path)[1].indices])
 
 

@@ -48,6 +48,9 @@ _MOST_PASSES, _REFINING_PASSES, _MOST_REFINING_STEPS = 32, 2, 16
 _UNSETTLED_GAIN = 0.02
 # Otherwise, only a level with at most this share of the entries is worth another round.
 _CHEAP_SHARE = 1 / 3
+# On the way down, a level is idle if it gains less than this share of the tolerance. After so many
+# in a row, the borders are clean, and finer levels are not tried.
+_IDLE_SHARE, _MOST_IDLE = 0.01, 2
 # Communities are forming while a level's first passes add this fraction to the objective.
 # Further passes would merge them node by node, which the next level does in far less time.
 _FORMING_GAIN = 0.2
@@ -189,14 +192,15 @@ class _Cycle:
 
         If it `repeats`, the finest of the cheap levels gets another round.
         """
-        job, finer, gain = self._job, self._finer, 0.0
+        job, finer, gain, idle = self._job, self._finer, 0.0, 0
         cheap = _CHEAP_SHARE * finer[0].level.rows.entries if finer else 0
         while finer:
             self.level, pieces, before = finer.pop()
             self.labels = take(job, self.labels, pieces)
-            if finer and self._is_slight(self.gained - before):
+            if idle >= _MOST_IDLE or (finer and self._is_slight(self.gained - before)):
                 continue
             gain = self._move("Moving nodes again", is_optional=True)
+            idle = idle + 1 if self._is_slight(gain / _IDLE_SHARE) else 0
             is_last_cheap = (
                 finer and self.level.rows.entries <= cheap < finer[-1].level.rows.entries
             )

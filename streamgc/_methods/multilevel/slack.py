@@ -24,6 +24,7 @@ from streamgc._methods.engine import (
     reduce_rows,
     weight_of,
 )
+from streamgc._methods.engine.graphs import Reducer
 from streamgc._methods.engine.tables import Tables, part, update
 from streamgc._methods.multilevel.level import Level
 
@@ -72,13 +73,23 @@ class Slack:
 
     def tell_neighbours(self, job: Job, level: Level, wave: range, has_moved: Items) -> None:
         """Lower the slack around the nodes of a wave that have moved."""
+        entries = functools.partial(
+            reduce_rows, job, "Waking", _entries, level.rows, nodes=wave, only=has_moved
+        )
+        if self.table.is_resident:
+            with self.table.resident(writes=True) as slack, job.journal.paused():
+                entries(reducer=functools.partial(_Lowering, level.scale, slack))
+            return
         tables = functools.partial(Tables, job, [np.int32, np.float32])
-        nodes, weights = reduce_rows(
-            job, "Waking", _entries, level.rows, reducer=tables, nodes=wave, only=has_moved
-        ).tables
-        lower = functools.partial(_lower, level.scale)
+        nodes, weights = entries(reducer=tables).tables
         ones = full(job, nodes.length, 1, np.float32)
+        lower = functools.partial(_lower, level.scale)
         update(job, self.table, lower, nodes, weights if level.rows.weights else ones)
+
+
+class _Lowering(Reducer):
+    def __init__(self, scale: float, slack: F32) -> None:
+        self.add = functools.partial(_lower, scale, slack)
 
 
 def _entries(block: Block) -> list[tuple[Array, Array]]:
@@ -89,7 +100,7 @@ def _entries(block: Block) -> list[tuple[Array, Array]]:
 def _lower(scale: float, slack: F32, nodes: I32, weights: F32) -> None:
     for i in range(len(nodes)):
         prefetch(slack, nodes[min(i + AHEAD, len(nodes) - 1)])
-        slack[nodes[i]] -= weights[i] * scale
+        slack[nodes[i]] -= weights[i] * scale if len(weights) else scale
 
 
 @kernel

@@ -55,7 +55,7 @@ class WaveTables(NamedTuple):
     slack: Slack | None
 
     def joined(self) -> list[Table]:
-        """The tables that every wave reaches at random, the most used first."""
+        """The tables that every wave reaches at random."""
         return [self.totals, self.snapshot, *([self.slack.table] if self.slack else [])]
 
 
