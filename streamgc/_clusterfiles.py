@@ -1,31 +1,35 @@
 """The files of a result that stays on disk, and the members of a cluster too large to hold."""
 
+import contextlib
 import itertools
 import operator
 import weakref
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from streamgc._cluster import Cluster, many_clusters
 from streamgc._job.job import Job
 from streamgc._job.scratch import LastingPlace, Scratch
 from streamgc._kernels.declare import I64
+from streamgc._kernels.machine import WORD
 from streamgc._passes.idcopy import id_lists
 from streamgc._read.clusters.labels import Labels
 from streamgc._read.meaning.sweeps import SWEPT
 from streamgc._read.table.texts import Texts
-from streamgc._store.column import CHUNK_BYTES, Column, ColumnWriter, write_column
+from streamgc._store.column import CHUNK_BYTES, Column, ColumnWriter
 from streamgc._store.graph import Store
 from streamgc._store.idreading import Ids, decode_ids, id_batches, id_texts
 from streamgc._system.errors import counted, require
+from streamgc._system.files import bytes_of
 from streamgc._system.sizes import MIB
 from streamgc._tables.groups import Groups
 from streamgc._tables.items import NONE, Array, Items
 from streamgc._tables.joins import put, take
-from streamgc._tables.lists import Lists, repeat, take_lists
+from streamgc._tables.lists import Lists, copy_spans, repeat, take_spans
 from streamgc._tables.table import Table
 from streamgc._tables.views import arange
 
@@ -102,7 +106,7 @@ class ClusterFiles:
         self.fields["_origin"] = store.manifest.ids_are, store.rows.nodes
         self._begin(job.scratch)
         try:
-            self._write_texts("ids", take_lists(job, id_lists(job, store.ids), groups.members))
+            self._write_ids(job, "ids", store.ids, groups.members)
             self._write("bounds", groups.lists().offsets)
             self._write("figures", figures)
             self._write("representatives", representatives)
@@ -114,8 +118,7 @@ class ClusterFiles:
             if store.names:
                 # Nothing is saved, since a resumed job may be given other names.
                 with job.journal.paused():
-                    names = take_lists(job, id_lists(job, store.names), groups.members)
-                self._write_texts("names", names)
+                    self._write_ids(job, "names", store.names, groups.members)
         except BaseException:
             self.close()
             raise
@@ -124,18 +127,41 @@ class ClusterFiles:
         self._root, self._parent = LastingPlace(scratch), scratch.parent
         self._columns = {}
 
-    def _write(self, name: str, items: Items | None) -> None:
-        if not items:
-            return
-        if (held := _held.get(items.job, 0) + items.nbytes) <= _HELD_BYTES:
-            _held[items.job] = held
-            self._columns[name] = _HeldColumn(name, items.slice(0, items.length).flatten())
+    @contextlib.contextmanager
+    def _writing(
+        self, job: Job, name: str, dtype: DTypeLike, size: int
+    ) -> Iterator[Callable[[Array], object]]:
+        """A function that appends to a new column, which will have `size` bytes."""
+        if (held := _held.get(job, 0) + size) <= _HELD_BYTES:
+            _held[job], data = held, bytearray()
+            yield lambda run: data.extend(bytes_of(run))
+            self._columns[name] = _HeldColumn(name, np.frombuffer(data, dtype))
         else:
-            self._columns[name] = write_column(self._root, name, items).column
+            writer = ColumnWriter(self._root, name, dtype)
+            yield writer.append
+            self._columns[name] = writer.close()
+
+    def _write(self, name: str, items: Items | None) -> None:
+        if items:
+            with self._writing(items.job, name, items.dtype.base, items.nbytes) as append:
+                for run in items.runs():
+                    append(run.ravel())
 
     def _write_texts(self, name: str, texts: Lists) -> None:
         self._write(f"{name}/offsets", texts.offsets)
         self._write(f"{name}/text", texts.items)
+
+    def _write_ids(self, job: Job, name: str, ids: Ids, places: Items) -> None:
+        """Write the ids at these places, without a copy in scratch."""
+        lists = id_lists(job, ids)
+        spans, size = take_spans(job, lists, places), 0
+        with self._writing(job, f"{name}/offsets", np.int64, WORD * (spans.length + 1)) as append:
+            append(np.zeros(1, np.int64))
+            for run in spans.runs():
+                append(stops := size + run[:, 1].cumsum(dtype=np.int64))
+                size = stops.item(-1)
+        with self._writing(job, f"{name}/text", np.uint8, size) as append:
+            copy_spans(job, lists.items, spans, append)
 
     @property
     def is_open(self) -> bool:
@@ -199,9 +225,7 @@ class ClusterFiles:
         put(job, labels, self._column("nodes").items(job), clusters)
         places = take(job, labels, first._column("nodes").items(job))
         if self.has_words:
-            self._write_texts(
-                "aligned", take_lists(job, id_lists(job, self.texts("words")), places)
-            )
+            self._write_ids(job, "aligned", self.texts("words"), places)
         else:
             kept = self._columns.get("numbers")
             self._write("aligned", take(job, kept.items(job), places) if kept else places)

@@ -154,27 +154,26 @@ class HoodReader:
         rows, offsets = self._hoods.rows, self._hoods.offsets
         shift = mask_start - offsets.item(nodes.start)
 
-        def visit(lane: int, task: tuple[range, range]) -> None:
-            some, span = task
-            indptr = self._indptr[lane, : len(some) + 1]
-            rows.indptr.read(some.start, indptr)
-            start = indptr.item(0)
-            indptr -= start
+        def visit(lane: int, task: tuple[int, I64, range]) -> None:
+            first, bounds, span = task
+            start = bounds.item(0)
+            indptr = np.subtract(bounds, start, self._indptr[lane, : len(bounds)])
             rows.indices.read(start, indices := self._indices[lane, : indptr[-1]])
             masks = self._bytes[lane, : len(span) + WORD]
             self._hoods.masks.read(span.start + shift, masks[:-WORD])
-            work(lane, Hood(some.start, indptr, indices, masks), span.start + shift)
+            work(lane, Hood(first, indptr, indices, masks), span.start + shift)
 
         self._job.run(range(len(self._indptr)), each(self._tasks(nodes)), visit)
 
-    def _tasks(self, nodes: range) -> Iterator[tuple[range, range]]:
-        """As many nodes at a time as fit a lane's buffers, and the bytes of their masks."""
-        first = nodes.start
-        while first < nodes.stop:
+    def _tasks(self, nodes: range) -> Iterator[tuple[int, I64, range]]:
+        """As many rows at a time as fit a lane: their first node, `indptr`, and bytes of masks."""
+        for first in nodes[:: self._most_rows]:
             stop = min(nodes.stop, first + self._most_rows) + 1
             indptr = self._hoods.rows.indptr.slice(first, stop)
             offsets = self._hoods.offsets.slice(first, stop)
-            fits = offsets <= offsets[0] + self._most_bytes
-            count = int((fits & (indptr <= indptr[0] + self._most_entries)).sum()) - 1
-            yield range(first, first + count), range(offsets[0], offsets[count])
-            first += count
+            while len(indptr) > 1:
+                by_bytes = offsets.searchsorted(offsets[0] + self._most_bytes, "right")
+                by_entries = indptr.searchsorted(indptr[0] + self._most_entries, "right")
+                count = int(min(by_bytes, by_entries)) - 1
+                yield stop - len(indptr), indptr[: count + 1], range(offsets[0], offsets[count])
+                indptr, offsets = indptr[count:], offsets[count:]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgc._job.job import Job
-from streamgc._job.lanes import Result, each
+from streamgc._job.lanes import Result
 from streamgc._job.progress import Advance
 from streamgc._kernels.declare import F32, I32, I64, U8, inline, kernel
 from streamgc._store.graph import Rows
@@ -108,17 +108,25 @@ def block_shape(
 
 def spans(job: Job, rows: Rows, shape: BlockShape, nodes: range) -> Iterator[Span]:
     """Cut the nodes into spans for blocks of this shape."""
+    return (span for span, _ in _spans_with_offsets(job, rows, shape, nodes))
+
+
+def _spans_with_offsets(
+    job: Job, rows: Rows, shape: BlockShape, nodes: range
+) -> Iterator[tuple[Span, I64]]:
+    """Each span, and its part of `indptr`, which is valid until the next span is asked for."""
     window = job.budget.array(min(shape.rows, len(nodes)) + 1, np.int64)
-    first = nodes.start
+    first, indptr = nodes.start, window[:0]
     while first < nodes.stop:
+        window[: (kept := len(indptr))] = indptr
         indptr = window[: nodes.stop - first + 1]
-        rows.indptr.read(first, indptr)
+        rows.indptr.read(first + kept, indptr[kept:])
         if (indptr[1:] < indptr[:-1]).any():
             raise rows.indptr.damaged("its offsets are out of order")
         while True:
             start = indptr.item(0)
             count = max(1, int(indptr.searchsorted(start + shape.entries, "right")) - 1)
-            yield Span(first, first + count, start, indptr.item(count))
+            yield Span(first, first + count, start, indptr.item(count)), indptr[: count + 1]
             first, indptr = first + count, indptr[count:]
             # Rows too few to fill a block wait for the next window.
             if indptr[-1] - indptr[0] < shape.entries:
@@ -135,6 +143,12 @@ class BlockReader:
         self._indptr = job.budget.array(shape.rows + 1, np.int64)
         self._indices = job.budget.array(shape.entries, np.int32)
         self._weights = job.budget.array(shape.entries if rows.weights else 0, np.float32)
+        self._held: Span | None = None
+
+    def hold(self, span: Span, indptr: I64) -> Span:
+        """Keep the offsets of the span that comes next, so that they need not be read again."""
+        self._held, self._indptr[: len(indptr)] = span, indptr
+        return span
 
     def indices(self, span: Span) -> Iterator[I32]:
         """The neighbours in each of the span's blocks, without reading more than those."""
@@ -144,13 +158,15 @@ class BlockReader:
 
     def blocks(self, span: Span, *, with_weights: bool = True) -> Iterator[Block]:
         indptr, origin, marks = self._indptr[: span.end - span.first + 1], 0, None
+        is_held, self._held = span == self._held, None
         if only := self._only:
             marks = only.marks.slice(span.first - only.first, span.end - only.first)
             if not marks.any():
                 indptr[:] = 0
                 yield Block(span.first, indptr, self._indices[:0], self._weights[:0])
                 return
-        self._rows.indptr.read(span.first, indptr)
+        if not is_held:
+            self._rows.indptr.read(span.first, indptr)
         for start, stop in span.pieces(self._shape):
             indptr -= start - origin
             origin = start
@@ -232,9 +248,15 @@ def scan(
         advance(span.stop - span.start)
         return result
 
-    planned = spans(job, rows, shape, nodes)
-    first = list(itertools.islice(planned, 2))
-    if len(first) < 2:
-        job.share_out(first, visit, commit)
+    def take(lane: int) -> Span | None:
+        found = next(planned, None)
+        return readers[lane].hold(*found) if found else None
+
+    later = _spans_with_offsets(job, rows, shape, nodes)
+    if not (first := next(later, None)):
+        return
+    if first[0].end == nodes.stop:
+        job.share_out([readers[0].hold(*first)], visit, commit)
     else:
-        job.run(range(job.threads), each(itertools.chain(first, planned)), visit, commit)
+        planned = itertools.chain([first], later)
+        job.run(range(job.threads), take, visit, commit)

@@ -16,7 +16,7 @@ from streamgc._tables.items import NONE, Array, Items
 from streamgc._tables.joins import first_occurrences, put, reduce_by, take
 from streamgc._tables.scans import TWO_PARTS, add_exactly, total
 from streamgc._tables.table import Table
-from streamgc._tables.views import column, map_items
+from streamgc._tables.views import column, full, map_items, side_by_side
 
 # The sums of a cluster: its weight over ordered pairs inside, and its cut.
 INSIDE, CUT = range(2)
@@ -58,7 +58,11 @@ def group_sums(job: Job, rows: Rows, groups: Groups) -> tuple[Table, int | None]
         return np.stack([inside.sum(1), np.maximum(0, (strength - inside).sum(1))], 1)
 
     members, owners, inside = weights_inside(job, rows, groups)
-    whole = map_rows(job, "Adding weights", _sum_in_parts, rows, dtype=TWO_PARTS)
+    whole: Items
+    if rows.weights:
+        whole = map_rows(job, "Adding weights", _sum_in_parts, rows, dtype=TWO_PARTS)
+    else:
+        whole = side_by_side(strengths(job, rows), full(job, rows.nodes, 0))
     by_member = map_items(with_cut, inside, take(job, whole, members))
     return reduce_by(job, np.add, owners, by_member, groups.length), None
 

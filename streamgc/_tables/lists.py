@@ -1,6 +1,6 @@
 """Lists: a run of items for each key, end to end. The ids of nodes are lists of bytes."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from streamgc._tables.items import Array, Items, as_bytes, run_length
 from streamgc._tables.joins import take
 from streamgc._tables.scans import offsets_of
 from streamgc._tables.table import Table
-from streamgc._tables.views import TableView, map_items
+from streamgc._tables.views import TableView, column, map_items
 
 # A join takes items of one size, so lists travel in chunks of at least this many bytes.
 # Most ids then lie in one or two.
@@ -60,36 +60,57 @@ def take_lists(job: Job, lists: Lists, keys: Items) -> Lists:
     """The list of each key, in turn.
 
     It takes two joins: one for where the lists lie, and one for the chunks that they overlap.
-    Items that are resident need no chunks.
     """
-    items, spans = lists.items, take(job, _spans(lists), keys)
-    offsets = offsets_of(job, map_items(lambda run: run[:, 1] - run[:, 0], spans))
-    taken = Table(job, 0, items.dtype, expected=offsets.item(keys.length))
+    spans = take_spans(job, lists, keys)
+    offsets = offsets_of(job, column(spans, 1))
+    taken = Table(job, 0, lists.items.dtype, expected=offsets.item(keys.length))
+    copy_spans(job, lists.items, spans, taken.append)
+    return Lists(offsets, taken)
+
+
+def take_spans(job: Job, lists: Lists, keys: Items) -> Items:
+    """The start and length of each key's list. That of NONE is empty."""
+
+    def compute(start: int, stop: int) -> Array:
+        offsets = lists.offsets.slice(start, stop + 1)
+        return np.stack([offsets[:-1], np.diff(offsets)], 1)
+
+    kind = np.int32 if lists.items.length < 2**31 else np.int64
+    spans = take(job, TableView(job, lists.length, (kind, 2), compute), keys)
+    return map_items(lambda run: np.maximum(run, 0), spans)
+
+
+def copy_spans(job: Job, items: Items, spans: Items, append: Callable[[Array], object]) -> None:
+    """Give `append` the items of all spans, in runs. Items that are resident need no chunks."""
     if items.nbytes <= job.budget.grant(0.5):
         with items.resident() as array:
-            for run in spans.runs():
-                _append_spans(taken, array, run.astype(np.int64))
-        return Lists(offsets, taken)
+            into = np.empty(run_length(job) * WORD // array.itemsize + 1, array.dtype)
+            for left in _starts_and_stops(spans):
+                while len(left):
+                    job.check()
+                    used, count = _copy_spans(as_bytes(array), left, into.itemsize, as_bytes(into))
+                    append(into[:count])
+                    left = left[used:]
+        return
     per_chunk = max(1, _CHUNK_BYTES // items.dtype.itemsize, items.length // _MOST_CHUNKS + 1)
     bits = (per_chunk - 1).bit_length()
     step = run_length(job, items.dtype.itemsize << bits)
     numbers = Table.of(job, (run for run, _ in _overlapped(spans, bits, step)))
-    chunks, done = take(job, _chunks(items, bits), numbers), 0
+    # Whether this join runs depends on the budget, so it must be no step.
+    with job.journal.paused():
+        chunks, done = take(job, _chunks(items, bits), numbers), 0
     for _, cuts in _overlapped(spans, bits, step):
         run = chunks.slice(done, done := done + len(cuts))
         into = np.empty(run.size, items.dtype)
         count = _trim(as_bytes(run), cuts, into.itemsize, as_bytes(into))
-        taken.append(into[:count])
-    return Lists(offsets, taken)
+        append(into[:count])
 
 
-def _append_spans(table: Table, items: Array, spans: I64Matrix) -> None:
-    into = np.empty(run_length(table.job) * WORD // items.itemsize + 1, items.dtype)
-    while len(spans):
-        table.job.check()
-        used, count = _copy_spans(as_bytes(items), spans, items.itemsize, as_bytes(into))
-        table.append(into[:count])
-        spans = spans[used:]
+def _starts_and_stops(spans: Items) -> Iterator[I64Matrix]:
+    for run in spans.runs():
+        bounds = run.astype(np.int64)
+        bounds[:, 1] += bounds[:, 0]
+        yield bounds
 
 
 def repeat(job: Job, values: Items, offsets: Items) -> Table:
@@ -101,17 +122,6 @@ def repeat(job: Job, values: Items, offsets: Items) -> Table:
             job.check()
             repeated.append(run.repeat(np.diff(bounds.clip(first, first + step))))
     return repeated
-
-
-def _spans(lists: Lists) -> Items:
-    """The start and stop of each list."""
-
-    def compute(start: int, stop: int) -> Array:
-        offsets = lists.offsets.slice(start, stop + 1)
-        return np.stack([offsets[:-1], offsets[1:]], 1)
-
-    kind = np.int32 if lists.items.length < 2**31 else np.int64
-    return TableView(lists.items.job, lists.length, (kind, 2), compute)
 
 
 def _chunks(items: Items, bits: int) -> Items:
@@ -128,8 +138,7 @@ def _chunks(items: Items, bits: int) -> Items:
 def _overlapped(spans: Items, bits: int, step: int) -> Iterator[tuple[I32, I32Matrix]]:
     """The chunks under the spans, and the wanted part of each, in runs that share buffers."""
     numbers, cuts = np.empty(step, np.int32), np.empty((step, 2), np.int32)
-    for run in spans.runs():
-        left = run.astype(np.int64)
+    for left in _starts_and_stops(spans):
         while len(left):
             spans.job.check()
             used, count = _list_chunks(left, bits, numbers, cuts)
