@@ -21,6 +21,7 @@ from streamgc._kernels.declare import U8, helper, kernel
 from streamgc._kernels.machine import WORD, load_word, move_bytes, store_word, wide
 from streamgc._system.errors import StreamgcError, UnreadableError
 from streamgc._system.files import bytes_of, read_fully, write_fully
+from streamgc._system.page_cache import LEAST_SCAN, follow_scan
 
 # A kernel's miss costs a system call, and for pages this small little else.
 PAGE_BITS = 9
@@ -160,7 +161,9 @@ class FramedFile:
 
     def _load(self, first: int, frames: U8) -> bool:
         with self.open("r") as file:
-            file.seek(first * FRAME)
+            file.seek(start := first * FRAME)
+            if len(frames) >= LEAST_SCAN:
+                follow_scan(file.fileno(), start, start + len(frames), self.size)
             return read_fully(file, frames.data) == len(frames)
 
     def open(self, mode: str) -> FileIO:
