@@ -5,7 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import streamgc
+from streamgc._methods.communities import leiden
 from streamgc._methods.multilevel import fused, moves
+from tests.conftest import tiny_buffers
 from tests.reference import clumpy_edges
 
 JOBS = {
@@ -33,3 +35,25 @@ def test_all_ways_give_one_result(ingest, name, seed):
         assert list(method(store, threads=2, **options)) == in_memory
         patch.setattr(moves, "fits_fused", lambda *_: False)
         assert list(method(store, threads=1, **options)) == in_memory
+
+
+@pytest.mark.usefixtures("waves")
+@pytest.mark.parametrize("directed", [False, True])
+def test_communities_that_form_blindly_are_as_good_and_the_same_on_disk(
+    ingest, monkeypatch, directed
+):
+    store = ingest(clumpy_edges(5, 1200, weighted=directed), directed=directed)
+    seeing, widths = streamgc.communities(store), set()
+
+    def fits(*arguments):
+        widths.add(arguments[3].snapshot.dtype.shape[0])
+        return fused.fits_fused(*arguments)
+
+    monkeypatch.setattr(moves, "fits_fused", fits)
+    monkeypatch.setattr(leiden, "_FEWEST_BLIND", 1000)
+    monkeypatch.setattr(leiden, "_NEGLIGIBLE_COST", 1)
+    blind = streamgc.communities(store)
+    assert 1 in widths
+    assert blind.modularity > 0.98 * seeing.modularity
+    with tiny_buffers(3000):
+        assert list(streamgc.communities(store)) == list(blind)

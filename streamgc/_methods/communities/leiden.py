@@ -35,7 +35,7 @@ from streamgc._methods.engine import (
 from streamgc._methods.engine.figures import INSIDE, degrees
 from streamgc._methods.engine.graphs import inner_rows
 from streamgc._methods.engine.tables import column
-from streamgc._methods.multilevel.level import Level, cluster_sums, contract
+from streamgc._methods.multilevel.level import Level, cluster_sums, contract, total_size
 from streamgc._methods.multilevel.moves import move_nodes
 from streamgc._methods.multilevel.objective import CommunityObjective
 from streamgc._methods.multilevel.proposals import MoveLimits
@@ -58,6 +58,9 @@ _FORMING_GAIN = 0.2
 _FORMING_PASSES, _FORMING_TOLERANCE = 3, 0.125
 # A forming community may not exceed this share of the graph, so coarser levels still have a choice.
 _FORMING_SHARE = 1e-2
+# Communities form blindly on a level of this many nodes, whose tables seldom fit in memory, if a
+# pair of nodes costs less than this share of a mean edge. That can lose 0.4% of the objective.
+_FEWEST_BLIND, _NEGLIGIBLE_COST = 2**23, 1e-4
 # A random graph has about this modularity, over the root of its mean degree. A few passes reach
 # only a part of that if it is sparse.
 _LUCK, _MOST_LUCK = 0.76, 0.18
@@ -81,6 +84,15 @@ class Aim(NamedTuple):
     def salted(self, offset: int) -> "Aim":
         """The same aim with other random choices. Each loop counts in other bits of the salt."""
         return self._replace(limits=self.limits._replace(salt=self.limits.salt + offset))
+
+    def while_forming(self, job: Job, level: Level) -> "Aim":
+        is_blind = (
+            level.nodes >= _FEWEST_BLIND
+            and self.limits.max_size >= total_size(level)
+            and self.objective.pair_cost(job, level) < _NEGLIGIBLE_COST
+        )
+        objective = self.objective.while_forming(job, level, _FORMING_SHARE)
+        return Aim(objective, self.limits._replace(is_blind=is_blind), self.worth)
 
     def contract(self, job: Job, level: Level, labels: Items, count: int) -> Level:
         """The graph of the labels, with what the objective must know of its nodes."""
@@ -152,8 +164,7 @@ class _Cycle:
         """From lone nodes, contract communities whole for as long as they are forming."""
         job = self._job
         while not is_small(level := self.level):
-            aim, alone = self._next_aim(), arange(job, level.nodes)
-            aim = aim._replace(objective=aim.objective.while_forming(job, level, _FORMING_SHARE))
+            aim, alone = self._next_aim().while_forming(job, level), arange(job, level.nodes)
             labels, gain = improve(job, "Moving nodes", level, alone, aim, is_forming=True)
             self.labels, count = renumber(job, labels, level.nodes)
             self.gained += gain

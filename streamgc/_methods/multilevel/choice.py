@@ -154,7 +154,7 @@ def _propose(
         if is_asleep or block.indptr[row] == block.indptr[row + 1]:
             continue
         node, label = block.first + row, snapshot[row, LABEL]
-        home.first = snapshot[row, FIRST]
+        home.first = snapshot[row, FIRST] if width > FIRST else 0
         home.second = snapshot[row, SECOND] if width > SECOND else 0
         home.third = snapshot[row, THIRD] if width > THIRD else 0
         # With a free number of clusters, it is their slack that keeps nodes from moving.
@@ -223,9 +223,9 @@ def _release(totals: TotalsType, sources: I32, sizes: I32, terms: F64Matrix) -> 
 
 @template
 def _refresh(totals: TotalsType, snapshot: I32Matrix) -> None:
-    """Put each cluster's totals beside its label."""
-    width = plug.columns if plug.columns else totals.shape[1]
-    for row in range(len(snapshot)):
+    """Put each cluster's totals beside its label, if the snapshot has room for them."""
+    width = plug.columns if plug.columns else snapshot.shape[1] - FIRST
+    for row in range(len(snapshot) * (width > 0)):
         prefetch(totals, width * snapshot[min(row + AHEAD, len(snapshot) - 1), LABEL])
         for column in range(width):
             snapshot[row, FIRST + column] = encoded(totals, snapshot[row, LABEL], column)

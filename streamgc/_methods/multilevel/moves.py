@@ -72,7 +72,9 @@ def move_nodes(
         totals = objective.totals(job, level, labels, count)
 
         def with_room(run: Array) -> Array:
-            rows = np.zeros((len(run), FIRST + totals.dtype.shape[0]), np.int32)
+            rows = np.zeros(
+                (len(run), FIRST + totals.dtype.shape[0] * (not limits.is_blind)), np.int32
+            )
             rows[:, LABEL] = run
             return rows
 

@@ -114,6 +114,9 @@ class CommunityObjective(Objective, Protocol):
     def while_forming(self, job: Job, level: Level, share: float) -> Self:
         """A variant that lets no community grow beyond this share of the graph."""
 
+    def pair_cost(self, job: Job, level: Level) -> float:
+        """What it costs that two mean nodes of the level share a cluster."""
+
     def while_refining(self) -> Self:
         """A variant for moves within a community: it has no inertia, and needs no sizes."""
 

@@ -77,6 +77,9 @@ class Potts(NamedTuple):
     def while_forming(self, job: Job, level: Level, share: float) -> Self:
         return self._replace(most_mass=share * self._total_mass(job, level))
 
+    def pair_cost(self, job: Job, level: Level) -> float:
+        return self.price * (self._total_mass(job, level) / level.nodes) ** 2
+
     def while_refining(self) -> Self:
         return self._replace(inertia=0.0, keeps_sizes=False)
 

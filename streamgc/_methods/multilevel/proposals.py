@@ -62,6 +62,9 @@ class MoveLimits(NamedTuple):
     min_size: int = 0
     # Only nodes move that are alone, or in no cluster.
     strays_only: bool = False
+    # Nodes propose by their edges alone, as if all clusters were empty. Admission still sees the
+    # totals. The snapshot then has only labels, and so takes half the memory and no joins.
+    is_blind: bool = False
     # The seed of the hash that breaks ties.
     salt: int = 0
     # The nodes of the wave.
@@ -157,7 +160,7 @@ def weigh_row(
         slots[np.uint64(slot)], count = stamp + place, count + (place == count)
         option, neighbour = options[np.uint64(place)], block.indices[np.uint64(entry)]
         option.pull += weight
-        if width > FIRST:
+        if limits.end:
             is_in_wave = np.uint64(neighbour - limits.first) < np.uint64(limits.end - limits.first)
             precedes = is_in_wave & (neighbour ^ limits.flipped < rank)
             option.witness = max(option.witness, neighbour - limits.first | precedes - 1)

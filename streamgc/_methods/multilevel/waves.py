@@ -26,7 +26,7 @@ from streamgc._methods.engine import (
     total,
 )
 from streamgc._methods.engine.graphs import in_parts
-from streamgc._methods.engine.tables import Tables, column, copy, part, update, where
+from streamgc._methods.engine.tables import Tables, column, copy, part, side_by_side, update, where
 from streamgc._methods.multilevel.choice import MoveBuffers, node_figures
 from streamgc._methods.multilevel.level import Level
 from streamgc._methods.multilevel.objective import Objective
@@ -54,6 +54,10 @@ class WaveTables(NamedTuple):
     totals: Table
     slack: Slack | None
 
+    @property
+    def shows_totals(self) -> bool:
+        return self.snapshot.dtype.shape[0] > FIRST
+
     def joined(self) -> list[Table]:
         """The tables that every wave reaches at random."""
         return [self.totals, self.snapshot, *([self.slack.table] if self.slack else [])]
@@ -65,7 +69,8 @@ class JoinedWaves:
 
     def refresh(self, nodes: range) -> None:
         """Show these nodes their clusters' totals as they are now."""
-        self._show(nodes, copy(column(part(self._state.snapshot, nodes), LABEL)))
+        if self._state.shows_totals:
+            self._show(nodes, copy(column(part(self._state.snapshot, nodes), LABEL)))
 
     def move(self, limits: MoveLimits) -> tuple[int, float]:
         """Propose and make the moves of a wave. Returns how many were proposed, and the gain."""
@@ -73,7 +78,7 @@ class JoinedWaves:
         objective, totals, slack = self._objective, state.totals, state.slack
         labels = copy(column(part(state.snapshot, nodes), LABEL))
         # A node must know its home as it is now, since admission judges only the target again.
-        homes = _snapshot(job, objective, totals, labels)
+        homes = _snapshot(job, objective, state, labels)
         moves = _proposals(job, self._level, objective, limits, state, homes)
         if not moves.nodes.length:
             return 0, 0.0
@@ -94,12 +99,11 @@ class JoinedWaves:
         return moves.nodes.length, total(where(is_made, gains, 0))
 
     def _show(self, nodes: range, labels: Items) -> None:
-        state = self._state
-        rows = _snapshot(self._job, self._objective, state.totals, labels)
-        _overwrite(state.snapshot, nodes.start, rows)
+        rows = _snapshot(self._job, self._objective, self._state, labels)
+        _overwrite(self._state.snapshot, nodes.start, rows)
 
 
-def _snapshot(job: Job, objective: Objective, totals: Table, labels: Items) -> Items:
+def _snapshot(job: Job, objective: Objective, state: WaveTables, labels: Items) -> Items:
     """Each label beside its cluster's totals: the size as an int32, and the others as float32."""
 
     def rows_of(labels: Array, totals: Array) -> Array:
@@ -110,7 +114,9 @@ def _snapshot(job: Job, objective: Objective, totals: Table, labels: Items) -> I
             (rows if is_size else rows.view(np.float32))[:, FIRST + number] = values
         return rows
 
-    return map_items(rows_of, labels, take(job, totals, labels))
+    if not state.shows_totals:
+        return side_by_side(labels)
+    return map_items(rows_of, labels, take(job, state.totals, labels))
 
 
 def _overwrite(table: Table, start: int, items: Items) -> None:
