@@ -7,7 +7,7 @@ import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 _POLL_SECONDS = 0.01
@@ -27,6 +27,9 @@ class Run:
     write_calls: int
     moved_bytes: int
     disk_read_bytes: int
+    written_bytes: int = field(default=0, kw_only=True)
+    # Of the process itself, without its children.
+    cpu_seconds: float = field(default=0, kw_only=True)
 
 
 def _fields(path: str) -> dict[str, int]:
@@ -45,6 +48,12 @@ def own_traffic(pid: int) -> tuple[int, int]:
     """The bytes that a process has moved, and how many of them it wrote."""
     io = _fields(f"/proc/{pid}/io")
     return io["rchar"] + io["wchar"], io["wchar"]
+
+
+def _cpu_seconds(pid: int) -> float:
+    """The user and system time, which follow the name in /proc as its 12th and 13th fields."""
+    ticks = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()[11:13]
+    return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
 
 
 def _command(pid: int) -> bytes:
@@ -101,6 +110,7 @@ def measure(
                 running = False
             watching.result()
         io = _fields(f"/proc/{child.pid}/io")
+        cpu_seconds = _cpu_seconds(child.pid)
         code = child.wait()
         out.seek(0)
         err.seek(0)
@@ -115,4 +125,6 @@ def measure(
             io.get("syscw", 0),
             moved,
             io.get("read_bytes", 0),
+            written_bytes=io.get("wchar", 0),
+            cpu_seconds=cpu_seconds,
         )

@@ -5,7 +5,6 @@ figures, which are printed as JSON. One that gives no `seconds` or `peak_bytes` 
 from the start of Python. Imports are late, so that no peer pays for those of another.
 """
 
-import hashlib
 import itertools
 import json
 import math
@@ -106,21 +105,19 @@ def streamgc_call(name: str, path: str, figures: list[str], options: dict, scrat
 
 
 def streamgc_count(name: str, warm_up: list, arguments: list, options: dict, scratch: str) -> dict:
-    """One call's bytes and times, after a call that loads its kernels. See `Lab.count`."""
+    """One call's bytes and time, after a call that loads its kernels. See `Lab.count`."""
     import streamgc
 
-    function, is_hashed = getattr(streamgc, name), options.pop("is_hashed", False)
+    function = getattr(streamgc, name)
     function(*warm_up, scratch=scratch, **options)
-    before, started = own_traffic(os.getpid()), time.process_time()
-    found, seconds = _timed(lambda: function(*arguments, scratch=scratch, **options))
-    moved, written = (
-        now - then for now, then in zip(own_traffic(os.getpid()), before, strict=True)
-    )
-    figures = {"seconds": seconds, "cpu_seconds": time.process_time() - started}
-    if is_hashed:
-        labels = streamgc.to_labels(arguments[0], found, scratch=scratch)
-        figures["labels"] = hashlib.sha256(labels).hexdigest()
-    return figures | {"moved_bytes": moved, "written_bytes": written}
+    moved_before, written_before = own_traffic(os.getpid())
+    _, seconds = _timed(lambda: function(*arguments, scratch=scratch, **options))
+    moved, written = own_traffic(os.getpid())
+    return {
+        "seconds": seconds,
+        "moved_bytes": moved - moved_before,
+        "written_bytes": written - written_before,
+    }
 
 
 def rival(name: str, started: float, *arguments: str) -> dict:

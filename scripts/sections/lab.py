@@ -47,9 +47,6 @@ class Timed(Run):
     scratch_bytes: int = 0
     # Of standard output and the file after -o. Only a command of streamgc has one.
     digest: bytes = b""
-    # Only a counted call has these.
-    written_bytes: int = 0
-    cpu_seconds: float = 0
     # What a function of peers.py returned.
     figures: dict[str, Any] = field(default_factory=dict)
 
@@ -136,11 +133,14 @@ class Lab:
             run([*STREAMGC, "ingest", edges, "-o", path, "--memory", "1GiB"])
         return path
 
-    def time(self, *words: object, cap: int = CAP, once: bool = False) -> Timed:
-        """Time a command of streamgc, from the start of Python to its end."""
+    def time(
+        self, *words: object, cap: int = CAP, once: bool = False, is_polled: bool = True
+    ) -> Timed:
+        """Time a command of streamgc, from the start of Python to its end. See `measure`."""
 
         def attempt(env: Mapping[str, str]) -> Timed:
-            done = self._watch([*STREAMGC, *words, "--memory", f"{cap}MiB", "--scratch"], env)
+            command = [*STREAMGC, *words, "--memory", f"{cap}MiB", "--scratch"]
+            done = self._watch(command, env, is_polled)
             output = Path(str(words[words.index("-o") + 1])) if "-o" in words else None
             digest = hashlib.sha256(done.out.encode())
             if output and output.is_file():
@@ -163,10 +163,7 @@ class Lab:
     def count(
         self, function: str, graph: str, arguments: Callable[["Lab", str], list], **options: object
     ) -> Timed:
-        """The bytes and times of one warm call. `arguments` gives the first ones for any graph.
-
-        With the option `is_hashed`, its figures have a digest of the result.
-        """
+        """The bytes and time of one warm call. `arguments` gives the first ones for any graph."""
         calls = arguments(self, "tiny"), arguments(self, graph)
         options = {"memory": f"{CAP}MiB"} | options
         return self._in_python("streamgc_count", [function, *calls, options], graph)
@@ -182,12 +179,13 @@ class Lab:
 
         return self._compare([arguments[0], graph], lambda env: self._median(attempt, env, True))
 
-    def _watch(self, command: Sequence[object], env: Mapping[str, str]) -> Timed:
+    def _watch(self, command: Sequence[object], env: Mapping[str, str], is_polled: bool) -> Timed:
         """Run a command with a scratch folder as its last argument, and sample its size."""
         sizes = [0]
         with tempfile.TemporaryDirectory(dir=self.work) as scratch:
-            done = run([*command, scratch], lambda: sizes.append(_disk_use(scratch)), env)
-        return Timed(**vars(done), scratch_bytes=max(sizes))
+            watch = (lambda: sizes.append(_disk_use(scratch))) if is_polled else None
+            done = measure([*command, scratch], watch, env, is_polled)
+        return Timed(**vars(_checked(command, done)), scratch_bytes=max(sizes))
 
     def _median(
         self, attempt: Callable[[Mapping[str, str]], Timed], env: Mapping[str, str], once: bool
@@ -229,12 +227,8 @@ class Failed(Exception):
     """A command ended with an error."""
 
 
-def run(
-    command: Sequence[object],
-    watch: Callable[[], object] | None = None,
-    env: Mapping[str, str] | None = None,
-) -> Run:
-    return _checked(command, measure(command, watch, env))
+def run(command: Sequence[object], env: Mapping[str, str] | None = None) -> Run:
+    return _checked(command, measure(command, env=env))
 
 
 def _checked(command: Sequence[object], done: Run) -> Run:
@@ -246,7 +240,7 @@ def _checked(command: Sequence[object], done: Run) -> Run:
 def _with_figures(done: Timed) -> Timed:
     """Read what a function of peers.py printed. A cost that it gives replaces ours."""
     done.figures = json.loads(done.out)
-    for name in "seconds", "peak_bytes", "moved_bytes", "written_bytes", "cpu_seconds":
+    for name in "seconds", "peak_bytes", "moved_bytes", "written_bytes":
         setattr(done, name, done.figures.pop(name, getattr(done, name)))
     return done
 

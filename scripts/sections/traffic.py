@@ -39,7 +39,7 @@ def _text_and_target(lab: Lab, graph: str) -> list[object]:
 
 
 def _sameness(done: Timed, other: Timed) -> str:
-    return "the same" if (done.digest, done.figures) == (other.digest, other.figures) else "differs"
+    return "the same" if done.digest == other.digest else "differs"
 
 
 def communities(lab: Lab, table: Table) -> None:
@@ -90,10 +90,9 @@ def small_cache(lab: Lab, table: Table) -> None:
 
 def workers(lab: Lab, table: Table) -> None:
     table.columns = ["Workers", "Time", "Times as fast", "Driver's CPU time", "Share", "Output"]
-    options = {"memory": "512MiB", "threads": 1, "is_hashed": True}
+    words = "communities", *_store(lab, "large"), "-o", lab.found, "--threads", 1
     alone, helped = (
-        lab.count("communities", "large", _store, **options, **more)
-        for more in ({}, {"workers": 2})
+        lab.time(*words, *flags, cap=512, is_polled=False) for flags in ([], ["--workers", 2])
     )
     gain, share = alone.seconds / helped.seconds, helped.cpu_seconds / alone.cpu_seconds
     table.row("None", seconds(alone.seconds), "", seconds(alone.cpu_seconds))
