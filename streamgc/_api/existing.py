@@ -3,6 +3,7 @@
 import contextlib
 from typing import Any
 
+from streamgc._api.diskspace import DiskNeed, require_disk
 from streamgc._api.merging import (
     applies_to_files,
     local_store,
@@ -61,15 +62,17 @@ class ExistingStore:
     work = settings = None
     need, imports = 0, ()
 
-    def __init__(self, store: Store, is_lazy: bool) -> None:
-        self._store, self._is_lazy = store, is_lazy
+    def __init__(self, store: Store, is_lazy: bool, insists: bool) -> None:
+        self._store, self._is_lazy, self._insists = store, is_lazy, insists
         self.stores, self.files = [store], manifest_files([store])
 
     def open(self, _job: Job, _files: contextlib.ExitStack) -> None:
         note_store(self._store.root)
 
-    def warn_if_disk_is_small(self, _job: Job) -> None:
-        pass
+    def check_disk(self, job: Job) -> None:
+        if isinstance(self._store.root, Remote) and not self._is_lazy:
+            need = DiskNeed(self._store.nbytes)
+            require_disk(job, "download", need, lambda: need, self._insists)
 
     def store(self, job: Job) -> Store:
         """A store at a URL is downloaded, unless the method reads only a few of its rows."""

@@ -3,14 +3,12 @@
 import contextlib
 import functools
 import logging
-import os
-import shutil
 import time
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
 from streamgc._api import needs
+from streamgc._api.diskspace import DiskNeed, require_disk
 from streamgc._api.merging import StoreInput, split_stores
 from streamgc._api.options import GraphOptions, hints_of, rules_of
 from streamgc._build.merge import new_folder
@@ -24,12 +22,16 @@ from streamgc._store.graph import Store, describe
 from streamgc._store.layout import Manifest
 from streamgc._store.publish import Draft
 from streamgc._system.errors import counted
-from streamgc._system.sizes import format_size
 
 log = logging.getLogger("streamgc")
 
 # After an ingest of this many seconds, the user hears how to keep its store.
 _LONG_INGEST = 5.0
+# About the bytes of a store for each entry, with its share of the nodes.
+_USUAL_STORED = 6
+# A refusal counts on this share of the edges that a sample promises, and on this many bytes for
+# each while they wait to be sorted.
+_SURE_SHARE, _LEAST_SPILLED = 0.75, 2
 # The counts of a manifest that the note on a new store names, with the word for each.
 _DROPPED = {
     "loops": "loop",
@@ -74,27 +76,23 @@ class Ingest:
         """The whole paths of the inputs; None if they cannot be read a second time."""
         return self._input.files
 
-    def warn_if_disk_is_small(self, job: Job) -> None:
+    def check_disk(self, job: Job) -> None:
         """The sorted edges and the store lie on disk together. Weights and names take more."""
-        if job.journal.is_resumed:
-            return
         entries = self._input.likely_edges * (1 if self._rules.directed else 2)
         # How much of a store reaches a threshold is not known.
         copied = 0 if self._rules.min_weight else sum(store.nbytes for store in self.stores)
-        scratch = job.scratch.parent
-        target = self._kept.absolute() if self._kept else scratch
-        sizes, folders = Counter[int](), dict[int, Path]()
-        for path, size in (scratch, entries * needs.KEY), (target, entries * needs.INDEX + copied):
-            nearest = next(folder for folder in (path, *path.parents) if folder.exists())
-            device = os.stat(nearest).st_dev
-            sizes[device] += size
-            folders.setdefault(device, nearest)
-        for device, size in sizes.items():
-            if (free := shutil.disk_usage(folders[device]).free) < size:
-                log.warning(
-                    f"{folders[device]} has {format_size(free)} free, and this ingest may need "
-                    f"{format_size(size)} or more. Free some space, or move the store or --scratch."
-                )
+        likely = DiskNeed(max(0, entries * needs.INDEX - job.cap), entries * _USUAL_STORED + copied)
+        least = functools.partial(self._least_disk, job)
+        require_disk(job, "ingest", likely, least, self._hints.insist, self._kept)
+
+    def _least_disk(self, job: Job) -> DiskNeed:
+        if self._rules.min_weight:
+            return DiskNeed()
+        if isinstance(self._input, StoreInput):
+            return DiskNeed(store=max(store.rows.indices.nbytes for store in self.stores))
+        # A pair is one entry, if the input lists each edge both ways.
+        entries = int(_SURE_SHARE * self._input.fewest_edges())
+        return DiskNeed(max(0, entries * _LEAST_SPILLED - job.cap), entries * needs.INDEX)
 
     def store(self, job: Job) -> Store:
         """Read the inputs into the new store."""

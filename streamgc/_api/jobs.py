@@ -8,8 +8,10 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from streamgc._api.diskspace import DiskNeed, require_disk
 from streamgc._api.existing import ExistingStore, existing_store, lone_store
 from streamgc._api.ingesting import Ingest
+from streamgc._api.needs import least_scratch, likely_scratch
 from streamgc._api.options import GraphOptions, checked_min_weight, job_options
 from streamgc._dask.driver import check_dask, join_dask
 from streamgc._job.job import LEAST_WORK, Job
@@ -36,6 +38,8 @@ class Command(NamedTuple):
     settings: object = None
     # The other files that it reads, by their whole paths.
     files: Sequence[str] = ()
+    # Whether an option may leave nodes out of a result that would have them all.
+    drops_nodes: bool = False
 
 
 def run(
@@ -71,7 +75,10 @@ def start_job(
         recover(target)
     found, is_read = existing_store(graph, options), work is not None
     check_dask(options)
-    source = ExistingStore(found, is_lazy) if found else Ingest(graph, options, kept, is_read)
+    insists = bool(options.get("insist"))
+    source = (
+        ExistingStore(found, is_lazy, insists) if found else Ingest(graph, options, kept, is_read)
+    )
     # Not always, since a job in a generator would leave its caller within the guard.
     guard = guarding_inputs() if outputs else contextlib.nullcontext()
     with guard, Job(**job_options(options)) as job:
@@ -82,7 +89,7 @@ def start_job(
                 _make_resumable(job, source, resumes, targets)
             for target in targets:
                 check_target(job, target, options.get("force", False))
-            source.warn_if_disk_is_small(job)
+            source.check_disk(job)
 
             need = max(need, source.need, names.need if names else 0)
             job.start(
@@ -93,6 +100,8 @@ def start_job(
                 connect=functools.partial(join_dask, job, options, options.get("threads"), need),
             )
             store = source.store(job)
+            if resumes and is_read:
+                _check_disk(job, resumes, store, insists)
             if names:
                 store = names.named(job, store)
         if observe := _observer.get():
@@ -101,6 +110,12 @@ def start_job(
         is_output = isinstance(store.root, Path) and any(map(store.root.samefile, outputs))
         if is_read and not is_output:
             require_unreplaced(store)
+
+
+def _check_disk(job: Job, command: Command, store: Store, insists: bool) -> None:
+    least = least_scratch(command.name, store, command.drops_nodes)
+    likely = max(least, likely_scratch(command.name, store.manifest) - job.cap)
+    require_disk(job, "job", DiskNeed(likely), lambda: DiskNeed(least), insists)
 
 
 def _open_names(graph: Graph | Inputs, options: GraphOptions, files: contextlib.ExitStack) -> Any:

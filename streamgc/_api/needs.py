@@ -1,6 +1,7 @@
 """What each command needs for a graph, in memory and in scratch. See docs/memory.md."""
 
 from streamgc._job.job import HEADROOM, LEAST_WORK, LOADED_BYTES
+from streamgc._store.graph import Store
 from streamgc._store.layout import Manifest
 from streamgc._system.sizes import MIB
 
@@ -17,6 +18,11 @@ _WORK = {
 KEY, INDEX, _WEIGHT = 8, 4, 4
 # `top` lists at most this many edges of a node.
 _SHORTLIST = 32
+# About this share of the estimates that err high is usually taken.
+_USUAL_SHARE = 1 / 4
+# The methods whose results list every node; and those that always copy a directed graph.
+_LIST_ALL = "components", "communities", "partition"
+_NEED_UNDIRECTED = "communities", "partition", "cliques"
 
 
 def needs_of(manifest: Manifest) -> dict[str, dict[str, int]]:
@@ -40,3 +46,22 @@ def needs_of(manifest: Manifest) -> dict[str, dict[str, int]]:
         name: {"memory": LOADED_BYTES + HEADROOM + work, "scratch": scratch[name]}
         for name, work in _WORK.items()
     }
+
+
+def likely_scratch(method: str, manifest: Manifest) -> int:
+    """The bytes of tables that a method usually has at once, in memory or in scratch."""
+    return int(_USUAL_SHARE * needs_of(manifest)[method]["scratch"])
+
+
+def least_scratch(method: str, store: Store, drops_nodes: bool) -> int:
+    """The bytes that a method writes to scratch at any cap, however its edges lie.
+
+    Tables do not count, since they may stay in memory or pack to next to nothing.
+    """
+    size, rows = 0, store.rows
+    if method in _LIST_ALL and not drops_nodes:
+        size += store.ids.offsets.nbytes + store.ids.text.nbytes
+    if method in _NEED_UNDIRECTED and store.manifest.directed:
+        size += rows.indptr.nbytes + rows.indices.nbytes
+    # A result's first MiB stays in memory.
+    return max(0, size - MIB)

@@ -32,8 +32,8 @@ EXPLAINED = {
     ),
     "insist": (
         "Go on where the graph would lack edges, as of a file that is cut short or a store that "
-        "was thinned; where stores and new inputs do not agree; or where an export would lose "
-        "something, or be misread by some tools."
+        "was thinned; where stores and new inputs do not agree; where the disk seems too "
+        "small; or where an export would lose something, or be misread by some tools."
     ),
     "duplicates": (
         "What a repeated edge weighs: the max of its weights, or the sum. By default, max; sum for "

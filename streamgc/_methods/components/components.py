@@ -71,7 +71,8 @@ def components(
     least, insists = split_min_weight(graph, options), bool(options.get("insist"))
     settings = weights, least, int(min_size), flag, insists
     work = functools.partial(_find_all, *settings)
-    return run(work, graph, options, resumes=Command("components", settings))
+    command = Command("components", settings, drops_nodes=min_size > 1)
+    return run(work, graph, options, resumes=command)
 
 
 def _checked(thresholds: float | Iterable[float] | None) -> list[float | None]:

@@ -20,7 +20,7 @@ from streamgc._read.bytes import listing
 from streamgc._read.bytes.archives import ZARR_MARKS
 from streamgc._read.bytes.folders import is_chosen_by, parts_of
 from streamgc._read.bytes.source import Source
-from streamgc._read.graphs import checks, objects
+from streamgc._read.graphs import checks, edgecount, objects
 from streamgc._read.graphs.detect import format_of
 from streamgc._read.graphs.edgelist import require_format
 from streamgc._read.graphs.reading import READERS, plan_for
@@ -39,8 +39,6 @@ log = logging.getLogger("streamgc")
 
 # What a batch takes as Python objects and numpy's temporary arrays.
 _OBJECT_BYTES = 14 * MIB
-_USUAL_PACKING = 3
-_BYTES_PER_EDGE = {"gml": 50, "graphml": 50, "gexf": 50, "jsonl": 30}
 # The options that a store remembers for the files that are added to it.
 _REMEMBERED = (
     "weight",
@@ -82,15 +80,6 @@ def paths_in(graph: Any) -> list[StrPath] | None:
 
 def _is_zarr(path: StrPath) -> bool:
     return listing.is_folder(path) and any(listing.is_file(Path(path, mark)) for mark in ZARR_MARKS)
-
-
-def _likely_edges(sources: list[Source], kind: str) -> int:
-    """A rough guess of the number of edges, for a warning about the disk."""
-    head, size = sources[0].head, sum(source.size or 0 for source in sources)
-    size *= _USUAL_PACKING if sources[0].is_packed else 1
-    if kind in ("edgelist", "mtx", "sif", "pajek", "dimacs"):
-        return size * max(map(head.count, (b"\n", b"\r"))) // len(head)
-    return size // _BYTES_PER_EDGE.get(kind, 12)
 
 
 class KnownIds(NamedTuple):
@@ -149,7 +138,7 @@ class Input:
         """Tell the format by the first two parts. Later ones are looked at in their turn."""
         first, self._items = self._sources[0], self._sources
         self.name, self._kind = first.name, format_of(first, self._hints)
-        self.likely_edges = _likely_edges(self._sources, self._kind)
+        self.likely_edges = edgecount.likely_edges(self._sources, self._kind)
         # The input is read once, and must not push out as many bytes again that are made of it.
         is_dropped = not page_cache.can_stay(2 * sum(each.size or 0 for each in self._sources))
         for source in self._sources:
@@ -160,6 +149,13 @@ class Input:
                 self._kind in ("edgelist", "xlsx") or READERS[self._kind].has_parts,
                 f"{second.name}: a graph in {self._kind} has only one file. Name it alone.",
             )
+
+    def fewest_edges(self) -> int:
+        """A low estimate of its distinct edges, with both directions apart; or 0 if unknown."""
+        hints = self._hints
+        is_plain = hints.source is None and hints.target is None and not hints.missing
+        is_known = self._kind in ("edgelist", "mtx") and is_plain
+        return edgecount.distinct_pairs(self._sources) if is_known else 0
 
     def _leave_out_unused(self, asked: Hints) -> None:
         if any(is_chosen_by(self._hints.key, source.member_name) for source in self._sources[:1]):
