@@ -14,7 +14,7 @@ import numpy as np
 
 from streamgc._job.job import Job
 from streamgc._job.outlet import MOST_EMITTED, Outlet
-from streamgc._job.spread import shard_size, spread
+from streamgc._job.spread import is_for_workers, shard_size
 from streamgc._job.steps import remembered, step
 from streamgc._kernels.declare import F32, I32, I64, U8, inline, kernel
 from streamgc._kernels.machine import (
@@ -32,6 +32,7 @@ from streamgc._passes.fold import WrittenRows, new_rows
 from streamgc._passes.gather import NeighbourValues, neighbour_value
 from streamgc._passes.maps import deal_rows
 from streamgc._passes.scan import Block, degrees, row_within, weight_of
+from streamgc._passes.shardrows import MOST_PARTS, spread_rows
 from streamgc._passes.stretches import PLACE_BYTES, Adder, Members, list_members
 from streamgc._passes.wholerows import row_bytes, whole_rows
 from streamgc._store.graph import Rows
@@ -77,7 +78,7 @@ def contract_rows(
     Weights are multiplied by `scale`.
     """
     need = row_bytes(rows) + _NODE_BYTES * rows.nodes
-    if need <= job.budget.grant(0.7) and not job.workers:
+    if need <= job.budget.grant(0.7) and not is_for_workers(job, rows.entries):
         with whole_rows(job, rows) as whole, labels.resident() as array:
             written = _from_memory(job, title, whole, array[:-1], count, scale)
     else:
@@ -138,14 +139,13 @@ def _through_piles(
     )
 
     def shards(start: int) -> Iterator[_PileShard]:
-        count = -(-shard_size(job, length) // stretch)
+        count = -(-shard_size(job, length, length // MOST_PARTS) // stretch)
         for first in range(start, len(piles.piles), count):
             yield _PileShard(first + count, piles.piles[first : first + count])
 
     task = functools.partial(_add_up_shard, label_bytes, bool(rows.weights), scale)
-    writer = functools.partial(new_rows, job, True, count, rows.entries)
     with job.budget.hold(piles.memory):
-        return spread(job, title, length, task, shards, writer)
+        return spread_rows(job, title, length, task, shards, count, rows.entries)
 
 
 @step

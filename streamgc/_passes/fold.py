@@ -5,6 +5,7 @@ Rows in scratch have float32 weights and no loops. A store's come as float64, an
 """
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -16,7 +17,7 @@ from streamgc._job.outlet import MOST_EMITTED, Outlet
 from streamgc._job.spread import Reducer, spread
 from streamgc._kernels.decimals import tidied
 from streamgc._kernels.declare import F32, F64, I32, I64, Floats, Integers, kernel
-from streamgc._kernels.machine import LOW_HALF
+from streamgc._kernels.machine import LOW_HALF, float_bits
 from streamgc._store.column import ColumnWriter, Folder
 from streamgc._store.graph import Rows
 from streamgc._store.layout import DTYPES, LARGEST_WEIGHT
@@ -31,6 +32,8 @@ _OPEN_KEY, _NEXT_ROW, _IS_SUM = range(3)
 _WEIGHT, _LOST, _LOOP = range(3)
 # A node times this is the key of its loop.
 _DIAGONAL = 2**32 + 1
+# The layout of a float32.
+_FRACTION_BITS, _EXPONENTS, _EXPONENT_BIAS = 23, 256, 127
 _Writer = TypeVar("_Writer", "WrittenRows", StoreRows)
 
 
@@ -120,8 +123,12 @@ def _fold_shard(how: Folding, job: Job, shard: RowShard, outlet: Outlet) -> None
 
 def new_rows(job: Job, weighted: bool, nodes: int = 0, entries: int = 0) -> "WrittenRows":
     """A reducer that writes a graph of about this size at most. Close it when the pass is done."""
+    return WrittenRows(row_tables(job, weighted, nodes, entries))
+
+
+def row_tables(job: Job, weighted: bool, nodes: int = 0, entries: int = 0) -> list[RowTable]:
     sizes = {"indptr": nodes + 1, "indices": entries} | ({"data": entries} if weighted else {})
-    return WrittenRows([RowTable(job, 0, DTYPES[name], expected=sizes[name]) for name in sizes])
+    return [RowTable(job, 0, DTYPES[name], expected=sizes[name]) for name in sizes]
 
 
 def new_paged_rows(job: Job, weighted: bool) -> "WrittenRows":
@@ -138,15 +145,22 @@ class WrittenRows(Reducer):
     def __init__(self, columns: Sequence[ColumnWriter | RowTable]) -> None:
         self.columns = columns
         self.columns[0].append(np.zeros(1, np.int64))
-        self.total_weight = 0.0
+        self.entries, self.weight_sums = 0, np.zeros(_EXPONENTS, np.int64)
+
+    @property
+    def total_weight(self) -> float:
+        exponents = np.arange(_EXPONENTS).clip(1) - _EXPONENT_BIAS - _FRACTION_BITS
+        is_weighted = len(self.columns) > 2
+        return math.fsum(np.ldexp(self.weight_sums, exponents)) if is_weighted else self.entries
 
     def add(self, stops: I64, indices: I32, weights: F32, *_: object) -> None:
         """Append entries. `stops` ends rows, counts from the first entry, and is overwritten."""
-        stops += self.columns[1].length
+        stops += self.entries
         parts: list[NDArray[Any]] = [stops, indices, weights]
         for column, part in zip(self.columns, parts, strict=False):
             column.append(part)
-        self.total_weight = _tally(weights, self.total_weight) + len(indices) * (not len(weights))
+        self.entries += len(indices)
+        _tally(weights, self.weight_sums)
 
     def close(self) -> None:
         indptr, indices, *weights = (column.close() for column in self.columns)
@@ -154,11 +168,13 @@ class WrittenRows(Reducer):
 
 
 @kernel
-def _tally(weights: F32, total: float) -> float:
-    """Add weights one at a time, so that the total does not depend on the batches."""
+def _tally(weights: F32, sums: I64) -> None:
+    """Add up the significands for each exponent. That is exact, so shards may do it apart."""
     for weight in weights:
-        total += weight
-    return total
+        bits = float_bits(weight)
+        exponent = bits >> _FRACTION_BITS & _EXPONENTS - 1
+        fraction = bits & (1 << _FRACTION_BITS) - 1
+        sums[np.uint64(exponent)] += fraction | min(exponent, 1) << _FRACTION_BITS
 
 
 @kernel
