@@ -90,7 +90,7 @@ class _SentTask:
     """One shard's task. Its result is fetched as soon as it is there, in the background."""
 
     def __init__(
-        self, client: Any, work: _Work, arguments: Sequence[object], wake: Callable[[], None]
+        self, client: Any, work: _Work, arguments: Sequence[Any], wake: Callable[[], None]
     ) -> None:
         self._client, self.work, self._arguments, self._wake = client, work, arguments, wake
         self.future: Any = None
@@ -106,8 +106,8 @@ class _SentTask:
             self.future.release()
         self.tries += 1
         self.future = self._client.submit(
-            run_task,
-            *self._arguments,
+            # dask would search plain arguments for its own objects, item by item.
+            functools.partial(run_task, *self._arguments),
             pure=False,
             retries=_RETRIES,
             workers=workers,
@@ -166,6 +166,8 @@ class Workers:
                 f"--scheduler {address}: no dask scheduler answers there ({cause_of(error)}). "
                 "Check the address."
             ) from error
+        # dask holds messages back to send many at once, but a job has few, and waits for each.
+        client.scheduler_comm.interval = 0
         self._closing.callback(_quietly, functools.partial(client.close, timeout=0.3))
         return client
 

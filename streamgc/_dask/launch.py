@@ -35,6 +35,8 @@ _LIVES = 4
 # More than a scheduler takes, which holds no data. A test measures it.
 SCHEDULER_BYTES = 128 * sizes.MIB
 _SECONDS_TO_START = 120
+# No task needs threads for linear algebra, and no dashboard shows the samples of dask's profiler.
+_SETTINGS = {"OPENBLAS_NUM_THREADS": "1", "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False"}
 
 
 def plan_workers(wanted: int, memory: int | str | None, cap: int) -> tuple[int, ProcessCap]:
@@ -118,7 +120,7 @@ class LocalDask:
             stdout=subprocess.PIPE if role is serve_as_scheduler else subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             start_new_session=True,
-            env=os.environ | {"DASK_TEMPORARY_DIRECTORY": folder, "OPENBLAS_NUM_THREADS": "1"},
+            env=os.environ | _SETTINGS | {"DASK_TEMPORARY_DIRECTORY": folder},
         )
 
     def _new_worker(self) -> subprocess.Popen[bytes]:
@@ -199,9 +201,15 @@ def _serve(role: Any, *arguments: object, **options: object) -> None:
 
 
 def serve_as_scheduler() -> None:
-    from distributed import Scheduler, Security
+    from distributed import Scheduler, SchedulerPlugin, Security
 
-    _serve(Scheduler, security=Security.temporary())
+    class SendAtOnce(SchedulerPlugin):  # type: ignore[misc]
+        """Does not hold tasks back to send many at once, since a worker gets one at a time."""
+
+        def add_worker(self, scheduler: Any, worker: str) -> None:
+            scheduler.stream_comms[worker].interval = 0
+
+    _serve(Scheduler, security=Security.temporary(), plugins=[SendAtOnce()])
 
 
 def serve_as_worker() -> None:

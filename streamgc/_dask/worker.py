@@ -176,9 +176,10 @@ class _Peak:
 def _run(job: Job, work: bytes, borrowed: set[str]) -> tuple[bytes, list[Path]]:
     job.scratch.pin(borrowed)
     task, shard, state = unpickled(job, work)
-    pickles = PickleFile(job, "results")
-    outlet = Outlet(lambda *items: pickles.write(items), lambda _: None, state)
+    pickles = PickleFile(job, "results", on_disk=True)
+    outlet = Outlet(lambda *items: pickles.add(items), lambda _: None, state)
     task(job, shard, outlet)
+    pickles.flush()
     job.check()
     result, names = pickled(job, (pickles, outlet.advanced))
     job.scratch.pin(borrowed | names)

@@ -21,6 +21,8 @@ from streamgc._system.errors import StreamgcError
 _SMALL_BYTES = 2048
 # Each array starts on a line of the processor's cache.
 _ALIGNMENT = 64
+# A write to disk costs as much as copying many pages, so short parts are gathered up to this size.
+_GATHERED_BYTES = 2**19
 _FILES = Place, ScratchFile
 
 
@@ -84,9 +86,11 @@ class PickleFile:
     The files that they need are kept as they were, and reach the disk when this is pickled.
     """
 
-    def __init__(self, job: Host, purpose: str) -> None:
+    def __init__(self, job: Host, purpose: str, on_disk: bool = False) -> None:
         self._job, self._file = job, ScratchFile(job, purpose)
-        self._room = 0
+        if on_disk:
+            self._file.evict()
+        self._room, self._gathered = 0, bytearray()
         self._files: list[object] = []
 
     @property
@@ -95,6 +99,15 @@ class PickleFile:
         return sum(file.unwritten for file in self._files if isinstance(file, Snapshot))
 
     def write(self, value: object) -> None:
+        self.add(value)
+        self.flush()
+
+    def flush(self) -> None:
+        self._file.append(np.frombuffer(self._gathered, np.uint8))
+        self._gathered = bytearray()
+
+    def add(self, value: object) -> None:
+        """As `write`, for one of many values. Flush after the last."""
         arrays: list[U8] = []
         keys: dict[int, int] = {}
 
@@ -112,7 +125,12 @@ class PickleFile:
         data = _dumps(self._job, value, key_of, buffer_callback=is_small)
         sizes = np.array([len(arrays), len(data), *map(len, arrays)], np.int64)
         for part in (np.frombuffer(sizes.tobytes() + data, np.uint8), *arrays):
-            self._file.append(part)
+            if len(self._gathered) + len(part) > _GATHERED_BYTES:
+                self.flush()
+            if len(part) > _GATHERED_BYTES:
+                self._file.append(part)
+            else:
+                self._gathered += part.data
         self._room = max(self._room, sum(len(array) + _ALIGNMENT for array in arrays))
 
     def values(self) -> Iterator[Any]:

@@ -6,7 +6,7 @@ anywhere among the arguments, within named tuples too. Any other argument arrive
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -17,6 +17,9 @@ from streamgc._passes.scan import Block, BlockShape
 from streamgc._store.graph import Rows
 from streamgc._store.weights import heavy_marks
 from streamgc._tables.items import Array, Items, new_items
+
+# Preloaded items and a gathered table together leave the rest of the budget to the blocks.
+_PRELOADED_FRACTION = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,11 @@ class _StandIn:
     extra: int = 0
     # The node of its table's first item.
     first: int = 0
+
+
+class _Preloaded(NamedTuple):
+    first: int
+    items: Array
 
 
 def row_items(table: Items, first: int = 0) -> Any:
@@ -96,20 +104,30 @@ class Arguments:
         self.entry_bytes = sum(each.per_entry * each.dtype.itemsize for each in self._stand_ins)
 
     def for_lanes(
-        self, job: Job, rows: Rows, shape: BlockShape, state: object
+        self, job: Job, rows: Rows, shape: BlockShape, state: object, preloaded: range | None
     ) -> list["LaneArguments"]:
+        """The items of the `preloaded` rows are read at once, if there is ample room."""
+
         def drawn(stand_in: _StandIn) -> Array:
             count = stand_in.per_row * shape.rows + stand_in.per_entry * shape.entries
             return new_items(job, count + stand_in.extra, stand_in.dtype)
 
         shared: dict[_StandIn, Any] = {}
         private = []
+        need = len(preloaded or ()) * self.row_bytes + (
+            self.gathered.nbytes if self.gathered else 0
+        )
+        preloaded = preloaded if need <= job.budget.grant(_PRELOADED_FRACTION) else None
         for stand_in in self._stand_ins:
             if stand_in.kind == "state":
                 shared[stand_in] = state
             elif stand_in.kind == "whole" and stand_in.table:
                 shared[stand_in] = drawn(stand_in)
                 stand_in.table.read(0, shared[stand_in])
+            elif stand_in.kind == "rows" and stand_in.table and preloaded:
+                items = new_items(job, len(preloaded), stand_in.dtype)
+                stand_in.table.load(preloaded.start - stand_in.first, items)
+                shared[stand_in] = _Preloaded(preloaded.start, items)
             elif stand_in.kind != "neighbours":
                 private.append(stand_in)
         return [
@@ -128,6 +146,8 @@ class LaneArguments:
         def replace(stand_in: _StandIn) -> Any:
             if stand_in.kind == "neighbours":
                 return gathered
+            if isinstance(held := self._arrays[stand_in], _Preloaded):
+                return held.items[block.first - held.first :][: block.rows]
             if stand_in.kind == "rows" and stand_in.table:
                 items = self._arrays[stand_in][: block.rows]
                 stand_in.table.read(block.first - stand_in.first, items)

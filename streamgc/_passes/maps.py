@@ -106,7 +106,7 @@ def reduce_rows(
     `only` has a bool for each of those, and the rows that it does not mark seem empty.
     """
     selection = RowFilter(nodes.start if nodes else 0, only) if only else None
-    plan = _Pass(rows, visit, Arguments(arguments), longest, selection)
+    plan = _Pass(rows, visit, Arguments(arguments), longest, selection, job.workers is not None)
     return plan.spread(job, title, plan.emit_in_order, reducer, nodes)
 
 
@@ -197,6 +197,8 @@ class _Pass(NamedTuple):
     arguments: Arguments
     longest: int = 0
     only: RowFilter | None = None
+    # A worker finds all tables on disk, where many short reads take far longer than one.
+    preloads: bool = False
 
     def spread(
         self,
@@ -260,7 +262,8 @@ class _Pass(NamedTuple):
         commit: Callable[[int, Any], object] | None,
     ) -> None:
         shape, table = self._shape(job), self.arguments.gathered
-        lanes = self.arguments.for_lanes(job, self.rows, shape, outlet.state)
+        preloaded = nodes if self.preloads else None
+        lanes = self.arguments.for_lanes(job, self.rows, shape, outlet.state, preloaded)
 
         def visit(lane: int, blocks: Iterable[tuple[Block, NeighbourValues | None]]) -> Any:
             visits = (

@@ -107,7 +107,7 @@ def test_union_find(job, shape, monkeypatch):
 )
 def test_waves(client, ingest, monkeypatch, name, ceiling):
     """With the low ceiling, the totals do not fit the driver, and admission is split as well."""
-    (method, options), titles = JOBS[name], set()
+    (method, options), tasks = JOBS[name], []
     monkeypatch.setattr("streamgc._methods.communities.coarsest._MOST_BYTES", 30_000)
     monkeypatch.setattr(spread, "_FEWEST_FOR_ROUND", 60)
     lower_limits(monkeypatch, 300, 2000)
@@ -116,11 +116,15 @@ def test_waves(client, ingest, monkeypatch, name, ceiling):
     expected, submit = list(method(store, **options)), Workers._submit
 
     def noting(self, work):
-        titles.add(repr(work[0]))
+        tasks.append(repr(work[0]))
+        if ceiling == 2000 and len(tasks) == 250:
+            # The first waves have been checked, and each of the many others takes dozens of rounds.
+            monkeypatch.setattr(spread, "_FEWEST_FOR_ROUND", 2**22)
+            monkeypatch.setattr(spread, "FEWEST_ITEMS", 2**18)
         return submit(self, work)
 
     monkeypatch.setattr(Workers, "_submit", noting)
     monkeypatch.setattr(Budget, "ceiling", ceiling)
     assert list(method(store, scheduler=client, threads=1, **options)) == expected
-    assert any("emit_in_order" in title for title in titles)
-    assert any("_join_range" in title for title in titles) == (ceiling == 2000)
+    assert any("emit_in_order" in task for task in tasks)
+    assert any("_join_range" in task and "Potts" in task for task in tasks) == (ceiling == 2000)

@@ -1,8 +1,7 @@
 """A wave of moves, as passes and joins. They work whether or not their tables fit in memory."""
 
 import functools
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,27 +9,22 @@ from streamgc._kernels.declare import I32, U8, inline, kernel
 from streamgc._methods.engine import (
     NONE,
     Array,
-    Block,
     Items,
     Job,
     Table,
-    buffer,
     full,
     map_items,
-    neighbours,
     put,
-    reduce_rows,
-    row_closes,
     row_items,
     take,
     total,
 )
-from streamgc._methods.engine.graphs import in_parts
 from streamgc._methods.engine.tables import Tables, column, copy, part, side_by_side, update, where
-from streamgc._methods.multilevel.choice import MoveBuffers, node_figures
+from streamgc._methods.multilevel.choice import node_figures
 from streamgc._methods.multilevel.level import Level
 from streamgc._methods.multilevel.objective import Objective
-from streamgc._methods.multilevel.proposals import FIRST, LABEL, MoveLimits, new_choices
+from streamgc._methods.multilevel.proposals import FIRST, LABEL, MoveLimits
+from streamgc._methods.multilevel.proposing import WaveInputs, move_types, propose_moves
 from streamgc._methods.multilevel.slack import Slack
 
 
@@ -135,39 +129,20 @@ def _proposals(
 ) -> Moves:
     """The best move of each node of the wave that has one. The others' slack is renewed."""
     nodes, slack = range(limits.first, limits.end), state.slack
-    terms = np.float64, (objective.term_count(level),)
-    dtypes: list[Any] = [*[np.int32] * (len(Moves._fields) - 1), terms]
-    *fields, new_slack = reduce_rows(
-        job,
-        "Proposing",
-        functools.partial(_visit, objective.kernels.propose),
-        level.rows,
-        objective,
-        row_items(homes, nodes.start),
-        neighbours(state.snapshot),
+    inputs = WaveInputs(
+        state.snapshot,
         node_figures(job, level, objective, row_items),
-        level.scale,
-        state.totals.length,
-        limits,
-        new_choices(level.nodes),
+        homes,
+        part(slack.table, nodes) if slack else None,
         slack.awake_below if slack else 0.0,
-        MoveBuffers(*(buffer(dtype, per_row=1) for dtype in dtypes)),
-        row_items(slack.table) if slack else np.zeros(0, np.float32),
-        reducer=functools.partial(Tables, job, [*dtypes, np.float32]),
-        nodes=nodes,
-        only=slack.awake(nodes) if slack else None,
-    ).tables
+        state.totals.length,
+    )
+    tables = functools.partial(Tables, job, [*move_types(level, objective), np.float32])
+    awake = slack.awake(nodes) if slack else None
+    *fields, new_slack = propose_moves(job, level, objective, limits, inputs, tables, awake).tables
     if slack:
         _overwrite(slack.table, nodes.start, new_slack)
     return Moves(*fields)
-
-
-def _visit(
-    propose: Callable[..., int], block: Block, *arguments: Any
-) -> Iterator[tuple[Array, ...]]:
-    count, (moves, slack) = propose(block, *arguments), arguments[-2:]
-    if row_closes(block, 0):
-        yield from in_parts([*(field[:count] for field in moves), slack])
 
 
 def _allowed_targets(
