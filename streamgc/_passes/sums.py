@@ -20,9 +20,10 @@ from streamgc._tables.views import column, full, map_items, side_by_side
 
 # The sums of a cluster: its weight over ordered pairs inside, and its cut.
 INSIDE, CUT = range(2)
-# A node also counts its entries that stay inside.
-_INNER_ENTRIES = 2
 SUMS = np.dtype((np.float64, 2))
+# A node may also count its entries that stay inside.
+INNER_ENTRIES = 2
+NODE_SUMS = np.dtype((np.float64, 3))
 
 
 def strengths(job: Job, rows: Rows, least: float = 0) -> Items:
@@ -39,9 +40,14 @@ def label_sums(
 ) -> tuple[Table, int]:
     """The sums of each label below `count`, times `scale`; and the edges within labels."""
     arguments = row_items(labels), neighbours(labels), scale
-    by_node = map_rows(job, "Measuring", _sum_rows, rows, *arguments, dtype=(np.float64, 3))
+    by_node = map_rows(job, "Measuring", _sum_rows, rows, *arguments, dtype=NODE_SUMS)
+    return sums_by_label(job, by_node, labels, count)
+
+
+def sums_by_label(job: Job, by_node: Items, labels: Items, count: int) -> tuple[Table, int]:
+    """As `label_sums`, from each node's `NODE_SUMS`."""
     sums = reduce_by(job, np.add, labels, map_items(lambda run: run[:, :2], by_node), count)
-    return sums, int(total(column(by_node, _INNER_ENTRIES))) // 2
+    return sums, int(total(column(by_node, INNER_ENTRIES))) // 2
 
 
 @step
@@ -94,7 +100,7 @@ def _sum_rows(
     for row in range(len(labels)):
         inside = cut = entries = 0.0
         if not row_opens(block, row):
-            inside, cut, entries = sums[row, INSIDE], sums[row, CUT], sums[row, _INNER_ENTRIES]
+            inside, cut, entries = sums[row, INSIDE], sums[row, CUT], sums[row, INNER_ENTRIES]
         start, stop = row_within(block, row)
         for entry in range(start, start if labels[row] == NONE else stop):
             is_inside = neighbour_value(neighbour_labels, entry) == labels[row]
@@ -102,4 +108,4 @@ def _sum_rows(
             inside += weight * is_inside
             cut += weight * (1 - is_inside)
             entries += is_inside
-        sums[row, INSIDE], sums[row, CUT], sums[row, _INNER_ENTRIES] = inside, cut, entries
+        sums[row, INSIDE], sums[row, CUT], sums[row, INNER_ENTRIES] = inside, cut, entries

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from numpy.typing import DTypeLike
+
 from streamgc._kernels.declare import I32, F64Matrix, I32Matrix, kernel
 from streamgc._methods.engine import (
     Block,
@@ -19,7 +21,7 @@ from streamgc._methods.engine import (
     step,
     weight_of,
 )
-from streamgc._methods.engine.figures import CUT, INSIDE, SUMS
+from streamgc._methods.engine.figures import CUT, INNER_ENTRIES, INSIDE, SUMS
 
 
 class Pieces(NamedTuple):
@@ -30,15 +32,12 @@ class Pieces(NamedTuple):
     sums: Items
 
 
-def pieces_of(job: Job, rows: Rows, labels: Items) -> tuple[Table, int]:
-    return pieces_with_weights(job, rows, labels)[:2]
-
-
 @step
-def pieces_with_weights(job: Job, rows: Rows, labels: Items) -> Pieces:
+def pieces_with_weights(job: Job, rows: Rows, labels: Items, dtype: DTypeLike = SUMS) -> Pieces:
+    """`dtype` is that of the sums: `SUMS`, or `NODE_SUMS`."""
     arguments = row_items(labels), neighbours(labels)
     pieces, count, [sums] = connect_edges(
-        job, "Connecting", _inner_edges, rows, *arguments, dtypes=[SUMS]
+        job, "Connecting", _inner_edges, rows, *arguments, dtypes=[dtype]
     )
     return Pieces(pieces, count, sums)
 
@@ -50,7 +49,7 @@ def _inner_edges(
     """List each edge inside a cluster once, and add up each row's weights. Returns the count."""
     count = 0
     for row in range(len(labels)):
-        node, inside, cut = block.first + row, 0.0, 0.0
+        node, inside, cut, entries = block.first + row, 0.0, 0.0, 0
         if not row_opens(block, row):
             inside, cut = sums[row, INSIDE], sums[row, CUT]
         start, stop = row_within(block, row)
@@ -60,5 +59,9 @@ def _inner_edges(
             count += is_inside & (block.indices[entry] < node)
             inside += weight_of(block, entry) * is_inside
             cut += weight_of(block, entry) * (1 - is_inside)
+            entries += is_inside
         sums[row, INSIDE], sums[row, CUT] = inside, cut
+        if sums.shape[1] > INNER_ENTRIES:
+            earlier = 0.0 if row_opens(block, row) else sums[row, INNER_ENTRIES]
+            sums[row, INNER_ENTRIES] = earlier + entries
     return count

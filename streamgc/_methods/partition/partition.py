@@ -17,6 +17,7 @@ from streamgc._methods.engine import (
     Groups,
     Items,
     Job,
+    Rows,
     Store,
     Table,
     count_by,
@@ -26,7 +27,7 @@ from streamgc._methods.engine import (
     step,
     total,
 )
-from streamgc._methods.engine.figures import CUT, ClusterSums, label_sums
+from streamgc._methods.engine.figures import CUT, NODE_SUMS, ClusterSums, label_sums, sums_by_label
 from streamgc._methods.engine.graphs import DerivedStores, Undirected, undirected_form
 from streamgc._methods.engine.inputs import Graph
 from streamgc._methods.engine.resident import cached_rows
@@ -35,7 +36,7 @@ from streamgc._methods.local.settings import WalkOptions
 from streamgc._methods.multilevel.cut import EdgeCut
 from streamgc._methods.multilevel.level import Level, finest_level
 from streamgc._methods.multilevel.ncut import NormalisedCut
-from streamgc._methods.multilevel.pieces import pieces_of
+from streamgc._methods.multilevel.pieces import pieces_with_weights
 from streamgc._methods.multilevel.refine import Goal, refine_clusters
 from streamgc._methods.partition import hubs
 from streamgc._methods.partition.bfs import breadth_first
@@ -193,23 +194,32 @@ class _Stages(NamedTuple):
     merge_small: Callable[..., tuple[Table, int]] | None
 
 
+class _Labelled(NamedTuple):
+    """Labels by first appearance, and how many; and each node's sums, if they came on the way."""
+
+    labels: Table
+    length: int
+    sums: Items | None = None
+
+
 def _partition(
     settings: PartitionSettings, stages: _Stages, stores: DerivedStores, job: Job, store: Store
 ) -> Partition:
     stores.begin(job)
     graph = undirected_form(job, store, ignored_by="partition")
     level = finest_level(cached_rows(job, graph.rows), graph.weight)
-    weighed, bounds, labels, count = level, Bounds(0, 1, 1), Table(job, 0), 0
+    weighed, bounds, found = level, Bounds(0, 1, 1), _Labelled(Table(job, 0), 0)
     if level.nodes:
         weighed, bounds = sized(job, store, level, settings)
-        labels, count = _labels(job, weighed, settings, stages, bounds)
+        found = _labels(job, weighed, settings, stages, bounds)
+    labels, count, _ = found
     if weighed.sizes:
         warn_of_misfits(job, weighed, labels, count, bounds)
-    groups = group_by(job, labels)
     may_bundle = bounds.parts or settings.hub_clusters or stages.bundle or stages.merge_small
-    bundled = _count_bundles(job, level, labels, count) if may_bundle else 0
+    sums, inner_edges, bundled = _measure(job, graph.rows, found, bool(may_bundle))
+    groups = group_by(job, labels)
     stores.write(job, store, labels, groups)
-    result = _result(job, store, graph, labels, groups)
+    result = _result(job, store, graph, groups, sums, inner_edges)
     result.bundled = bundled
     stores.publish()
     log.info(_summary(result, groups.sizes))
@@ -219,28 +229,27 @@ def _partition(
 @step
 def _labels(
     job: Job, whole: Level, settings: PartitionSettings, stages: _Stages, bounds: Bounds
-) -> tuple[Table, int]:
-    """Labels by first appearance, and how many there are."""
+) -> _Labelled:
     goal = Goal(
         bounds.most, stages.objective, bounds.parts, settings.refine, settings.seed, bounds.least
     )
     if not bounds.parts:
-        labels, count = _clusters(job, whole, settings, stages, goal._replace(min_size=1))
+        clusters = _clusters(job, whole, settings, stages, goal._replace(min_size=1))
         if stages.merge_small:
-            return stages.merge_small(job, whole, labels, count, bounds, settings.seed)
-        return labels, count
+            return _Labelled(*stages.merge_small(job, whole, *clusters[:2], bounds, settings.seed))
+        return clusters
     if stages.few_parts and bounds.parts > 1:
         found = stages.few_parts(job, whole, bounds, settings.seed)
     else:
         found = refine_clusters(job, whole, None, goal)
     found = fill_small(job, whole, found, goal)
-    return renumber(job, repack(job, whole, found, goal), bounds.parts)
+    return _Labelled(*renumber(job, repack(job, whole, found, goal), bounds.parts))
 
 
 def _clusters(
     job: Job, whole: Level, settings: PartitionSettings, stages: _Stages, goal: Goal
-) -> tuple[Table, int]:
-    """Any number of clusters within the size bound: their labels, and how many there are."""
+) -> _Labelled:
+    """Any number of clusters within the size bound."""
     level, set_aside, max_size = whole, None, goal.max_size
     if settings.hub_clusters:
         set_aside = hubs.hub_clusters(job, whole.rows, settings.hub_clusters, max_size)
@@ -248,18 +257,36 @@ def _clusters(
     found = stages.first_clusters(job, level, settings, max_size) if stages.first_clusters else None
     if found is None or settings.refine:
         # Moves may have split a cluster.
-        labels, count = pieces_of(job, level.rows, refine_clusters(job, level, found, goal))
+        found = refine_clusters(job, level, found, goal)
+        clusters = _Labelled(*pieces_with_weights(job, level.rows, found, NODE_SUMS))
     else:
-        labels, count = renumber(job, found, level.nodes)
+        clusters = _Labelled(*renumber(job, found, level.nodes))
     if set_aside:
-        labels, count = hubs.with_hubs(job, labels, count, set_aside)
+        clusters = _Labelled(*hubs.with_hubs(job, *clusters[:2], set_aside))
     if stages.bundle:
-        labels, count = stages.bundle(job, whole, labels, count, settings.compaction, max_size)
-    return labels, count
+        how = settings.compaction, max_size
+        clusters = _Labelled(*stages.bundle(job, whole, *clusters[:2], *how))
+    return clusters
 
 
-def _result(job: Job, store: Store, graph: Undirected, labels: Items, groups: Groups) -> Partition:
-    sums, inner_edges = label_sums(job, graph.rows, labels, groups.length)
+@step
+def _measure(job: Job, rows: Rows, found: _Labelled, may_bundle: bool) -> tuple[Table, int, int]:
+    """Each cluster's sums, the edges within clusters, and how many clusters are not connected."""
+    labels, count, sums = found
+    if sums:
+        return *sums_by_label(job, sums, labels, count), 0
+    if not may_bundle:
+        return *label_sums(job, rows, labels, count), 0
+    pieces = pieces_with_weights(job, rows, labels, NODE_SUMS)
+    is_first = first_occurrences(job, pieces.labels, pieces.length)
+    counts = count_by(job, where(is_first, labels, NONE), count)
+    bundled = total(map_items(lambda run: run > 1, counts))
+    return *sums_by_label(job, pieces.sums, labels, count), bundled
+
+
+def _result(
+    job: Job, store: Store, graph: Undirected, groups: Groups, sums: Items, inner_edges: int
+) -> Partition:
     figures = ClusterSums(job, graph, groups, sums).figures(store)
     result, edges = Partition([ClusterFiles(job, store, groups, figures)]), graph.rows.entries // 2
     result.cut_edges = edges - inner_edges
@@ -267,14 +294,6 @@ def _result(job: Job, store: Store, graph: Undirected, labels: Items, groups: Gr
     result.node_compression = graph.rows.nodes / groups.length if groups.length else 1.0
     result.edge_compression = edges / result.cut_edges if result.cut_edges else math.inf
     return result
-
-
-@step
-def _count_bundles(job: Job, level: Level, labels: Items, count: int) -> int:
-    """How many clusters are not connected."""
-    is_first = first_occurrences(job, *pieces_of(job, level.rows, labels))
-    pieces = count_by(job, where(is_first, labels, NONE), count)
-    return total(map_items(lambda run: run > 1, pieces))
 
 
 def _summary(result: Partition, sizes: Items) -> str:
