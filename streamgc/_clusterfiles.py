@@ -1,10 +1,9 @@
 """The files of a result that stays on disk, and the members of a cluster too large to hold."""
 
-import contextlib
 import itertools
 import operator
 import weakref
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -15,8 +14,7 @@ from streamgc._cluster import Cluster, many_clusters
 from streamgc._job.job import Job
 from streamgc._job.scratch import LastingPlace, Scratch
 from streamgc._kernels.declare import I64
-from streamgc._kernels.machine import WORD
-from streamgc._passes.idcopy import id_lists
+from streamgc._passes.idcopy import stream_ids
 from streamgc._read.clusters.labels import Labels
 from streamgc._read.meaning.sweeps import SWEPT
 from streamgc._read.table.texts import Texts
@@ -29,7 +27,7 @@ from streamgc._system.sizes import MIB
 from streamgc._tables.groups import Groups
 from streamgc._tables.items import NONE, Array, Items
 from streamgc._tables.joins import put, take
-from streamgc._tables.lists import Lists, copy_spans, repeat, take_spans
+from streamgc._tables.lists import Lists, repeat
 from streamgc._tables.table import Table
 from streamgc._tables.views import arange
 
@@ -80,6 +78,32 @@ class _HeldColumn(Column):
         into[:] = self._items.view(np.uint8)[at : at + len(into)].data
 
 
+class _HoldingWriter:
+    """Writes a column, which stays in memory while the job's results are short."""
+
+    def __init__(self, job: Job, root: LastingPlace, name: str, dtype: DTypeLike) -> None:
+        self._job, self._root, self.name, self._dtype = job, root, name, dtype
+        self._data = bytearray()
+        self._writer: ColumnWriter | None = None
+
+    def append(self, items: Array) -> None:
+        held = _held.get(self._job, 0)
+        if not self._writer and held + items.nbytes > _HELD_BYTES:
+            self._writer = ColumnWriter(self._root, self.name, self._dtype)
+            self._writer.append(np.frombuffer(self._data, np.uint8))
+            _held[self._job], self._data = held - len(self._data), bytearray()
+        if self._writer:
+            self._writer.append(items)
+        else:
+            _held[self._job] = held + items.nbytes
+            self._data += bytes_of(items)
+
+    def close(self) -> Column:
+        if self._writer:
+            return self._writer.close()
+        return _HeldColumn(self.name, np.frombuffer(self._data, self._dtype))
+
+
 class ClusterFiles:
     """Clusters with their members' ids, in a folder that lasts as long as this object.
 
@@ -116,9 +140,7 @@ class ClusterFiles:
                 self._write("numbers", labels.keys)
             self._write("nodes", None if self.value is None or "k" in fields else groups.members)
             if store.names:
-                # Nothing is saved, since a resumed job may be given other names.
-                with job.journal.paused():
-                    self._write_ids(job, "names", store.names, groups.members)
+                self._write_ids(job, "names", store.names, groups.members)
         except BaseException:
             self.close()
             raise
@@ -127,25 +149,12 @@ class ClusterFiles:
         self._root, self._parent = LastingPlace(scratch), scratch.parent
         self._columns = {}
 
-    @contextlib.contextmanager
-    def _writing(
-        self, job: Job, name: str, dtype: DTypeLike, size: int
-    ) -> Iterator[Callable[[Array], object]]:
-        """A function that appends to a new column, which will have `size` bytes."""
-        if (held := _held.get(job, 0) + size) <= _HELD_BYTES:
-            _held[job], data = held, bytearray()
-            yield lambda run: data.extend(bytes_of(run))
-            self._columns[name] = _HeldColumn(name, np.frombuffer(data, dtype))
-        else:
-            writer = ColumnWriter(self._root, name, dtype)
-            yield writer.append
-            self._columns[name] = writer.close()
-
     def _write(self, name: str, items: Items | None) -> None:
         if items:
-            with self._writing(items.job, name, items.dtype.base, items.nbytes) as append:
-                for run in items.runs():
-                    append(run.ravel())
+            writer = _HoldingWriter(items.job, self._root, name, items.dtype.base)
+            for run in items.runs():
+                writer.append(run.ravel())
+            self._columns[name] = writer.close()
 
     def _write_texts(self, name: str, texts: Lists) -> None:
         self._write(f"{name}/offsets", texts.offsets)
@@ -153,15 +162,16 @@ class ClusterFiles:
 
     def _write_ids(self, job: Job, name: str, ids: Ids, places: Items) -> None:
         """Write the ids at these places, without a copy in scratch."""
-        lists = id_lists(job, ids)
-        spans, size = take_spans(job, lists, places), 0
-        with self._writing(job, f"{name}/offsets", np.int64, WORD * (spans.length + 1)) as append:
-            append(np.zeros(1, np.int64))
-            for run in spans.runs():
-                append(stops := size + run[:, 1].cumsum(dtype=np.int64))
-                size = stops.item(-1)
-        with self._writing(job, f"{name}/text", np.uint8, size) as append:
-            copy_spans(job, lists.items, spans, append)
+        offsets = _HoldingWriter(job, self._root, f"{name}/offsets", np.int64)
+        text = _HoldingWriter(job, self._root, f"{name}/text", np.uint8)
+        offsets.append(stops := np.zeros(1, np.int64))
+
+        def add_lengths(lengths: Array) -> None:
+            nonlocal stops
+            offsets.append(stops := stops[-1] + lengths.cumsum(dtype=np.int64))
+
+        stream_ids(job, ids, places, add_lengths, text.append)
+        self._columns |= {writer.name: writer.close() for writer in (offsets, text)}
 
     @property
     def is_open(self) -> bool:

@@ -80,9 +80,17 @@ def take_spans(job: Job, lists: Lists, keys: Items) -> Items:
     return map_items(lambda run: np.maximum(run, 0), spans)
 
 
+def are_resident(items: Items) -> bool:
+    """Whether `copy_spans` holds these items in memory."""
+    return items.nbytes <= items.job.budget.grant(0.5)
+
+
 def copy_spans(job: Job, items: Items, spans: Items, append: Callable[[Array], object]) -> None:
-    """Give `append` the items of all spans, in runs. Items that are resident need no chunks."""
-    if items.nbytes <= job.budget.grant(0.5):
+    """Give `append` the items of all spans, in runs.
+
+    Items that are resident need no join, so call this from a step, or with the journal paused.
+    """
+    if are_resident(items):
         with items.resident() as array:
             into = np.empty(run_length(job) * WORD // array.itemsize + 1, array.dtype)
             for left in _starts_and_stops(spans):
@@ -96,9 +104,7 @@ def copy_spans(job: Job, items: Items, spans: Items, append: Callable[[Array], o
     bits = (per_chunk - 1).bit_length()
     step = run_length(job, items.dtype.itemsize << bits)
     numbers = Table.of(job, (run for run, _ in _overlapped(spans, bits, step)))
-    # Whether this join runs depends on the budget, so it must be no step.
-    with job.journal.paused():
-        chunks, done = take(job, _chunks(items, bits), numbers), 0
+    chunks, done = take(job, _chunks(items, bits), numbers), 0
     for _, cuts in _overlapped(spans, bits, step):
         run = chunks.slice(done, done := done + len(cuts))
         into = np.empty(run.size, items.dtype)

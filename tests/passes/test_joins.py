@@ -10,7 +10,7 @@ from streamgc._methods import engine
 from streamgc._methods.engine.figures import group_sums
 from streamgc._methods.engine.tables import first_largest, take_lists
 from streamgc._passes import idjoin
-from streamgc._passes.idcopy import id_lists
+from streamgc._passes.idcopy import id_lists, stream_ids
 from streamgc._passes.lookup import IdReader
 from streamgc._read.table.texts import Texts
 from streamgc._store.ids import IdWriter
@@ -69,6 +69,21 @@ def test_a_search_finds_integers_however_they_are_spread(job, ids):
     absent = map(str, range(0, 10**10, 10**8 + 7))
     assert reader.find_all(known).tolist() == list(range(len(known)))
     assert all(reader.has(name) == (name in known) for name in absent)
+
+
+@pytest.mark.parametrize("ceiling", [0, 512])
+@pytest.mark.parametrize("longest", [0, 100])
+def test_ids_are_streamed_in_any_order(job, ceiling, longest):
+    names = [f"é\0{number}".encode() for number in range(500)] + [b"x" * (1 + longest)]
+    writer = IdWriter(job.scratch_path("ids"))
+    writer.append(np.frombuffer(b"".join(names), np.uint8).copy(), np.cumsum([*map(len, names)]))
+    writer.close()
+    nodes = np.random.default_rng(0).integers(-1, len(names), 3000, np.int32)
+    lengths, text = [], bytearray()
+    with tiny_buffers(ceiling):
+        stream_ids(job, writer.ids, engine.Table.of(job, [nodes]), lengths.extend, text.extend)
+    expected = [[*names, b""][node] for node in nodes]
+    assert (lengths, text) == ([*map(len, expected)], b"".join(expected))
 
 
 def test_offsets_out_of_order_are_damage(job):
