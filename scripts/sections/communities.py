@@ -15,7 +15,7 @@ import streamgc
 from sections.lab import Lab, Peer, Timed, fields_in
 from sections.rows import brief, edge_lines, peer_brief, seconds
 
-_SAME_WORK = "Neither includes starting or loading."
+_SAME_WORK = "Neither includes starting or loading. The cap covers what a call adds to Python."
 # How many times as fast as NetworKit each should be. Those with 1 have about a million edges, and
 # the mean is theirs.
 _TARGETS = {GRQC: 1 / 4, SLASHDOT: 1, DBLP: 1, CNR: 1, "random": 1, "medium": 4, "large": 3}

@@ -20,7 +20,7 @@ log = logging.getLogger("streamgc")
 
 # From an earlier result, a move must gain this fraction of its nodes' volume. So communities do
 # not trade their members for next to nothing.
-_INERTIA = 0.005
+_INERTIA = 0.02
 # The highest price is far above one that leaves every node alone, and far below an overflow.
 _HIGHEST_PRICE = 1e60
 
