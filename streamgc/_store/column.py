@@ -31,6 +31,10 @@ PAGE_BYTES = 4096
 CHUNK_BYTES = 4 * 2**20
 # The checksums of this many chunks, half a MiB, stay in memory for lazy reads.
 _CACHED_CHUNKS = 128
+# All files of a job take about this many times its largest column. If the page cache holds that,
+# a column comes from the disk only once. Reading ahead would then slow down every later pass,
+# since it fills the cache with smaller pages than plain reads do.
+_JOB_PER_COLUMN = 4
 
 Folder = Path | Place
 
@@ -93,7 +97,7 @@ class Column:
 
     def _advise(self, chunk: int) -> None:
         """Tell the page cache that a scan has come to this chunk."""
-        if isinstance(self.root, Remote):
+        if isinstance(self.root, Remote) or page_cache.can_stay(_JOB_PER_COLUMN * self.nbytes):
             return
         if (ahead := chunk + page_cache.AHEAD) < self.chunks:
             page_cache.read_ahead(self.root / f"{self.name}/c/{ahead}", 0, self.bytes_in(ahead))

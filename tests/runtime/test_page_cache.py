@@ -36,7 +36,7 @@ def column(tmp_path_factory):
     return writer.close()
 
 
-@pytest.mark.parametrize(("room", "gone"), [(GIB, []), (MIB, ["0", "1"])])
+@pytest.mark.parametrize(("room", "gone"), [(2 * CHUNKS * CHUNK_BYTES, []), (MIB, ["0", "1"])])
 def test_a_scan_is_read_ahead_once(column, advice, monkeypatch, room, gone):
     monkeypatch.setattr(page_cache, "_room", lambda _: room)
     for start in range(0, column.length, step := 10**6):
@@ -44,6 +44,12 @@ def test_a_scan_is_read_ahead_once(column, advice, monkeypatch, room, gone):
     fetched, dropped = advice
     assert fetched == {str(chunk): CHUNK_BYTES for chunk in range(page_cache.AHEAD, CHUNKS)}
     assert list(dropped) == gone
+
+
+def test_a_scan_gets_no_advice_in_a_roomy_cache(column, advice, monkeypatch):
+    monkeypatch.setattr(page_cache, "_room", lambda _: GIB)
+    column.slice(0, column.length)
+    assert not any(advice)
 
 
 def test_a_look_up_gets_no_advice(column, advice, monkeypatch):
