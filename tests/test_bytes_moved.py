@@ -20,6 +20,7 @@ CEILING = 3 * NODES
 
 JOBS = {
     "components": lambda: streamgc.components("store", threads=2),
+    "communities": lambda: streamgc.communities("store", threads=2),
     "partition": lambda: streamgc.partition("store", parts=8, threads=2),
     "cliques": lambda: streamgc.clique_communities("store", 4, threads=2),
     "evaluate": lambda: streamgc.evaluate("store", "labels.tsv", threads=2),
@@ -40,6 +41,7 @@ def folder(tmp_path_factory):
     ("name", "most_moved", "most_written"),
     [
         ("components", 3.6, 1),
+        ("communities", 53, 11),
         pytest.param("partition", 125, 18, marks=pytest.mark.slow),
         ("cliques", 16.5, 3.5),
         ("evaluate", 5.5, 1.3),
