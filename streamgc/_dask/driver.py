@@ -21,7 +21,7 @@ from streamgc._dask.worker import SHARE_SCRATCH, Outcome, Refusal, Unreadable, W
 from streamgc._dask.worker_status import ClusterStatus, in_background
 from streamgc._job.job import Job, ProcessCap
 from streamgc._job.outlet import Delivery, Outlet
-from streamgc._job.pickling import pickled, unpickled
+from streamgc._job.pickling import PickledOnce, pickled, unpickled
 from streamgc._system import sizes
 from streamgc._system.code_digest import content_digest
 from streamgc._system.errors import (
@@ -181,12 +181,12 @@ class Workers:
     ) -> Iterator[tuple[T, Delivery]]:
         """Each worker gets one task at a time: it has the memory for no more."""
         waiting: collections.deque[tuple[T, _SentTask]] = collections.deque()
-        coming, behind = next(shards, None), 0.0
+        coming, behind, packed = next(shards, None), 0.0, PickledOnce(self._job, task)
         while waiting or coming is not None:
             self._woken.clear()
             count, busy = self.count, sum(not sent.result.done() for _, sent in waiting)
             if coming is not None and busy < count and len(waiting) < _AHEAD * count:
-                waiting.append((coming, self._submit((task, coming, state))))
+                waiting.append((coming, self._submit((task, coming, state), packed)))
                 coming = next(shards, None)
             elif waiting[0][1].result.done():
                 self._stall_timeout.renew()
@@ -235,8 +235,9 @@ class Workers:
             self._passed_over.add(address)
             log.warning(f"The worker {address} is {status}, so others take over its work.")
 
-    def _submit(self, work: _Work) -> _SentTask:
-        arguments = self._spec, *pickled(self._job, work)
+    def _submit(self, work: _Work, task: PickledOnce) -> _SentTask:
+        data, names = pickled(self._job, (task, *work[1:]))
+        arguments = self._spec, data, names | task.names
         sent = _SentTask(self._client, work, arguments, self._woken.set)
         with _dask_faults():
             self._send(sent)

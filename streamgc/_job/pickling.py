@@ -23,6 +23,7 @@ _SMALL_BYTES = 2048
 _ALIGNMENT = 64
 # A write to disk costs as much as copying many pages, so short parts are gathered up to this size.
 _GATHERED_BYTES = 2**19
+_NO_ROOM = np.zeros(0, np.uint8)
 _FILES = Place, ScratchFile
 
 
@@ -41,6 +42,16 @@ def pickled(job: Host, value: object) -> tuple[bytes, set[str]]:
 
 def unpickled(job: Host, data: bytes) -> Any:
     return _loads(job, data, job.scratch.adopt)
+
+
+class PickledOnce:
+    """Stands for a value in many pickles, and is unpickled as that value."""
+
+    def __init__(self, job: Host, value: object) -> None:
+        self._job, (self._data, self.names) = job, pickled(job, value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return unpickled, (self._job, self._data)
 
 
 class _Pickler(pickle.Pickler):
@@ -124,18 +135,23 @@ class PickleFile:
 
         data = _dumps(self._job, value, key_of, buffer_callback=is_small)
         sizes = np.array([len(arrays), len(data), *map(len, arrays)], np.int64)
-        for part in (np.frombuffer(sizes.tobytes() + data, np.uint8), *arrays):
-            if len(self._gathered) + len(part) > _GATHERED_BYTES:
-                self.flush()
-            if len(part) > _GATHERED_BYTES:
-                self._file.append(part)
-            else:
-                self._gathered += part.data
+        self._append(np.frombuffer(sizes.tobytes() + data, np.uint8))
+        for array in arrays:
+            self._append(array)
+            self._gathered += bytes(-len(array) % _ALIGNMENT)
         self._room = max(self._room, sum(len(array) + _ALIGNMENT for array in arrays))
+
+    def _append(self, part: U8) -> None:
+        if len(self._gathered) + len(part) > _GATHERED_BYTES:
+            self.flush()
+        if len(part) > _GATHERED_BYTES:
+            self._file.append(part)
+        else:
+            self._gathered += part.data
 
     def values(self) -> Iterator[Any]:
         """The values in order. They share one buffer, so each overwrites the last one's arrays."""
-        room, at = self._job.budget.array(self._room, np.uint8) if self._room else None, 0
+        room, at = self._job.budget.array(self._room, np.uint8) if self._room else _NO_ROOM, 0
 
         def read(into: Any) -> Any:
             nonlocal at
@@ -148,8 +164,8 @@ class PickleFile:
             head = read(np.empty(WORD * count + size, np.uint8))
             arrays, start = [], 0
             for length in head[: WORD * count].view(np.int64).tolist():
-                assert room is not None
-                arrays.append(read(room[start : start + length]))
+                arrays.append(room[start : start + length])
                 start += -(-length // _ALIGNMENT) * _ALIGNMENT
+            read(room[:start])
             data = head[WORD * count :].tobytes()
             yield _loads(self._job, data, self._files.__getitem__, buffers=arrays)

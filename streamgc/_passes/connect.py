@@ -19,6 +19,9 @@ from streamgc._tables.unions import PAIR, Forest, connect
 
 # Edges that are united as they are found leave nothing to resume from, so the pass must be short.
 _MOST_UNSAVED_ENTRIES = 2**28
+# Workers drop the pairs that close a cycle if each has this many entries for each node. With fewer,
+# there are too few cycles to repay that. Their forest leaves most of the budget to the pass.
+_ENTRIES_TO_SIFT, _SIEVE_FRACTION = 6, 0.25
 
 
 @step
@@ -37,7 +40,9 @@ def connect_edges(
     """
     outputs = buffer(PAIR, 1, per_entry=1), *(buffer(dtype, per_row=1) for dtype in dtypes)
     visit = functools.partial(_visit, kernel, len(outputs))
-    run = functools.partial(reduce_rows, job, title, visit, rows, *arguments, *outputs)
+    is_sifted = job.workers and rows.entries >= _ENTRIES_TO_SIFT * rows.nodes * job.workers.count
+    sieve = functools.partial(_new_sieve, rows.nodes) if is_sifted else None
+    run = functools.partial(reduce_rows, job, title, visit, rows, *arguments, *outputs, sieve=sieve)
     is_short = rows.entries <= _MOST_UNSAVED_ENTRIES
     if is_short and rows.nodes <= job.budget.grant(0.45, 4):
         with job.journal.paused():
@@ -53,6 +58,14 @@ def _visit(
     count, (pairs, *items) = kernel(block, *arguments), arguments[-outputs:]
     rows = block.rows * row_closes(block, 0)
     return in_parts([pairs[:count], *(array[:rows] for array in items)])
+
+
+def _new_sieve(nodes: int, job: Job) -> Callable[..., tuple[Array, ...]]:
+    """It keeps a spanning forest of a shard's pairs, so at most one pair for each node."""
+    if nodes > job.budget.grant(_SIEVE_FRACTION, 4):
+        return lambda *result: result
+    forest = Forest(job, nodes)
+    return lambda pairs, *others: (forest.new_links(pairs), *others)
 
 
 class _Uniting(Reducer):

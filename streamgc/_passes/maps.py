@@ -36,6 +36,8 @@ from streamgc._tables.table import Table, Tables
 
 # A visit gets a block and the arguments, and yields what the reducer's `add` takes.
 Visit = Callable[..., Iterable[tuple[Any, ...]]]
+# A sieve is made for each shard. It gets each result in order, and returns what is left of that.
+Sieve = Callable[[Job], Callable[..., tuple[Any, ...]]]
 Writers = AbstractContextManager[Sequence[Any]]
 # Each shard of a gather loads the table anew, so it must have this many entries for each node.
 _ENTRIES_PER_LOADED_NODE = 6
@@ -98,6 +100,7 @@ def reduce_rows(
     nodes: range | None = None,
     only: Items | None = None,
     longest: int = 0,
+    sieve: Sieve | None = None,
 ) -> K:
     """Any other pass. A new reducer gets what `visit(block, *arguments)` yields, in order.
 
@@ -106,7 +109,9 @@ def reduce_rows(
     `only` has a bool for each of those, and the rows that it does not mark seem empty.
     """
     selection = RowFilter(nodes.start if nodes else 0, only) if only else None
-    plan = _Pass(rows, visit, Arguments(arguments), longest, selection, job.workers is not None)
+    plan = _Pass(
+        rows, visit, Arguments(arguments), longest, selection, job.workers is not None, sieve
+    )
     return plan.spread(job, title, plan.emit_in_order, reducer, nodes)
 
 
@@ -199,6 +204,7 @@ class _Pass(NamedTuple):
     only: RowFilter | None = None
     # A worker finds all tables on disk, where many short reads take far longer than one.
     preloads: bool = False
+    sieve: Sieve | None = None
 
     def spread(
         self,
@@ -211,7 +217,7 @@ class _Pass(NamedTuple):
     ) -> K:
         """Run the task on shards of the nodes, each with at least `least` entries and rows."""
         rows, chosen = self.rows, range(self.rows.nodes) if nodes is None else nodes
-        if self.arguments.gathered:
+        if self.arguments.gathered or self.sieve:
             least = max(least, _ENTRIES_PER_LOADED_NODE * rows.nodes)
         if job.workers and (self.arguments.gathered or self.only):
             least = max(least, _LIGHT_SHARD)
@@ -233,8 +239,9 @@ class _Pass(NamedTuple):
 
         def commit(_: int, results: Iterator[Any]) -> None:
             for result in results:
-                outlet.emit(*result)
+                outlet.emit(*(sift(*result) if sift else result))
 
+        sift = self.sieve and self.sieve(job)
         self._run(job, nodes, outlet, up_to_first, commit)
 
     def emit_written(

@@ -65,7 +65,11 @@ class Forest:
         _number_from(self._parents, 0)
 
     def unite(self, pairs: I32Matrix) -> None:
-        _unite(self._parents, 0, pairs)
+        _unite(self._parents, 0, pairs, False)
+
+    def new_links(self, pairs: I32Matrix) -> I32Matrix:
+        """As `unite`. It overwrites the pairs, and returns one for each two sets that it merged."""
+        return pairs[: _unite(self._parents, 0, pairs, True)]
 
     def components(self) -> tuple[Table, int]:
         """As `connect` gives them. This ends the forest."""
@@ -160,7 +164,7 @@ def _link_range(
         for start in range(0, waiting.length, length):
             job.check()
             waiting.read(start, run := batch[: waiting.length - start])
-            left = run[: _unite(parents, first, run)]
+            left = run[: _unite(parents, first, run, False)]
             np.subtract(left[:, 0], nodes.start, out=keys[: len(left)])
             bounds = slices.group(keys[: len(left)], dealt_keys, order)
             pick(left, order[: len(left)], grouped)
@@ -193,10 +197,10 @@ def _number_from(parents: I32, first: int) -> None:
 
 
 @kernel
-def _unite(parents: I32, first: int, pairs: I32Matrix) -> int:
+def _unite(parents: I32, first: int, pairs: I32Matrix, passes_links: bool) -> int:
     """Unite the ends of each pair. Those to pass on move to the front, higher node first.
 
-    Returns how many are passed on.
+    Returns how many are passed on. If it `passes_links`, so are those that merged two sets.
     """
     left = 0
     for i in range(len(pairs)):
@@ -209,7 +213,7 @@ def _unite(parents: I32, first: int, pairs: I32Matrix) -> int:
         low, high = min(one, other), max(one, other)
         if high >= first:
             parents[high - first] = low
-        elif low != high:
+        if (passes_links | (high < first)) & (low != high):
             pairs[left, 0], pairs[left, 1] = high, low
             left += 1
     return left

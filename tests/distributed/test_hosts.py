@@ -100,8 +100,8 @@ def drive(scheduler, victim, unplugged):
     spread.FEWEST_ITEMS, spread._FEWEST_FOR_ROUND = 1000, 4000
     submit, sent = Workers._submit, []
 
-    def submit_and_harm(self, work):
-        sent.append(task := submit(self, work))
+    def submit_and_harm(self, *work):
+        sent.append(task := submit(self, *work))
         if len(sent) == 20:
             os.kill(int(victim), signal.SIGKILL)
         if len(sent) == 40:

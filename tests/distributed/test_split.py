@@ -7,6 +7,7 @@ import pytest
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+import streamgc
 from streamgc._dask.driver import Workers, join_dask
 from streamgc._job import spread
 from streamgc._job.budget import Budget
@@ -115,16 +116,38 @@ def test_waves(client, ingest, monkeypatch, name, ceiling):
     store = ingest(clumpy_edges(3, 400, True) + hub, directed=name == "modularity")
     expected, submit = list(method(store, **options)), Workers._submit
 
-    def noting(self, work):
-        tasks.append(repr(work[0]))
+    def noting(self, *work):
+        tasks.append(repr(work[0][0]))
         if ceiling == 2000 and len(tasks) == 250:
             # The first waves have been checked, and each of the many others takes dozens of rounds.
             monkeypatch.setattr(spread, "_FEWEST_FOR_ROUND", 2**22)
             monkeypatch.setattr(spread, "FEWEST_ITEMS", 2**18)
-        return submit(self, work)
+        return submit(self, *work)
 
     monkeypatch.setattr(Workers, "_submit", noting)
     monkeypatch.setattr(Budget, "ceiling", ceiling)
     assert list(method(store, scheduler=client, threads=1, **options)) == expected
     assert any("emit_in_order" in task for task in tasks)
     assert any("_join_range" in task and "Potts" in task for task in tasks) == (ceiling == 2000)
+
+
+@pytest.mark.parametrize("ceiling", [Budget.ceiling, 500], ids=["sifted", "no room to sift"])
+def test_workers_send_only_a_forest_of_a_dense_graph(client, ingest, monkeypatch, ceiling):
+    pairs = np.random.default_rng(1).integers(0, 70, (9000, 2)) * 3
+    store = ingest((pairs + np.arange(9000)[:, None] % 3).tolist())
+    unite, counts = unions.Forest.unite, []
+
+    def counting(self, pairs):
+        counts.append(len(pairs))
+        unite(self, pairs)
+
+    monkeypatch.setattr(unions.Forest, "unite", counting)
+    client.run(_set_ceiling, ceiling)
+    try:
+        found = streamgc.components(store, scheduler=client)
+    finally:
+        client.run(_set_ceiling, Budget.ceiling)
+    assert {frozenset(map(int, cluster.members)) for cluster in found} == {
+        frozenset(range(first, 210, 3)) for first in range(3)
+    }
+    assert (sum(counts) < 6 * 210) == (ceiling > 500)

@@ -194,9 +194,9 @@ def test_connect_equals_scipy(job, seed, count, shape, shuffles):
 def test_a_path_is_read_a_logarithmic_number_of_times(monkeypatch, shuffles):
     unite, read, count = unions._unite, [], 2**15
 
-    def counting(parents, first, pairs):
+    def counting(parents, first, pairs, passes_links):
         read.append(len(pairs))
-        return unite(parents, first, pairs)
+        return unite(parents, first, pairs, passes_links)
 
     rng = np.random.default_rng(0)
     pairs = random_pairs("path", count, rng)
