@@ -8,6 +8,7 @@ hear the terminal's Ctrl-C, and take seconds to close.
 """
 
 import contextlib
+import gc
 import importlib
 import logging
 import os
@@ -35,8 +36,14 @@ _LIVES = 4
 # More than a scheduler takes, which holds no data. A test measures it.
 SCHEDULER_BYTES = 128 * sizes.MIB
 _SECONDS_TO_START = 120
-# No task needs threads for linear algebra, and no dashboard shows the samples of dask's profiler.
-_SETTINGS = {"OPENBLAS_NUM_THREADS": "1", "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False"}
+# No task needs threads for linear algebra. No dashboard shows what dask's profiler and monitors
+# find, and they interrupt a task dozens of times a second.
+_SETTINGS = {
+    "OPENBLAS_NUM_THREADS": "1",
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "10s",
+}
 
 
 def plan_workers(wanted: int, memory: int | str | None, cap: int) -> tuple[int, ProcessCap]:
@@ -196,6 +203,8 @@ def _serve(role: Any, *arguments: object, **options: object) -> None:
             sys.stdout.buffer.flush()
             await node.finished()
 
+    # What has been imported lasts for good, so no collection need visit it.
+    gc.freeze()
     threading.Thread(target=wait_for_driver, daemon=True).start()
     asyncio.run(run())
 

@@ -21,9 +21,8 @@ from streamgc._system.errors import StreamgcError
 _SMALL_BYTES = 2048
 # Each array starts on a line of the processor's cache.
 _ALIGNMENT = 64
-# A write to disk costs as much as copying many pages, so short parts are gathered up to this size.
+# A call to the disk costs as much as copying many pages, so short parts are gathered to this size.
 _GATHERED_BYTES = 2**19
-_NO_ROOM = np.zeros(0, np.uint8)
 _FILES = Place, ScratchFile
 
 
@@ -95,10 +94,11 @@ class PickleFile:
     """Values in a scratch file. Each is its sizes, its pickle, and then its large arrays.
 
     The files that they need are kept as they were, and reach the disk when this is pickled.
+    If it is `on_disk` from the start, as a worker's results are, its numbers are packed.
     """
 
     def __init__(self, job: Host, purpose: str, on_disk: bool = False) -> None:
-        self._job, self._file = job, ScratchFile(job, purpose)
+        self._job, self._file = job, ScratchFile(job, purpose, has_numbers=on_disk)
         if on_disk:
             self._file.evict()
         self._room, self._gathered = 0, bytearray()
@@ -135,10 +135,8 @@ class PickleFile:
 
         data = _dumps(self._job, value, key_of, buffer_callback=is_small)
         sizes = np.array([len(arrays), len(data), *map(len, arrays)], np.int64)
-        self._append(np.frombuffer(sizes.tobytes() + data, np.uint8))
-        for array in arrays:
-            self._append(array)
-            self._gathered += bytes(-len(array) % _ALIGNMENT)
+        for part in np.frombuffer(sizes.tobytes() + data, np.uint8), *arrays:
+            self._append(part)
         self._room = max(self._room, sum(len(array) + _ALIGNMENT for array in arrays))
 
     def _append(self, part: U8) -> None:
@@ -148,24 +146,46 @@ class PickleFile:
             self._file.append(part)
         else:
             self._gathered += part.data
+        # Numbers pack well only if they are aligned.
+        self._gathered += bytes(-len(part) % WORD)
 
     def values(self) -> Iterator[Any]:
         """The values in order. They share one buffer, so each overwrites the last one's arrays."""
-        room, at = self._job.budget.array(self._room, np.uint8) if self._room else _NO_ROOM, 0
+        room = self._job.budget.array(self._room, np.uint8) if self._room else None
+        file = io.BufferedReader(_Stream(self._file), min(_GATHERED_BYTES, self._file.size + 1))
 
         def read(into: Any) -> Any:
-            nonlocal at
-            self._file.read(at, into)
-            at += into.nbytes
+            file.readinto(into)
+            file.read(-into.nbytes % WORD)
             return into
 
-        while at < self._file.size:
+        while file.tell() < self._file.size:
             count, size = read(np.empty(2, np.int64)).tolist()
             head = read(np.empty(WORD * count + size, np.uint8))
             arrays, start = [], 0
             for length in head[: WORD * count].view(np.int64).tolist():
-                arrays.append(room[start : start + length])
+                assert room is not None
+                arrays.append(read(room[start : start + length]))
                 start += -(-length // _ALIGNMENT) * _ALIGNMENT
-            read(room[:start])
             data = head[WORD * count :].tobytes()
             yield _loads(self._job, data, self._files.__getitem__, buffers=arrays)
+
+
+class _Stream(io.RawIOBase):
+    """A scratch file from its start, for a reader that buffers."""
+
+    def __init__(self, file: ScratchFile) -> None:
+        self._file, self._at = file, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def tell(self) -> int:
+        return self._at
+
+    def readinto(self, buffer: Any) -> int:
+        self._file.read(
+            self._at, into := np.frombuffer(buffer, np.uint8)[: self._file.size - self._at]
+        )
+        self._at += len(into)
+        return len(into)

@@ -21,7 +21,7 @@ from streamgc._tables.unions import PAIR, Forest, connect
 _MOST_UNSAVED_ENTRIES = 2**28
 # Workers drop the pairs that close a cycle if each has this many entries for each node. With fewer,
 # there are too few cycles to repay that. Their forest leaves most of the budget to the pass.
-_ENTRIES_TO_SIFT, _SIEVE_FRACTION = 6, 0.25
+_ENTRIES_TO_SIFT, _SIEVE_FRACTION = 16, 0.25
 
 
 @step

@@ -133,8 +133,8 @@ def test_waves(client, ingest, monkeypatch, name, ceiling):
 
 @pytest.mark.parametrize("ceiling", [Budget.ceiling, 500], ids=["sifted", "no room to sift"])
 def test_workers_send_only_a_forest_of_a_dense_graph(client, ingest, monkeypatch, ceiling):
-    pairs = np.random.default_rng(1).integers(0, 70, (9000, 2)) * 3
-    store = ingest((pairs + np.arange(9000)[:, None] % 3).tolist())
+    pairs = np.random.default_rng(1).integers(0, 70, (18000, 2)) * 3
+    store = ingest((pairs + np.arange(18000)[:, None] % 3).tolist())
     unite, counts = unions.Forest.unite, []
 
     def counting(self, pairs):
